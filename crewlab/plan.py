@@ -1,0 +1,63 @@
+"""A crew plan: pairings, made of duties, made of legs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import pandas as pd
+
+from crewlab.schedule import Schedule
+
+
+class Step(NamedTuple):
+    """One leg of a duty. In a repeating schedule it is flown `shift` periods after its scheduled time."""
+
+    leg: str
+    deadhead: bool = False
+    shift: int = 0
+
+
+@dataclass(frozen=True)
+class Pairing:
+    """One crew's trip from its base and back."""
+
+    base: str
+    duties: tuple[tuple[Step, ...], ...]
+    name: str = ""
+
+    @property
+    def steps(self) -> tuple[Step, ...]:
+        return tuple(step for duty in self.duties for step in duty)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Plan:
+    """Pairings over a schedule. It may break rules: `check` says which."""
+
+    schedule: Schedule
+    pairings: tuple[Pairing, ...]
+
+    def __len__(self) -> int:
+        return len(self.pairings)
+
+    def __repr__(self) -> str:
+        return f"Plan({len(self)} pairings over {self.schedule!r})"
+
+    @property
+    def names(self) -> list[str]:
+        """Each pairing's own name, or its number from 1."""
+        return [pairing.name or str(number) for number, pairing in enumerate(self.pairings, 1)]
+
+    def to_frame(self) -> pd.DataFrame:
+        """One row for each leg of each pairing, in order, at the time (UTC) when that crew flies it."""
+        rows = [
+            (name, pairing.base, number, step.leg, "deadhead" if step.deadhead else "operate", step.shift)
+            for name, pairing in zip(self.names, self.pairings, strict=True)
+            for number, duty in enumerate(pairing.duties, 1)
+            for step in duty
+        ]
+        steps = pd.DataFrame(rows, columns=["pairing", "base", "duty", "leg", "role", "shift"])
+        table = steps.astype({"leg": "str"}).merge(self.schedule.legs, on="leg", how="left")
+        later = pd.to_timedelta(table.pop("shift").astype(int) * (self.schedule.period or 0), unit="m")
+        return table.assign(departure=table["departure"] + later, arrival=table["arrival"] + later)
