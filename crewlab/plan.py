@@ -8,6 +8,7 @@ from typing import NamedTuple
 import pandas as pd
 
 from crewlab.schedule import Schedule
+from crewlab.summaries import plan_table
 
 
 class Step(NamedTuple):
@@ -43,6 +44,9 @@ class Plan:
 
     def __repr__(self) -> str:
         return f"Plan({len(self)} pairings over {self.schedule!r})"
+
+    def _repr_html_(self) -> str:
+        return plan_table(self)._repr_html_()
 
     @property
     def names(self) -> list[str]:

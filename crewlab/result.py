@@ -9,10 +9,12 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.display import facts_html, facts_text
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
+from crewlab.summaries import result_facts
 
 LOG_COLUMNS = ("seconds", "problem", "event", "node", "iteration", "columns", "lp", "bound", "best", "gap")
 
@@ -82,3 +84,13 @@ class Result:
     effort: Mapping[str, Effort] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+
+    def summary(self) -> str:
+        """A few lines: what was found, and what is proven about it."""
+        return facts_text(result_facts(self), self.notes)
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return facts_html(result_facts(self), self.notes)

@@ -1,0 +1,169 @@
+"""Tables for people: in a terminal, a notebook, a Markdown page or a LaTeX paper. Text stays text in each."""
+
+from __future__ import annotations
+
+import html
+import re
+import textwrap
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import Any
+
+import pandas as pd
+
+# Jupyter typesets anything between dollar signs, except inside these classes.
+NO_MATH = "tex2jax_ignore mathjax_ignore"
+MISSING = "–"
+LATEX = {
+    **{sign: "\\" + sign for sign in "&%$#_{}"},
+    **{sign: "{" + sign + "}" for sign in "[]*"},  # a row must not begin with an option of \\
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    "-": "-{}",
+    "ε": r"$\varepsilon$",
+    "≤": r"$\le$",
+    "≥": r"$\ge$",
+    "−": "$-$",
+}
+
+
+def number(value: Any, decimals: int | None = None) -> str:
+    """A cell as people read it: thousands apart, few decimals, and a dash for nothing."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return MISSING
+    if pd.api.types.is_bool(value):
+        return "yes" if value else "no"
+    if isinstance(value, Real):
+        return f"{float(value):z,.{_decimals([value]) if decimals is None else decimals}f}"
+    if isinstance(value, pd.Timestamp):
+        return f"{value:%Y-%m-%d %H:%M}"
+    return " ".join(str(value).split())
+
+
+def percent(share: float | None, decimals: int = 2) -> str:
+    return MISSING if share is None or pd.isna(share) else f"{share:z,.{decimals}%}"
+
+
+def _decimals(values: list[Any]) -> int:
+    sizes = [abs(float(value)) for value in values if pd.notna(value) and abs(value) != float("inf")]
+    if all(size.is_integer() for size in sizes):
+        return 0
+    return 1 if max(sizes) >= 1000 else 2 if max(sizes) >= 0.1 else 4
+
+
+def _column(values: pd.Series) -> list[str]:
+    decimals = _decimals(values.tolist()) if pd.api.types.is_float_dtype(values) else None
+    return [number(value, decimals) for value in values]
+
+
+def _markdown(text: str) -> str:
+    return re.sub(r"([\\`*_\[\]|$~&<>#])", r"\\\1", text)
+
+
+def _latex(text: str) -> str:
+    return text.translate(str.maketrans(LATEX))
+
+
+def paragraph(text: str, style: str = "") -> str:
+    return f'<p class="{NO_MATH}" style="{style}">{html.escape(text)}</p>' if text else ""
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A DataFrame's columns (not its index), under a caption and above a note."""
+
+    frame: pd.DataFrame
+    caption: str = ""
+    note: str = ""
+
+    @property
+    def _header(self) -> list[str]:
+        return [number(str(name)) for name in self.frame.columns]
+
+    @property
+    def _rows(self) -> list[tuple[str, ...]]:
+        return list(zip(*(_column(values) for _, values in self.frame.items()), strict=True))
+
+    @property
+    def _numeric(self) -> list[bool]:
+        """Which columns are set flush right."""
+        return [
+            any(isinstance(value, Real) and not isinstance(value, bool) for value in values.dropna())
+            for _, values in self.frame.items()
+        ]
+
+    def __repr__(self) -> str:
+        rows = [self._header, *self._rows]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        pads = [str.rjust if right else str.ljust for right in self._numeric]
+        lines = [
+            "  ".join(pad(cell, width) for cell, pad, width in zip(row, pads, widths, strict=True)).rstrip()
+            for row in rows
+        ]
+        return "\n".join(filter(None, [self.caption, *lines, self.note]))
+
+    def _repr_html_(self) -> str:
+        sides = ["right" if right else "left" for right in self._numeric]
+
+        def line(tag: str, cells: Any) -> str:
+            pairs = zip(sides, map(html.escape, cells), strict=True)
+            return "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in pairs)
+
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._rows)
+        return (
+            paragraph(self.caption, "font-weight:bold")
+            + f'<div class="{NO_MATH}" style="overflow-x:auto"><table style="margin-left:0">'
+            + f"<thead><tr>{line('th', self._header)}</tr></thead><tbody>{body}</tbody></table></div>"
+            + paragraph(self.note, "font-size:smaller")
+        )
+
+    def to_markdown(self) -> str:
+        header, *rows = ([_markdown(cell) for cell in row] for row in [self._header, *self._rows])
+        rule = ["---:" if right else ":---" for right in self._numeric]
+        table = "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+        caption = self.caption and f"**{_markdown(self.caption)}**"
+        return "\n\n".join(filter(None, [caption, table, _markdown(self.note)])) + "\n"
+
+    def to_latex(self) -> str:
+        """A `table` environment, shrunk to the line where it is wider."""
+        sides = ["r" if right else "l" for right in self._numeric]
+        stacked = (textwrap.wrap(name, 12, break_long_words=False) for name in self._header)
+        header = [
+            rf"\shortstack[{side}]{{" + r"\\".join(map(_latex, words)) + "}"
+            for side, words in zip(sides, stacked, strict=True)
+        ]
+        lines = [
+            r"% Needs \usepackage{booktabs,graphicx}",
+            r"\begin{table}\centering",
+            self.caption and rf"\caption{{{_latex(self.caption)}}}",
+            r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+            rf"\begin{{tabular}}{{{''.join(sides)}}}\toprule",
+            " & ".join(header) + r" \\\midrule",
+            *(" & ".join(map(_latex, row)) + r" \\" for row in self._rows),
+            r"\bottomrule\end{tabular}}",
+            self.note and rf"\par\smallskip{{\footnotesize {_latex(self.note)}}}",
+            r"\end{table}",
+        ]
+        return "\n".join(filter(None, lines)) + "\n"
+
+
+def facts_text(facts: Mapping[str, str], notes: tuple[str, ...] = ()) -> str:
+    """Named facts, one to a line."""
+    width = max(map(len, facts))
+    lines = [f"{name:<{width}}  {value}" for name, value in facts.items()]
+    return "\n".join([*lines, *(f"Note: {note}" for note in notes)])
+
+
+def facts_html(facts: Mapping[str, str], notes: tuple[str, ...] = ()) -> str:
+    left = 'style="text-align:left"'
+    rows = "".join(
+        f"<tr><th {left}>{html.escape(name)}</th><td {left}>{html.escape(value)}</td></tr>"
+        for name, value in facts.items()
+    )
+    table = f'<div class="{NO_MATH}"><table style="margin-left:0"><tbody>{rows}</tbody></table></div>'
+    return table + "".join(paragraph(f"Note: {note}", "font-size:smaller") for note in notes)
