@@ -1,0 +1,164 @@
+"""What a plan costs, how much delay it passes on, and where."""
+
+from __future__ import annotations
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import accumulate
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab.delays.rotations import aircraft_delays
+from crewlab.errors import InputError
+from crewlab.evaluation.checker import list_faults
+from crewlab.evaluation.timeline import Duty, Trip, lay_out_in_full
+from crewlab.hints import hint
+from crewlab.plan import Plan
+from crewlab.rules import Rules
+from crewlab.scenarios import DELAY_MODELS, Scenarios
+
+Delays = NDArray[np.float64]
+
+PAIRING_COLUMNS = ["pairing", "base", "report", "release", "duties", "legs", "deadheads", "flying", "away"]
+CONNECTION_COLUMNS = ["pairing", "duty", "from_leg", "to_leg", "airport", "departure", "minutes", "slack"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluation:
+    """A plan's figures, in minutes. Delay figures need scenarios, and `aircraft_changes` needs tails.
+
+    `faults` is what `check` returns. `connections` lists those inside duties, riskiest first:
+    `expected_delay` is what the late crew adds to the next departure, and `probability` the share of
+    scenarios in which it adds any. `crews` is the sum over bases of the most pairings under way at once,
+    each counted until its crew has had `min_rest`.
+    """
+
+    cost: float
+    expected_delay: float | None
+    aircraft_changes: int | None
+    crews: int
+    faults: pd.DataFrame
+    pairings: pd.DataFrame
+    connections: pd.DataFrame
+
+    @property
+    def legal(self) -> bool:
+        return self.faults.empty
+
+    def __repr__(self) -> str:
+        return f"Evaluation({self._headline()})"
+
+    def __str__(self) -> str:
+        parts = [self._headline()]
+        if not self.legal:
+            parts.append(f"Faults\n{self.faults.to_string(index=False)}")
+        if self.expected_delay:
+            risky = self.connections.query("expected_delay > 0").head(10).drop(columns="departure")
+            parts.append(f"Riskiest connections\n{risky.round(2).to_string(index=False)}")
+        return "\n\n".join(parts)
+
+    def _headline(self) -> str:
+        figures = {
+            "faults": len(self.faults),
+            "pairings": len(self.pairings),
+            "crews": self.crews,
+            "cost": self.cost,
+            "expected delay": self.expected_delay,
+            "aircraft changes": self.aircraft_changes,
+        }
+        return ", ".join(f"{k} {round(v, 2):,.12g}" for k, v in figures.items() if v is not None)
+
+
+def evaluate(
+    plan: Plan,
+    rules: Rules,
+    scenarios: Scenarios | None = None,
+    *,
+    delay_model: str = "crew",
+    excused: Iterable[str] = (),
+) -> Evaluation:
+    """Check and cost any plan, and with `scenarios` find its expected delay. `excused` is as in `check`."""
+    if delay_model not in DELAY_MODELS:
+        raise InputError(f"unknown delay model {delay_model!r}; {hint(delay_model, DELAY_MODELS)}")
+    schedule = plan.schedule
+    trips = lay_out_in_full(plan, rules)
+    # Without scenarios, one column of unknown delay leaves every delay figure unknown.
+    independent = np.full((len(schedule), 1), np.nan) if scenarios is None else scenarios.matrix(schedule)
+    aircraft = np.zeros_like(independent)
+    if delay_model == "aircraft":
+        aircraft = aircraft_delays(schedule, independent, rules.aircraft_turn)
+    connections = [list(_connections(trip, independent, aircraft)) for trip in trips]
+    pairings = pd.DataFrame(map(_pairing, trips), columns=PAIRING_COLUMNS).assign(
+        report=lambda table: _times(table["report"]),
+        release=lambda table: _times(table["release"]),
+        cost=[_cost(trip, rules) for trip in trips],
+        expected_delay=np.nan if scenarios is None else [sum(r[-1] for r in rows) for rows in connections],
+    )
+    table = pd.DataFrame(
+        (row for rows in connections for row in rows),
+        columns=[*CONNECTION_COLUMNS, "aircraft_change", "probability", "expected_delay"],
+    ).assign(departure=lambda table: _times(table["departure"]))
+    has_tails = (schedule.legs["tail"] != "").any()
+    return Evaluation(
+        cost=math.fsum(pairings["cost"]),
+        expected_delay=None if scenarios is None else math.fsum(pairings["expected_delay"]),
+        aircraft_changes=int(table["aircraft_change"].sum()) if has_tails else None,
+        crews=_crews(trips, rules, schedule.period),
+        faults=list_faults(trips, schedule, rules, excused),
+        pairings=pairings,
+        connections=table.sort_values(
+            ["expected_delay", "slack"], ascending=[False, True], ignore_index=True
+        ),
+    )
+
+
+def _times(minutes: pd.Series) -> pd.Series:
+    return pd.to_datetime(minutes.astype("int64"), unit="m", utc=True)
+
+
+def _pairing(trip: Trip) -> tuple:
+    flights = [flight for duty in trip.duties for flight in duty.flights]
+    counts = (len(trip.duties), len(flights), sum(flight.deadhead for flight in flights))
+    flying = sum(flight.block for flight in flights if not flight.deadhead)
+    return (trip.name, trip.base, trip.duties[0].report, trip.duties[-1].release, *counts, flying, trip.away)
+
+
+def _cost(trip: Trip, rules: Rules) -> float:
+    pay = max(sum(_pay(duty, rules) for duty in trip.duties), rules.trip_rig * trip.away)
+    extras = sum(duty.extra_cost for duty in trip.duties if math.isfinite(duty.extra_cost))
+    return float(pay + rules.hotel_cost * (len(trip.duties) - 1) + extras)
+
+
+def _pay(duty: Duty, rules: Rules) -> float:
+    ridden = sum(flight.block for flight in duty.flights if not flight.counts)
+    credit = duty.flying + rules.deadhead_credit * ridden
+    return max(credit, rules.duty_rig * duty.length, rules.duty_guarantee)
+
+
+def _connections(trip: Trip, independent: Delays, aircraft: Delays) -> Iterator[tuple]:
+    for number, duty in enumerate(trip.duties, 1):
+        propagated = aircraft[duty.flights[0].row]
+        for inbound, outbound, minutes, min_turn, change in duty.connections:
+            late = np.maximum(propagated + independent[inbound.row], 0)
+            propagated = np.maximum(late - (minutes - min_turn), aircraft[outbound.row])
+            added = propagated - aircraft[outbound.row]
+            place = (trip.name, number, inbound.leg, outbound.leg, inbound.destination, outbound.departure)
+            risk = (np.sign(added).sum() / len(added), added.sum() / len(added))
+            yield (*place, minutes, minutes - min_turn, change, *risk)
+
+
+def _crews(trips: list[Trip], rules: Rules, period: int | None) -> int:
+    always = 0
+    events = defaultdict(list)
+    for trip in trips:
+        start, busy = trip.duties[0].report, max(trip.away + rules.min_rest, 0)
+        starts = [start]
+        if period:  # each whole period keeps one more copy under way; the remainder may wrap around
+            always += busy // period
+            starts, busy = [start % period - period, start % period], busy % period
+        events[trip.base] += [event for time in starts for event in ((time, 1), (time + busy, -1))]
+    return always + sum(max(0, *accumulate(step for _, step in sorted(here))) for here in events.values())

@@ -1,0 +1,15 @@
+"""Help with a misspelt name."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
+
+def hint(name: object, known: Iterable[str]) -> str:
+    """The end of an error message: the nearest of the `known` names, or else a list of them."""
+    spellings = {other.lower(): other for other in known}
+    for nearest in get_close_matches(str(name).lower(), spellings, n=1):
+        return f"did you mean {spellings[nearest]!r}?"
+    names = list(spellings.values())
+    return f"choose from {', '.join(names[:30])}{' and others' if len(names) > 30 else ''}"

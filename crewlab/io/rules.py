@@ -1,0 +1,52 @@
+"""Rules from a TOML file."""
+
+from __future__ import annotations
+
+import codecs
+import tomllib
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from crewlab.errors import InputError
+from crewlab.rules import Rules
+
+LARGEST_FILE = 2**20
+
+
+def read_rules(source: str | Path | Mapping[str, Any]) -> Rules:
+    """Rules from a TOML file, or a mapping with the same keys. The key `preset` names what they change."""
+    if isinstance(source, Mapping):
+        return _rules(source)
+    values = read_toml(source)
+    try:
+        return _rules(values)
+    except InputError as error:
+        raise InputError(f"{source}: {error}") from None
+
+
+def read_toml(path: str | Path) -> dict[str, Any]:
+    """A TOML file, also as Windows editors save it."""
+    try:
+        with open(path, "rb") as file:
+            raw = file.read(LARGEST_FILE + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    if len(raw) > LARGEST_FILE:
+        raise InputError(f"{path}: over 1 MB, which is too large for a file of settings")
+    wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    try:
+        values = tomllib.loads("\n".join(text.splitlines()))
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"{path}: not valid TOML: {error}") from None
+    # A legacy code page does no harm in a comment, but a value would be misread.
+    if "\N{REPLACEMENT CHARACTER}" in repr(values):
+        raise InputError(f"{path}: a value has letters in an unknown encoding; save the file as UTF-8")
+    return values
+
+
+def _rules(values: Mapping[str, Any]) -> Rules:
+    if isinstance(values.get("duty_rule"), str):
+        raise InputError("duty_rule is a Python function; set it with rules.replace(duty_rule=...)")
+    return Rules.from_dict(values)

@@ -1,0 +1,76 @@
+"""Named sets of rules, as changes to the defaults of `Rules`. A research aid, not a compliance check."""
+
+from __future__ import annotations
+
+from typing import Any
+
+HOUR = 60
+
+# Both regulations are silent on these, so the values are ours. Turns and pay stay as in the paper.
+_OURS = {
+    "brief": 45,
+    "debrief": 15,
+    "max_turn": 3 * HOUR,
+    "max_duty": 15 * HOUR,
+    "max_duty_in_24h": 24 * HOUR,
+    "max_rest": 36 * HOUR,
+    "max_duties": 4,
+    "max_away": 96 * HOUR,
+}
+
+# 14 CFR 117, Table B: hours of flight duty by report time, for 1 to 7 or more legs.
+_FAA_HOURS = {
+    "00:00": (9, 9, 9, 9, 9, 9, 9),
+    "04:00": (10, 10, 10, 10, 9, 9, 9),
+    "05:00": (12, 12, 12, 12, 11.5, 11, 10.5),
+    "06:00": (13, 13, 12, 12, 11.5, 11, 10.5),
+    "07:00": (14, 14, 13, 13, 12.5, 12, 11.5),
+    "12:00": (13, 13, 13, 13, 12.5, 12, 11.5),
+    "13:00": (12, 12, 12, 12, 11.5, 11, 10.5),
+    "17:00": (12, 12, 11, 11, 10, 9, 9),
+    "22:00": (11, 11, 10, 10, 9, 9, 9),
+    "23:00": (10, 10, 10, 9, 9, 9, 9),
+}
+
+# ORO.FTL.205: hours of flight duty by report time, for one or two legs.
+_EASA_HOURS = {
+    "05:00": 12,
+    "05:15": 12.25,
+    "05:30": 12.5,
+    "05:45": 12.75,
+    "06:00": 13,
+    "13:30": 12.75,
+    "14:00": 12.5,
+    "14:30": 12.25,
+    "15:00": 12,
+    "15:30": 11.75,
+    "16:00": 11.5,
+    "16:30": 11.25,
+    "17:00": 11,
+}
+_EASA_MOST_LEGS = 10
+
+
+def _easa_row(hours: float) -> list[float]:
+    """Each leg after the second takes off half an hour, down to nine hours."""
+    return [HOUR * max(hours - max(legs - 2, 0) / 2, 9) for legs in range(1, _EASA_MOST_LEGS + 1)]
+
+
+PRESETS: dict[str, dict[str, Any]] = {
+    "paper": {},
+    "faa117": {
+        **_OURS,
+        "max_fdp": {band: [HOUR * hours for hours in row] for band, row in _FAA_HOURS.items()},
+        "max_flying_by_report": {"05:00": 9 * HOUR, "20:00": 8 * HOUR},
+        "min_rest": 10 * HOUR,
+        "max_fdp_in_168h": 60 * HOUR,
+        "min_free_in_168h": 30 * HOUR,
+    },
+    "easa": {
+        **_OURS,
+        "max_fdp": {band: _easa_row(hours) for band, hours in _EASA_HOURS.items()},
+        "max_legs": _EASA_MOST_LEGS,
+        "min_rest": 10 * HOUR,
+        "rest_covers_duty": True,
+    },
+}
