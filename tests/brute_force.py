@@ -1,0 +1,293 @@
+"""The model solved the obvious way: list every legal pairing, then solve one integer program.
+
+It restates every rule and formula, and uses nothing of crewlab but its nouns.
+"""
+
+import math
+from functools import cached_property
+from itertools import pairwise, product
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import Bounds, LinearConstraint, milp
+
+from crewlab import Pairing, Plan, Step
+
+DAY, WEEK = 1440, 10080
+
+
+class TooMany(Exception):
+    pass
+
+
+class Leg(NamedTuple):
+    id: str
+    origin: str
+    destination: str
+    departure: int
+    arrival: int
+    tail: str
+    shift: int = 0
+
+
+class Duty(NamedTuple):
+    legs: tuple
+    rides: tuple
+    report: int
+    release: int
+    fdp: int
+    pay: float
+    extra: float
+    delay: float
+
+
+class Column(NamedTuple):
+    base: str
+    duties: tuple  # of tuples of Step
+    covers: frozenset
+    cost: float
+    delay: float
+
+
+class Optimum(NamedTuple):
+    value: float
+    columns: list
+
+
+class BruteForce:
+    """`count`, `uncovered`, `columns`, and the optima `cheapest` and `robust(epsilon)` (None if infeasible)."""
+
+    def __init__(self, schedule, rules, scenarios=None, delay_model="crew", most=math.inf):
+        self.schedule, self.rules, self.most = schedule, rules, most
+        table, self.period = schedule.legs, schedule.period or 0
+        times = schedule.departures.tolist(), schedule.arrivals.tolist()
+        rows = zip(table["leg"], table["origin"], table["destination"], *times, table["tail"], strict=True)
+        self.legs = [Leg(*row) for row in rows]
+        delays = np.zeros((len(table), 1)) if scenarios is None else scenarios.matrix(schedule)
+        self.iad = dict(zip(schedule.ids, delays, strict=True))
+        self.aircraft = {
+            leg.id: self._aircraft_delay(leg) if delay_model == "aircraft" else 0 for leg in self.legs
+        }
+        self._clocks, self._duties, self.columns, self._visits = {}, {}, [], 0
+        self._sequences = [sequence for leg in self.legs for sequence in self._extend((leg,))]
+        self._extra = self._own_costs()
+        for leg in self.legs:
+            if leg.origin in rules.bases:
+                self._grow(leg.origin, (), leg)
+        self.count = len(self.columns)
+        self.covered = sorted({leg for column in self.columns for leg in column.covers})
+        self.uncovered = sorted(set(schedule.ids) - set(self.covered))
+
+    # Listing
+
+    def _shifted(self, leg, shift):
+        later = shift * self.period
+        return leg._replace(
+            departure=leg.departure + later, arrival=leg.arrival + later, shift=leg.shift + shift
+        )
+
+    def _leaving(self, airport, earliest, latest):
+        for leg in self.legs:
+            if leg.origin == airport:
+                for shift in range((latest - leg.departure) // self.period + 1) if self.period else [0]:
+                    if earliest <= leg.departure + shift * self.period <= latest:
+                        yield self._shifted(leg, shift)
+
+    def _changes(self, a, b):
+        return a.tail != b.tail or a.tail == "" or b.tail == ""
+
+    def _min_turn(self, a, b):
+        rules = self.rules
+        usual = rules.min_turn_base if b.origin in rules.bases else rules.min_turn_other
+        return rules.min_turn_at.get(b.origin, usual) + rules.aircraft_change_turn * self._changes(a, b)
+
+    def _extend(self, legs):
+        rules, last = self.rules, legs[-1]
+        if last.arrival - legs[0].departure + rules.brief + rules.debrief > rules.max_duty:
+            return
+        if len(legs) > (rules.max_legs or math.inf):
+            return
+        yield legs
+        for leg in self._leaving(last.destination, last.arrival, last.arrival + rules.max_turn):
+            if leg.departure - last.arrival >= self._min_turn(last, leg):
+                yield from self._extend((*legs, leg))
+
+    def _clock(self, airport, time):
+        if self.period:
+            time = self.legs[0].departure + (time - self.legs[0].departure) % self.period
+        if (airport, time) not in self._clocks:
+            local = pd.Timestamp(time, unit="m", tz="UTC").tz_convert(self.schedule.zone(airport))
+            self._clocks[airport, time] = 60 * local.hour + local.minute
+        return self._clocks[airport, time]
+
+    def _band(self, table, base, report):
+        """The entry of the band that started most recently."""
+        clock = self._clock(base, report)
+        return table[min(table, key=lambda start: (clock - 60 * int(start[:2]) - int(start[3:])) % DAY)]
+
+    def _own_costs(self):
+        if self.rules.duty_rule is None or not self._sequences:
+            return [0] * len(self._sequences)
+        rows = []
+        for legs in self._sequences:
+            report, release = legs[0].departure - self.rules.brief, legs[-1].arrival + self.rules.debrief
+            turns = [b.departure - a.arrival for a, b in pairwise(legs)] or [math.nan]
+            rows.append(
+                {
+                    "origin": legs[0].origin,
+                    "destination": legs[-1].destination,
+                    "report": pd.Timestamp(report, unit="m", tz="UTC"),
+                    "release": pd.Timestamp(release, unit="m", tz="UTC"),
+                    "report_clock": self._clock(legs[0].origin, report),
+                    "release_clock": self._clock(legs[-1].destination, release),
+                    "length": release - report,
+                    "block": sum(leg.arrival - leg.departure for leg in legs),
+                    "legs": len(legs),
+                    "aircraft_changes": sum(self._changes(a, b) for a, b in pairwise(legs)),
+                    "shortest_turn": min(turns),
+                    "longest_turn": max(turns),
+                    "first_leg": legs[0].id,
+                    "last_leg": legs[-1].id,
+                }
+            )
+        answer = np.asarray(self.rules.duty_rule(pd.DataFrame(rows)))
+        return np.where(answer, math.inf, 0) if answer.dtype == bool else answer
+
+    def _duties_from(self, base, first):
+        if (base, first) not in self._duties:
+            self._duties[base, first] = [
+                duty
+                for legs, extra in zip(self._sequences, self._extra, strict=True)
+                if legs[0].id == first.id and extra < math.inf
+                for duty in self._variants(base, tuple(self._shifted(x, first.shift) for x in legs), extra)
+            ]
+        return self._duties[base, first]
+
+    def _variants(self, base, legs, extra):
+        """The legal ways to operate or ride each of these legs."""
+        rules, delay = self.rules, self._delay(legs)
+        report, release = legs[0].departure - rules.brief, legs[-1].arrival + rules.debrief
+        for rides in product([False, True] if rules.deadheads else [False], repeat=len(legs)):
+            operated = [leg for leg, ride in zip(legs, rides, strict=True) if not ride]
+            flying = sum(leg.arrival - leg.departure for leg in operated)
+            ridden = sum(leg.arrival - leg.departure for leg in legs) - flying
+            fdp = operated[-1].arrival - report if operated else 0
+            if flying > (rules.max_flying or math.inf):
+                continue
+            if rules.max_flying_by_report and flying > self._band(rules.max_flying_by_report, base, report):
+                continue
+            if rules.max_fdp and operated:
+                row = self._band(rules.max_fdp, base, report)
+                if fdp > row[min(len(operated), len(row)) - 1]:
+                    continue
+            credit = flying + rules.deadhead_credit * ridden
+            pay = max(credit, rules.duty_rig * (release - report), rules.duty_guarantee)
+            yield Duty(legs, rides, report, release, fdp, pay, extra, delay)
+
+    def _grow(self, base, before, first):
+        rules = self.rules
+        for duty in self._duties_from(base, first):
+            duties, last = (*before, duty), duty.legs[-1]
+            self._visits += 1
+            if len(self.columns) > self.most or self._visits > 20 * self.most:
+                raise TooMany
+            if not self._legal_so_far(duties):
+                continue
+            if last.destination == base:
+                self.columns.append(self._column(base, duties))
+            elif len(duties) < rules.max_duties:
+                rest = max(rules.min_rest, (duty.release - duty.report) * rules.rest_covers_duty)
+                ready = duty.release + rules.brief
+                for leg in self._leaving(last.destination, ready + rest, ready + rules.max_rest):
+                    self._grow(base, duties, leg)
+
+    def _legal_so_far(self, duties):
+        """Checks the windows that close at the end of the last duty; the earlier ones are known to hold."""
+        rules, last = self.rules, duties[-1]
+        if last.release - duties[0].report > (rules.max_away or math.inf):
+            return False
+        if sum(max(d.release - max(d.report, last.release - DAY), 0) for d in duties) > rules.max_duty_in_24h:
+            return False
+        opens = last.report + last.fdp - WEEK
+        if sum(max(d.report + d.fdp - max(d.report, opens), 0) for d in duties) > (
+            rules.max_fdp_in_168h or math.inf
+        ):
+            return False
+        releases = [-math.inf, *(duty.release for duty in duties)]
+        free = [d.report - max(end, last.report - WEEK) for end, d in zip(releases, duties, strict=False)]
+        return max(free) >= (rules.min_free_in_168h or 0)
+
+    def _column(self, base, duties):
+        rules = self.rules
+        steps = tuple(
+            tuple(Step(leg.id, ride, leg.shift) for leg, ride in zip(duty.legs, duty.rides, strict=True))
+            for duty in duties
+        )
+        cost = max(sum(d.pay for d in duties), rules.trip_rig * (duties[-1].release - duties[0].report))
+        cost += rules.hotel_cost * (len(duties) - 1) + sum(duty.extra for duty in duties)
+        covers = frozenset(step.leg for duty in steps for step in duty if not step.deadhead)
+        return Column(base, steps, covers, float(cost), sum(duty.delay for duty in duties))
+
+    # Delay
+
+    def _aircraft_delay(self, leg):
+        """For schedules with tails, whose aircraft all stop for over six hours at some time."""
+        flown = [self._shifted(x, shift) for shift in ([-1, 0] if self.period else [0]) for x in self.legs]
+        earlier = [x for x in flown if x.tail == leg.tail != "" and x.departure < leg.departure]
+        if not earlier or earlier[-1].destination != leg.origin or leg.departure - earlier[-1].arrival > 360:
+            return 0
+        before = earlier[-1]
+        late = np.maximum(self._aircraft_delay(self._shifted(before, -before.shift)) + self.iad[before.id], 0)
+        return np.maximum(late - max(leg.departure - before.arrival - self.rules.aircraft_turn, 0), 0)
+
+    def _delay(self, legs):
+        late, added = np.maximum(self.aircraft[legs[0].id] + self.iad[legs[0].id], 0), 0
+        for a, b in pairwise(legs):
+            propagated = np.maximum(
+                late - (b.departure - a.arrival - self._min_turn(a, b)), self.aircraft[b.id]
+            )
+            late, added = np.maximum(propagated + self.iad[b.id], 0), added + propagated - self.aircraft[b.id]
+        return float(np.mean(added))
+
+    # Solving
+
+    @cached_property
+    def cheapest(self):
+        return self._solve([column.cost for column in self.columns], math.inf)
+
+    def robust(self, epsilon):
+        if self.cheapest is None:
+            return None
+        return self._solve([column.delay for column in self.columns], (1 + epsilon) * self.cheapest.value)
+
+    def _solve(self, objective, budget):
+        columns, limits = self.columns, self.rules.base_limits
+        if not columns:
+            return None if any(low for low, _ in limits.values()) else Optimum(0.0, [])
+        rows = [([leg in column.covers for column in columns], 1, math.inf) for leg in self.covered]
+        rows += [([column.base == base for column in columns], *limits[base]) for base in limits]
+        rows.append(([column.cost for column in columns], 0, budget + 1e-6))
+        matrix, low, high = zip(*rows, strict=True)
+        constraints = LinearConstraint(np.array(matrix, dtype=float), low, high)
+        found = milp(
+            objective, constraints=constraints, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
+        )
+        if found.status == 2:
+            return None
+        assert found.status == 0, found.message
+        chosen = np.flatnonzero(found.x > 0.5)
+        return Optimum(math.fsum(objective[j] for j in chosen), [columns[j] for j in chosen])
+
+    def plan(self, columns):
+        """These columns as a plan, in which the first crew to hold a leg operates it."""
+        taken = set()
+
+        def role(step):
+            if step.deadhead or step.leg in taken:
+                return step._replace(deadhead=True)
+            taken.add(step.leg)
+            return step
+
+        pairings = [Pairing(c.base, tuple(tuple(map(role, duty)) for duty in c.duties)) for c in columns]
+        return Plan(self.schedule, tuple(pairings))

@@ -1,0 +1,160 @@
+"""Seeded small synthetic problems, on a coarse grid of times so that limits are often met exactly."""
+
+import random
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+from brute_force import BruteForce, TooMany
+
+from crewlab import Rules, Scenarios, Schedule
+
+ZONES = {"AAA": "America/New_York", "BBB": "+05:30", "CCC": "Europe/Istanbul", "DDD": "Pacific/Honolulu"}
+START = pd.Timestamp("2023-03-11", tz="UTC")  # New York moves its clocks the next day
+
+FEATURES = (
+    "base_limits",
+    "short_rests",
+    "aircraft",
+    "duty_limits",
+    "turns",
+    "pay",
+    "report_tables",
+    "rest_covers_duty",
+    "week_limits",
+    "deadheads",
+    "daily",
+    "weekly",
+    "duty_rule",
+)
+
+
+class Problem(NamedTuple):
+    schedule: Schedule
+    rules: Rules
+    scenarios: Scenarios
+    delay_model: str
+    epsilon: float
+    truth: BruteForce
+
+
+def own_rule(duties):
+    """Reads every kind of column. It forbids some duties whose extensions it allows."""
+    cost = 15.0 * duties["aircraft_changes"] + 20 * (duties["shortest_turn"] < 30) + duties["block"] % 7
+    cost += 25 * (duties["report_clock"] < 360) + 10 * (duties["release_clock"] > 1200)
+    cost += duties["report"].dt.day % 3 + duties["release"].dt.hour % 2 + (duties["longest_turn"] > 50)
+    cost += 5 * (duties["origin"] == duties["destination"]) + duties["first_leg"].str.endswith("1")
+    short_hop = (duties["legs"] == 1) & (duties["length"] % 30 == 0)
+    return cost.mask(short_hop | duties["last_leg"].str.endswith("13"), np.inf)
+
+
+@cache
+def problem(seed, *features, size=1):
+    """A problem with these `FEATURES`, or with "mixed" a random choice of them. `size` scales its fleet."""
+    rng = random.Random(f"{seed} {features} {size}")
+    if features == ("mixed",):
+        features = rng.sample(FEATURES, rng.randint(2, 6))
+    assert set(features) <= set(FEATURES), features
+    while True:
+        schedule = _schedule(rng, features, size)
+        rules = _rules(rng, features)
+        if set(schedule.airports) != set(ZONES):
+            continue
+        delays = [[rng.choice([-10, -5, 0, 0, 5, 15, 30, 70]) for _ in range(4)] for _ in schedule.ids]
+        scenarios = Scenarios(pd.DataFrame(delays, index=schedule.ids, dtype=float))
+        delay_model = "aircraft" if "aircraft" in features else "crew"
+        try:
+            truth = BruteForce(schedule, rules, scenarios, delay_model, most=1500 * size)
+        except TooMany:
+            continue
+        if truth.count < len(schedule) or len(truth.uncovered) > len(schedule) / 2:
+            continue
+        if "base_limits" in features:
+            rules = rules.replace(base_limits=_base_limits(rng, truth))
+            truth = BruteForce(schedule, rules, scenarios, delay_model)
+        return Problem(schedule, rules, scenarios, delay_model, rng.choice([0, 0.01, 0.03, 0.1]), truth)
+
+
+def _schedule(rng, features, size):
+    """Aircraft wander between four airports, and now and then a leg has no tail."""
+    aircraft, days, legs = 3, [0, 1], (3, 6)
+    if "short_rests" in features:
+        aircraft, days, legs = 2, [0, 0.3, 0.6, 0.9, 1.2], (1, 3)
+    if "week_limits" in features:
+        aircraft, days, legs = 2, sorted(rng.sample(range(11), 8)), (1, 2)
+    period = None
+    if "weekly" in features:
+        period, days = 7 * 1440, [0, 2, 3, 5, 6] if "week_limits" in features else [0, 5, 6]
+    elif "daily" in features:
+        period, days = 1440, [0, 0.3] if "short_rests" in features else [0]
+    if "deadheads" in features:
+        aircraft, legs = 2, (min(legs[0], 2), min(legs[1], 4))
+    rows = []
+    for tail in range(round(aircraft * size)):
+        here, time = rng.choice(list(ZONES)), 0
+        for day in days:
+            time = max(time, round(day * 144) * 10 + rng.randrange(300, 480, 10))
+            for _ in range(rng.randint(*legs)):
+                weights = [1, 1, 3, 3] if {"week_limits", "short_rests"} & set(features) else [4, 2, 2, 1]
+                weights[list(ZONES).index(here)] = 0
+                there, block = rng.choices(list(ZONES), weights)[0], rng.randrange(30, 100, 10)
+                times = [START + pd.Timedelta(minutes=minute) for minute in (time, time + block)]
+                name = "" if rng.random() < 0.05 else f"T{tail}"
+                rows.append((f"L{len(rows)}", str(len(rows)), here, there, *times, name))
+                here, time = there, time + block + rng.randrange(20, 70, 10)
+    columns = ["leg", "flight", "origin", "destination", "departure", "arrival", "tail"]
+    return Schedule(pd.DataFrame(rows, columns=columns), ZONES, period, synthetic=True)
+
+
+def _rules(rng, features):
+    def pick(**choices):
+        return {key: rng.choice(values) for key, values in choices.items()}
+
+    def bands():
+        return [f"{minute // 60}:{minute % 60:02}" for minute in rng.sample(range(0, 1440, 10), 12)]
+
+    values = pick(
+        max_turn=[60, 90, 120],
+        brief=[0, 30],
+        debrief=[0, 10],
+        max_duty=[300, 400, 480],
+        max_duty_in_24h=[400, 480, 600, 1440],
+        max_rest=[1200, 1440],
+        max_duties=[2, 3],
+    )
+    if "short_rests" in features:
+        values |= pick(min_rest=[60, 120, 200], max_rest=[400, 600], max_duties=[3, 4, 5])
+        values |= pick(max_duty_in_24h=[250, 300, 400])
+    if "week_limits" in features:
+        values |= pick(max_rest=[2880, 4320], max_duties=[5, 6, 7], max_fdp_in_168h=[None, 400, 500, 600])
+        values |= pick(min_free_in_168h=[None, 2700, 2800, 4000, 7200])
+    if "aircraft" in features:
+        values |= pick(aircraft_turn=[20, 30, 45])
+    if "duty_limits" in features:
+        values |= pick(max_flying=[150, 200, 240], max_legs=[2, 3, 4], max_away=[None, 1500, 1700, 3000])
+    if "turns" in features:
+        values |= pick(aircraft_change_turn=[10, 20], min_turn_at=[{"CCC": 40}, {"AAA": 0, "DDD": 30}])
+    if "pay" in features:
+        values |= pick(hotel_cost=[0, 40, 75.5], trip_rig=[0, 0.2, 2 / 7], duty_rig=[0, 0.7, 1])
+        values |= pick(duty_guarantee=[0, 200])
+    if "report_tables" in features:
+        rows = {band: sorted(rng.choices(range(120, 420, 20), k=3), reverse=True) for band in bands()}
+        values |= {"max_fdp": rows, "max_flying_by_report": {b: rng.randrange(120, 300, 20) for b in bands()}}
+    if "rest_covers_duty" in features:
+        values |= {"rest_covers_duty": True, **pick(min_rest=[30, 60, 100])}
+    if "deadheads" in features:
+        values |= {"deadheads": True, **pick(deadhead_credit=[0, 0.5, 0.5, 1])}
+    if "duty_rule" in features:
+        values["duty_rule"] = own_rule
+    return Rules(bases=["AAA", "BBB"], **values)
+
+
+def _base_limits(rng, truth):
+    """Limits that the cheapest plan without them breaks."""
+    base = rng.choice(["AAA", "BBB"])
+    used = sum(column.base == base for column in truth.cheapest.columns)
+    if used and rng.random() < 0.4:
+        return {base: [0, used - 1]}
+    low = used + rng.choice([1, 1, 2, 5])
+    return {base: [low, low + rng.choice([0, 9])]}
