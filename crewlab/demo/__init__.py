@@ -1,0 +1,1 @@
+"""A synthetic airline in the shape of the paper's."""

@@ -1,0 +1,152 @@
+"""A result as JSON and one array, with nothing in it that runs when opened. Every version must keep opening."""
+
+from __future__ import annotations
+
+import io
+import json
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crewlab.errors import InputError
+from crewlab.plan import Pairing, Plan, Step
+from crewlab.result import Effort, Result, Status, StopReason
+from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
+from crewlab.schedule import Schedule
+
+FORMAT_VERSION = 1
+FIGURES = (
+    *("status", "stop_reason", "method", "delay_model", "epsilon", "min_cost", "min_cost_bound", "budget"),
+    *("cost", "expected_delay", "bound", "gap", "seconds", "aircraft_changes", "crews", "cause"),
+)
+_RECORD, _DELAYS = "result.json", "scenarios.npy"
+_NOT_FINITE = {"inf": math.inf, "-inf": -math.inf}
+
+
+def encode(result: Result) -> dict[str, bytes]:
+    """The members of the archive, by name."""
+    schedule, scenarios = result.schedule, result.scenarios
+    members = {}
+    record = {
+        "format_version": FORMAT_VERSION,
+        "figures": {name: getattr(result, name) for name in FIGURES},
+        "schedule": {
+            "legs": _table(schedule.legs),
+            **{name: getattr(schedule, name) for name in ("zones", "period", "synthetic", "notes")},
+        },
+        "rules": result.rules.to_dict(),
+        "scenarios": None,
+        "plan": _pairings(result.plan),
+        "cheapest_plan": _pairings(result.cheapest_plan),
+        "uncovered": _table(result.uncovered),
+        "log": _table(result.log),
+        "effort": {problem: asdict(effort) for problem, effort in result.effort.items()},
+        "settings": result.settings,
+        "notes": result.notes,
+    }
+    if scenarios is not None:
+        delays = scenarios.delays
+        record["scenarios"] = {
+            "legs": delays.index.tolist(),
+            "names": [str(name) for name in delays.columns],
+            "borrowed": scenarios.borrowed,
+            "notes": scenarios.notes,
+        }
+        array = io.BytesIO()
+        np.save(array, delays.to_numpy(dtype=np.float64))
+        members[_DELAYS] = array.getvalue()
+    return {_RECORD: to_json(record, infinity=str), **members}
+
+
+def decode(read: Callable[[str], bytes]) -> Result:
+    """The inverse of `encode`, given a way to read each member."""
+    record = json.loads(read(_RECORD))
+    if record["format_version"] != FORMAT_VERSION:
+        raise InputError(
+            f"saved in format {record['format_version']!r}, and this crewlab reads format {FORMAT_VERSION}: "
+            "upgrade crewlab"
+        )
+    saved = record["schedule"]
+    schedule = Schedule(**saved | {"legs": _frame(saved["legs"]), "notes": tuple(saved["notes"])})
+    scenarios = None
+    if saved := record["scenarios"]:
+        values = np.load(io.BytesIO(read(_DELAYS)), allow_pickle=False)
+        delays = pd.DataFrame(values, index=pd.Index(saved["legs"], name="leg"), columns=saved["names"])
+        scenarios = Scenarios(delays, tuple(saved["borrowed"]), tuple(saved["notes"]))
+    figures = _numbers(record["figures"])
+    return Result(
+        **figures | {"status": Status(figures["status"]), "stop_reason": StopReason(figures["stop_reason"])},
+        schedule=schedule,
+        rules=Rules.from_dict(record["rules"]),
+        scenarios=scenarios,
+        plan=_plan(record["plan"], schedule),
+        cheapest_plan=_plan(record["cheapest_plan"], schedule),
+        uncovered=_frame(record["uncovered"]),
+        log=_frame(record["log"]),
+        effort={problem: Effort(**_numbers(effort)) for problem, effort in record["effort"].items()},
+        settings=record["settings"],
+        notes=tuple(record["notes"]),
+    )
+
+
+def to_json(
+    value: Any, indent: int | None = None, infinity: Callable[[float], Any] = lambda _: None
+) -> bytes:
+    """Strict JSON, which has no NaN or infinity. What JSON has no type for becomes text."""
+
+    def plain(value: Any) -> Any:
+        if isinstance(value, np.generic):
+            value = value.item()
+        if isinstance(value, Mapping):
+            return {str(key): plain(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return [plain(entry) for entry in value]
+        if isinstance(value, float) and math.isinf(value):
+            return infinity(value)
+        return None if value is pd.NA or (isinstance(value, float) and math.isnan(value)) else value
+
+    return (json.dumps(plain(value), indent=indent, default=str, allow_nan=False) + "\n").encode()
+
+
+def _numbers(saved: dict[str, Any]) -> dict[str, Any]:
+    return {name: _NOT_FINITE.get(value, value) for name, value in saved.items()}
+
+
+def _table(frame: pd.DataFrame) -> dict[str, Any]:
+    return {
+        str(name): {"type": str(column.dtype), "values": column.tolist()} for name, column in frame.items()
+    }
+
+
+def _frame(saved: dict[str, Any]) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            name: pd.Series(column["values"], dtype=object).astype(column["type"])
+            for name, column in saved.items()
+        }
+    )
+
+
+def _pairings(plan: Plan | None) -> list[dict[str, Any]] | None:
+    if plan is None:
+        return None
+    return [
+        {"base": pairing.base, "name": pairing.name, "duties": pairing.duties} for pairing in plan.pairings
+    ]
+
+
+def _plan(saved: list[dict[str, Any]] | None, schedule: Schedule) -> Plan | None:
+    if saved is None:
+        return None
+    pairings = (
+        Pairing(
+            one["base"], tuple(tuple(Step(*step) for step in duty) for duty in one["duties"]), one["name"]
+        )
+        for one in saved
+    )
+    return Plan(schedule, tuple(pairings))

@@ -1,0 +1,135 @@
+"""Save a result to a folder, and open it again."""
+
+from __future__ import annotations
+
+import io
+import json
+import zipfile
+import zlib
+from contextlib import suppress
+from dataclasses import asdict
+from importlib.metadata import PackageNotFoundError, version
+from itertools import count
+from pathlib import Path
+from platform import python_version
+from typing import Any
+
+import crewlab
+from crewlab.errors import InputError
+from crewlab.io.atomic import write_files
+from crewlab.io.csv_text import to_csv
+from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, to_json
+from crewlab.plan import Plan
+from crewlab.result import Result
+
+# The archive alone holds the whole result, and is replaced in one step. The other two are for people and other
+# programs; the summary is written last, so whoever finds it finds the rest of the same run.
+ARCHIVE, PAIRINGS, SUMMARY = "result.zip", "pairings.csv", "summary.json"
+_LIBRARIES = ("numpy", "pandas", "numba", "pyomo", "highspy", "gurobipy")
+_DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, RuntimeError)
+
+
+def save_result(result: Result, folder: str | Path) -> Path:
+    """Write result.zip, pairings.csv and summary.json to `folder`, whole or not at all.
+
+    They replace an earlier result. A file of one of these names that was edited, or is not from crewlab, is
+    kept as pairings.kept-1.csv and so on.
+    """
+    folder = Path(folder)
+    views = {PAIRINGS: None if result.plan is None else pairings_csv(result.plan).encode()}
+    views[SUMMARY] = to_json(summary(result), indent=1)
+    packed = io.BytesIO()
+    with zipfile.ZipFile(packed, "w") as archive:
+        for name, content in {**encode(result), **views}.items():
+            if content is not None:
+                archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
+    for name, content in _foreign_files(folder).items():
+        stem, suffix = name.split(".")
+        names = (f"{stem}.kept-{number}.{suffix}" for number in count(1))
+        write_files(folder, {next(free for free in names if not (folder / free).exists()): content})
+    write_files(folder, {ARCHIVE: packed.getvalue(), **views})
+    return folder
+
+
+def load_result(folder: str | Path) -> Result:
+    """Open what `save_result` or `crewlab solve` wrote: a folder, or its result.zip."""
+    path = Path(folder) / ARCHIVE if Path(folder).is_dir() else Path(folder)
+    if not path.is_file():
+        raise InputError(f"{folder}: no saved result here (a folder with {ARCHIVE})")
+    try:
+        with zipfile.ZipFile(path) as archive:
+            return decode(archive.read)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except _DAMAGED as error:
+        raise InputError(f"{path}: damaged, or not a saved result ({error})") from None
+
+
+def is_result(path: str | Path) -> bool:
+    """Whether `path` is meant as a saved result rather than as a table."""
+    return (Path(path) / ARCHIVE).is_file() or Path(path).name == ARCHIVE
+
+
+def summary(result: Result) -> dict[str, Any]:
+    """The content of summary.json."""
+    scenarios = result.scenarios
+    return {
+        "format_version": FORMAT_VERSION,
+        **{name: getattr(result, name) for name in FIGURES},
+        "legs": len(result.schedule),
+        "uncovered": result.uncovered["leg"].tolist(),
+        "uncovered_reasons": dict(zip(result.uncovered["leg"], result.uncovered["reason"], strict=True)),
+        "pairings": None if result.plan is None else len(result.plan),
+        "scenarios": 0 if scenarios is None else len(scenarios),
+        "borrowed": [] if scenarios is None else scenarios.borrowed,
+        "synthetic": result.schedule.synthetic,
+        "period": result.schedule.period,
+        "notes": list(
+            dict.fromkeys([*result.schedule.notes, *getattr(scenarios, "notes", ()), *result.notes])
+        ),
+        "rules": result.rules.to_dict(),
+        "settings": result.settings,
+        "effort": {problem: asdict(effort) for problem, effort in result.effort.items()},
+        "versions": _versions(),
+    }
+
+
+def pairings_csv(plan: Plan) -> str:
+    """A row for each leg of each pairing, with times on each airport's clock and their offset."""
+    table = plan.to_frame()
+    for time, airport in (("departure", "origin"), ("arrival", "destination")):
+        table[time] = [
+            when.tz_convert(plan.schedule.zone(where)).isoformat(timespec="minutes")
+            for when, where in zip(table[time], table[airport], strict=True)
+        ]
+    return to_csv(table)
+
+
+def _foreign_files(folder: Path) -> dict[str, bytes]:
+    """The files in the way of a result that do not belong to the one saved there."""
+    try:
+        found = {
+            name: path.read_bytes()
+            for name in (ARCHIVE, PAIRINGS, SUMMARY)
+            if (path := folder / name).exists()
+        }
+    except OSError as error:
+        raise InputError(f"cannot write to {folder}: {error.filename}: {error.strerror}") from None
+    try:
+        with zipfile.ZipFile(io.BytesIO(found[ARCHIVE])) as archive:
+            json.loads(archive.read(SUMMARY))["versions"]["crewlab"]
+            ours = {name: archive.read(name) for name in (PAIRINGS, SUMMARY) if name in archive.namelist()}
+        ours[ARCHIVE] = found[ARCHIVE]
+    except _DAMAGED:
+        ours = {}
+    return {name: content for name, content in found.items() if ours.get(name) != content}
+
+
+def _versions() -> dict[str, str]:
+    versions = {"crewlab": crewlab.__version__, "python": python_version()}
+    for library in _LIBRARIES:
+        with suppress(PackageNotFoundError):
+            versions[library] = version(library)
+    return versions

@@ -1,0 +1,224 @@
+"""A study: the files, dates, rules and options of one experiment, read when first needed."""
+
+from __future__ import annotations
+
+import hashlib
+import time
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+import crewlab
+from crewlab.delays.scenarios import build_scenarios, first_day
+from crewlab.errors import InputError
+from crewlab.history import History
+from crewlab.io.rules import read_rules
+from crewlab.result import Result
+from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
+from crewlab.schedule import Schedule
+from crewlab.study_settings import combine, file_settings, files_of
+
+EPSILONS = (0.0, 0.01, 0.02, 0.05)
+_LEAST_TIME = 0.001  # a solve that is left no time still reports that it found nothing
+
+
+class Study:
+    """What to plan, and from which history. The keywords are the keys of a study file."""
+
+    def __init__(self, **settings: Any) -> None:
+        self.settings = combine({}, settings)
+        self.path: Path | None = None
+
+    @classmethod
+    def load(cls, path: str | Path, **overrides: Any) -> Study:
+        """Read a study file. An override replaces a key, merges into a table, or with None removes the key."""
+        study = cls(**combine(file_settings(Path(path)), overrides))
+        study.path = Path(path)
+        study._check()
+        return study
+
+    def __repr__(self) -> str:
+        return f"Study({self.name!r}{', synthetic' * self.synthetic})"
+
+    @property
+    def name(self) -> str:
+        return self.settings.get("name", "study")
+
+    @property
+    def synthetic(self) -> bool:
+        return "demo" in self.settings
+
+    @property
+    def epsilons(self) -> tuple[float, ...]:
+        """The points of the frontier."""
+        return tuple(sorted({float(epsilon) for epsilon in self.settings.get("epsilons", EPSILONS)}))
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The [solve] table."""
+        return dict(self.settings.get("solve", {}))
+
+    @property
+    def inputs(self) -> list[Path]:
+        """Every file that the study reads, its own first."""
+        named = [self.path, *(self.settings.get(key) for key in ("rules", "schedule", "scenarios"))]
+        files = [file for path in named if isinstance(path, Path) for file in files_of(path)]
+        return list(dict.fromkeys([*files, *self._history_files()]))
+
+    @cached_property
+    def rules(self) -> Rules:
+        source = self._need("rules", "give --rules FILE, or a [rules] table in the study")
+        if isinstance(source, Rules | Path):
+            return source if isinstance(source, Rules) else read_rules(source)
+        try:
+            return read_rules(source)
+        except InputError as error:
+            raise self._error(str(error)) from None
+
+    @cached_property
+    def history(self) -> History:
+        """Past and future together: for describing delays, never for planning."""
+        self._check()
+        if self.synthetic:
+            return crewlab.demo_airline(**self.settings["demo"])
+        self._need("history", "give --history FILE..., or the key history in the study")
+        return crewlab.read_history(self._history_files(), **self._reading)
+
+    @cached_property
+    def schedule(self) -> Schedule:
+        self._check()
+        window = self.settings.get("window", {})
+        if "schedule" in self.settings:
+            days = {key: window.get(key) for key in ("start", "end")}
+            schedule = crewlab.read_schedule(self.settings["schedule"], **days, **self._reading)
+            if "legs" in window:
+                schedule = replace(schedule, legs=schedule.legs.iloc[: window["legs"]])
+        elif {"start", "end"} <= window.keys():
+            schedule = self.history.schedule(**window)
+        else:
+            raise self._error(
+                "no schedule: name its file, or give a study a [window] with a start and an end"
+            )
+        return schedule.repeating(self.settings["repeat"]) if "repeat" in self.settings else schedule
+
+    @cached_property
+    def split(self) -> pd.Timestamp:
+        """The first day of the future: the schedule's first day, unless the study names an earlier one."""
+        start = first_day(self.schedule)
+        split = pd.Timestamp(self.settings.get("split", start))
+        if split > start:
+            raise self._error(
+                f"split ({split:%Y-%m-%d}) is after the schedule's first day ({start:%Y-%m-%d}), "
+                "so the plan would learn from its own future; move the split or the window"
+            )
+        return split
+
+    @cached_property
+    def past(self) -> History:
+        """The history that plans may learn from."""
+        return self._side(0, "before", "a plan may learn only from the past, so give earlier history")
+
+    @cached_property
+    def future(self) -> History:
+        """The history that plans are judged on."""
+        return self._side(1, "from", "a plan is judged on its future, so give later history")
+
+    @cached_property
+    def scenarios(self) -> Scenarios | None:
+        """From the scenarios file, or else from the past; None in a study with neither."""
+        if "scenarios" in self.settings:
+            return crewlab.read_scenarios(self.settings["scenarios"], **self.settings.get("read", {}))
+        if not (self.synthetic or "history" in self.settings):
+            return None
+        # With no split named, build_scenarios itself leaves the future out, and notes that it did.
+        history = self.past if "split" in self.settings else self.history
+        scenarios = build_scenarios(self.schedule, history, self.rules.aircraft_turn)
+        aside = len(history.set_aside)
+        notes = (
+            [f"{aside:,} rows of the history were set aside; `crewlab inspect` lists them"] if aside else []
+        )
+        return replace(scenarios, notes=(*history.notes, *notes, *scenarios.notes))
+
+    def solve(self, **options: Any) -> Result:
+        """Call `solve` with the study's [solve] options under these. The time limit includes reading."""
+        started = time.monotonic()
+        options = self.options | options
+        result = crewlab.solve(self.schedule, self.rules, self.scenarios, **self._arguments(options, started))
+        return self._recorded(result, options, time.monotonic() - started)
+
+    def frontier(self, **options: Any) -> crewlab.Frontier:
+        """Call `frontier` over the study's epsilons, with its [solve] options under these."""
+        started = time.monotonic()
+        options = {"epsilons": self.epsilons} | self.shared_options | options
+        return crewlab.frontier(
+            self.schedule, self.rules, self.scenarios, **self._arguments(options, started)
+        )
+
+    @property
+    def shared_options(self) -> dict[str, Any]:
+        """The [solve] options that also hold for a sweep over epsilon."""
+        return {
+            key: value for key, value in self.options.items() if key not in ("epsilon", "pricing", "seed")
+        }
+
+    def _arguments(self, options: dict[str, Any], started: float) -> dict[str, Any]:
+        arguments = dict(options)
+        if isinstance(pricing := options.get("pricing"), str):
+            arguments["pricing"] = None if pricing == "network" else crewlab.PoolPricing(select=pricing)
+        if (options.get("time_limit") or 0) > 0:
+            arguments["time_limit"] = max(options["time_limit"] - (time.monotonic() - started), _LEAST_TIME)
+        return arguments
+
+    def _recorded(self, result: Result, options: dict[str, Any], seconds: float) -> Result:
+        """The result, with what else a reader needs to repeat the run."""
+        study = {key: value for key, value in self.settings.items() if key not in ("rules", "solve")}
+        inputs = {str(path): _sha256(path) for path in self.inputs}
+        record = {"time_limit": options.get("time_limit"), "study": study, "inputs": inputs}
+        return replace(result, seconds=seconds, settings={**result.settings, **record})
+
+    def _check(self) -> None:
+        if self.synthetic and "history" in self.settings:
+            raise self._error("give history files or a [demo] airline, not both")
+        if self.settings.get("window", {}).get("legs") == 0:
+            raise self._error("window.legs must be at least 1")
+        if self.path:
+            self.rules  # noqa: B018  (a misspelt rule is refused before any data is read)
+
+    @property
+    def _reading(self) -> dict[str, Any]:
+        return {key: self.settings.get(key) for key in ("carrier", "airports")} | self.settings.get(
+            "read", {}
+        )
+
+    def _history_files(self) -> list[Path]:
+        files = []
+        for entry in self.settings.get("history", ()):
+            if not (found := files_of(entry)):
+                advice = "; download them as its comments say, or name yours with --history" * bool(self.path)
+                raise self._error(f"no history file at {entry}{advice}")
+            files += found
+        return list(dict.fromkeys(files))
+
+    def _side(self, side: int, when: str, advice: str) -> History:
+        part = self.history.split(self.split)[side]
+        if not len(part):
+            span = self.history.span
+            raise self._error(f"the history ({span}) has no flight {when} {self.split:%Y-%m-%d}; {advice}")
+        return part
+
+    def _need(self, key: str, advice: str) -> Any:
+        if key not in self.settings:
+            raise self._error(f"no {key}: {advice}")
+        return self.settings[key]
+
+    def _error(self, message: str) -> InputError:
+        return InputError(f"{self.path}: {message}" if self.path else message)
+
+
+def _sha256(path: Path) -> str:
+    with open(path, "rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
