@@ -75,11 +75,15 @@ def paragraph(text: str, style: str = "") -> str:
 
 @dataclass(frozen=True, eq=False)
 class Table:
-    """A DataFrame's columns (not its index), under a caption and above a note."""
+    """A DataFrame's columns (not its index), under a caption and above a note.
+
+    `data` is what the CSV file holds where `frame` has put several numbers in one cell.
+    """
 
     frame: pd.DataFrame
     caption: str = ""
     note: str = ""
+    data: pd.DataFrame | None = None
 
     @property
     def _header(self) -> list[str]:
@@ -121,6 +125,11 @@ class Table:
             + f"<thead><tr>{line('th', self._header)}</tr></thead><tbody>{body}</tbody></table></div>"
             + paragraph(self.note, "font-size:smaller")
         )
+
+    def to_csv(self) -> str:
+        from crewlab.io.csv_text import to_csv  # the readers import the nouns, which import this module
+
+        return to_csv(self.frame if self.data is None else self.data)
 
     def to_markdown(self) -> str:
         header, *rows = ([_markdown(cell) for cell in row] for row in [self._header, *self._rows])

@@ -1,0 +1,20 @@
+"""One function for each picture. Each draws on `ax`, or on a new figure, and returns the axes."""
+
+from crewlab.plots.delays import delay_by_airport, delay_by_cause, delay_by_hour
+from crewlab.plots.pairings import gantt
+from crewlab.plots.routes import route_map
+from crewlab.plots.search import convergence, method_comparison
+from crewlab.plots.tradeoff import distribution, frontier, simulated_frontier
+
+__all__ = [
+    "convergence",
+    "delay_by_airport",
+    "delay_by_cause",
+    "delay_by_hour",
+    "distribution",
+    "frontier",
+    "gantt",
+    "method_comparison",
+    "route_map",
+    "simulated_frontier",
+]

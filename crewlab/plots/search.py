@@ -1,0 +1,60 @@
+"""How the solver got there."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from crewlab.plots.style import BLUE, GREY, ORANGE, THOUSANDS, canvas, nothing
+from crewlab.result import Result
+
+
+def convergence(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
+    """The proven bound and the best plan over time, for the "cheapest" or "robust" problem (the last)."""
+    problem = problem or ("cheapest" if result.epsilon is None else "robust")
+    ax = canvas(ax, f"Closing the gap on the {problem} plan", result.schedule.synthetic)
+    log = result.log[result.log["problem"] == problem].set_index("seconds")
+    values = log[["bound", "best"]].astype(float).replace([np.inf, -np.inf], np.nan)
+    if values.isna().all(axis=None):
+        return nothing(ax, f"The {problem} problem took no search in this run")
+    for column, label, colour in (("best", "best plan", ORANGE), ("bound", "proven lower bound", BLUE)):
+        known = values[column].dropna()
+        changes = (known.diff() != 0).tolist()
+        marker = "o" if column == "best" else "."
+        ax.step(known.index, known, where="post", color=colour, label=label, marker=marker, markevery=changes)
+    # The first bounds and plans are far off, and would flatten what follows.
+    last = values.ffill().iloc[-1].dropna()
+    room = max(2 * (last.max() - last.min()), (0.02 if problem == "cheapest" else 0.25) * last.max(), 1e-3)
+    low, high = ax.get_ylim()
+    ax.set_ylim(max(low, last.min() - room), min(high, last.max() + room))
+    ax.yaxis.set_major_formatter(THOUSANDS)
+    quantity = "Cost" if problem == "cheapest" else "Expected delay"
+    ax.set(xlabel="Time since the solve began (seconds)", ylabel=f"{quantity} (minutes)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def method_comparison(runs: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """Each method's time in each run of `compare_methods`, with the delay of the plan that it found."""
+    ax = canvas(ax, "Branch-and-price against CG then B&C", bool(runs["synthetic"].any()), (8.5, 4.8))
+    names = list(runs["run"].unique())
+    methods = (("bp", "branch-and-price", BLUE, -0.2), ("cg-bc", "CG then branch-and-cut", ORANGE, 0.2))
+    for method, label, colour, offset in methods:
+        own = runs[runs["method"] == method]
+        rows = own["run"].map(names.index) + offset
+        ax.barh(rows, own["root_seconds"], 0.38, color=colour, alpha=0.45)
+        bars = ax.barh(rows, own["tree_seconds"], 0.38, own["root_seconds"], color=colour, label=label)
+        texts = [f"{d:,.2f} min, {v}" for d, v in zip(own["expected_delay"], own["verdict"], strict=True)]
+        ax.bar_label(bars, texts, padding=4, fontsize=8, color=GREY)
+    sizes = runs.drop_duplicates("run")
+    labels = [
+        "network\npricing" if run == "network" else f"pool of\n{size:,}"
+        for run, size in zip(sizes["run"], sizes["pairings"], strict=True)
+    ]
+    ax.set_yticks(range(len(names)), labels)
+    ax.set_xlim(0, 1.45 * max((runs["root_seconds"] + runs["tree_seconds"]).max(), 1e-3))
+    ax.set(ylim=(len(names) - 0.4, -0.6), xlabel="Time (seconds): the root in pale, then the tree")
+    ax.grid(False, axis="y")
+    ax.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.13))
+    return ax

@@ -1,0 +1,36 @@
+"""What all the pictures share. Nothing here changes matplotlib's global settings."""
+
+from __future__ import annotations
+
+from matplotlib import pyplot
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+# Okabe and Ito's colours, which colour-blind readers can tell apart.
+BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
+COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+GREY, PALE = "#555555", "#E3E3E3"
+MARKERS = "osD^vP"
+THOUSANDS = FuncFormatter(lambda value, _: f"{value:z,.10g}")
+
+
+def plain(text: object) -> str:
+    """A user's text as a label, which matplotlib would typeset between dollar signs."""
+    return str(text).replace("$", r"\$")
+
+
+def canvas(ax: Axes | None, title: str, synthetic: bool, size: tuple[float, float] = (7.5, 4)) -> Axes:
+    if ax is None:
+        _, ax = pyplot.subplots(figsize=size, layout="constrained")
+    ax.set_title(title + " (synthetic)" * synthetic, loc="left", fontsize=11, fontweight="bold")
+    ax.spines[["top", "right"]].set_visible(False)
+    ax.set_axisbelow(True)
+    ax.grid(color=PALE, linewidth=0.6)
+    return ax
+
+
+def nothing(ax: Axes, reason: str) -> Axes:
+    """Say why there is no picture."""
+    ax.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=ax.transAxes)
+    ax.set_axis_off()
+    return ax

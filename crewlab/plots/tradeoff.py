@@ -1,0 +1,105 @@
+"""What extra cost buys: on the past, and on days that the optimiser never saw."""
+
+from __future__ import annotations
+
+from itertools import cycle
+from typing import TYPE_CHECKING
+
+import pandas as pd
+import seaborn
+from matplotlib.axes import Axes
+
+from crewlab.errors import InputError
+from crewlab.evaluation.evaluate import evaluate
+from crewlab.hints import hint
+from crewlab.plots.style import BLUE, COLOURS, GREY, MARKERS, ORANGE, THOUSANDS, canvas, nothing, plain
+from crewlab.scenarios import Scenarios
+
+if TYPE_CHECKING:
+    from crewlab.simulation import Simulation
+    from crewlab.solver import Frontier
+
+EXTRA_COST = "Planned cost above the cheapest plan's (%)"
+METRICS = {
+    "propagated_delay": "Total propagated delay (minutes a run)",
+    "cancellations": "Cancelled flights in a run",
+    "violations_8_in_24": "8-in-24 violations in a run",
+    "reserves": "Reserve crews called in a run",
+    "on_time_15": "Flights on time within 15 minutes (%)",
+    "on_time_60": "Flights on time within 60 minutes (%)",
+}
+
+
+def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | None = None) -> Axes:
+    """Expected delay against cost, with each point's bound; and on `future` scenarios, out of sample."""
+    cheapest = front.cheapest
+    ax = canvas(ax, "What extra crew cost buys", cheapest.schedule.synthetic, (7.5, 4.4))
+    if cheapest.plan is None or not front.results:
+        return nothing(ax, "No plan was found")
+    results = [cheapest, *front.results]
+    costs = pd.Series([result.cost for result in results], dtype=float)
+    extra = 100 * (costs / costs[0] - 1)
+    curves = [("in sample: the past", BLUE, "o", [result.expected_delay for result in results])]
+    if future is not None:
+        rules, model = cheapest.rules.replace(duty_rule=None), cheapest.delay_model
+        delays = [
+            evaluate(r.plan, rules, future, delay_model=model).expected_delay for r in results if r.plan
+        ]
+        curves.append(("out of sample: the future", ORANGE, "s", delays))
+    for label, colour, marker, delays in curves:
+        values = pd.Series(delays, dtype=float)
+        ax.plot(extra[1:], values[1:], color=colour, marker=marker, label=label)
+        ax.plot(extra[0], values[0], color=colour, marker="X", markersize=9)
+    ax.plot([], [], "X", color=GREY, markersize=9, label="a cheapest plan, blind to delay")
+    bounds = pd.Series([result.bound for result in front.results], dtype=float)
+    ax.plot(extra[1:], bounds, "_", color="black", markersize=13, label="proven lower bound")
+    ax.set(xlabel=EXTRA_COST, ylabel=f"Expected delay, {cheapest.delay_model} model (minutes)")
+    ax.set_ylim(bottom=0)
+    ax.yaxis.set_major_formatter(THOUSANDS)
+    ax.legend(frameon=False)
+    return ax
+
+
+def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
+    """The rows of `simulate_frontiers`: each delay model's plans, flown on the future with aircraft."""
+    ax = canvas(ax, "Both delay models, flown on the future", bool(points["synthetic"].any()), (7.5, 4.4))
+    for (model, own), colour, marker in zip(
+        points.groupby("model", sort=False), cycle(COLOURS), cycle(MARKERS)
+    ):
+        if model == "cheapest":
+            colour, marker = GREY, "X"
+        label = "a cheapest plan" if model == "cheapest" else f"planned with the {plain(model)} model"
+        errors = (own["added"] - own["low"], own["high"] - own["added"])
+        ax.errorbar(
+            own["extra_cost"], own["added"], errors, color=colour, marker=marker, capsize=3, label=label
+        )
+    ax.set(xlabel=EXTRA_COST, ylabel="Delay that crews add to the aircraft's own\n(minutes, 95% interval)")
+    ax.set_ylim(bottom=min(0, points["low"].min()))
+    ax.yaxis.set_major_formatter(THOUSANDS)
+    ax.legend(frameon=False)
+    return ax
+
+
+def distribution(simulation: Simulation, metric: str = "propagated_delay", *, ax: Axes | None = None) -> Axes:
+    """How `metric` varies over the runs of each plan: quartiles, the 5th to 95th percentile, and the mean."""
+    if metric not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {hint(metric, METRICS)}")
+    runs = simulation.runs.assign(plan=simulation.runs["plan"].astype(str).map(plain))
+    plans = runs["plan"].nunique()
+    ax = canvas(ax, f"{len(runs) // plans:,} simulated runs", simulation.synthetic, (7.5, 1.6 + 0.45 * plans))
+    mean = {"marker": "D", "markerfacecolor": ORANGE, "markeredgecolor": "black", "markersize": 6}
+    seaborn.boxplot(
+        runs,
+        x=metric,
+        y="plan",
+        ax=ax,
+        color="#8DB8D6",
+        width=0.6,
+        whis=(5, 95),
+        showmeans=True,
+        meanprops=mean,
+        flierprops={"marker": ".", "markersize": 3, "alpha": 0.3},
+    )
+    ax.set(xlabel=METRICS[metric], ylabel="")
+    ax.xaxis.set_major_formatter(THOUSANDS)
+    return ax

@@ -1,0 +1,115 @@
+"""One run of one notebook, and the fingerprint that says whether a saved run still stands."""
+
+from __future__ import annotations
+
+import hashlib
+import json
+import os
+import platform
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from crewlab.errors import InputError
+from crewlab.workbench.grid import Parameter, declared
+from crewlab.workbench.studies import locate, open_study
+
+Notebook = dict[str, Any]
+LIBRARIES = ("highspy", "matplotlib", "numba", "numpy", "pandas", "papermill", "pyomo", "scipy", "seaborn")
+
+
+def read_notebook(path: Path) -> Notebook:
+    import nbformat
+
+    try:
+        return nbformat.reads(path.read_text(encoding="utf-8"), as_version=4)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    except (ValueError, AttributeError, nbformat.ValidationError):
+        raise InputError(f"{path}: not a Jupyter notebook") from None
+
+
+def digest(path: Path) -> str:
+    """A file's SHA-256."""
+    state = path.stat()
+    return _digest(path, state.st_size, state.st_mtime_ns, state.st_ctime_ns)
+
+
+@cache
+def _digest(path: Path, *state: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def _digest_of(value: Any) -> str:
+    return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """The software behind a result. A checkout changes with no new version, so its code is hashed."""
+    sources = sorted(Path(__file__).parents[1].rglob("*.py"))
+    return {
+        "python": platform.python_version(),
+        "crewlab": version("crewlab"),
+        "crewlab source": _digest_of([digest(source) for source in sources])[:16],
+        **{name: version(name) for name in LIBRARIES},
+    }
+
+
+@dataclass(frozen=True, eq=False)
+class Job:
+    """A notebook and its arguments. `paths` are the parameters that name files; `inputs` all it reads."""
+
+    notebook: Notebook
+    arguments: Mapping[str, Any]
+    paths: Mapping[str, Path]
+    inputs: tuple[Path, ...]
+    key: str
+    declared: Mapping[str, Parameter]
+
+    @classmethod
+    def prepare(cls, path: Path, arguments: Mapping[str, Any], after: tuple[Path, ...] = ()) -> Job:
+        """Check the study and its rules, and fingerprint the run, with any files that it comes `after`."""
+        notebook = read_notebook(path)
+        parameters = declared(notebook)
+        values = {name: parameter.default for name, parameter in parameters.items()} | dict(arguments)
+        texts = {name: value for name, value in values.items() if isinstance(value, str)}
+        paths = {}
+        for name, text in texts.items():
+            with suppress(InputError, OSError, ValueError):  # most text names no file
+                if Path(text).suffix and (file := locate(text)).is_file():
+                    paths[name] = file
+        inputs = set(paths.values())
+        if "study" in texts:
+            paths["study"] = locate(texts["study"], path.parent)
+            study = open_study(paths["study"], values.get("rules"))
+            inputs |= {Path(os.path.abspath(file)) for file in study.inputs}
+        key = _digest_of(
+            [
+                [(cell["cell_type"], cell["source"]) for cell in notebook["cells"]],
+                {name: paths[name].name if name in paths else value for name, value in arguments.items()},
+                sorted((file.name, digest(file)) for file in (*inputs, *after)),
+                {name: digest(file) for name, file in paths.items()},
+                versions(),
+            ]
+        )
+        return cls(notebook, arguments, paths, tuple(sorted(inputs)), key[:16], parameters)
+
+    @property
+    def values(self) -> dict[str, Any]:
+        """Every parameter's value, defaults included."""
+        return {name: parameter.default for name, parameter in self.declared.items()} | dict(self.arguments)
+
+    def saved(self, path: Path) -> Notebook | None:
+        """The executed notebook at `path`, if it is a successful run of this very job."""
+        try:
+            notebook = read_notebook(path)
+        except InputError:
+            return None
+        run = notebook["metadata"].get("crewlab", {})
+        return notebook if run.get("key") == self.key and not run.get("error") else None

@@ -1,0 +1,75 @@
+"""Execute a notebook through papermill, in a fresh kernel of this very Python."""
+
+from __future__ import annotations
+
+import json
+import logging
+import os
+import tempfile
+import time
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import nbformat
+import papermill
+from jupyter_client import AsyncKernelManager
+from jupyter_client.kernelspec import KernelSpecManager
+from nbclient.exceptions import DeadKernelError
+
+from crewlab.workbench.jobs import Notebook, read_notebook
+
+# Every failure is reported with its run, so papermill need not log it as well.
+logging.getLogger("papermill").addHandler(logging.NullHandler())
+
+
+def execute(
+    notebook: Notebook, arguments: Mapping[str, Any], folder: Path, kernels: list[Any] | None = None
+) -> Notebook:
+    """Run in `folder`, adding the kernel to `kernels`. The result's metadata has `error` and `seconds`."""
+    started, error = time.monotonic(), ""
+    with tempfile.TemporaryDirectory(prefix="crewlab-") as scratch:
+
+        class Kernel(AsyncKernelManager):
+            def __init__(self, **options: Any) -> None:
+                # With no folders to search, no installed kernel can stand in for this environment's.
+                super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+                if os.name == "posix":  # kernels that start together can pick the same TCP port
+                    self.transport, self.ip = "ipc", f"{scratch}/kernel"
+                if kernels is not None:
+                    kernels.append(self)
+
+        source, output = Path(scratch, "source.ipynb"), Path(scratch, "executed.ipynb")
+        source.write_text(json.dumps(notebook), encoding="utf-8")
+        try:
+            papermill.execute_notebook(
+                source,
+                output,
+                {name: str(value) if isinstance(value, Path) else value for name, value in arguments.items()},
+                kernel_name="python3",
+                language="python",
+                progress_bar=False,
+                request_save_on_cell_execute=False,
+                kernel_manager_class=Kernel,
+                # papermill's own `cwd` moves the whole process, which other runs share.
+                resources={"metadata": {"path": str(folder)}},
+            )
+        except papermill.PapermillExecutionError as failure:
+            error = f"{failure.ename}: {failure.evalue}"
+        except DeadKernelError:
+            error = "the kernel died, perhaps out of memory"
+        except RuntimeError as failure:
+            error = f"the kernel did not start: {failure}"
+        executed = read_notebook(output if output.exists() else source)
+    return finished(executed, error, time.monotonic() - started)
+
+
+def finished(notebook: Notebook, error: str, seconds: float | None) -> Notebook:
+    run = {"error": " ".join(error.split()), "seconds": seconds and round(seconds, 2)}
+    return nbformat.from_dict({**notebook, "metadata": {**notebook["metadata"], "crewlab": run}})
+
+
+def kill(kernels: list[Any]) -> None:
+    for kernel in kernels:
+        if process := getattr(kernel.provisioner, "process", None):
+            process.kill()

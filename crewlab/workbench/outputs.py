@@ -1,0 +1,93 @@
+"""Named results of a notebook. Each travels inside the executed notebook, in its output's metadata."""
+
+from __future__ import annotations
+
+import base64
+import io
+import json
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from crewlab.display import Table, paragraph
+from crewlab.errors import InputError
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+DPI = 150
+SHOWN_DPI = 96
+
+
+def _publish(data: dict[str, Any], metadata: dict[str, Any] | None = None, **result: Any) -> None:
+    from IPython.display import display
+
+    name = result.get("name")
+    if name is not None and not name.replace("-", "_").isidentifier():
+        raise InputError(f"{name!r} cannot name a file: use letters, digits, - and _, a letter first")
+    display(data, raw=True, metadata={**(metadata or {}), "crewlab": result})
+
+
+def finding(text: str) -> None:
+    """Show a sentence computed from this run, and put it in the report."""
+    style = "border-left:4px solid #0072B2; padding:0.3em 0.8em; max-width:52em; line-height:1.5"
+    _publish({"text/plain": text, "text/html": paragraph(text, style)}, kind="finding")
+
+
+def record(**values: Any) -> None:
+    """Give a sweep's table these columns for this run."""
+    values = json.loads(pd.Series(values, dtype=object).to_json(double_precision=15, date_format="iso"))
+    _publish({"text/plain": ", ".join(f"{k} = {v}" for k, v in values.items())}, kind="record", values=values)
+
+
+def show_table(name: str, table: Table) -> None:
+    """Show a table, and have the report keep it as CSV, Markdown and LaTeX."""
+    files = {"csv": table.to_csv(), "md": table.to_markdown(), "tex": table.to_latex()}
+    _publish(
+        {"text/plain": repr(table), "text/html": table._repr_html_()}, kind="table", name=name, files=files
+    )
+
+
+def show_figure(name: str, drawing: Axes | Figure, caption: str) -> None:
+    """Show a figure, and have the report keep it as PNG and PDF."""
+    from matplotlib import pyplot
+
+    figure: Any = drawing.figure
+
+    def encoded(kind: str, **metadata: None) -> str:
+        with pyplot.rc_context({"pdf.fonttype": 42}):  # journals refuse Type 3 fonts
+            figure.savefig(buffer := io.BytesIO(), format=kind, dpi=DPI, metadata=metadata, facecolor="white")
+        return base64.b64encode(buffer.getvalue()).decode()
+
+    picture = {"text/plain": caption, "image/png": encoded("png")}
+    size = {"image/png": {"width": round(figure.get_figwidth() * SHOWN_DPI)}}
+    _publish(picture, size, kind="figure", name=name, pdf=encoded("pdf", CreationDate=None))
+    _publish({"text/plain": caption, "text/html": paragraph(caption, "font-size:smaller")}, kind="caption")
+    pyplot.close(figure)
+
+
+def results(notebook: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], Mapping[str, Any]]]:
+    """What an executed notebook published, in order, each with the output that holds it."""
+    for cell in notebook["cells"]:
+        for output in cell.get("outputs", ()):
+            if "crewlab" in output.get("metadata", {}):
+                yield output["metadata"]["crewlab"], output
+
+
+def recorded(notebook: Mapping[str, Any]) -> dict[str, Any]:
+    return {
+        name: value for result, _ in results(notebook) for name, value in result.get("values", {}).items()
+    }
+
+
+def files(notebook: Mapping[str, Any]) -> Iterator[tuple[str, bytes]]:
+    """The path and content of each table's and figure's files."""
+    for result, output in results(notebook):
+        if result["kind"] == "table":
+            for suffix, text in result["files"].items():
+                yield f"tables/{result['name']}.{suffix}", text.encode()
+        elif result["kind"] == "figure":
+            yield f"figures/{result['name']}.png", base64.b64decode(output["data"]["image/png"])
+            yield f"figures/{result['name']}.pdf", base64.b64decode(result["pdf"])

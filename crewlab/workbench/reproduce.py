@@ -1,0 +1,145 @@
+"""Run a study through all the notebooks, and keep their tables, figures, report and record."""
+
+from __future__ import annotations
+
+import json
+import os
+import platform
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+from crewlab.errors import CrewlabError, InputError
+from crewlab.hints import hint
+from crewlab.io.atomic import write_file
+from crewlab.workbench import outputs
+from crewlab.workbench.grid import declared
+from crewlab.workbench.jobs import Job, Notebook, digest, read_notebook, versions
+from crewlab.workbench.report import report
+from crewlab.workbench.runner import Task, cores, run_tasks
+from crewlab.workbench.studies import locate, open_study
+
+
+class Gathered:
+    """The named tables and figures of executed notebooks."""
+
+    def __init__(self, notebooks: Sequence[Notebook]) -> None:
+        self._outputs: dict[str, list[Mapping[str, Any]]] = {}
+        name = ""
+        for result, output in (pair for notebook in notebooks for pair in outputs.results(notebook)):
+            name = result.get("name", name)
+            if result["kind"] in ("table", "figure", "caption"):
+                self._outputs.setdefault(name, []).append(output)
+
+    def __repr__(self) -> str:
+        return f"Tables and figures: {', '.join(self._outputs)}"
+
+    def show(self, *names: str) -> None:
+        from IPython.display import display
+
+        for name in names:
+            if name not in self._outputs:
+                raise InputError(f"no notebook showed {name!r}; {hint(name, self._outputs)}")
+            for output in self._outputs[name]:
+                metadata = {key: value for key, value in output["metadata"].items() if key != "crewlab"}
+                display(dict(output["data"]), raw=True, metadata=metadata)
+
+
+class _Book:
+    """The notebooks that take a `study`. Those that also take `results` gather the others', and run last."""
+
+    def __init__(self, study: str | Path, out: str | Path | None) -> None:
+        self.study = locate(study)
+        folder = locate("notebooks", self.study.parent)
+        self.out = Path(out or folder.parent / "results" / self.study.stem).resolve()
+        takes = {path: declared(read_notebook(path)) for path in sorted(folder.glob("*.ipynb"))}
+        self.chapters = [path for path, names in takes.items() if "study" in names and "results" not in names]
+        self.galleries = [path for path, names in takes.items() if "study" in names and "results" in names]
+        if not self.chapters:
+            raise InputError(f"{folder}: no notebook here takes a study; `crewlab init` lays out a set")
+        self.tasks: dict[str, Task] = {}
+        self.executed: dict[str, Notebook] = {}
+
+    def run(self, paths: list[Path], workers: int | None, **arguments: str) -> None:
+        after = tuple(task.path for task in self.tasks.values())
+        jobs = {path: Job.prepare(path, {"study": str(self.study), **arguments}, after) for path in paths}
+        tasks = [Task(path.stem, job, self.out / "notebooks" / path.name) for path, job in jobs.items()]
+        self.tasks |= {task.label: task for task in tasks}
+        # The longest first, so that no core waits long for the other at the end.
+        tasks.sort(key=lambda task: -(task.job.values.get("time_limit") or 0))
+        self.executed |= {task.label: notebook for task, notebook in run_tasks(tasks, workers)}
+        self.executed = dict(sorted(self.executed.items()))
+
+    def failure(self) -> CrewlabError | None:
+        errors = {name: notebook["metadata"]["crewlab"]["error"] for name, notebook in self.executed.items()}
+        failed = [name for name, error in errors.items() if error]
+        if not failed:
+            return None
+        others = f" (and {', '.join(failed[1:])} failed too)" if failed[1:] else ""
+        return CrewlabError(f"{self.tasks[failed[0]].path}: {errors[failed[0]]}{others}")
+
+    def record(self, files: Sequence[str]) -> dict[str, Any]:
+        inputs = sorted({path for task in self.tasks.values() for path in task.job.inputs})
+        return {
+            "study": self.study.name,
+            "synthetic": open_study(self.study).synthetic,
+            "machine": f"{platform.system()} {platform.machine()}, {cores()} cores",
+            "versions": versions(),
+            "inputs": {os.path.relpath(path, self.study.parent): digest(path) for path in inputs},
+            "notebooks": {
+                name: {
+                    **notebook["metadata"]["crewlab"],
+                    "parameters": {
+                        key: value
+                        for key, value in self.tasks[name].job.values.items()
+                        if key not in ("study", "results")
+                    },
+                }
+                for name, notebook in self.executed.items()
+            },
+            "files": sorted(files),
+        }
+
+
+def gather(study: str | Path, out: str | Path | None = None) -> Gathered:
+    """The study's tables and figures, after running those notebooks whose saved run no longer stands."""
+    book = _Book(study, out)
+    book.run(book.chapters, None)
+    if failure := book.failure():
+        raise failure
+    return Gathered(list(book.executed.values()))
+
+
+def figures(study: str | Path, *, out: str | Path | None = None, workers: int | None = None) -> Path:
+    """Fill `out` (results/<study>) from the notebooks, redoing only what changed. Returns the report."""
+    book = _Book(study, out)
+    book.run(book.chapters, workers)
+    if not book.failure():
+        book.run(book.galleries, workers, results=str(book.out))
+    files: dict[str, bytes] = {}
+    for name, notebook in book.executed.items():
+        for path, content in outputs.files(notebook):
+            if path in files:
+                raise InputError(f"{name}: another table or figure is already called {Path(path).stem!r}")
+            files[path] = content
+    record = book.record([*files, *(f"notebooks/{task.path.name}" for task in book.tasks.values())])
+    stale = _recorded_files(book.out) - {*record["files"]}
+    files["report.html"] = report(open_study(book.study).name, book.executed, record).encode()
+    files["record.json"] = (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode()
+    for path, content in files.items():
+        if not (book.out / path).is_file() or (book.out / path).read_bytes() != content:
+            write_file(book.out / path, content)
+    for file in book.out.glob("*/*"):
+        if file.relative_to(book.out).as_posix() in stale:
+            file.unlink()
+    if failure := book.failure():
+        raise failure
+    return book.out / "report.html"
+
+
+def _recorded_files(out: Path) -> set[str]:
+    """What the last run wrote. Only these are ever removed: the folder may hold a user's own files."""
+    try:
+        return set(json.loads((out / "record.json").read_text(encoding="utf-8"))["files"])
+    except (OSError, ValueError, KeyError, TypeError):
+        return set()
