@@ -23,6 +23,7 @@ from crewlab.schedule import Schedule
 from crewlab.study_settings import combine, file_settings, files_of
 
 EPSILONS = (0.0, 0.01, 0.02, 0.05)
+_ONE_SOLVE_ONLY = ("epsilon", "pricing", "seed")
 _LEAST_TIME = 0.001  # a solve that is left no time still reports that it found nothing
 
 
@@ -35,7 +36,7 @@ class Study:
 
     @classmethod
     def load(cls, path: str | Path, **overrides: Any) -> Study:
-        """Read a study file. An override replaces a key, merges into a table, or with None removes the key."""
+        """Read a study file. An override replaces a key, merges into a table, or with None removes it."""
         study = cls(**combine(file_settings(Path(path)), overrides))
         study.path = Path(path)
         study._check()
@@ -143,42 +144,40 @@ class Study:
         )
         return replace(scenarios, notes=(*history.notes, *notes, *scenarios.notes))
 
-    def solve(self, **options: Any) -> Result:
-        """Call `solve` with the study's [solve] options under these. The time limit includes reading."""
-        started = time.monotonic()
-        options = self.options | options
-        result = crewlab.solve(self.schedule, self.rules, self.scenarios, **self._arguments(options, started))
-        return self._recorded(result, options, time.monotonic() - started)
+    def solve(self, *, started: float | None = None, **options: Any) -> Result:
+        """Call `solve` with these options over those of the [solve] table.
 
-    def frontier(self, **options: Any) -> crewlab.Frontier:
-        """Call `frontier` over the study's epsilons, with its [solve] options under these."""
-        started = time.monotonic()
-        options = {"epsilons": self.epsilons} | self.shared_options | options
-        return crewlab.frontier(
-            self.schedule, self.rules, self.scenarios, **self._arguments(options, started)
-        )
+        The time limit includes reading. It counts from now, or from the `time.monotonic()` in `started`.
+        """
+        started = started or time.monotonic()
+        options = self.options | options
+        record = self._record(options)
+        solve, problem = crewlab.solve, (self.schedule, self.rules, self.scenarios)
+        if isinstance(name := options.get("pricing"), str):
+            options["pricing"] = None if name == "network" else crewlab.PoolPricing(select=name)
+        result = solve(*problem, **with_time_left(options, started))
+        return replace(result, seconds=time.monotonic() - started, settings={**result.settings, **record})
+
+    def frontier(self, *, started: float | None = None, **options: Any) -> crewlab.Frontier:
+        """Call `frontier` likewise, over the study's epsilons unless `points` is given or it names none."""
+        started = started or time.monotonic()
+        epsilons = self.epsilons if "epsilons" in self.settings and "points" not in options else None
+        options = {"epsilons": epsilons} | self.sweep_options | options
+        frontier, problem = crewlab.frontier, (self.schedule, self.rules, self.scenarios)
+        return frontier(*problem, **with_time_left(options, started))
 
     @property
-    def shared_options(self) -> dict[str, Any]:
+    def sweep_options(self) -> dict[str, Any]:
         """The [solve] options that also hold for a sweep over epsilon."""
+        return {key: value for key, value in self.options.items() if key not in _ONE_SOLVE_ONLY}
+
+    def _record(self, options: dict[str, Any]) -> dict[str, Any]:
+        """What a reader needs, beyond a result's own settings, to repeat the run."""
         return {
-            key: value for key, value in self.options.items() if key not in ("epsilon", "pricing", "seed")
+            "time_limit": options.get("time_limit"),
+            "study": {key: value for key, value in self.settings.items() if key not in ("rules", "solve")},
+            "inputs": {str(path): _sha256(path) for path in self.inputs},
         }
-
-    def _arguments(self, options: dict[str, Any], started: float) -> dict[str, Any]:
-        arguments = dict(options)
-        if isinstance(pricing := options.get("pricing"), str):
-            arguments["pricing"] = None if pricing == "network" else crewlab.PoolPricing(select=pricing)
-        if (options.get("time_limit") or 0) > 0:
-            arguments["time_limit"] = max(options["time_limit"] - (time.monotonic() - started), _LEAST_TIME)
-        return arguments
-
-    def _recorded(self, result: Result, options: dict[str, Any], seconds: float) -> Result:
-        """The result, with what else a reader needs to repeat the run."""
-        study = {key: value for key, value in self.settings.items() if key not in ("rules", "solve")}
-        inputs = {str(path): _sha256(path) for path in self.inputs}
-        record = {"time_limit": options.get("time_limit"), "study": study, "inputs": inputs}
-        return replace(result, seconds=seconds, settings={**result.settings, **record})
 
     def _check(self) -> None:
         if self.synthetic and "history" in self.settings:
@@ -219,6 +218,16 @@ class Study:
         return InputError(f"{self.path}: {message}" if self.path else message)
 
 
+def with_time_left(options: dict[str, Any], started: float) -> dict[str, Any]:
+    limit = options.get("time_limit")
+    if not isinstance(limit, int | float) or limit <= 0:
+        return options
+    return options | {"time_limit": max(limit - (time.monotonic() - started), _LEAST_TIME)}
+
+
 def _sha256(path: Path) -> str:
-    with open(path, "rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()
+    try:
+        with open(path, "rb") as file:
+            return hashlib.file_digest(file, "sha256").hexdigest()
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None

@@ -157,9 +157,9 @@ def combine(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
 
 def files_of(path: Path) -> list[Path]:
     """The files that a path names: itself, those in a folder, or those that match a pattern."""
-    if path.is_file():
+    if os.path.isfile(path):
         return [path]
     # The brackets of a folder that exists are part of its name.
-    root = next(folder for folder in (path, *path.parents) if folder.is_dir())
+    root = next(folder for folder in (path, *path.parents) if os.path.isdir(folder))
     pattern = os.path.relpath(path, root) if root != path else "*"
     return sorted(found for name in glob.glob(pattern, root_dir=root) if (found := root / name).is_file())

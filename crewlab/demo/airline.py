@@ -17,8 +17,8 @@ FASTEST_TURN = 30
 def demo_airline(seed: int = 0, *, daily_flights: int = 108, airports: int = 23, days: int = 211) -> History:
     """The synthetic history of a Turkish airline with its hub at ESB and a second crew base at SAW.
 
-    It starts on 1 January 2013. The defaults give the size of the paper's airline, up to 30 July. The timetable
-    is the same every day, and does not depend on `days`.
+    It starts on 1 January 2013. The defaults give the size of the paper's airline, up to 30 July. The
+    timetable is the same every day, and does not depend on `days`.
     """
     _require("seed", seed, 0, 2**63 - 1)
     _require("airports", airports, 3, len(SPOKES) + 2)

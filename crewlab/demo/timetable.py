@@ -1,4 +1,4 @@
-"""The demo airline's day: each aircraft flies round trips from the hub. The airports are real, the rest is not."""
+"""The demo airline's day: each aircraft flies round trips from the hub. Only the airports are real."""
 
 from __future__ import annotations
 
@@ -11,10 +11,10 @@ import pandas as pd
 
 HUB, SECOND_BASE = "ESB", "SAW"
 # Roughly by traffic: the first are served most often, and a smaller airline serves only the first.
-SPOKES = (
+SPOKES = (  # noqa: SIM905
     "ADB AYT ADA TZX DIY GZT VAN ERZ BJV DLM EZS MLX HTY SZF GNY MQM KSY BAL ERC MSR AJI "
     "DNZ EDO CKZ TEQ ADF KCM VAS ASR IGD SXZ NKT BGG GZP NOP YEI ISE KYA"
-).split()  # noqa: SIM905
+).split()
 TRIPS_A_DAY = 4
 
 

@@ -1,4 +1,4 @@
-"""A result as JSON and one array, with nothing in it that runs when opened. Every version must keep opening."""
+"""A result as JSON and one array, so that opening it runs no code. Every version must keep opening."""
 
 from __future__ import annotations
 

@@ -22,8 +22,8 @@ from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, to
 from crewlab.plan import Plan
 from crewlab.result import Result
 
-# The archive alone holds the whole result, and is replaced in one step. The other two are for people and other
-# programs; the summary is written last, so whoever finds it finds the rest of the same run.
+# The archive alone holds the whole result, and is replaced in one step. The other two are for people and
+# other programs; the summary is written last, so whoever finds it finds the rest of the same run.
 ARCHIVE, PAIRINGS, SUMMARY = "result.zip", "pairings.csv", "summary.json"
 _LIBRARIES = ("numpy", "pandas", "numba", "pyomo", "highspy", "gurobipy")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, RuntimeError)
@@ -67,9 +67,10 @@ def load_result(folder: str | Path) -> Result:
         raise InputError(f"{path}: damaged, or not a saved result ({error})") from None
 
 
-def is_result(path: str | Path) -> bool:
-    """Whether `path` is meant as a saved result rather than as a table."""
-    return (Path(path) / ARCHIVE).is_file() or Path(path).name == ARCHIVE
+def all_notes(result: Result) -> list[str]:
+    """What was assumed in reading, in building the scenarios and in solving."""
+    scenarios = () if result.scenarios is None else result.scenarios.notes
+    return list(dict.fromkeys([*result.schedule.notes, *scenarios, *result.notes]))
 
 
 def summary(result: Result) -> dict[str, Any]:
@@ -86,9 +87,7 @@ def summary(result: Result) -> dict[str, Any]:
         "borrowed": [] if scenarios is None else scenarios.borrowed,
         "synthetic": result.schedule.synthetic,
         "period": result.schedule.period,
-        "notes": list(
-            dict.fromkeys([*result.schedule.notes, *getattr(scenarios, "notes", ()), *result.notes])
-        ),
+        "notes": all_notes(result),
         "rules": result.rules.to_dict(),
         "settings": result.settings,
         "effort": {problem: asdict(effort) for problem, effort in result.effort.items()},

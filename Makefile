@@ -1,0 +1,42 @@
+PYTHON   ?= python3
+STUDY    ?= data/demo.toml
+NOTEBOOK ?= notebooks/03_robust_plan.ipynb
+GRID     ?= -p epsilon 0 0.01 0.05 -p method bp cg-bc
+
+BIN := .venv/bin
+
+.PHONY: help install demo test lint figures sweep lab bench
+
+help: ## list these targets
+	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1: \2/p' Makefile
+
+install: .venv/installed ## set up .venv; every target does so when needed
+
+demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's cost
+	$(BIN)/crewlab solve --study $(STUDY)
+
+test: install ## run the tests
+	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+lint: install ## run ruff and mypy
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+figures: install ## write STUDY's tables, figures and report under results/
+	$(BIN)/crewlab figures $(STUDY)
+
+sweep: install ## run NOTEBOOK on STUDY over GRID
+	$(BIN)/crewlab sweep $(NOTEBOOK) -p study $(STUDY) $(GRID) --out results/sweep
+
+lab: install ## open the quick start in JupyterLab
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/01_quick_start.ipynb
+
+bench: install ## run the benchmarks
+	$(BIN)/python -m benchmarks
+
+.venv/installed: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("crewlab needs Python 3.11 or later: try make PYTHON=python3.13")'
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	touch $@

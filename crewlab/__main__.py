@@ -1,0 +1,3 @@
+from crewlab.cli import main
+
+raise SystemExit(main())

@@ -1,0 +1,51 @@
+"""The `crewlab` command."""
+
+from __future__ import annotations
+
+import io
+import os
+import signal
+import sys
+import time
+from collections.abc import Sequence
+
+from crewlab.cli.parser import parser
+from crewlab.errors import CrewlabError
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command and return its exit status."""
+    started = time.monotonic()
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # not every console has an ε
+    # A batch system's polite kill saves the best plan, as Ctrl-C does.
+    handler = signal.signal(signal.SIGTERM, _interrupt)
+    try:
+        options = parser().parse_args(arguments)
+        options.started = started
+        from crewlab.cli import commands  # after parsing, so that --help need not wait for pandas
+
+        status = getattr(commands, options.command)(options)
+        sys.stdout.flush()
+        return status
+    except BrokenPipeError:  # as in `crewlab check ... | head`
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        return 141
+    except (CrewlabError, OSError) as error:
+        return _fail(str(error), 2)
+    except MemoryError:
+        return _fail("out of memory; plan a shorter window, or tighten the rules", 2)
+    except KeyboardInterrupt:
+        return _fail("interrupted", 130)
+    finally:
+        signal.signal(signal.SIGTERM, handler)
+
+
+def _interrupt(number: int, frame: object) -> None:
+    handler = signal.getsignal(signal.SIGINT)  # a background job ignores SIGINT, so that is not raised
+    (handler if callable(handler) else signal.default_int_handler)(signal.SIGINT, None)
+
+
+def _fail(message: str, status: int) -> int:
+    print("crewlab:", " ".join(message.splitlines()), file=sys.stderr)
+    return status

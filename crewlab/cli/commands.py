@@ -1,0 +1,164 @@
+"""One function for each command; each returns the exit status."""
+
+from __future__ import annotations
+
+import sys
+from argparse import Namespace
+from collections.abc import Iterable
+from pathlib import Path
+
+import pandas as pd
+
+import crewlab
+from crewlab.cli import inputs
+from crewlab.cli.inputs import given
+from crewlab.errors import InputError
+from crewlab.io.atomic import write_files
+from crewlab.io.csv_text import to_csv
+from crewlab.io.results import all_notes, save_result
+from crewlab.plan import Plan
+from crewlab.result import Result
+from crewlab.rules import Rules
+from crewlab.starter import lay_out
+from crewlab.study import with_time_left
+
+_LISTED = 10
+
+
+def solve(flags: Namespace) -> int:
+    study = inputs.open_study(flags)
+    out = inputs.output_folder(flags, "plan")
+    start = inputs.open_start(flags.start, study) if flags.start else None
+    result = study.solve(started=flags.started, start=start, progress=not flags.quiet)
+    save_result(result, out)
+    _report(flags, result.summary(), result, out)
+    return 1 if result.plan is None else 0
+
+
+def frontier(flags: Namespace) -> int:
+    study = inputs.open_study(flags)
+    out = inputs.output_folder(flags, "frontier")
+    found = study.frontier(started=flags.started, progress=not flags.quiet, **given(flags, "points"))
+    save_result(found.cheapest, out / "cheapest")
+    for point in found.points:
+        save_result(point, out / f"epsilon-{point.epsilon:g}")
+    _write_tables(out, frontier=found.to_frame())
+    _report(flags, found.summary(), found.cheapest, out)
+    return 1 if found.cheapest.plan is None else 0
+
+
+def recommend(flags: Namespace) -> int:
+    study = inputs.open_study(flags)
+    out = inputs.output_folder(flags, "recommended")
+    has_future = study.history.flights["date"].max() >= study.split
+    problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
+    options = study.sweep_options | given(flags, "crew_price", "delay_price")
+    advice = crewlab.recommend(
+        *problem, epsilons=study.epsilons, progress=not flags.quiet, **with_time_left(options, flags.started)
+    )
+    save_result(advice.result, out)
+    _write_tables(out, recommendation=advice.table)
+    _report(flags, str(advice), advice.result, out)
+    return 1 if advice.result.plan is None else 0
+
+
+def check(flags: Namespace) -> int:
+    study, [plan] = inputs.open_plans(flags, [flags.plan])
+    uncovered = _beyond_reach(plan, study.rules)
+    evaluation = crewlab.evaluate(plan, study.rules, excused=uncovered["leg"])
+    _say(str(evaluation), _uncovered_text(uncovered, len(uncovered)), _notes_text(study.schedule.notes))
+    return 0 if evaluation.legal else 1
+
+
+def evaluate(flags: Namespace) -> int:
+    study, [plan] = inputs.open_plans(flags, [flags.plan])
+    uncovered = _beyond_reach(plan, study.rules)
+    model = study.options.get("delay_model", "crew")
+    found = crewlab.evaluate(plan, study.rules, study.scenarios, delay_model=model, excused=uncovered["leg"])
+    if flags.out:
+        _write_tables(
+            Path(flags.out), faults=found.faults, costs=found.pairings, connections=found.connections
+        )
+    notes = [f"delay is that of the {model} model", *study.scenarios.notes] if study.scenarios else []
+    _say(str(found), _uncovered_text(uncovered, _LISTED), _notes_text([*study.schedule.notes, *notes]))
+    return 0
+
+
+def simulate(flags: Namespace) -> int:
+    study, plans = inputs.open_plans(flags, flags.plans)
+    options = given(flags, "draws", "recovery", "holds", "reserve_after", "cancel_after", "runs", "seed")
+    found = crewlab.simulate(dict(zip(flags.plans, plans, strict=True)), study.rules, study.future, **options)
+    if flags.out:
+        _write_tables(Path(flags.out), runs=found.runs, simulation=found.summary)
+    print(found)
+    return 0
+
+
+def inspect(flags: Namespace) -> int:
+    options = inputs.window(flags) | given(flags, "carrier", "airports") | inputs.reading_options(flags)
+    _say(*(str(crewlab.inspect(file, **options)) for file in flags.files))
+    return 0
+
+
+def init(flags: Namespace) -> int:
+    for path, new in lay_out(Path(flags.folder)).items():
+        print("wrote" if new else "kept ", path)
+    print(
+        f"\nIn {flags.folder}, try `crewlab solve --study data/demo.toml`, `crewlab figures` or `jupyter lab`."
+    )
+    return 0
+
+
+def figures(flags: Namespace) -> int:
+    print(f"The report is {crewlab.figures(flags.study, out=flags.out, workers=flags.workers)}")
+    return 0
+
+
+def sweep(flags: Namespace) -> int:
+    from crewlab.workbench import parse_grid
+
+    grid = parse_grid(flags.parameter)
+    table = crewlab.sweep(
+        flags.notebook, grid, out=flags.out, workers=flags.workers, scheduler=flags.scheduler
+    )
+    return 1 if (table["error"] != "").any() else 0
+
+
+def _beyond_reach(plan: Plan, rules: Rules) -> pd.DataFrame:
+    """The legs that the plan does not fly and no legal pairing could, which are not the plan's fault."""
+    none = pd.DataFrame({"leg": [], "reason": []})
+    flown = {step.leg for pairing in plan.pairings for step in pairing.steps if not step.deadhead}
+    if flown.issuperset(plan.schedule.ids):
+        return none
+    rules.check_against(plan.schedule)
+    try:
+        uncovered = crewlab.uncovered_legs(plan.schedule, rules)
+    except InputError as error:  # too many duties to list; the plan can still be checked
+        print(f"crewlab: every leg that is not flown counts as a fault, since {error}", file=sys.stderr)
+        return none
+    return uncovered[~uncovered["leg"].isin(flown)]
+
+
+def _report(flags: Namespace, headline: str, result: Result, out: Path) -> None:
+    if not flags.quiet:
+        unsaid = [note for note in all_notes(result) if note not in headline]
+        _say(headline, _uncovered_text(result.uncovered, _LISTED), _notes_text(unsaid), f"Saved in {out}")
+
+
+def _uncovered_text(uncovered: pd.DataFrame, most: int) -> str:
+    lines = [f"  {leg}: {reason}" for leg, reason in uncovered[["leg", "reason"]].head(most).to_numpy()]
+    if len(uncovered) > most:
+        lines.append(f"  and {len(uncovered) - most:,} more")
+    return "\n".join(["Uncovered legs, which no legal pairing can fly", *lines]) if lines else ""
+
+
+def _notes_text(notes: Iterable[str]) -> str:
+    return "\n".join(f"Note: {note}" for note in notes)
+
+
+def _say(*paragraphs: str) -> None:
+    print("\n\n".join(filter(None, paragraphs)))
+
+
+def _write_tables(folder: Path, **tables: pd.DataFrame) -> None:
+    write_files(folder, {f"{name}.csv": to_csv(table) for name, table in tables.items()})

@@ -1,0 +1,98 @@
+"""From flags to a study and its plans. With no --study, the flags alone make one."""
+
+from __future__ import annotations
+
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import crewlab
+from crewlab.errors import InputError
+from crewlab.io.atomic import check_writable
+from crewlab.io.results import ARCHIVE, PAIRINGS, load_result
+from crewlab.plan import Plan
+from crewlab.result import Result
+from crewlab.study import Study
+
+
+def given(flags: Namespace, *names: str) -> dict[str, Any]:
+    return {name: value for name in names if (value := getattr(flags, name, None)) is not None}
+
+
+def reading_options(flags: Namespace) -> dict[str, Any]:
+    pairs = {name: dict(value) for name, value in given(flags, "columns", "zones").items()}
+    return pairs | given(flags, "timezone", "date_order", "decimal", "encoding", "sheet")
+
+
+def window(flags: Namespace) -> dict[str, str]:
+    return dict(zip(("start", "end"), flags.window or (), strict=False))
+
+
+def open_study(flags: Namespace) -> Study:
+    settings = given(flags, "schedule", "rules", "scenarios", "history", "repeat", "carrier", "airports")
+    search = given(
+        flags, "epsilon", "method", "delay_model", "solver", "pricing", "gap", "time_limit", "seed"
+    )
+    if search.get("epsilon") == "none":
+        search["epsilon"] = None
+    tables = {"solve": search, "read": reading_options(flags), "window": window(flags)}
+    settings |= {name: table for name, table in tables.items() if table} | given(flags, "epsilons")
+    return Study.load(flags.study, **settings) if flags.study else Study(**settings)
+
+
+def output_folder(flags: Namespace, kind: str) -> Path:
+    if not (flags.out or flags.study):
+        raise InputError("say where to save the result with --out DIR")
+    folder = Path(flags.out or f"results/{Path(flags.study).stem}-{kind}")
+    check_writable(folder)
+    return folder
+
+
+def open_plans(flags: Namespace, sources: list[str]) -> tuple[Study, list[Plan]]:
+    """The plans and their problem. What neither flags nor study name comes from the first saved result."""
+    study = open_study(flags)
+    saved = next(filter(None, map(saved_result, sources)), None)
+    if saved and not flags.study:
+        if not (flags.schedule or flags.window):
+            study.schedule = saved.schedule.repeating(flags.repeat) if flags.repeat else saved.schedule
+            if not given(flags, "scenarios", "history"):
+                study.scenarios = saved.scenarios
+        if not flags.rules:
+            study.rules = saved.rules
+        study.settings["solve"] = {"delay_model": saved.delay_model} | study.options
+    elif not (flags.study or flags.schedule or flags.window):
+        raise InputError(
+            f"{sources[0]} is not a saved result, so name its --schedule and --rules, or a --study"
+        )
+    return study, [open_plan(source, study) for source in sources]
+
+
+def saved_result(source: str) -> Result | None:
+    """The result that `source` is, or is the pairings.csv of."""
+    path = Path(source)
+    if not path.exists():
+        raise InputError(f"{source}: no such file or folder")
+    archive = path / ARCHIVE if path.is_dir() else path.with_name(ARCHIVE)
+    return (
+        load_result(archive)
+        if archive.is_file() and (path.is_dir() or path.name in (ARCHIVE, PAIRINGS))
+        else None
+    )
+
+
+def open_start(source: str, study: Study) -> Result | Plan:
+    """A whole result where there is one, as it also holds the cheapest plan and the bounds."""
+    saved = None if Path(source).name == PAIRINGS else saved_result(source)
+    return saved or open_plan(source, study)
+
+
+def open_plan(source: str, study: Study) -> Plan:
+    """A result's folder stands for its pairings.csv, so that a planner's edits to that file count."""
+    path = Path(source)
+    if (path / PAIRINGS).is_file():
+        path = path / PAIRINGS
+    elif path.name != PAIRINGS and (saved := saved_result(source)):
+        if saved.plan is None:
+            raise InputError(f"{source}: that run ended {saved.status}, with no plan")
+        return Plan(study.schedule, saved.plan.pairings)
+    return crewlab.read_plan(path, study.schedule, study.rules, **study.settings.get("read", {}))
