@@ -6,7 +6,6 @@ import re
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
 from itertools import pairwise
-from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -21,12 +20,11 @@ Reader = Callable[[str, Any], Any]
 
 def number(key: str, value: Any, low: float = 0, high: float = LARGEST, whole: bool = False) -> float:
     kind = "a whole number" if whole else "a number"
-    if isinstance(value, bool) or not isinstance(value, Real):
+    if isinstance(value, bool) or not isinstance(value, int | float | np.integer | np.floating):
         raise InputError(f"{key} must be {kind}, not {value!r}")
-    plain = float(value) if abs(value) <= LARGEST else np.inf
-    if not low <= plain <= high or (whole and not plain.is_integer()):
+    if not low <= value <= high or (whole and value % 1):
         raise InputError(f"{key} must be {kind} from {low:,} to {high:,}, not {value}")
-    return int(plain) if plain.is_integer() else plain
+    return float(value) if value % 1 else int(value)
 
 
 whole = partial(number, whole=True)

@@ -56,7 +56,7 @@ class Optimum(NamedTuple):
 
 
 class BruteForce:
-    """`count`, `uncovered`, `columns`, and the optima `cheapest` and `robust(epsilon)` (None if infeasible)."""
+    """`count`, `uncovered`, `columns`, and the optima `cheapest` and `robust(epsilon)`, if feasible."""
 
     def __init__(self, schedule, rules, scenarios=None, delay_model="crew", most=math.inf):
         self.schedule, self.rules, self.most = schedule, rules, most

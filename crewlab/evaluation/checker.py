@@ -139,7 +139,8 @@ def _inside(spans: list[tuple[int, int]], opens: int, closes: int) -> list[int]:
 def _cover_faults(
     trips: list[Trip], schedule: Schedule, rules: Rules, excused: set[str]
 ) -> Iterator[tuple[str, Fault]]:
-    operators, riders = defaultdict(list), defaultdict(list)
+    operators: dict[str, list[str]] = defaultdict(list)
+    riders: dict[str, list[str]] = defaultdict(list)
     for trip in trips:
         for flight in (flight for duty in trip.duties for flight in duty.flights):
             (riders if flight.deadhead else operators)[flight.leg].append(trip.name)

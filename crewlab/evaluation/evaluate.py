@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.errors import InputError
 from crewlab.evaluation.checker import list_faults
-from crewlab.evaluation.timeline import Duty, Trip, lay_out_in_full
+from crewlab.evaluation.timeline import Duty, Trip, lay_out_in_full, to_times
 from crewlab.hints import hint
 from crewlab.plan import Plan
 from crewlab.rules import Rules
@@ -93,15 +93,15 @@ def evaluate(
         aircraft = aircraft_delays(schedule, independent, rules.aircraft_turn)
     connections = [list(_connections(trip, independent, aircraft)) for trip in trips]
     pairings = pd.DataFrame(map(_pairing, trips), columns=PAIRING_COLUMNS).assign(
-        report=lambda table: _times(table["report"]),
-        release=lambda table: _times(table["release"]),
+        report=lambda table: to_times(table["report"]),
+        release=lambda table: to_times(table["release"]),
         cost=[_cost(trip, rules) for trip in trips],
         expected_delay=np.nan if scenarios is None else [sum(r[-1] for r in rows) for rows in connections],
     )
     table = pd.DataFrame(
         (row for rows in connections for row in rows),
         columns=[*CONNECTION_COLUMNS, "aircraft_change", "probability", "expected_delay"],
-    ).assign(departure=lambda table: _times(table["departure"]))
+    ).assign(departure=lambda table: to_times(table["departure"]))
     has_tails = (schedule.legs["tail"] != "").any()
     return Evaluation(
         cost=math.fsum(pairings["cost"]),
@@ -114,10 +114,6 @@ def evaluate(
             ["expected_delay", "slack"], ascending=[False, True], ignore_index=True
         ),
     )
-
-
-def _times(minutes: pd.Series) -> pd.Series:
-    return pd.to_datetime(minutes.astype("int64"), unit="m", utc=True)
 
 
 def _pairing(trip: Trip) -> tuple:
@@ -153,7 +149,7 @@ def _connections(trip: Trip, independent: Delays, aircraft: Delays) -> Iterator[
 
 def _crews(trips: list[Trip], rules: Rules, period: int | None) -> int:
     always = 0
-    events = defaultdict(list)
+    events: dict[str, list[tuple[int, int]]] = defaultdict(list)
     for trip in trips:
         start, busy = trip.duties[0].report, max(trip.away + rules.min_rest, 0)
         starts = [start]

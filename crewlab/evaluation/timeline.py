@@ -9,6 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import ArrayLike
 
 from crewlab.errors import InputError
 from crewlab.plan import Plan, Step
@@ -121,6 +122,10 @@ def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
     return trips
 
 
+def to_times(minutes: ArrayLike) -> pd.DatetimeIndex:
+    return pd.to_datetime(60 * np.asarray(minutes, dtype=np.int64), unit="s", utc=True)
+
+
 def _duty(flights: list[Flight], rules: Rules) -> Duty:
     connections = []
     for inbound, outbound in pairwise(flights):
@@ -154,8 +159,8 @@ def _table(schedule: Schedule, duties: list[Duty]) -> pd.DataFrame:
         {
             "origin": [airport for airport, _ in starts],
             "destination": [airport for airport, _ in ends],
-            "report": pd.to_datetime([time for _, time in starts], unit="m", utc=True),
-            "release": pd.to_datetime([time for _, time in ends], unit="m", utc=True),
+            "report": to_times([time for _, time in starts]),
+            "release": to_times([time for _, time in ends]),
             "report_clock": _clocks(schedule, starts),
             "release_clock": _clocks(schedule, ends),
             "length": [duty.length for duty in duties],

@@ -37,7 +37,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
     try:
-        values = tomllib.loads("\n".join(text.splitlines()))
+        values = tomllib.loads("".join(f"{line}\n" for line in text.splitlines()))
     except (ValueError, RecursionError) as error:
         raise InputError(f"{path}: not valid TOML: {error}") from None
     # A legacy code page does no harm in a comment, but a value would be misread.

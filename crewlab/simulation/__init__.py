@@ -1,0 +1,8 @@
+"""A plan against days that the optimiser has not seen."""
+
+from crewlab.simulation.intervals import Estimate
+from crewlab.simulation.outcome import Simulation
+from crewlab.simulation.recommendation import Recommendation, recommend
+from crewlab.simulation.simulator import simulate
+
+__all__ = ["Estimate", "Recommendation", "Simulation", "recommend", "simulate"]

@@ -1,0 +1,155 @@
+"""Fly plans through many runs of future delay."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator, Mapping
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab import rule_values
+from crewlab.errors import InputError
+from crewlab.evaluation.timeline import lay_out
+from crewlab.hints import hint
+from crewlab.history import History
+from crewlab.plan import Plan
+from crewlab.rules import Rules
+from crewlab.schedule import DAY, Schedule
+from crewlab.simulation.draws import Record, draw_days, draw_flights, read_record
+from crewlab.simulation.intervals import resampled_errors
+from crewlab.simulation.operations import METRICS, Policy, Values, fly, seat_crews
+from crewlab.simulation.outcome import Simulation
+from crewlab.simulation.timetable import build_timetable
+
+CHOICES = {
+    "draws": ("days", "flights"),
+    "recovery": ("push-back", "reserves"),
+    "holds": ("crews+aircraft", "crews"),
+}
+MOST_RUNS = 100_000
+BATCH = 4_000_000  # flights × runs held in memory at once
+FEW_DAYS = 30
+
+
+def simulate(
+    plans: Plan | Mapping[str, Plan | None],
+    rules: Rules,
+    future: History,
+    *,
+    draws: str = "days",
+    recovery: str = "push-back",
+    holds: str = "crews+aircraft",
+    runs: int = 1000,
+    seed: int = 0,
+    reserve_after: float = 60,
+    cancel_after: float | None = 180,
+) -> Simulation:
+    """Fly one plan, or several by name on the same draws. A plan of None has no crews: aircraft alone.
+
+    `draws`: "days" gives each planned day the delays of one whole future day; "flights" draws for each leg
+    on its own. `recovery`: "push-back" waits for a late crew; "reserves" replaces one that would add more
+    than `reserve_after` minutes. `holds`: a flight waits for "crews+aircraft", or for "crews" alone.
+    It is cancelled if it would wait more than `cancel_after` minutes (None for never).
+    """
+    settings = {"draws": draws, "recovery": recovery, "holds": holds}
+    for key, choice in settings.items():
+        if choice not in CHOICES[key]:
+            raise InputError(f"unknown {key} {choice!r}; {hint(choice, CHOICES[key])}")
+    runs = int(rule_values.positive("runs", runs, high=MOST_RUNS))
+    seed = int(rule_values.whole("seed", seed))
+    rule_values.number("reserve_after", reserve_after)
+    policy = Policy(
+        aircraft_hold=holds == "crews+aircraft",
+        reserve_after=reserve_after if recovery == "reserves" else math.inf,
+        cancel_after=math.inf if cancel_after is None else rule_values.number("cancel_after", cancel_after),
+    )
+    named = {str(k): plan for k, plan in plans.items()} if isinstance(plans, Mapping) else {"plan": plans}
+    schedule = _common_schedule(named)
+    record = read_record(schedule, future, rules.aircraft_turn)
+    airline = _Airline([plan or Plan(schedule, ()) for plan in named.values()], rules, policy, record)
+
+    rng = np.random.default_rng(seed)
+    # Independent draws hide how little a few days tell, so their intervals also rest on one replay of each.
+    by_run, by_day = airline.replay_days(runs if draws == "days" else record.days, rng)
+    means, errors = by_day.mean(axis=-1), resampled_errors(by_day, rng)
+    if draws == "flights":
+        by_run = airline.draw_flights(runs, rng)
+        means, errors = by_run.mean(axis=-1), errors + resampled_errors(by_run, rng)
+
+    tables = [pd.DataFrame(values.T, columns=METRICS) for values in by_run]
+    resampled = means[..., None] + np.insert(errors, 0, 0, axis=-1)
+    return Simulation(
+        runs=pd.concat(tables, keys=list(named), names=["plan", "run"]).reset_index(),
+        days=by_day.shape[-1],
+        synthetic=future.synthetic,
+        settings={**settings, "runs": runs, "seed": seed}
+        | {"reserve_after": reserve_after, "cancel_after": cancel_after},
+        notes=tuple(_notes(record, rules, draws, by_day.shape[-1])),
+        _resampled=dict(zip(named, resampled, strict=True)),
+    )
+
+
+class _Airline:
+    """Several plans over one timetable. Results are plans × metrics × (runs or days)."""
+
+    def __init__(self, plans: list[Plan], rules: Rules, policy: Policy, record: Record) -> None:
+        self.rules, self.policy, self.record = rules, policy, record
+        schedule, trips = plans[0].schedule, [lay_out(plan, rules) for plan in plans]
+        longest = max((trip.away for of_plan in trips for trip in of_plan), default=0)
+        self.timetable = build_timetable(schedule, rules.aircraft_turn, longest)
+        self.seats = [seat_crews(of_plan, self.timetable, schedule.period or 0) for of_plan in trips]
+        self.batch = max(BATCH // len(self.timetable.row), 1)
+
+    def replay_days(self, runs: int, rng: np.random.Generator) -> tuple[Values, Values]:
+        """Each run's metrics, and for each future day the metrics of a schedule made of such days."""
+        days = rng.permutation(self.record.days)[:runs]
+        day = self.timetable.day
+        drawn = draw_days(np.arange(len(days)), day[-1] + 1, runs, rng)
+        batches = (drawn[:, start : start + self.batch] for start in range(0, runs, self.batch))
+        totals = np.concatenate([self._fly(days[batch[day]]) for batch in batches], axis=-1)
+        by_day = np.zeros((*totals.shape[:2], len(days)))
+        for number, met in enumerate(drawn[np.unique(day[self.timetable.measured])]):
+            np.add.at(by_day.T, met, (totals[:, :, number] / np.bincount(met)[met]).T)
+        return totals.sum(axis=2), by_day
+
+    def draw_flights(self, runs: int, rng: np.random.Generator) -> Values:
+        sizes = (min(self.batch, runs - start) for start in range(0, runs, self.batch))
+        batches = (draw_flights(self.record, self.timetable.row, size, rng) for size in sizes)
+        return np.concatenate([self._fly(batch).sum(axis=2) for batch in batches], axis=-1)
+
+    def _fly(self, days: NDArray[np.int64]) -> Values:
+        cells = (self.timetable.row[:, None], days)
+        drawn = (self.record.delays[cells], self.record.cancelled[cells])
+        return np.array([fly(self.timetable, seats, self.rules, self.policy, *drawn) for seats in self.seats])
+
+
+def _common_schedule(plans: Mapping[str, Plan | None]) -> Schedule:
+    for name, plan in plans.items():
+        if plan is not None and not isinstance(plan, Plan):
+            raise InputError(f"{name!r} must be a Plan, such as result.plan, not a {type(plan).__name__}")
+    schedules = [plan.schedule for plan in plans.values() if plan is not None]
+    if not schedules:
+        raise InputError("there is no plan to simulate; for aircraft alone, give Plan(schedule, ())")
+    first = schedules[0]
+    for other in schedules[1:]:
+        if other.period != first.period or other.legs.to_dict("list") != first.legs.to_dict("list"):
+            raise InputError("plans that are simulated together must share one schedule")
+    return first
+
+
+def _notes(record: Record, rules: Rules, draws: str, days: int) -> Iterator[str]:
+    yield from record.notes
+    if days == 1:
+        yield "one day gives no confidence interval"
+    elif days < FEW_DAYS:
+        yield f"the intervals rest on only {days} days, and are too narrow if rare bad days are missing"
+    filled = 1 - record.flown.mean()
+    if draws == "days" and filled >= 0.05:
+        yield (
+            f"on {filled:.0%} of leg-days the flight was not flown and takes its mean delay, which "
+            'understates long delays; draws="flights" uses only what was recorded'
+        )
+    if rules.max_duty_in_24h >= DAY:
+        yield "these rules turn max_duty_in_24h off, so there can be no 8-in-24 violation"
