@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from functools import cache
 from math import asin, cos, radians, sin, sqrt
 
@@ -16,6 +17,8 @@ SPOKES = (  # noqa: SIM905
     "DNZ EDO CKZ TEQ ADF KCM VAS ASR IGD SXZ NKT BGG GZP NOP YEI ISE KYA"
 ).split()
 TRIPS_A_DAY = 4
+TRUNK = 1.5  # the second base's share of trips, where the largest spoke has 1/2, the next 1/3 and so on
+HUB_TURNS, SPOKE_TURNS = (35, 40, 45, 50, 55, 60), (30, 35, 40, 45)
 
 
 def timetable(random: np.random.Generator, daily_flights: int, airports: int) -> pd.DataFrame:
@@ -27,24 +30,35 @@ def timetable(random: np.random.Generator, daily_flights: int, airports: int) ->
     homes = [SECOND_BASE] * at_base + SPOKES[:at_spokes] + [HUB] * (lines - at_base - at_spokes)
     places = [SECOND_BASE, *SPOKES[: airports - 2]]
     visits = [place for place in places if place not in homes]
-    weights = 1 / np.arange(2, len(places) + 2)
+    shares = np.cumsum([TRUNK, *(1 / np.arange(2, len(places) + 1))])
     extra = trips - at_base - at_spokes - len(visits)
-    visits += random.choice(places, extra, p=weights / weights.sum()).tolist()
+    visits += [places[i] for i in np.searchsorted(shares, (np.arange(extra) + 0.5) / extra * shares[-1])]
     random.shuffle(visits)
 
-    rows, number = [], 1000
+    rows: list[tuple[int, str, str, str, int, int]] = []
+    served: dict[str, list[int]] = defaultdict(list)
     for line, home in enumerate(homes):
-        count = trips // lines + (line < trips % lines) - (home != HUB)
-        stops = [HUB, *(stop for _ in range(count) for stop in (visits.pop(), HUB))]
-        if home != HUB:
-            stops = [home, *stops, home]
-        clock = 5 * int(random.integers(72, 90) if home == HUB else random.integers(72, 78))
-        for origin, destination in zip(stops, stops[1:], strict=False):
-            block = _block_time(origin, destination)
-            rows.append((line, str(number := number + 1), origin, destination, clock, block))
-            turns = (40, 45, 50, 55, 60) if destination == HUB else (30, 35, 40, 45)
-            clock += block + int(random.choice(turns))
+        legs = 2 * (trips // lines + (line < trips % lines))
+        # Aircraft that slept away leave from 06:00, and feed the hub's first wave from 07:00.
+        place, clock = home, 5 * int(random.integers(84, 96) if home == HUB else random.integers(72, 78))
+        for leg in range(legs):
+            if place != HUB:
+                destination = HUB
+            else:
+                destination = home if leg == legs - 1 else _next_visit(visits, served, clock)
+                served[destination].append(clock)
+            block = _block_time(place, destination)
+            rows.append((line, str(1001 + len(rows)), place, destination, clock, block))
+            clock += block + int(random.choice(HUB_TURNS if destination == HUB else SPOKE_TURNS))
+            place = destination
     return pd.DataFrame(rows, columns=["line", "flight", "origin", "destination", "clock", "block"])
+
+
+def _next_visit(visits: list[str], served: dict[str, list[int]], clock: int) -> str:
+    """Take the first place that no other flight leaves for within two hours, or else the nearest to that."""
+    place = max(visits, key=lambda place: min([120, *(abs(clock - other) for other in served[place])]))
+    visits.remove(place)
+    return place
 
 
 @cache
