@@ -57,8 +57,10 @@ def _decimals(values: list[Any]) -> int:
 
 
 def _column(values: pd.Series) -> list[str]:
-    decimals = _decimals(values.tolist()) if pd.api.types.is_float_dtype(values) else None
-    return [number(value, decimals) for value in values]
+    if pd.api.types.is_float_dtype(values):
+        decimals = _decimals(values.tolist())
+        return [number(value, decimals) for value in values]
+    return [number(value, 2 if isinstance(value, float) and abs(value) < 1000 else None) for value in values]
 
 
 def _markdown(text: str) -> str:

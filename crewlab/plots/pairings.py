@@ -12,11 +12,9 @@ from matplotlib.colors import PowerNorm
 
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.plan import Plan
-from crewlab.plots.style import BLUE, GREY, canvas, nothing, plain
+from crewlab.plots.style import BLUE, GREY, LIGHT_BLUE, canvas, nothing, plain
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
-
-LEG = "#8DB8D6"
 
 
 def gantt(
@@ -52,11 +50,11 @@ def gantt(
             ax.barh(spans["row"], spans["end"] - spans["start"], 0.7, spans["start"], label=label, **style)
 
     riding = legs["role"] == "deadhead"
-    bars(legs[~riding], "leg", color=LEG)
+    bars(legs[~riding], "leg", color=LIGHT_BLUE)
     bars(legs[riding], "deadhead", color="white", edgecolor=BLUE, hatch="//////", linewidth=0)
     bars(duties, "duty", fill=False, edgecolor=GREY, linewidth=0.6, zorder=3)
     if len(rests):
-        ax.hlines(rests["row"], rests["start"], rests["end"], GREY, "dotted", "rest", linewidth=1)
+        ax.hlines(rests["row"], rests["start"], rests["end"], GREY, "dotted", label="rest", linewidth=1)
     if scenarios is not None:
         # An own rule changes no delay, and a saved result cannot call it.
         risks = evaluate(plan, rules.replace(duty_rule=None), scenarios, delay_model=delay_model).connections

@@ -44,7 +44,7 @@ def route_map(schedule: Schedule, bases: Sequence[str] = (), *, ax: Axes | None 
     for code in {*dict(traffic.most_common(MOST_LABELS)), *(base for base in bases if base in places)}:
         ax.annotate(plain(code), places[code], (4, 5), textcoords="offset points", fontsize=9)
     ax.margins(0.08)
-    ax.legend(frameon=False)
+    ax.legend(frameon=False, ncols=3, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, fontsize=9)
     return ax
 
 

@@ -12,7 +12,18 @@ from matplotlib.axes import Axes
 from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.hints import hint
-from crewlab.plots.style import BLUE, COLOURS, GREY, MARKERS, ORANGE, THOUSANDS, canvas, nothing, plain
+from crewlab.plots.style import (
+    BLUE,
+    COLOURS,
+    GREY,
+    LIGHT_BLUE,
+    MARKERS,
+    ORANGE,
+    THOUSANDS,
+    canvas,
+    nothing,
+    plain,
+)
 from crewlab.scenarios import Scenarios
 
 if TYPE_CHECKING:
@@ -81,25 +92,27 @@ def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 
 def distribution(simulation: Simulation, metric: str = "propagated_delay", *, ax: Axes | None = None) -> Axes:
-    """How `metric` varies over the runs of each plan: quartiles, the 5th to 95th percentile, and the mean."""
+    """How `metric` varies over the runs of each plan."""
     if metric not in METRICS:
         raise InputError(f"unknown metric {metric!r}; {hint(metric, METRICS)}")
     runs = simulation.runs.assign(plan=simulation.runs["plan"].astype(str).map(plain))
     plans = runs["plan"].nunique()
-    ax = canvas(ax, f"{len(runs) // plans:,} simulated runs", simulation.synthetic, (7.5, 1.6 + 0.45 * plans))
-    mean = {"marker": "D", "markerfacecolor": ORANGE, "markeredgecolor": "black", "markersize": 6}
-    seaborn.boxplot(
+    ax = canvas(ax, f"{len(runs) // plans:,} simulated runs", simulation.synthetic, (7.5, 1.6 + 0.6 * plans))
+    seaborn.violinplot(
         runs,
         x=metric,
         y="plan",
         ax=ax,
-        color="#8DB8D6",
-        width=0.6,
-        whis=(5, 95),
-        showmeans=True,
-        meanprops=mean,
-        flierprops={"marker": ".", "markersize": 3, "alpha": 0.3},
+        color=LIGHT_BLUE,
+        cut=0,
+        inner="quart",
+        density_norm="width",
+        linewidth=0.8,
     )
+    means = runs.groupby("plan", sort=False)[metric].mean()
+    ax.plot(means, range(plans), "D", color=ORANGE, markeredgecolor="black", label="mean")
+    ax.plot([], [], "--", color=GREY, linewidth=0.8, label="quartiles")
+    ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
     ax.set(xlabel=METRICS[metric], ylabel="")
     ax.xaxis.set_major_formatter(THOUSANDS)
     return ax

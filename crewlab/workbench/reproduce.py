@@ -88,7 +88,7 @@ class _Book:
             "inputs": {os.path.relpath(path, self.study.parent): digest(path) for path in inputs},
             "notebooks": {
                 name: {
-                    **notebook["metadata"]["crewlab"],
+                    **dict(sorted(notebook["metadata"]["crewlab"].items())),
                     "parameters": {
                         key: value
                         for key, value in self.tasks[name].job.values.items()

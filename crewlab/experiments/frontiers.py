@@ -1,0 +1,142 @@
+"""The trade between cost and delay, under one delay model or both."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from crewlab.display import Table
+from crewlab.evaluation.evaluate import evaluate
+from crewlab.experiments.plans import need_plan
+from crewlab.experiments.wording import change, gap_percent, limit_note, marked, percent_over, sentences
+from crewlab.history import History
+from crewlab.result import Result
+from crewlab.scenarios import Scenarios
+from crewlab.simulation import simulate
+from crewlab.summaries import epsilon_label, verdict
+
+if TYPE_CHECKING:
+    from crewlab.solver import Frontier
+
+ALONE = "aircraft alone"
+
+
+def _delay_on(future: Scenarios, result: Result) -> float | None:
+    if result.plan is None:
+        return None
+    return evaluate(result.plan, result.rules, future, delay_model=result.delay_model).expected_delay
+
+
+def frontier_table(front: Frontier, future: Scenarios) -> Table:
+    """Every point, with its bound, and its expected delay on the `future`'s days."""
+    cheapest, results = front.cheapest, [front.cheapest, *front.points]
+    rows = [
+        {
+            "Plan": epsilon_label(result.epsilon),
+            "Cost (min)": result.cost,
+            "Extra cost (%)": percent_over(result.cost, cheapest.cost),
+            "Delay, past (min)": result.expected_delay,
+            "Lower bound (min)": None if result is cheapest else result.bound,
+            "Delay, future (min)": _delay_on(future, result),
+            "Gap (%)": gap_percent(result),
+            "Search": verdict(result),
+        }
+        for result in results
+    ]
+    caption = marked(
+        f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic
+    )
+    return Table(
+        pd.DataFrame(rows), caption, sentences("the cheapest plan's gap is on cost", limit_note(results))
+    )
+
+
+def frontier_finding(front: Frontier, future: Scenarios) -> str:
+    need_plan(cheapest := front.cheapest)
+
+    def effect(result: Result) -> str:
+        past = change(result.expected_delay or 0, cheapest.expected_delay or 0)
+        later = change(_delay_on(future, result) or 0, _delay_on(future, cheapest) or 0)
+        cost = change(result.cost or 0, cheapest.cost or 0)
+        return f"for {cost} cost, has {past} delay on the past and {later} on the future"
+
+    first, last = front.results[0], front.results[-1]
+    return sentences(
+        f"against a cheapest plan that is blind to delay, the frontier's first plan, {effect(first)}",
+        f"its last, {effect(last)}" * (last is not first),
+    )
+
+
+def simulate_frontiers(fronts: Sequence[Frontier], future: History, *, seed: int = 0) -> pd.DataFrame:
+    """Fly each frontier's plans on whole future days, with crews and aircraft and no cancellation.
+
+    `added` (from `low` to `high`) is the propagated delay above that of aircraft alone. `removed` is the
+    percentage of the first frontier's cheapest plan's `added` that a plan avoids.
+    """
+    cheapest = fronts[0].cheapest
+    results = [cheapest, *(result for front in fronts for result in front.points if result.plan is not None)]
+    plans = {str(number): need_plan(result) for number, result in enumerate(results)}
+    flown = simulate({**plans, ALONE: None}, cheapest.rules, future, seed=seed, cancel_after=None)
+    rows = []
+    for name, result in zip(plans, results, strict=True):
+        added = flown.difference(name, ALONE).set_index("metric").loc["propagated_delay"]
+        rows.append(
+            {
+                "model": "cheapest" if result is cheapest else result.delay_model,
+                "epsilon": result.epsilon,
+                "extra_cost": percent_over(result.cost, cheapest.cost),
+                "added": added["mean"],
+                "low": added["low"],
+                "high": added["high"],
+                "removed": 100 * flown.share_removed(name, "0", ALONE).mean,
+                "aircraft_changes": result.aircraft_changes,
+                "gap": gap_percent(result),
+                "verdict": verdict(result),
+                "synthetic": future.synthetic,
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def models_table(points: pd.DataFrame) -> Table:
+    """The rows of `simulate_frontiers`."""
+    columns = {
+        "model": "Delay model",
+        "plan": "Plan",
+        "extra_cost": "Extra cost (%)",
+        "added": "Delay added by crews (min)",
+        "low": "95% low",
+        "high": "95% high",
+        "removed": "Removed (%)",
+        "aircraft_changes": "Aircraft changes",
+        "gap": "Gap (%)",
+        "verdict": "Search",
+    }
+    labels = [epsilon_label(None if pd.isna(epsilon) else epsilon) for epsilon in points["epsilon"]]
+    table = points.assign(plan=labels, model=points["model"].where(points["model"] != "cheapest"))
+    caption = marked("Both delay models, flown on the future", bool(points["synthetic"].any()))
+    note = "Whole future days are replayed, flights wait for crews and aircraft, and nothing is cancelled."
+    return Table(table[list(columns)].rename(columns=columns), caption, note)
+
+
+def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
+    """Which delay model did better on the future, at the point nearest `epsilon`."""
+    robust = points.dropna(subset=["epsilon", "removed"])
+    if robust.empty:
+        return "The cheapest plan's crews add no delay to the aircraft's own, so no model has any to remove."
+    nearest = robust.loc[(robust["epsilon"] - epsilon).abs().groupby(robust["model"], sort=False).idxmin()]
+    shares = (
+        f"the {model} model's plan at {epsilon_label(at)} removes {removed:.0f}%"
+        for model, at, removed in nearest[["model", "epsilon", "removed"]].to_numpy()
+    )
+    best = nearest["model"][nearest["removed"].round() == nearest["removed"].round().max()].tolist()
+    return sentences(
+        f"on the future, the cheapest plan's crews add {points['added'].iloc[0]:,.0f} minutes to the delay "
+        "that aircraft cause anyway",
+        f"of that, {', and '.join(shares)}",
+        f"on this study, plan with the {best[0]} model"
+        if len(best) == 1
+        else "the models do equally well here",
+    )

@@ -1,0 +1,106 @@
+"""The paper's Table 3: plans flown through simulated future operations."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from crewlab.display import Table
+from crewlab.experiments import paper
+from crewlab.experiments.plans import need_plan
+from crewlab.experiments.wording import change, gap_percent, limit_note, marked, sentences
+from crewlab.history import History
+from crewlab.plan import Plan
+from crewlab.rules import Rules
+from crewlab.simulation import Estimate, Simulation, simulate
+from crewlab.simulation.simulator import CHOICES
+from crewlab.summaries import epsilon_label, verdict
+
+if TYPE_CHECKING:
+    from crewlab.solver import Frontier
+
+LABELS = {
+    "cancellations": "Flights cancelled",
+    "violations_8_in_24": "8-in-24 violations",
+    "reserves": "Reserve crews called",
+    "propagated_delay": "Total propagated delay (min)",
+    "on_time_15": "On time within 15 min (%)",
+    "on_time_60": "On time within 60 min (%)",
+}
+
+
+def named_plans(front: Frontier) -> dict[str, Plan]:
+    """The cheapest plan, then each point's."""
+    return {epsilon_label(result.epsilon): need_plan(result) for result in (front.cheapest, *front.points)}
+
+
+def simulation_table(simulation: Simulation, front: Frontier) -> Table:
+    """A simulation of `named_plans(front)` in the rows of the paper's Table 3, beside the paper's own."""
+    results = {epsilon_label(result.epsilon): result for result in (front.cheapest, *front.points)}
+    planned: dict[str, list[Any]] = {
+        "Legs flown": [len(result.schedule) - len(result.uncovered) for result in results.values()],
+        "Planned cost (min)": [result.cost for result in results.values()],
+        "Gap (%)": [gap_percent(result) for result in results.values()],
+        "Search": [verdict(result) for result in results.values()],
+    }
+    summary = simulation.summary
+    means = {(plan, metric): str(Estimate(*interval)) for plan, metric, *interval in summary.to_numpy()}
+    rows = [
+        [label, *(means[name, key] for name in results), paper.TABLE_3.get(key)]
+        for key, label in LABELS.items()
+    ]
+    rows += [
+        [label, *cells, paper.LEGS if label == "Legs flown" else None] for label, cells in planned.items()
+    ]
+    settings = simulation.settings
+    note = sentences(
+        f"means of {settings['runs']:,} runs on {simulation.days} future days, with 95% intervals",
+        ", ".join(f"{key}: {settings[key]}" for key in CHOICES),
+        limit_note(results.values()),
+        f"{paper.ELSEWHERE} and simulator (SIMAIR, 1,000 runs of 7 days), for one robust plan",
+        *simulation.notes,
+    )
+    published = pd.DataFrame({"plan": "paper", "metric": list(paper.TABLE_3), "mean": paper.TABLE_3.values()})
+    searches = pd.DataFrame(
+        {"plan": list(results), "cost": planned["Planned cost (min)"], "search": planned["Search"]}
+    )
+    return Table(
+        pd.DataFrame(rows, columns=["Measure", *results, "Paper"], dtype=object),
+        marked("Table 3. Plans flown through simulated future operations", simulation.synthetic),
+        note,
+        data=pd.concat([summary.merge(searches), published]),
+    )
+
+
+def simulation_finding(simulation: Simulation, plan: str, reference: str = "cheapest") -> str:
+    means = simulation.summary.set_index(["plan", "metric"])["mean"]
+    gaps = simulation.difference(plan, reference).set_index("metric")
+    delay, on_time = (Estimate(*gaps.loc[metric].to_numpy()) for metric in ("propagated_delay", "on_time_15"))
+    return sentences(
+        f"on the same draws, the plan at {plan} has "
+        f"{change(means[plan, 'propagated_delay'], means[reference, 'propagated_delay'])} propagated delay "
+        f"than the {reference} plan, a difference of {delay} minutes with its 95% interval",
+        "" if delay.low > 0 or delay.high < 0 else "that is not distinguishable from zero",
+        f"its 15-minute on-time performance differs by {on_time} percentage points",
+    )
+
+
+def assumptions_table(plans: Mapping[str, Plan], rules: Rules, future: History, **options: Any) -> Table:
+    """Two plans' propagated delay under each choice of draws, recovery and what holds a flight."""
+    reference, other = plans
+    rows = []
+    for choices in itertools.product(*CHOICES.values()):
+        settings = dict(zip(CHOICES, choices, strict=True))
+        flown = simulate(plans, rules, future, **settings, **options)
+        means = flown.summary.set_index(["metric", "plan"])["mean"]
+        saved = flown.difference(reference, other).set_index("metric").loc["propagated_delay"]
+        rows.append(
+            {key.capitalize(): choice for key, choice in settings.items()}
+            | {f"Delay, {name} (min)": means["propagated_delay", name] for name in plans}
+            | {"Saved (min)": saved["mean"], "95% low": saved["low"], "95% high": saved["high"]}
+            | {f"Reserves, {name}": means["reserves", name] for name in plans}
+        )
+    return Table(pd.DataFrame(rows), marked("Propagated delay under other assumptions", future.synthetic))

@@ -1,0 +1,113 @@
+"""Single plans, side by side."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from crewlab.display import Table, number, percent
+from crewlab.errors import CrewlabError
+from crewlab.evaluation.evaluate import Evaluation, evaluate
+from crewlab.experiments.wording import change, gap_percent, limit_note, marked, percent_over, sentences
+from crewlab.plan import Plan
+from crewlab.result import Result
+from crewlab.summaries import epsilon_label, verdict
+
+RISKS_SHOWN = 8
+
+
+def need_plan(result: Result) -> Plan:
+    """The result's plan, or an error that says why it has none."""
+    if result.plan is None:
+        raise CrewlabError(f"no plan: {result.cause or 'the search stopped too soon; raise time_limit'}")
+    return result.plan
+
+
+def _judge(result: Result, plan: Plan | None = None) -> Evaluation:
+    """A plan, by default the result's own, under the result's rules and scenarios."""
+    options = {"delay_model": result.delay_model, "excused": result.uncovered["leg"]}
+    return evaluate(need_plan(result) if plan is None else plan, result.rules, result.scenarios, **options)
+
+
+def plan_figures(result: Result) -> dict[str, Any]:
+    """A result as one row of a sweep."""
+    names = "status stop_reason min_cost budget cost expected_delay bound gap crews aircraft_changes seconds"
+    return {name: getattr(result, name) for name in names.split()} | {"uncovered": len(result.uncovered)}
+
+
+def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = None) -> Table:
+    """A robust result beside its cheapest plan and `others`. A bare plan is judged by the result's rules."""
+    entries: dict[str, Result | Plan] = {"cheapest": result.cheapest_plan or need_plan(result)}
+    entries |= {epsilon_label(result.epsilon): result, **(others or {})}
+    rows = []
+    for name, entry in entries.items():
+        judged = _judge(entry) if isinstance(entry, Result) else _judge(result, entry)
+        rows.append(
+            {
+                "Plan": name,
+                "Cost (min)": judged.cost,
+                "Extra cost (%)": percent_over(judged.cost, result.min_cost),
+                "Expected delay (min)": judged.expected_delay,
+                "Pairings": len(judged.pairings),
+                "Crews": judged.crews,
+                "Aircraft changes": judged.aircraft_changes,
+                "Broken rules": len(judged.faults),
+            }
+        )
+        if isinstance(entry, Result):
+            rows[-1] |= {"Uncovered legs": len(entry.uncovered), "Gap (%)": gap_percent(entry)}
+            rows[-1] |= {"Search": verdict(entry)}
+    note = limit_note(entry for entry in entries.values() if isinstance(entry, Result))
+    caption = marked(f"Plans under the {result.delay_model} delay model", result.schedule.synthetic)
+    return Table(pd.DataFrame(rows), caption, sentences(note))
+
+
+def plan_finding(result: Result) -> str:
+    """What the result's extra cost bought, and what is proven."""
+    if result.plan is None:
+        return sentences(f"there is no plan ({verdict(result)})", result.cause or "")
+    robust, cheapest = _judge(result), _judge(result, result.cheapest_plan)
+    before, after = cheapest.expected_delay or 0, robust.expected_delay or 0
+    proof = (
+        "it is proven optimal"
+        if result.status == "optimal"
+        else f"it is not proven optimal ({verdict(result)}): no plan within its budget has less than "
+        f"{number(result.bound)} minutes, a gap of {percent(result.gap)}"
+    )
+    return sentences(
+        f"for {change(robust.cost, cheapest.cost)} crew cost than the cheapest plan found, the robust plan "
+        f"has {change(after, before)} expected delay: {after:,.1f} minutes against {before:,.1f}",
+        proof,
+        "the airline is synthetic" * result.schedule.synthetic,
+    )
+
+
+def change_finding(what: str, before: Result, after: Result | Plan) -> str:
+    """What a new rule or constraint did to cost and delay."""
+    old, new = _judge(before), _judge(after) if isinstance(after, Result) else _judge(before, after)
+    lost = len(after.uncovered) - len(before.uncovered) if isinstance(after, Result) else 0
+    return sentences(
+        f"with {what}, the plan has {change(new.cost, old.cost)} cost, "
+        f"{change(new.expected_delay or 0, old.expected_delay or 0)} expected delay, and "
+        f"{len(new.pairings)} pairings against {len(old.pairings)}",
+        f"it leaves {lost} more legs uncovered, so the two do not fly the same schedule" * (lost > 0),
+    )
+
+
+def risk_table(result: Result) -> Table:
+    """The connections that pass on the most delay."""
+    risks = _judge(result).connections.head(RISKS_SHOWN)
+    columns = {
+        "pairing": "Pairing",
+        "from_leg": "From leg",
+        "to_leg": "To leg",
+        "airport": "At",
+        "minutes": "Connection (min)",
+        "aircraft_change": "Changes aircraft",
+        "probability": "Days with delay (%)",
+        "expected_delay": "Expected delay (min)",
+    }
+    table = risks.assign(probability=100 * risks["probability"])[list(columns)].rename(columns=columns)
+    return Table(table, marked("The riskiest connections", result.schedule.synthetic))
