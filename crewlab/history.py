@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections import defaultdict
+import unicodedata
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
@@ -22,6 +23,13 @@ MAX_LEGS = 50_000
 _FLIGHT = re.compile(r"([A-Z]{2,3}|[A-Z][0-9]|[0-9][A-Z])?[ -]*0*([0-9]{1,5})(?:[.,]0+)? ?([A-Z]?)")
 
 
+def split_flight(name: str) -> tuple[str, str]:
+    """The airline's code, if any, and the number without its padding. Other names stay whole."""
+    name = unicodedata.normalize("NFKC", name).strip().upper()
+    found = _FLIGHT.fullmatch(name)
+    return (found[1] or "", found[2] + found[3]) if found else ("", name)
+
+
 def flight_keys(*columns: pd.Series) -> list[pd.Series]:
     """A key for each flight in each column, equal where 116, 0116, 116.0 and HA116 name one flight.
 
@@ -29,16 +37,18 @@ def flight_keys(*columns: pd.Series) -> list[pd.Series]:
     share a number. Keys are for matching, never for showing.
     """
     texts = [column.astype("str") for column in columns]
-    parts: dict[str, tuple[str, str]] = {}
-    airlines: dict[tuple[str, int], set[str]] = defaultdict(set)
-    for name in {name for text in texts for name in text.dropna().unique()}:
-        found = _FLIGHT.fullmatch(name.strip().upper())
-        airline, number = (found[1] or "", found[2] + found[3]) if found else ("", name.strip().upper())
-        parts[name] = airline, number
-        # One airline has both a two-letter and a three-letter code, so only codes of one length can clash.
-        airlines[number, len(airline)].add(airline)
-    shared = {number for (number, _), codes in airlines.items() if len(codes) > 1}
-    keys = {name: f"{code} {number}" if number in shared else number for name, (code, number) in parts.items()}
+    parts = {name: split_flight(name) for text in texts for name in text.dropna().unique().tolist()}
+    # F9100 is flight 100 of F9; but beside F2100 it is just a name in a series.
+    series = Counter(code[0] for code in {code for code, _ in parts.values()} if code[1:].isdigit())
+    for name, (code, _) in parts.items():
+        if code[1:].isdigit() and series[code[0]] > 1:
+            parts[name] = "", name.strip().upper()
+    # One airline has both a two-letter and a three-letter code, so only codes of one length can clash.
+    airlines = Counter((number, len(code)) for code, number in set(parts.values()))
+    shared = {number for (number, _), count in airlines.items() if count > 1}
+    keys = {
+        name: f"{code} {number}" if number in shared else number for name, (code, number) in parts.items()
+    }
     return [text.map(keys).astype("str") for text in texts]
 
 

@@ -1,0 +1,94 @@
+"""Text cells as names, numbers and flags."""
+
+from __future__ import annotations
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab.io.columns import plain
+from crewlab.io.csv_text import restore
+
+NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "--", "–", "—", "?"})
+
+_PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
+_WHOLE = re.compile(r"[0-9]+([.,]0+)?|[1-9](\.[0-9]+)?[eE]\+0?[0-4]")
+_NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.I)
+_GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
+_EITHER = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "evet", "dogru", "ja", "wahr", "oui", "vrai"], 1.0)
+_FLAGS |= dict.fromkeys(["false", "f", "no", "n", "hayir", "yanlis", "nein", "falsch", "non", "faux"], 0.0)
+
+
+def each_value(column: pd.Series, read: Callable[[Any], Any], dtype: Any = object) -> NDArray[Any]:
+    """`read` of every cell, called once for each distinct value."""
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return np.array([read(value) for value in values.tolist()], dtype=dtype)[codes]
+
+
+def recode(column: pd.Series, read: Callable[[str], str]) -> pd.Series:
+    """The same for text that stays text, without a Python string for each cell."""
+    codes, values = pd.factorize(column)
+    before = values.tolist()
+    after = [read(value) for value in before]
+    return column if after == before else pd.Series(pd.array(after, dtype="str").take(codes), column.index)
+
+
+def clean(cell: str) -> str:
+    return restore(unicodedata.normalize("NFC", cell.strip(_PADDING)))
+
+
+def is_nothing(cell: str) -> bool:
+    return cell.lower() in NOTHING
+
+
+def as_names(column: pd.Series) -> pd.Series:
+    """Names as written, but for a column of whole numbers that was saved as 116.0."""
+    if all(_WHOLE.fullmatch(name) for name in column.unique().tolist() if name):
+        return recode(
+            column, lambda name: f"{number(name):.0f}" if "+" in name else re.split("[.,]", name)[0]
+        )
+    return column
+
+
+def one_spelling(column: pd.Series) -> pd.Series:
+    """Names that differ only in letter case take the first one's spelling."""
+    first: dict[str, str] = {}
+    return recode(column, lambda name: first.setdefault(name.casefold(), name))
+
+
+def reads_both_ways(cell: str) -> bool:
+    """Whether the mark in a number such as 1.234 could be a decimal mark or group thousands."""
+    return bool(_EITHER.fullmatch(cell))
+
+
+def decimal_marks(cells: Iterable[str]) -> set[str]:
+    """The decimal marks of those numbers that can be read in one way only."""
+    numbers = (cell for cell in cells if not reads_both_ways(cell) and not math.isnan(number(cell)))
+    return {
+        marks[-1] for cell in numbers if (marks := re.findall("[.,]", cell)) and marks.count(marks[-1]) == 1
+    }
+
+
+def number(cell: str, decimal: str = ".") -> float:
+    """NaN where it is not a number. `decimal` settles those that read both ways."""
+    text = re.sub("[\xa0\u202f]", " ", cell.replace("−", "-"))
+    if (grouped := _GROUPED.fullmatch(text)) and not (reads_both_ways(text) and grouped[1] == decimal):
+        text = text.replace(grouped[1], "")
+    text = text.replace(",", ".")
+    return float(text) if _NUMBER.fullmatch(text) else math.nan
+
+
+def flag(cell: str, *words: str) -> float:
+    """1 for yes, or a word that starts with one of `words`; 0 for no or nothing; else NaN."""
+    if is_nothing(cell):
+        return 0.0
+    if (value := number(cell)) in (0, 1):
+        return value
+    return 1.0 if plain(cell).startswith(words) else _FLAGS.get(plain(cell), math.nan)

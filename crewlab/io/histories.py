@@ -1,0 +1,160 @@
+"""Reading flight history. A faulty row is set aside and counted."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterable, Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crewlab.errors import InputError
+from crewlab.history import CAUSES, History
+from crewlab.io.airports import Minutes
+from crewlab.io.cells import each_value
+from crewlab.io.columns import plain
+from crewlab.io.files import File, Source, find_files
+from crewlab.io.flights import SCHEDULED, TELLING, Flights, Selection, repeats, settle_names
+from crewlab.io.options import ReadOptions
+from crewlab.io.table import MAX_ROWS, Table, read_table
+from crewlab.io.times import read_times
+
+MAX_EARLY = 6 * 60
+MAX_LATE = 48 * 60
+# An actual time without a date is taken to be no earlier than this before the time expected.
+UNDATED_EARLY = 4 * 60
+
+ACTUAL = ("actual_departure", "actual_arrival", "departure_delay", "arrival_delay")
+_WANTED = (*SCHEDULED, *ACTUAL, "actual_departure_date", "actual_arrival_date", *CAUSES)
+_OUTCOMES = {"cancelled": ("cancel", "cnx", "cnl", "iptal"), "diverted": ("div",)}
+
+
+def read_history(
+    sources: Source | Iterable[Source],
+    *,
+    carrier: str | Iterable[str] | None = None,
+    airports: Iterable[str] | None = None,
+    **options: Any,
+) -> History:
+    """Read flights as flown from tables or BTS on-time files: one, a list, a folder, a zip or a pattern.
+
+    `carrier` keeps the flights that it operated, and `airports` those with both ends among them. The
+    `options` are the fields of `ReadOptions`.
+    """
+    selection = Selection.of(carrier, airports)
+    return join_history(history_tables(sources, selection, ReadOptions.of(options)), selection)
+
+
+def history_tables(
+    sources: Source | Iterable[Source], selection: Selection, options: ReadOptions
+) -> Iterator[Table]:
+    several = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame)
+    files: list[File | pd.DataFrame] = []
+    for source in sources if several else [sources]:  # type: ignore[union-attr]
+        files += [source] if isinstance(source, pd.DataFrame) else find_files(source)
+    if not files:
+        raise InputError("no history file was given")
+    count = 0
+    for file in files:
+        table = read_table(file, options, (*_WANTED, *_OUTCOMES, "status"), TELLING, keep=selection)
+        if (count := count + len(table)) > MAX_ROWS:
+            raise InputError(f"{table.name}: takes the history over the limit of {MAX_ROWS:,} rows")
+        yield table
+
+
+def join_history(tables: Iterable[Table], selection: Selection) -> History:
+    parts, notes = [], []
+    names: list[str] = []
+    zones: dict[str, str] = {}
+    reasons: dict[int, str] = {}
+    count = 0
+    for table in tables:
+        flights = Flights(table)
+        parts.append(_flown(flights).assign(file=len(names), row=table.text["row"]))
+        reasons |= {count + position: fault for position, fault in table.faults.items()}
+        count += len(table)
+        names.append(table.name)
+        zones |= flights.zones
+        notes += [f"{table.name}: {note}" for note in table.notes]
+    rows = settle_names(pd.concat(parts, ignore_index=True))
+    del parts
+    name = names[0] if len(names) == 1 else f"{names[0]} and {len(names) - 1} more"
+    if rows.empty:
+        raise selection.nothing_in(name)
+    for row, earlier in repeats(rows[["flight", "origin", "departure"]].drop(index=list(reasons))).items():
+        where = f"{names[rows['file'].iat[earlier]]}, row {rows['row'].iat[earlier]}"
+        reasons[row] = f"duplicate: the same flight as in {where}"
+    aside = rows.loc[sorted(reasons), ["file", "row", "date"]]
+    aside = aside.assign(
+        file=[names[file] for file in aside["file"]], reason=[reasons[row] for row in aside.index]
+    )
+    if len(aside) == len(rows):
+        first = aside.iloc[0]
+        raise InputError(f"{first['file']}, row {first['row']}: {first['reason']} (and no row can be used)")
+    if reasons:
+        kinds = Counter(reason.partition(":")[0] for reason in reasons.values()).most_common()
+        listed = "; ".join(f"{kind} ({times:,})" for kind, times in kinds)
+        notes.append(f"{len(aside):,} of {len(rows):,} history rows were set aside: {listed}")
+    rows = rows.drop(index=aside.index, columns=["file", "row"])
+    used = {*rows["origin"].unique(), *rows["destination"].unique()}
+    if unused := selection.airports - used:
+        notes.append(f"no flight of the history touches {', '.join(sorted(unused))}")
+    zones = {airport: zone for airport, zone in zones.items() if airport in used}
+    return History(rows, zones, aside.reset_index(drop=True), notes=tuple(notes))
+
+
+def _flown(flights: Flights) -> pd.DataFrame:
+    table = flights.table
+    table.need("actual_arrival", "arrival_delay")
+    title = table.titles["departure"]
+    if (
+        plain(title) == "deptime"
+        and "actual_arrival" not in table
+        and "departure" not in table.options.columns
+    ):
+        raise InputError(
+            f"{table.name}: in BTS files {title} is the actual time; add CRS_DEP_TIME, or if it is the "
+            f"scheduled time here, set departure = {title!r} in columns"
+        )
+    outcomes = {
+        name: table.flags(name, *words)
+        | each_value(table["status"], lambda status, words=words: plain(status).startswith(words), bool)  # type: ignore[misc]
+        for name, words in _OUTCOMES.items()
+    }
+    flown = ~(outcomes["cancelled"] | outcomes["diverted"])
+    # Where a flight did not arrive, people write anything in place of its times.
+    for column in ACTUAL:
+        if column in table:
+            table.text[column] = table[column].where(
+                flown | (outcomes["diverted"] & ("departure" in column)), ""
+            )
+    numbers = table.numbers(
+        ["departure_delay", "arrival_delay", *(cause for cause in CAUSES if cause in table)]
+    )
+    left = _delay(flights, "departure", numbers["departure_delay"], flights.departure, 0)
+    landed = _delay(flights, "arrival", numbers["arrival_delay"], flights.arrival, np.nan_to_num(left))
+    numbers |= {"departure_delay": left, "arrival_delay": landed}
+    table.fault(flown & np.isnan(landed), "the actual arrival is missing")
+    backwards = flights.arrival + landed <= flights.departure + left
+    table.fault(backwards, "the actual arrival is not after the actual departure", *ACTUAL)
+    delays = {name: numbers.pop(name) for name in ("departure_delay", "arrival_delay")}
+    return flights.to_frame().assign(**delays, **outcomes, **numbers)
+
+
+def _delay(
+    flights: Flights, end: str, stated: Minutes, scheduled: Minutes, expected: Minutes | int
+) -> Minutes:
+    """The delay as stated, or else from the actual time."""
+    table, column, delay = flights.table, f"actual_{end}", stated
+    if column in table:
+        table.text[column] = table[column].where(np.isnan(stated), "")
+        if (table[column] != "").any():
+            actual = flights.utc(column, read_times(table, column), scheduled + expected - UNDATED_EARLY)
+            delay = np.where(np.isnan(stated), actual - scheduled, stated)
+    absurd = (delay < -MAX_EARLY) | (delay > MAX_LATE)
+    advice = f"over {MAX_EARLY // 60} hours early or {MAX_LATE // 60} hours late"
+    table.fault(
+        absurd, f"absurd {end} delay", f"{end}_delay" if f"{end}_delay" in table else column, advice=advice
+    )
+    return np.where(absurd, np.nan, delay)

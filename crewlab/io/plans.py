@@ -1,0 +1,176 @@
+"""Reading a plan: ours, a planner's own table, or a GERAD solution. It need not be legal."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from itertools import groupby, pairwise
+from math import ceil, isnan, nan
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from crewlab.history import MAX_LEGS, flight_keys
+from crewlab.io import gerad
+from crewlab.io.airports import Clocks, airport_code
+from crewlab.io.cells import each_value
+from crewlab.io.columns import plain
+from crewlab.io.files import File, Source, one_source
+from crewlab.io.flights import WHEN, read_airports, zone_of
+from crewlab.io.options import ReadOptions
+from crewlab.io.table import Table, read_table
+from crewlab.io.times import read_times
+from crewlab.plan import Pairing, Plan, Step
+from crewlab.rules import Rules
+from crewlab.schedule import DAY, Schedule
+
+USUAL_REST = 8 * 60
+
+_WANTED = ("pairing", "base", "duty", "leg", "role", "deadhead", "flight", "origin", "destination", *WHEN)
+_RIDING = ("deadhead", "dh", "dhd", "tdh", "ride", "passenger", "pax", "positioning")
+_OPERATING = ("", "operate", "operating", "operated", "op", "fly", "active")
+
+
+class _Row(NamedTuple):
+    position: int
+    duty: str
+    leg: int
+    deadhead: bool
+    shift: float
+
+
+def read_plan(source: Source, schedule: Schedule, rules: Rules | None = None, **options: Any) -> Plan:
+    """Read pairings over `schedule`, a row for each leg. The `options` are the fields of `ReadOptions`.
+
+    `rules` say which gaps are rests where the file has no duties; without them, those of 8 hours or more.
+    """
+    table = plan_table(source, ReadOptions.of(options))
+    # People write a pairing's name, base and duty once, or merge those cells.
+    table.text["pairing"] = table["pairing"].mask(table["pairing"] == "").ffill().fillna("")
+    names = table.names("pairing")
+    duties = table.names("duty", required=False)
+    duties = duties.mask(duties == "").groupby(names).ffill().fillna("")
+    roles = each_value(table["role"], plain)
+    table.fault(~np.isin(roles, _RIDING + _OPERATING), "role must be operate or deadhead", "role")
+    riding = np.isin(roles, _RIDING) | table.flags("deadhead", *_RIDING)
+    legs, shifts = _find_legs(table, schedule)
+    bases = each_value(table["base"], airport_code)
+    table.refuse_faults()
+    members: dict[str, list[_Row]] = defaultdict(list)
+    for position, name in enumerate(names.tolist()):
+        members[name].append(
+            _Row(position, duties.iat[position], legs[position], bool(riding[position]), shifts[position])
+        )
+    pairings = []
+    for name, rows in members.items():
+        stated = {bases[row.position]: row.position for row in reversed(rows) if bases[row.position]}
+        if len(stated) > 1:
+            table.faults[max(stated.values())] = (
+                f"pairing {name!r} has two bases: {' and '.join(sorted(stated))}"
+            )
+        steps = _to_duties(rows, schedule, rules)
+        start = schedule.legs["origin"].iat[schedule.position[steps[0][0].leg]]
+        pairings.append(Pairing(next(iter(stated), str(start)), steps, name))
+    table.refuse_faults()
+    return Plan(schedule, tuple(pairings))
+
+
+def plan_table(source: Source, options: ReadOptions) -> Table:
+    file = one_source(source)
+    if isinstance(file, File) and gerad.is_solution(file):
+        return gerad.read_solution(file, options)
+    table = read_table(file, options, _WANTED, ["pairing"], limit=10 * MAX_LEGS)
+    table.need("pairing")
+    table.need("leg", "flight")
+    return table
+
+
+def _find_legs(table: Table, schedule: Schedule) -> tuple[list[int], list[float]]:
+    """Each row's place in the schedule, and how many periods later it is flown (NaN if it does not say).
+
+    A leg is found by its id, or else by its flight. Whatever more the row says about it must agree.
+    """
+    ids = table.names("leg", required="flight" not in table).tolist()
+    if "flight" in table and not any(leg in schedule.position for leg in ids):
+        ids = [""] * len(table)  # another system's ids, or numbers within the pairing
+    keys = flight_keys(table.names("flight", required=False), schedule.legs["flight"])
+    flights, planned = (column.tolist() for column in keys)
+    by_flight = defaultdict(list)
+    for place, flight in enumerate(planned):
+        by_flight[flight].append(place)
+    said = [(flights, planned)] + [
+        (column.tolist(), each_value(schedule.legs[end], airport_code).tolist())
+        for end, column in read_airports(table, required=False).items()
+    ]
+    stamps = read_times(table, "departure")
+    bare = np.isnan(stamps.offset) & ~(np.isnan(stamps.day) & np.isnan(stamps.clock))
+    zone = zone_of(table, "departure") if bare.any() else "UTC"
+    zones = schedule.legs["origin"].map(schedule.zone if zone == "local" else lambda _: zone)
+    walls = Clocks(zones).wall(schedule.departures.astype(float))
+
+    def shift(row: int, place: int) -> float | None:
+        if any(ours[row] and ours[row] != theirs[place] for ours, theirs in said):
+            return None
+        day, clock, offset = stamps.day[row], stamps.clock[row], stamps.offset[row]
+        wall = walls[place] if isnan(offset) else schedule.departures[place] + offset
+        if isnan(day):
+            return nan if isnan(clock) or (clock - wall) % DAY == 0 else None
+        late = day - wall // DAY * DAY if isnan(clock) else day + clock - wall
+        periods, rest = divmod(late, schedule.period) if schedule.period else (0, late)
+        return None if rest else periods
+
+    legs, shifts = [0] * len(table), [nan] * len(table)
+    counts = np.zeros(len(table), int)
+    for row, leg in enumerate(ids):
+        places = (
+            by_flight.get(flights[row], [])
+            if not leg
+            else [schedule.position[leg]]
+            if leg in schedule.position
+            else []
+        )
+        for place in places:
+            if (periods := shift(row, place)) is not None:
+                legs[row], shifts[row] = place, periods
+                counts[row] += 1
+    shown = ("leg", "flight", "origin", "destination", "date", "departure")
+    listed = np.array([leg in schedule.position for leg in ids], bool)
+    table.fault(
+        (counts == 0) & listed, "the schedule's leg with this id has another flight, route or time", *shown
+    )
+    table.fault(counts == 0, "the schedule has no such leg", *shown)
+    table.fault(
+        counts > 1, "several legs fit", *shown, advice="add a column for the leg, date, origin or departure"
+    )
+    return legs, shifts
+
+
+def _to_duties(rows: list[_Row], schedule: Schedule, rules: Rules | None) -> tuple[tuple[Step, ...], ...]:
+    period = schedule.period or 0
+    rest = rules.debrief + rules.min_rest + rules.brief if rules else USUAL_REST
+
+    def leaves(row: _Row) -> float:
+        return schedule.departures[row.leg] + (row.shift * period if period else 0)
+
+    def lands(row: _Row) -> float:
+        return leaves(row) + schedule.arrivals[row.leg] - schedule.departures[row.leg]
+
+    if period and any(isnan(row.shift) for row in rows):
+        # With no dates, each leg is the first one that the crew can reach, after its rest if a duty ends.
+        dated = [rows[0]._replace(shift=0)]
+        for row in rows[1:]:
+            ready = lands(dated[-1]) + (rest if row.duty != dated[-1].duty else 0)
+            dated.append(row._replace(shift=ceil((ready - schedule.departures[row.leg]) / period)))
+        rows = dated
+    rows = sorted(rows, key=leaves)
+    if not any(row.duty for row in rows):
+        # A gap that is legal neither as a turn nor as a rest counts as the one that it is nearer to.
+        least = min(rest, (rules.max_turn + 1 + rest) / 2) if rules else rest
+        rests = np.cumsum([0] + [leaves(after) - lands(before) >= least for before, after in pairwise(rows)])
+        rows = [row._replace(duty=str(count)) for row, count in zip(rows, rests, strict=True)]
+    first = rows[0].shift
+    return tuple(
+        tuple(
+            Step(schedule.ids[row.leg], row.deadhead, int(row.shift - first) if period else 0) for row in duty
+        )
+        for _, duty in groupby(rows, lambda row: row.duty)
+    )

@@ -1,0 +1,178 @@
+"""Dates and times of day as people write them. Times are float minutes since 1970, NaN where unknown."""
+
+from __future__ import annotations
+
+import calendar
+import datetime
+import re
+from functools import cache
+from math import nan
+from typing import NamedTuple
+
+import numpy as np
+
+from crewlab.errors import InputError
+from crewlab.io.airports import Minutes
+from crewlab.io.cells import each_value
+from crewlab.io.columns import plain
+from crewlab.io.table import Table
+from crewlab.schedule import DAY
+
+_ENGLISH = "january february march april may june july august september october november december"
+_TURKISH = "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"
+_MONTHS = {"sept": 9} | {
+    name: number
+    for language in (_ENGLISH, _TURKISH)
+    for number, month in enumerate(language.split(), 1)
+    for name in (month, month[:3])
+}
+_DATE = re.compile(
+    r"""(?:(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,?\ )?
+    (?: (?P<year>\d{4}) (?P<mark>[-/.]) (?P<month>\d\d?) (?P=mark) (?P<day>\d\d?)
+      | (?P<packed>(?:19|20)\d{6}) (?:\.0)?
+      | (?P<first>\d\d?) (?P<mark2>[-/.]) (?P<second>\d\d?) (?P=mark2) (?P<year2>\d{4}|\d\d)
+      | (?P<day3>\d\d?) [-/.\ ]? (?P<name3>[^\W\d]{3,9}) [-/.,\ ]{0,2} (?P<year3>\d{4}|\d\d)
+      | (?P<name4>[^\W\d]{3,9}) \.?\ (?P<day4>\d\d?) ,?\ (?P<year4>\d{4})
+    ) (?:$|T|,?\s+)""",
+    re.I | re.X,
+)
+_CLOCK = re.compile(
+    r"""(?: (?P<hour>\d\d?) [:h] (?P<minute>\d\d) (?::(?P<second>[0-5]\d) (?:[.,]\d+)?)?
+      | (?P<packed>\d{1,4}|\d{4}[0-5]\d) (?:[.,]0+)? )
+    \s* (?:(?P<half>[ap])\.?m\.?)? \s*
+    (?: \(?(?P<days>\+[012]|-1)\)?
+      | (?P<utc>z|utc|gmt)
+      | (?:utc|gmt)? (?P<sign>[+-]) (?P<hours>\d\d|(?<=[ct].)\d) (?::?(?P<minutes>[0-5]\d))? )?""",
+    re.I | re.X,
+)
+_EPOCH = datetime.date(1970, 1, 1)
+
+
+class Stamps(NamedTuple):
+    """What each cell says: the day's midnight, the minute of that day, the UTC offset, a "+1" for days."""
+
+    day: Minutes
+    clock: Minutes
+    offset: Minutes
+    later: Minutes
+
+
+def midnight(year: int, month: int, day: int) -> float:
+    if year < 100:
+        year += 2000 if year < 70 else 1900
+    if not (1950 <= year < 2200 and 1 <= month <= 12 and 1 <= day <= calendar.monthrange(year, month)[1]):
+        return nan
+    return (datetime.date(year, month, day) - _EPOCH).days * DAY
+
+
+def read_day(text: str, order: str | None = None) -> float:
+    """NaN where it is no date. Raises LookupError where it takes an `order` to say which."""
+    found = _DATE.fullmatch(text)
+    if not found:
+        return nan
+    if found["year"]:
+        return midnight(int(found["year"]), int(found["month"]), int(found["day"]))
+    if packed := found["packed"]:
+        return midnight(int(packed[:4]), int(packed[4:6]), int(packed[6:]))
+    if name := found["name3"] or found["name4"]:
+        year, day = found["year3"] or found["year4"], found["day3"] or found["day4"]
+        return midnight(int(year), _MONTHS.get(plain(name), 0), int(day))
+    year, first, second = int(found["year2"]), int(found["first"]), int(found["second"])
+    if not order and first != second and max(first, second) <= 12 and min(first, second) > 0:
+        raise LookupError(text)
+    return midnight(year, first, second) if order == "mdy" else midnight(year, second, first)
+
+
+def read_clock(text: str, packed: bool = True) -> tuple[float, float, float]:
+    """The minute of the day, the offset and the days later. With `packed`, 45 is 00:45 and 06.40 no time."""
+    found = _CLOCK.fullmatch(text if packed else re.sub(r"^(\d\d)\.(\d\d)(?![\d.])", r"\1:\2", text))
+    if not found:
+        return nan, nan, nan
+    if digits := found["packed"]:
+        if len(digits) < 3 and found["half"]:
+            digits += "00"
+        if len(digits) < 3 and not packed:
+            return nan, nan, nan
+        (hour, minute), second = divmod(int(digits[:4]), 100), int(digits[4:] or 0)
+    else:
+        hour, minute, second = int(found["hour"]), int(found["minute"]), int(found["second"] or 0)
+    if found["half"]:
+        hour = hour % 12 + (12 if found["half"] in "pP" else 0) if hour <= 12 else 99
+    offset = 0.0 if found["utc"] else nan
+    if found["sign"]:
+        offset = (int(found["hours"]) * 60 + int(found["minutes"] or 0)) * (-1 if found["sign"] == "-" else 1)
+    if minute > 59 or hour * 60 + minute > DAY or abs(offset) > 14 * 60:
+        return nan, nan, nan
+    return hour * 60 + minute + (second >= 30), offset, int(found["days"]) * DAY if found["days"] else nan
+
+
+def _date_order(table: Table) -> str | None:
+    """Day first or month first, for the whole file."""
+    if table.is_bts and len(table.orders) < 2:
+        # Stated for the user's own files, the option must not turn a BTS file's dates round.
+        own_spelling = table["date"].str.endswith(" 12:00:00 AM").all()
+        return next(iter(table.orders), "mdy" if own_spelling else table.options.date_order)
+    if table.options.date_order:
+        return table.options.date_order
+    if len(table.orders) == 2:
+        raise InputError(
+            f"{table.name}: {table.orders['dmy']} has the day first and {table.orders['mdy']} the month; "
+            "mend one, or set date_order to 'dmy' or 'mdy'"
+        )
+    return next(iter(table.orders), None)
+
+
+def read_stamps(table: Table, column: str) -> Stamps:
+    """A column of dates, times of day, or both."""
+    if column not in table or not len(table):
+        return Stamps(*np.full((4, len(table)), nan))
+    order = _date_order(table)
+    packed = bool(table[column].str.fullmatch(r"\d{3,4}([.,]0+)?").any())
+    day_of, clock_of = cache(lambda text: read_day(text, order)), cache(lambda text: read_clock(text, packed))
+
+    def read(cell: str) -> tuple[float, float, float, float]:
+        date = _DATE.match(cell)
+        if not date:
+            return nan, *clock_of(cell)
+        try:
+            day, rest = day_of(date[0]), cell[date.end() :]
+            if date["mark2"] == "-" and len(date["year2"]) == 2 and not table.options.date_order:
+                raise LookupError(cell)  # 23-03-12 may even have its year first
+        except LookupError:
+            where = table.where_is(column, cell)
+            advice = "set date_order to 'dmy' or 'mdy'"
+            raise InputError(f"{where}: {cell!r} may have the day or the month first; {advice}") from None
+        clock, offset, later = clock_of(rest)
+        # After a date, "+1" could be a day or an hour.
+        if day != day or later == later or (rest and clock != clock):
+            return nan, nan, nan, nan
+        return day, clock, offset, nan
+
+    stamps = Stamps(*each_value(table[column], read, float).T)
+    if column.endswith("date"):
+        table.unreadable(column, np.isnan(stamps.day), "a date", "write it like 2023-04-03")
+    else:
+        table.unreadable(column, np.isnan(stamps.clock), "a time", "write it like 2023-04-03 05:45")
+    return stamps
+
+
+def read_times(table: Table, column: str) -> Stamps:
+    """A column of times, with the days that other columns give to those that have none."""
+    stamps = read_stamps(table, column)
+    day = stamps.day
+    for dates in (f"{column}_date", "calendar", "date") if column == "departure" else (f"{column}_date",):
+        if np.isnan(day).any():
+            day = np.where(
+                np.isnan(day), _calendar(table) if dates == "calendar" else read_stamps(table, dates).day, day
+            )
+    return stamps._replace(day=day)
+
+
+def _calendar(table: Table) -> Minutes:
+    """From the columns year, month and day."""
+    if not all(part in table for part in ("year", "month", "day")):
+        return np.full(len(table), nan)
+    year, month, day = (table[part].str.removesuffix(".0") for part in ("year", "month", "day"))
+    return each_value(
+        year + "-" + month + "-" + day, lambda text: read_day(text, "dmy") if text[4:5] == "-" else nan, float
+    )
