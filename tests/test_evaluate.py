@@ -105,7 +105,7 @@ def test_the_checker_agrees_with_the_brute_force_on_legal_and_illegal_pairings(f
         kept = {
             key: getattr(rules, key) for key in ("bases", "min_rest", "max_rest", "max_duties", "deadheads")
         }
-        loose = BruteForce(schedule, Rules(**kept, max_turn=130, max_duty_in_24h=1440)).columns
+        loose = BruteForce(schedule, Rules(**kept, max_turn=180, max_duty_in_24h=1440)).columns
         sample = random.Random(seed).sample(loose, min(len(loose), 300))
         plan = Plan(schedule, (*legal.pairings, *(Pairing(column.base, column.duties) for column in sample)))
         faulty = set(check(plan, rules).query("rule != 'operated_twice' and pairing != ''")["pairing"])
