@@ -138,11 +138,7 @@ class Study:
         # With no split named, build_scenarios itself leaves the future out, and notes that it did.
         history = self.past if "split" in self.settings else self.history
         scenarios = build_scenarios(self.schedule, history, self.rules.aircraft_turn)
-        aside = len(history.set_aside)
-        notes = (
-            [f"{aside:,} rows of the history were set aside; `crewlab inspect` lists them"] if aside else []
-        )
-        return replace(scenarios, notes=(*history.notes, *notes, *scenarios.notes))
+        return replace(scenarios, notes=(*history.notes, *scenarios.notes))
 
     def solve(self, *, started: float | None = None, **options: Any) -> Result:
         """Call `solve` with these options over those of the [solve] table.

@@ -13,6 +13,7 @@ from typing import Any
 from crewlab.errors import InputError
 from crewlab.hints import hint
 from crewlab.history import to_day
+from crewlab.io.options import ReadOptions
 from crewlab.io.rules import read_toml
 from crewlab.rules import Rules
 from crewlab.scenarios import DELAY_MODELS
@@ -77,6 +78,11 @@ def _day(key: str, value: Any) -> datetime.date:
         raise InputError(f"{key}: {error}") from None
 
 
+def _reading(key: str, value: Any) -> dict[str, Any]:
+    ReadOptions.of(_MAPPING(key, value))
+    return dict(value)
+
+
 def _rules(key: str, value: Any) -> Any:
     return value if isinstance(value, Rules | Mapping) else _path(key, value)
 
@@ -116,7 +122,7 @@ _KEYS: dict[str, Reader] = {
     "scenarios": _path,
     "rules": _rules,
     "epsilons": _list_of(_SHARE),
-    "read": lambda key, value: dict(_MAPPING(key, value)),  # the readers check their own options
+    "read": _reading,
     "solve": _table(**_SOLVE),
 }
 read_settings = _table(**_KEYS)

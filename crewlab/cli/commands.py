@@ -103,9 +103,7 @@ def inspect(flags: Namespace) -> int:
 def init(flags: Namespace) -> int:
     for path, new in lay_out(Path(flags.folder)).items():
         print("wrote" if new else "kept ", path)
-    print(
-        f"\nIn {flags.folder}, try `crewlab solve --study data/demo.toml`, `crewlab figures` or `jupyter lab`."
-    )
+    print(f"\nIn {flags.folder}, try `crewlab solve --study data/demo.toml` or `jupyter lab`.")
     return 0
 
 

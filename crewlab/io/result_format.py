@@ -79,8 +79,9 @@ def decode(read: Callable[[str], bytes]) -> Result:
         delays = pd.DataFrame(values, index=pd.Index(saved["legs"], name="leg"), columns=saved["names"])
         scenarios = Scenarios(delays, tuple(saved["borrowed"]), tuple(saved["notes"]))
     figures = _numbers(record["figures"])
+    figures.update(status=Status(figures["status"]), stop_reason=StopReason(figures["stop_reason"]))
     return Result(
-        **figures | {"status": Status(figures["status"]), "stop_reason": StopReason(figures["stop_reason"])},
+        **figures,
         schedule=schedule,
         rules=Rules.from_dict(record["rules"]),
         scenarios=scenarios,
