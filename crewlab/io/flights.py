@@ -94,6 +94,7 @@ class Flights:
             ("flight", "leg"),
         ):
             table.need(*needed)
+        _refuse_actual_times(table)
         self.table = table
         self.flight = table.names("flight" if "flight" in table else "leg")
         self.airports = read_airports(table)
@@ -216,6 +217,19 @@ class Flights:
         advice = "give it in zones, or set timezone if all times are on one clock"
         self.table.fault(bare & clocks.unknown, "the airport's time zone is unknown", end, advice=advice)
         return clocks
+
+
+def _refuse_actual_times(table: Table) -> None:
+    """DEP_TIME and ARR_TIME are scheduled times in many tables, but actual ones in those made from BTS's."""
+    if not any(plain(name).startswith(("crs", "sched", "depdelay", "arrdelay")) for name in table.header):
+        return
+    for end in ("departure",) if "block" in table else ("departure", "arrival"):
+        title = table.titles[end]
+        if plain(title) == f"{end[:3]}time" and table.options.columns.get(end) is None:
+            raise InputError(
+                f"{table.name}: in BTS files {title} is the actual time; add CRS_{end[:3].upper()}_TIME, "
+                f"or if it is the scheduled time here, set {end} = {title!r} in columns"
+            )
 
 
 def zone_of(table: Table, column: str) -> str:

@@ -15,7 +15,7 @@ from crewlab.io.flights import SCHEDULED, TELLING
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import Table, read_table
 
-_PAIRING = re.compile(r"\s*Pairing\s+(\S+?)\s*:\s*Base\s+(\S+?)\s*:([^;:]*);", re.I)
+_PAIRING = re.compile(r"\s*Pairing\s+(\S+?)\s*:\s*Base\s+(\S+?)\s*:([^;:{}]*);", re.I)
 _OPENING = re.compile(r"\s*Solution\s*=\s*\{", re.I)
 
 

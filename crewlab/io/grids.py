@@ -66,7 +66,9 @@ def open_grid(source: File | pd.DataFrame, options: ReadOptions, telling: Collec
 def _score(cells: Sequence[str], options: ReadOptions) -> tuple[int, int]:
     """How much a row looks like the header: by known names, then by width."""
     names = [clean(cell) for cell in cells[:500]]
-    return len(match(names, options.columns)), sum(map(bool, names))
+    return len(match(names, options.columns)), max(
+        (place for place, name in enumerate(names, 1) if name), default=0
+    )
 
 
 def _find_header(rows: Iterable[Sequence[str]], options: ReadOptions) -> tuple[tuple[int, int], int]:

@@ -107,16 +107,6 @@ def join_history(tables: Iterable[Table], selection: Selection) -> History:
 def _flown(flights: Flights) -> pd.DataFrame:
     table = flights.table
     table.need("actual_arrival", "arrival_delay")
-    title = table.titles["departure"]
-    if (
-        plain(title) == "deptime"
-        and "actual_arrival" not in table
-        and "departure" not in table.options.columns
-    ):
-        raise InputError(
-            f"{table.name}: in BTS files {title} is the actual time; add CRS_DEP_TIME, or if it is the "
-            f"scheduled time here, set departure = {title!r} in columns"
-        )
     outcomes = {
         name: table.flags(name, *words)
         | each_value(table["status"], lambda status, words=words: plain(status).startswith(words), bool)  # type: ignore[misc]
