@@ -64,7 +64,10 @@ def items(key: str, value: Any, example: str) -> list[Any]:
 def airport(key: str, value: Any) -> str:
     if not isinstance(value, str) or not value.strip():
         raise InputError(f"{key} must name airports, not {value!r}")
-    return value.strip().upper()
+    # Spelt as the readers spell it, so that LTFM finds IST. They import the rules, hence the late import.
+    from crewlab.io.airports import airport_code
+
+    return airport_code(value)
 
 
 def airports(key: str, value: Any) -> tuple[str, ...]:

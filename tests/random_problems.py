@@ -89,7 +89,7 @@ def _schedule(rng, features, size):
     elif "daily" in features:
         period, days = 1440, [0, 0.3] if "short_rests" in features else [0]
     if "deadheads" in features:
-        aircraft, legs = 2, (min(legs[0], 2), min(legs[1], 4))
+        legs = (min(legs[0], 2), min(legs[1], 4))
     rows = []
     for tail in range(round(aircraft * size)):
         here, time = rng.choice(list(ZONES)), 0

@@ -95,7 +95,7 @@ def test_a_bad_value_is_refused_with_its_cause(values, message):
 
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1254"])
 def test_a_file_is_read_however_it_was_saved(tmp_path, encoding):
-    text = '# İş kuralları\r\npreset = "FAA117"\r\nbases = [" ist"]\r\nmax_away = "none"\r\nmax_fdp = {}\r\n'
+    text = '# İş kuralları\r\npreset = "FAA117"\r\nbases = [" ltfm"]\r\nmax_away = "none"\r\nmax_fdp = {}\r\n'
     (tmp_path / "rules.toml").write_bytes(text.encode(encoding))
     expected = Rules.preset("faa117", bases=["IST"], max_away=None, max_fdp={})
     assert read_rules(tmp_path / "rules.toml") == expected
