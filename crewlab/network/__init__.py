@@ -1,0 +1,1 @@
+"""Connections, duties and pairings, by depth-first search and labelling."""

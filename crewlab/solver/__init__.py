@@ -1,0 +1,1 @@
+"""The master problem, pricing, branching and the frontier."""

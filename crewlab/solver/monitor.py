@@ -1,0 +1,98 @@
+"""The clock, Ctrl-C, the log and the progress lines of one run."""
+
+from __future__ import annotations
+
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from crewlab.result import LOG_COLUMNS, StopReason
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class Stopped(Exception):
+    """Unwinds the search when time is up or the user asks."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
+def relative_gap(value: float, bound: float) -> float:
+    return max(value - bound, 0.0) / max(value, 1.0) if math.isfinite(value) else math.nan
+
+
+class Monitor:
+    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
+        self.started = time.monotonic()
+        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.interrupted = False
+        self.rows: list[dict[str, Any]] = []
+        self._progress = progress
+        self._printed = -math.inf
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+    def check(self) -> None:
+        if self.remaining <= 0:
+            raise Stopped(StopReason.INTERRUPTED if self.interrupted else StopReason.TIME_LIMIT)
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Allow only this share of the remaining time."""
+        whole = self.deadline
+        self.deadline = min(whole, time.monotonic() + fraction * self.remaining)
+        try:
+            yield
+        finally:
+            self.deadline = whole
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a stop at the next check, so that it never lands in the middle of an update."""
+
+        def interrupt(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupted = True
+
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        previous = signal.signal(signal.SIGINT, interrupt)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def record(self, problem: str, event: str, bound: float, best: float, **more: float) -> None:
+        gap, best = relative_gap(best, bound), best if math.isfinite(best) else math.nan
+        row = {"seconds": self.seconds, "problem": problem, "event": event, "bound": bound, "best": best}
+        self.rows.append({**row, "gap": gap, **more})
+        self.show(problem, bound, best)
+
+    def show(self, problem: str, bound: float, best: float, last: bool = False) -> None:
+        if not self._progress or (self.seconds - self._printed < _SECONDS_BETWEEN_LINES and not last):
+            return
+        if self._printed < 0:
+            print(f"{'seconds':>8}  {'problem':<9}{'bound':>14}{'best plan':>14}{'gap':>9}", file=sys.stderr)
+        self._printed = self.seconds
+        plan = f"{best:14,.2f}{relative_gap(best, bound):9.2%}" if math.isfinite(best) else f"{'none':>14}"
+        print(f"{self._printed:8.1f}  {problem:<9}{bound:14,.2f}{plan}", file=sys.stderr, flush=True)
+
+    def log(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.rows, columns=list(LOG_COLUMNS))
+        return table.astype({name: "str" if name in ("problem", "event") else float for name in LOG_COLUMNS})
