@@ -129,5 +129,5 @@ class History:
             flights.assign(leg=leg_ids(flights)),
             {airport: zone for airport, zone in self.zones.items() if airport in airports},
             synthetic=self.synthetic,
-            notes=(f"{lost} history rows from {window} were set aside and are not planned",) if lost else (),
+            notes=(f"history rows from {window} set aside, and so not planned: {lost}",) if lost else (),
         )

@@ -34,7 +34,7 @@ def _database() -> dict[str, tuple[str, str]]:
 def airport_code(name: str) -> str:
     """The IATA code for an IATA or ICAO code in any letter case; any other name in capitals."""
     name = name.strip().upper()
-    return _database().get(unicodedata.normalize("NFKC", name).replace("İ", "I"), (name,))[0]
+    return _database().get(unicodedata.normalize("NFKC", name).replace("İ", "I").rstrip("."), (name,))[0]
 
 
 def known_zones(airports: Iterable[str], stated: Mapping[str, str]) -> dict[str, str]:

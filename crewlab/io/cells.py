@@ -18,10 +18,13 @@ from crewlab.io.csv_text import restore
 NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "--", "–", "—", "?"})
 
 _PADDING = " \t\r\n\0\x1a\xa0\u2007\u2009\u200b\u200e\u200f\u202f\u3000\ufeff"
-_WHOLE = re.compile(r"[0-9]+([.,]0+)?|[1-9](\.[0-9]+)?[eE]\+0?[0-4]")
+_WHOLE = re.compile(r"[0-9]+([.,]0{1,2})?|[1-9](\.[0-9]+)?[eE]\+0?[0-4]")
 _NUMBER = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)(e[+-]?[0-9]+)?", re.I)
 _GROUPED = re.compile(r"[+-]?[1-9][0-9]{0,2}([.,' ])[0-9]{3}(?:\1[0-9]{3})*((?!\1)[.,][0-9]+)?")
-_EITHER = re.compile(r"[+\-−]?[1-9][0-9]{0,2}[.,][0-9]{3}")
+_EITHER = re.compile(r"[+\-(]?[1-9][0-9]{0,2}[.,][0-9]{3}[-)]?")
+_NEGATIVE = re.compile(r"\((.+)\)|(.+)-")
+_THOUSANDS = re.compile(r"([1-9])[.,' \xa0\u202f]([0-9]{3})(?:[.,]0{1,2})?")
+_TYPESET = str.maketrans("−–\xa0\u202f０１２３４５６７８９．，", "--  0123456789.,")
 _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "evet", "dogru", "ja", "wahr", "oui", "vrai"], 1.0)
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "hayir", "yanlis", "nein", "falsch", "non", "faux"], 0.0)
 
@@ -48,13 +51,20 @@ def is_nothing(cell: str) -> bool:
     return cell.lower() in NOTHING
 
 
+def ungrouped(cell: str) -> str:
+    """A flight number or an hhmm time that a spreadsheet wrote as 1,105, without the mark."""
+    found = _THOUSANDS.fullmatch(cell)
+    return found[1] + found[2] if found else cell
+
+
 def as_names(column: pd.Series) -> pd.Series:
-    """Names as written, but for a column of whole numbers that was saved as 116.0."""
-    if all(_WHOLE.fullmatch(name) for name in column.unique().tolist() if name):
-        return recode(
-            column, lambda name: f"{number(name):.0f}" if "+" in name else re.split("[.,]", name)[0]
-        )
-    return column
+    """Names as written, but for a column of whole numbers that was saved as 116.0 or 1.16E+02."""
+    if not all(_WHOLE.fullmatch(name.translate(_TYPESET)) for name in column.unique().tolist() if name):
+        return column
+    return recode(
+        column,
+        lambda name: f"{number(name):.0f}" if "+" in name else re.split("[.,]", name.translate(_TYPESET))[0],
+    )
 
 
 def one_spelling(column: pd.Series) -> pd.Series:
@@ -65,7 +75,7 @@ def one_spelling(column: pd.Series) -> pd.Series:
 
 def reads_both_ways(cell: str) -> bool:
     """Whether the mark in a number such as 1.234 could be a decimal mark or group thousands."""
-    return bool(_EITHER.fullmatch(cell))
+    return bool(_EITHER.fullmatch(cell.translate(_TYPESET)))
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -78,7 +88,9 @@ def decimal_marks(cells: Iterable[str]) -> set[str]:
 
 def number(cell: str, decimal: str = ".") -> float:
     """NaN where it is not a number. `decimal` settles those that read both ways."""
-    text = re.sub("[\xa0\u202f]", " ", cell.replace("−", "-"))
+    text = cell if cell.isascii() else cell.translate(_TYPESET)
+    if accounting := _NEGATIVE.fullmatch(text):
+        text = f"-{accounting[1] or accounting[2]}"
     if (grouped := _GROUPED.fullmatch(text)) and not (reads_both_ways(text) and grouped[1] == decimal):
         text = text.replace(grouped[1], "")
     text = text.replace(",", ".")

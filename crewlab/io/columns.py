@@ -37,9 +37,9 @@ _USUAL = {
     "carriercode airlinecode airline mktuniquecarrier mktcarrier marketingairlinenetwork",
     **_both_ends("=", "crs@time st# scheduled@ scheduled@time sched@ sched@time planned@ @datetime "
                  "hour@ = @time @"),
-    "origin": "origin orig org from originairport fromairport departureairport depairport airportdep "
+    "origin": "origin orig from org originairport fromairport departureairport depairport airportdep "
     "departurestation depstation depstn adep nereden dep departure",
-    "destination": "destination dest dst to destinationairport toairport arrivalairport arrairport "
+    "destination": "destination dest to dst destinationairport toairport arrivalairport arrairport "
     "airportarr arrivalstation arrstation arrstn ades nereye arr arrival",
     **_both_ends("actual_=", "actual@ at# actual@time act@ act@time @actual @time"),
     **_both_ends("=_date", "@date date@ scheduled@date st#date"),

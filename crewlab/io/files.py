@@ -87,15 +87,19 @@ class File:
         if unpacked > limit:
             raise InputError(f"{self.name}: unpacks to more than its limit of {limit >> 20:,} MB")
 
-    def whole(self) -> io.BytesIO:
-        """All the bytes, for the formats that are read out of order."""
-        content = io.BytesIO()
+    def _bytes(self) -> Iterator[bytes]:
+        size = 0
         with self.opened() as stream:
             while block := stream.read(BLOCK):
-                content.write(block)
-                self.check_size(content.tell())
-        content.seek(0)
-        return content
+                self.check_size(size := size + len(block))
+                yield block
+
+    def whole(self) -> io.BytesIO:
+        """All the bytes, for the formats that are read out of order."""
+        return io.BytesIO(b"".join(self._bytes()))
+
+    def count_lines(self) -> int:
+        return sum(block.count(b"\n") for block in self._bytes())
 
     def blocks(self, encoding: str | None) -> Iterator[str]:
         """The text in blocks of whole lines. `encoding` serves where the text is not Unicode."""

@@ -96,6 +96,8 @@ class Flights:
             table.need(*needed)
         _refuse_actual_times(table)
         self.table = table
+        if "flight" in table:
+            table.text["flight"] = cells.recode(table["flight"], cells.ungrouped)
         self.flight = table.names("flight" if "flight" in table else "leg")
         self.airports = read_airports(table)
         table.fault(
@@ -103,7 +105,7 @@ class Flights:
         )
         names = {name for column in self.airports.values() for name in column.unique().tolist()} - {""}
         self.zones = known_zones(names, table.options.zones)
-        block = table.numbers(["block"])["block"]
+        block = table.numbers(["block"])["block"].clip(-2 * DAY, 2 * DAY)  # what is clipped is still refused
         leaves, lands = read_times(table, "departure"), read_times(table, "arrival")
         self._give_zones(sorted(names - set(self.zones)), {"origin": leaves, "destination": lands})
         self.departure = self._departure(leaves, lands, block)

@@ -120,11 +120,9 @@ def _top_rows(lines: list[str], separator: str) -> Rows:
 
 def _regular_block(block: str, separator: str, width: int, places: list[int]) -> pd.DataFrame | None:
     """A short cut, several times as fast as `_any_rows`, for text in which each line is one full row."""
-    if (
-        not block.endswith("\n")
-        or f'{separator} "' in block
-        or block[block.rfind("\n", 0, -1) + 1 :].count('"') % 2
-    ):
+    last_line = block[block.rfind("\n", 0, -1) + 1 :]
+    spaced_quotes = ' "' in block and re.search(f'(?m)(^|[{separator}]) +"', block)
+    if spaced_quotes or not last_line.endswith("\n") or last_line.count('"') % 2:
         return None
     names = [str(place) for place in places]
     try:

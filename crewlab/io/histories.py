@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
+from itertools import accumulate
 from typing import Any
 
 import numpy as np
@@ -55,12 +56,22 @@ def history_tables(
         files += [source] if isinstance(source, pd.DataFrame) else find_files(source)
     if not files:
         raise InputError("no history file was given")
+    if not selection.carriers and not selection.airports:
+        # Counting lines is far quicker than finding out by reading them.
+        sizes = (file.count_lines() - 1 if isinstance(file, File) else len(file) for file in files)
+        for file, count in zip(files, accumulate(sizes), strict=True):
+            _check_count(count, file.name if isinstance(file, File) else "DataFrame")
     count = 0
     for file in files:
         table = read_table(file, options, (*_WANTED, *_OUTCOMES, "status"), TELLING, keep=selection)
-        if (count := count + len(table)) > MAX_ROWS:
-            raise InputError(f"{table.name}: takes the history over the limit of {MAX_ROWS:,} rows")
+        _check_count(count := count + len(table), table.name)
         yield table
+
+
+def _check_count(rows: int, name: str) -> None:
+    if rows > MAX_ROWS:
+        advice = "give fewer files, or set carrier or airports"
+        raise InputError(f"{name}: takes the history over the limit of {MAX_ROWS:,} rows; {advice}")
 
 
 def join_history(tables: Iterable[Table], selection: Selection) -> History:

@@ -20,7 +20,8 @@ from crewlab.io.table import Table, read_table
 from crewlab.scenarios import Scenarios
 
 _DESCRIBING = ("flight", "carrier", "origin", "destination", "date", "departure", "arrival", "tail")
-_NO_SCENARIO = re.compile(r"|unnamed\d+|index|total|sum|mean|average|avg|median|min|max|notes?|comments?")
+_SUMMARY = re.compile("total|sum|mean|average|avg|median|min|max")
+_NO_SCENARIO = re.compile(rf"|unnamed\d+|index|notes?|comments?|{_SUMMARY.pattern}")
 
 
 def read_scenarios(source: Source, **options: Any) -> Scenarios:
@@ -35,6 +36,8 @@ def scenario_table(source: Source, options: ReadOptions) -> Table:
         table.text = table.text.rename(columns={"#1": "leg"})
         table.titles["leg"] = table.titles.pop("#1")
     table.need("leg")
+    if len(table) and not table.faults and _SUMMARY.fullmatch(plain(table["leg"].iat[-1])):
+        table.text = table.text[:-1]
     return table
 
 

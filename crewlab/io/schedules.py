@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from crewlab.errors import InputError
 from crewlab.history import MAX_LEGS, Day, leg_ids, to_day
@@ -49,11 +50,12 @@ def sift_schedule(
     if first > last:
         raise InputError(f"start, {start}, is after end, {end}")
     table = _read(source, first, last, selection, options)
+    margins = _margins(table)
     flights = Flights(table)
     legs = flights.to_frame()
     if "leg" in table:
         legs["leg"] = table.names("leg")
-    inside = ~((flights.date < first) | (flights.date > last))
+    inside = ~((flights.date < first) | (flights.date > last) | margins)
     table.faults = {row: fault for row, fault in table.faults.items() if inside[row]}
     if not inside.any():
         window = f" from {start or 'its start'} to {end or 'its end'}" if start or end else ""
@@ -75,6 +77,18 @@ def sift_schedule(
     used = {*legs["origin"].unique(), *legs["destination"].unique()}
     zones = {airport: zone for airport, zone in flights.zones.items() if airport in used}
     return table, Schedule(legs, zones, notes=tuple(table.notes))
+
+
+def _margins(table: Table) -> NDArray[np.bool_]:
+    """The rows above and below the legs that have no airport and no time: units, totals, footnotes."""
+    timed = table["departure"].str.contains("[0-9]")
+    leg = ((table["origin"] != "") | (table["destination"] != "") | timed).to_numpy(copy=True)
+    leg[list(table.faults)] = True
+    margins = (leg.cumsum() == 0) | (leg[::-1].cumsum()[::-1] == 0)
+    if margins.any():
+        rows = ", ".join(map(str, table.text["row"][margins][:10]))
+        table.notes.append(f"rows with no airport and no time were left out: {rows}")
+    return margins
 
 
 def _read(source: Source, first: float, last: float, selection: Selection, options: ReadOptions) -> Table:

@@ -91,7 +91,7 @@ def read_ssim(file: File, options: ReadOptions, selection: Selection, start: flo
     table = Table.of(file.name, _COLUMNS, rows, options)
     table.facts.append(f"SSIM chapter 7, in {'UTC' if mode == 'U' else 'local time'}")
     if passed_over:
-        table.notes.append(f"{passed_over:,} records of code shares or surface transport were left out")
+        table.notes.append(f"records of code shares or surface transport left out: {passed_over:,}")
     if kind != "5":
         table.notes.append("the file does not end with a trailer record, so it may be cut off")
     return table

@@ -100,7 +100,7 @@ class Table:
     def refuse_faults(self) -> None:
         if self.faults:
             first, others = min(self.faults), len(self.faults) - 1
-            more = f" ({others:,} more rows have faults)" if others else ""
+            more = f" (the first of {others + 1:,} faulty rows)" if others else ""
             raise InputError(f"{self.where(first)}: {self.faults[first]}{more}")
 
     def unreadable(self, column: str, failed: NDArray[np.bool_], what: str, advice: str = "") -> None:
@@ -172,6 +172,14 @@ def read_table(
     titles = {ours: grid.header[place] for place, ours in names.items()}
     empty = pd.DataFrame(columns=list(names.values()), index=pd.RangeIndex(0), dtype="str")
     table = Table(grid.name, empty, options, titles, grid.header, grid.title, grid.point, facts=[grid.form])
+    for ours, theirs in options.columns.items():
+        if (
+            theirs
+            and ours in wanted
+            and plain(theirs) != plain(titles.get(ours, ""))
+            and not (others or table.is_bts)
+        ):
+            table.notes.append(f"columns names {theirs!r} for {ours}, but the file has no such column")
     parts, count = [empty], 0
     for raw in grid.chunks(list(names)) if names else ():
         chunk = pd.DataFrame({ours: cells.recode(raw[place], cells.clean) for place, ours in names.items()})

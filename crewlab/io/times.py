@@ -13,7 +13,7 @@ import numpy as np
 
 from crewlab.errors import InputError
 from crewlab.io.airports import Minutes
-from crewlab.io.cells import each_value
+from crewlab.io.cells import each_value, ungrouped
 from crewlab.io.columns import plain
 from crewlab.io.table import Table
 from crewlab.schedule import DAY
@@ -85,7 +85,9 @@ def read_day(text: str, order: str | None = None) -> float:
 
 def read_clock(text: str, packed: bool = True) -> tuple[float, float, float]:
     """The minute of the day, the offset and the days later. With `packed`, 45 is 00:45 and 06.40 no time."""
-    found = _CLOCK.fullmatch(text if packed else re.sub(r"^(\d\d)\.(\d\d)(?![\d.])", r"\1:\2", text))
+    found = _CLOCK.fullmatch(
+        ungrouped(text) if packed else re.sub(r"^(\d\d)\.(\d\d)(?![\d.])", r"\1:\2", text)
+    )
     if not found:
         return nan, nan, nan
     if digits := found["packed"]:
@@ -127,7 +129,7 @@ def read_stamps(table: Table, column: str) -> Stamps:
     if column not in table or not len(table):
         return Stamps(*np.full((4, len(table)), nan))
     order = _date_order(table)
-    packed = bool(table[column].str.fullmatch(r"\d{3,4}([.,]0+)?").any())
+    packed = bool(table[column].str.fullmatch(r"(\d{3,4}|[12][., ]\d{3})([.,]0+)?").any())
     day_of, clock_of = cache(lambda text: read_day(text, order)), cache(lambda text: read_clock(text, packed))
 
     def read(cell: str) -> tuple[float, float, float, float]:
@@ -159,13 +161,16 @@ def read_stamps(table: Table, column: str) -> Stamps:
 def read_times(table: Table, column: str) -> Stamps:
     """A column of times, with the days that other columns give to those that have none."""
     stamps = read_stamps(table, column)
-    day = stamps.day
-    for dates in (f"{column}_date", "calendar", "date") if column == "departure" else (f"{column}_date",):
-        if np.isnan(day).any():
-            day = np.where(
-                np.isnan(day), _calendar(table) if dates == "calendar" else read_stamps(table, dates).day, day
-            )
-    return stamps._replace(day=day)
+    sources = [f"{column}_date"]
+    if column == "departure":
+        # Three columns leave no doubt about the order, but one that is only called "day" may be a weekday.
+        sure = plain(table.titles.get("day", "")) == "dayofmonth"
+        sources += ["day", "date"] if sure or "date" not in table else ["date"]
+    for source in sources:
+        if (lacking := np.isnan(stamps.day)).any():
+            days = _calendar(table) if source == "day" else read_stamps(table, source).day
+            stamps.day[lacking] = days[lacking]
+    return stamps
 
 
 def _calendar(table: Table) -> Minutes:

@@ -75,6 +75,13 @@ def test_bts_header_families(tmp_path, content):
     assert history.notes == ()
 
 
+def test_numbers_that_a_spreadsheet_grouped(tmp_path):
+    row = '2023-01-02,ZZ,N1,"1,105",HNL,OGG,"1,100",,"1,030.0","1,140",,"1,025",0,0,40,,\n'
+    history = read_history(write(tmp_path, BTS_HEADER + row))
+    assert legs(history.flights) == [("1105", "HNL", "OGG", "2023-01-02 21:00", "2023-01-02 21:40", "N1")]
+    assert delays(history) == [[1030, 1025]]
+
+
 def test_carriers_and_airports(tmp_path):
     path = write(tmp_path, BTS)
     islands = read_history(path, airports=["PHNL", "koa", "OGG", "LIH"])
@@ -126,7 +133,12 @@ def test_a_faulty_row_is_set_aside_and_counted(tmp_path, old, new, reason):
     [(file, row, found, _)] = history.set_aside.itertuples(index=False)
     assert (file, row, found.partition(":")[0]) == (str(path), 4, reason)
     assert f"1 of 3 history rows were set aside: {reason} (1)" in history.notes
-    assert "1 history rows" in history.schedule("2023-03-13", "2023-03-13").notes[0]
+    assert "not planned: 1" in history.schedule("2023-03-13", "2023-03-13").notes[0]
+
+
+@pytest.mark.parametrize("block", ["1e999", "1441", "0", "-40"])
+def test_an_impossible_block_time_is_set_aside(tmp_path, block):
+    assert read_history(write(tmp_path, BTS.replace("330.00", block))).set_aside["row"].tolist() == [2]
 
 
 def test_a_flight_without_its_actual_departure_is_kept(tmp_path):
@@ -153,8 +165,9 @@ def test_many_files_at_once(tmp_path, monkeypatch):
         assert history.flights["flight"].tolist() == ["116", "117", "118", "119"]
         assert history.set_aside["reason"].str.startswith("duplicate").tolist() == [True, True]
     monkeypatch.setattr(histories, "MAX_ROWS", 5)
-    with pytest.raises(InputError, match="b.csv: .*limit of 5 rows"):
-        read_history(tmp_path)
+    for carrier in (None, "TK"):
+        with pytest.raises(InputError, match="b.csv: .*limit of 5 rows"):
+            read_history(tmp_path, carrier=carrier)
 
 
 def test_history_with_nothing_usable_is_refused(tmp_path):

@@ -122,6 +122,8 @@ def test_the_published_gerad_plans(shared, instance, legs, flying, cost):
         SCENARIOS,
         "Delays\n\n" + SCENARIOS.replace(",", ";").replace(".", ","),
         'leg,s1,s2\nL1,"4,5",−2\nL2,0,1.7e1\nL3,+120,.25\n',
+        "leg,s1,s2\nL1,４．５,(2)\nL2,0,17\nL3,120,0.25\nTotal,124.5,15.25\n",
+        SCENARIOS.replace("-2", "2-"),
         ",s1,s2" + SCENARIOS[9:],
         ",s1,Flight,Leg,s2,Mean,Remark\n0,4.5,116,L1,-2,1,ok\n1,0,117,L2,17,8,\n2,120,118,L3,0.25,60,\n",
     ],

@@ -51,6 +51,12 @@ def test_a_date_column_for_each_end(read):
     assert times(read("118;FRA;IST;13.3.2023;23:10;14.3.2023;4:15", header=header)) == [LEGS[2][3:5]]
 
 
+def test_a_column_called_day_may_be_a_weekday(read):
+    header = "flight;from;to;std;sta;year;month;day"
+    assert times(read("118;FRA;IST;23:10;4:15;2023;3;13", header=header)) == [LEGS[2][3:5]]
+    assert times(read("118;FRA;IST;23:10;4:15;2023;3;1;13MAR23", header=f"{header};date")) == [LEGS[2][3:5]]
+
+
 def test_midnight_and_the_date_line(read):
     schedule = read("1;AKL;HNL;2023-06-02;10:00;20:45", "2;HNL;AKL;2023-06-02;24:00;07:30")
     assert times(schedule) == [

@@ -71,7 +71,7 @@ def test_code_shares_and_other_carriers_are_not_crewed(read):
     text = ssim(ssim_leg(), ssim_leg(11, disclosure="L"), ssim_leg(12).replace("ZZ", "YY"))
     schedule = read(text, carrier="ZZ")
     assert schedule.ids == ["ZZ10-IST-20230313"]
-    assert schedule.notes == ("1 records of code shares or surface transport were left out",)
+    assert schedule.notes == ("records of code shares or surface transport left out: 1",)
 
 
 def test_a_file_without_its_trailer_is_noted(read):

@@ -55,6 +55,9 @@ SAVED = {
     "float flights": SCHEDULE.replace("116", "116.0").replace("117", "117.0").replace("118", "118.0"),
     "trailing separator in rows": HEADER + "\n" + "".join(f"{row},\n" for row in ROWS),
     "short rows and a long note": f'{HEADER},"my\nnote"\n{ROWS[0]},"two\nlines"\n{ROWS[1]}\n{ROWS[2]}\n',
+    "units and a total": "\n".join([HEADER, ",,,,local,local,", *ROWS, "Total,351,,,,,", "Draft", ""]),
+    "spaces before quotes": SCHEDULE.replace("L2,117", ' "L2",  "117"'),
+    "wide digits": SCHEDULE.replace("116", "１１６"),
     "files joined": "\n".join([HEADER, ROWS[0], HEADER, *ROWS[1:]]),
     "gz": gzip.compress(SCHEDULE.encode("utf-16")),
     "bz2": bz2.compress(SCHEDULE.encode()),
@@ -92,6 +95,12 @@ def test_other_names_are_mapped(tmp_path):
     with pytest.raises(InputError, match="no column for origin among .*'Kalkış Yeri'.*columns"):
         read_schedule(path)
     assert legs(read_schedule(path, columns={"origin": "kalkış yeri", "duty": "elsewhere"}).legs) == LEGS
+
+
+def test_a_mapped_name_that_is_missing_is_noted_and_an_empty_one_drops_the_column(tmp_path):
+    schedule = read_schedule(write(tmp_path, SCHEDULE), columns={"tail": "Aircraft", "leg": ""})
+    assert schedule.notes == ("columns names 'Aircraft' for tail, but the file has no such column",)
+    assert schedule.ids[0] == "116-IST-20230313"
 
 
 def test_a_code_page_that_cannot_be_told_is_asked_for(tmp_path):
@@ -136,6 +145,8 @@ def test_the_sheet_is_found_or_asked_for(tmp_path):
     [
         ("", "is empty"),
         (HEADER, "has no flights"),
+        (SCHEDULE + "L4,11", "row 5: the file seems cut off"),
+        (SCHEDULE.replace("L2", "L9,119\nL2"), "row 3: origin is empty"),
         (SCHEDULE[:-12], "row 4: the file seems cut off"),
         (SCHEDULE.replace("117", "117,x"), "row 3: too many cells"),
         (
