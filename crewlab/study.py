@@ -193,7 +193,10 @@ class Study:
         files = []
         for entry in self.settings.get("history", ()):
             if not (found := files_of(entry)):
-                advice = "; download them as its comments say, or name yours with --history" * bool(self.path)
+                advice = (
+                    "; download them as its comments say, or change `history` (solve takes --history)"
+                    * bool(self.path)
+                )
                 raise self._error(f"no history file at {entry}{advice}")
             files += found
         return list(dict.fromkeys(files))

@@ -30,6 +30,9 @@ def solve(flags: Namespace) -> int:
     out = inputs.output_folder(flags, "plan")
     start = inputs.open_start(flags.start, study) if flags.start else None
     result = study.solve(started=flags.started, start=start, progress=not flags.quiet)
+    if result.status == "unknown" and start is not None and inputs.is_saved_in(flags.start, out):
+        print(f"crewlab: stopped before the start was taken up, so {out} stays as it was", file=sys.stderr)
+        return 1
     save_result(result, out)
     _report(flags, result.summary(), result, out)
     return 1 if result.plan is None else 0

@@ -80,6 +80,10 @@ def saved_result(source: str) -> Result | None:
     )
 
 
+def is_saved_in(source: str, folder: Path) -> bool:
+    return Path(source).resolve() in (folder.resolve() / name for name in ("", ARCHIVE, PAIRINGS))
+
+
 def open_start(source: str, study: Study) -> Result | Plan:
     """A whole result where there is one, as it also holds the cheapest plan and the bounds."""
     saved = None if Path(source).name == PAIRINGS else saved_result(source)

@@ -1,0 +1,283 @@
+import json
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+import crewlab
+from crewlab.cli import main
+from crewlab.io.csv_text import to_csv
+from crewlab.solver.monitor import Monitor
+from crewlab.starter import home
+
+CASES = Path(__file__).parent / "cases"
+SMALL = home() / "data/small.toml"
+SUMMARY_KEYS = """format_version status stop_reason method delay_model epsilon legs uncovered min_cost
+min_cost_bound budget cost expected_delay bound gap seconds"""
+
+
+@pytest.fixture
+def run(capsys, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+
+    def run(*arguments, status=0):
+        found = main([str(argument) for argument in arguments])
+        printed = capsys.readouterr()
+        assert found == status, printed
+        return printed
+
+    return run
+
+
+def case(name):
+    folder = CASES / name
+    return folder / "schedule.csv", "--rules", folder / "rules.toml", "--scenarios", folder / "scenarios.csv"
+
+
+def summary(folder):
+    return json.loads((Path(folder) / "summary.json").read_text())
+
+
+@pytest.fixture(scope="module")
+def solved(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("solved")
+    assert main(["solve", "--study", str(SMALL), "--out", str(folder), "--quiet"]) == 0
+    return folder
+
+
+@pytest.fixture(scope="module")
+def files(tmp_path_factory):
+    """The small study as a user's own files."""
+    folder, study = tmp_path_factory.mktemp("files"), crewlab.Study.load(SMALL)
+    flights = study.history.flights.query("not diverted")
+    table = flights[["flight", "origin", "destination", "departure", "arrival", "tail", "cancelled"]].assign(
+        actual_departure=flights["departure"] + pd.to_timedelta(flights["departure_delay"], unit="m"),
+        actual_arrival=flights["arrival"] + pd.to_timedelta(flights["arrival_delay"], unit="m"),
+    )
+    (folder / "past.csv").write_text(to_csv(table[flights["date"] < study.split]))
+    (folder / "future.csv").write_text(to_csv(table[flights["date"] >= study.split]))
+    (folder / "schedule.csv").write_text(to_csv(study.schedule.legs))
+    (folder / "rules.toml").write_text('bases = ["ESB", "SAW"]')
+    return folder
+
+
+def test_solve_meets_a_known_case_and_writes_the_agreed_files(run):
+    expected = json.loads((CASES / "shuttle-1/expected.json").read_text())
+    robust = next(
+        row for row in expected["robust"] if row["epsilon"] > 0 and row["delay_model"] == "aircraft"
+    )
+    flags = "--epsilon", robust["epsilon"], "--delay-model", "aircraft", "--gap", 0, "--out", "out"
+    assert "optimal" in run("solve", *case("shuttle-1"), *flags).out
+    found = summary("out")
+    assert set(SUMMARY_KEYS.split()) <= found.keys()
+    assert (found["status"], found["min_cost"]) == ("optimal", expected["min_cost"])
+    assert found["expected_delay"] == pytest.approx(robust["expected_delay"], abs=1e-4)
+    assert sorted(found["uncovered"]) == sorted(expected["uncovered"])
+    assert set(map(Path, found["settings"]["inputs"])) == set(case("shuttle-1")[::2])
+    operated = pd.read_csv("out/pairings.csv").query("role == 'operate'")["leg"]
+    assert operated.is_unique and len(operated) == found["legs"] - len(found["uncovered"])
+
+
+def test_no_plan_exits_1_with_a_summary_and_the_cause(run):
+    printed = run("solve", *case("infeasible"), "--out", "out", status=1)
+    assert summary("out")["status"] == "infeasible" and summary("out")["cause"] in printed.out
+    assert "ended infeasible" in run("check", "out", status=2).err
+
+
+def test_flags_override_a_study(run, solved):
+    assert (summary(solved)["epsilon"], summary(solved)["synthetic"]) == (0.01, True)
+    flags = (
+        "--epsilon",
+        "none",
+        "--method",
+        "cg-bc",
+        "--window",
+        "2013-02-04",
+        "2013-02-04",
+        "--repeat",
+        "daily",
+    )
+    assert run("solve", "--study", SMALL, *flags, "--pricing", "greedy", "--seed", 5, "--quiet") == ("", "")
+    found = summary("results/small-plan")
+    assert [found[key] for key in ("epsilon", "method", "legs", "period")] == [None, "cg-bc", 30, 1440]
+    assert found["settings"]["seed"] == 5
+    assert "faults 0" in run("check", "results/small-plan").out
+
+
+def test_history_from_the_first_planned_day_on_is_left_out_and_said_so(run, files, solved):
+    problem = files / "schedule.csv", "--rules", files / "rules.toml", "--epsilon", 0.01, "--out", "out"
+    printed = run("solve", *problem, "--history", files / "past.csv", files / "future.csv")
+    assert "enter no scenario" in printed.out and summary("out")["scenarios"] == 31
+    assert summary("out")["expected_delay"] == pytest.approx(summary(solved)["expected_delay"], rel=2e-4)
+    assert "only from the past" in run("solve", *problem, "--history", files / "future.csv", status=2).err
+
+
+def test_the_time_limit_includes_reading(run, monkeypatch):
+    clock, read = time.monotonic, crewlab.read_schedule
+
+    def slow_read(*arguments, **options):
+        monkeypatch.setattr(time, "monotonic", lambda: clock() + 1000)
+        return read(*arguments, **options)
+
+    monkeypatch.setattr(crewlab, "read_schedule", slow_read)
+    main(["solve", *map(str, case("shuttle-6")), "--epsilon", "0.05", "--time-limit", "900", "--out", "out"])
+    found = summary("out")
+    assert (found["stop_reason"], found["settings"]["time_limit"]) == ("time_limit", 900)
+    assert found["seconds"] >= 1000
+
+
+def test_resuming_in_place_with_no_time_loses_nothing(run, solved):
+    crewlab.save_result(crewlab.load_result(solved), "out")
+    run("solve", "--study", SMALL, "--start", "out", "--out", "out", "--time-limit", 0.001, status=1)
+    assert summary("out")["expected_delay"] == pytest.approx(summary(solved)["expected_delay"])
+
+
+@pytest.mark.skipif(os.name != "posix", reason="sends signals")
+@pytest.mark.parametrize("name", ["SIGINT", "SIGTERM"])
+def test_ctrl_c_and_kill_save_the_best_plan(run, solved, monkeypatch, name):
+    record, sent = Monitor.record, []
+
+    def record_and_signal(monitor, problem, *arguments, **more):
+        record(monitor, problem, *arguments, **more)
+        if problem == "robust" and not sent:
+            sent.append(os.kill(os.getpid(), getattr(signal, name)))
+
+    monkeypatch.setattr(Monitor, "record", record_and_signal)
+    run("solve", "--study", SMALL, "--out", "out")
+    found = summary("out")
+    assert (found["status"], found["stop_reason"]) == ("feasible", "interrupted")
+    assert found["bound"] <= summary(solved)["expected_delay"] <= found["expected_delay"]
+    run("check", "out")
+    run("solve", "--study", SMALL, "--start", "out", "--out", "out")
+    assert summary("out")["status"] == "optimal"
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (["--study", SMALL, "--epsilon", "-1"], "epsilon must be"),
+        (["--study", SMALL, "--epsilon", "1%"], "not a number"),
+        (["--study", SMALL, "--gap", "nan"], "gap must be"),
+        (["--study", SMALL, "--time-limit", "0"], "time_limit must be"),
+        (["--study", SMALL, "--method", "best"], "invalid choice"),
+        (["--study", SMALL, "--timelimit", "9"], "did you mean '--time-limit'"),
+        (["--study", SMALL, "--start", "nowhere"], "nowhere: no such"),
+        (["--study", SMALL, "--history", "absent.csv"], "absent.csv"),
+        (["--study", SMALL, "--rules", CASES / "shuttle-1/rules.toml"], "no flight touches"),
+        (["--study", "absent.toml"], "absent.toml"),
+        (["absent.csv", *case("shuttle-1")[1:]], "absent.csv"),
+        ([*case("shuttle-1")[:3], "--epsilon", "0.01"], "scenarios"),
+        ([*case("shuttle-1"), "--history", "a.csv"], "not allowed with"),
+        ([*case("shuttle-1"), "--zones", "HUB"], "NAME=VALUE"),
+        (case("shuttle-1")[:1], "--rules"),
+        (case("shuttle-1")[1:], "no schedule"),
+    ],
+)
+def test_bad_input_is_one_line_and_leaves_earlier_results_untouched(run, solved, arguments, message):
+    before = {path: path.read_bytes() for path in solved.iterdir()}
+    printed = run("solve", *arguments, "--out", solved, status=2)
+    assert message in printed.err and printed.err.count("\n") == 1 and not printed.out
+    assert {path: path.read_bytes() for path in solved.iterdir()} == before
+
+
+def test_an_unusable_folder_is_refused_before_solving(run, monkeypatch):
+    monkeypatch.setattr(crewlab, "solve", pytest.fail)
+    assert "not a folder" in run("solve", "--study", SMALL, "--out", SMALL, status=2).err
+    assert "--out" in run("solve", *case("shuttle-1"), status=2).err
+
+
+def test_check_lists_uncovered_legs_but_blames_only_those_left_out(run):
+    Path("cut.toml").write_text(SMALL.read_text().replace("[rules]", "legs = 50\n[rules]"))
+    run("solve", "--study", "cut.toml", "--epsilon", "none", "--out", "plan")
+    uncovered = summary("plan")["uncovered"]
+    printed = run("check", "plan").out
+    assert "faults 0" in printed and uncovered and all(leg in printed for leg in uncovered)
+
+    table = pd.read_csv("plan/pairings.csv")
+    for path in ("plan/pairings.csv", "mine.csv"):
+        table.query("pairing != 1").to_csv(path, index=False)
+    lost = table.query("pairing == 1 and role == 'operate'")["leg"]
+    Path("schedule.csv").write_text(to_csv(crewlab.load_result("plan").schedule.legs))
+    Path("rules.toml").write_text('bases = ["ESB", "SAW"]')
+    own = "mine.csv", "--schedule", "schedule.csv", "--rules", "rules.toml"
+    for arguments in (["plan"], ["plan/pairings.csv"], ["mine.csv", "--study", "cut.toml"], own):
+        faults = run("check", *arguments, status=1).out.split("Uncovered")[0]
+        assert all(leg in faults for leg in lost) and not any(leg in faults for leg in uncovered)
+    assert "faults 0" in run("check", "plan/result.zip").out
+    assert "--schedule" in run("check", "mine.csv", status=2).err
+
+
+def test_check_finds_the_faults_of_a_published_plan(run, shared):
+    folder = shared("data/gerad/instance4")
+    flags = "--schedule", folder, "--rules", shared("data/gerad/rules.toml")
+    printed = run("check", folder / "initialSolution.in", *flags, status=1).out
+    assert "faults 2" in printed and "585,825" in printed and "max_legs" in printed
+
+
+def test_evaluate_agrees_with_the_solve(run, solved):
+    assert "Riskiest" in run("evaluate", solved, "--out", "out").out
+    assert pd.read_csv("out/costs.csv")["cost"].sum() == pytest.approx(summary(solved)["cost"])
+    delay = pd.read_csv("out/connections.csv")["expected_delay"].sum()
+    assert delay == pytest.approx(summary(solved)["expected_delay"])
+
+
+def test_simulate_flies_the_future_only(run, solved, files):
+    run("simulate", solved, "--study", SMALL, "--runs", 20, "--out", "study")
+    run(
+        "simulate",
+        solved,
+        "--history",
+        files / "past.csv",
+        files / "future.csv",
+        "--runs",
+        20,
+        "--out",
+        "both",
+    )
+    run("simulate", solved, "--history", files / "future.csv", "--runs", 20, "--out", "future")
+    assert len(pd.read_csv("study/runs.csv")) == 20
+    assert Path("both/runs.csv").read_text() == Path("future/runs.csv").read_text()
+    assert (
+        "no flight from 2013-02-01" in run("simulate", solved, "--history", files / "past.csv", status=2).err
+    )
+    assert "--history" in run("simulate", solved, status=2).err
+
+
+def test_frontier_saves_each_point(run, solved):
+    run("frontier", "--study", SMALL, "--epsilons", 0, 0.01, "--out", "out")
+    assert pd.read_csv("out/frontier.csv")["epsilon"].tolist() == [0, 0.01]
+    assert summary("out/cheapest")["cost"] == summary(solved)["min_cost"]
+    delay = summary("out/epsilon-0.01")["expected_delay"]
+    assert delay == pytest.approx(summary(solved)["expected_delay"], rel=2e-4)
+
+
+def test_recommend_buys_no_robustness_when_delay_is_nearly_free(run):
+    run("recommend", "--study", SMALL, "--epsilons", 0, 0.05, "--delay-price", 0.001, "--out", "out")
+    assert summary("out")["cost"] == summary("out")["min_cost"]
+    assert Path("out/recommendation.csv").is_file()
+
+
+def test_reading_flags_reach_inspect(run, files):
+    text = (files / "schedule.csv").read_text().replace("origin", "Çıkış")
+    Path("mine.csv").write_text(text, encoding="cp1254")
+    assert "Çıkış" in run("inspect", "mine.csv", "--columns", "origin=Çıkış", "--encoding", "cp1254").out
+
+
+def test_init_lays_out_notebooks_and_studies_and_keeps_edits(run):
+    run("init", "lab")
+    assert sorted(os.listdir("lab/notebooks")) == sorted(p.name for p in home().glob("notebooks/*.ipynb"))
+    assert len(crewlab.Study.load("lab/data/small.toml").schedule) == 60
+    Path("lab/data/demo.toml").write_text("mine")
+    assert "kept  lab/data/demo.toml" in run("init", "lab").out
+    assert Path("lab/data/demo.toml").read_text() == "mine"
+
+
+def test_help_needs_no_heavy_library():
+    command = [sys.executable, "-X", "importtime", "-m", "crewlab", "solve", "--help"]
+    done = subprocess.run(command, capture_output=True, text=True, check=True)
+    assert "--time-limit" in done.stdout and "numpy" not in done.stderr

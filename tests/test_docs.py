@@ -1,0 +1,61 @@
+"""Every ```python block of the manual runs: a page's blocks in order, in a folder fresh from `crewlab init`."""
+
+import re
+import shlex
+from pathlib import Path
+
+import pytest
+
+import crewlab
+from crewlab.cli import main
+from crewlab.cli.parser import parser
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+
+
+def blocks(page, *languages):
+    """Each block's text, after blank lines that make its line numbers those of the page."""
+    text = page.read_text(encoding="utf-8")
+    fenced = re.finditer(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    return ["\n" * text.count("\n", 0, found.start(1)) + found[1] for found in fenced]
+
+
+def commands(page):
+    lines = "\n".join(blocks(page, "sh", "bash", "console")).replace("\\\n", " ").splitlines()
+    return [
+        shlex.split(line, comments=True)[1:] for line in lines if re.match(r"(\.venv/bin/)?crewlab ", line)
+    ]
+
+
+def pages_with(content):
+    return pytest.mark.parametrize(
+        "page", [page for page in PAGES if content(page)], ids=lambda page: page.name
+    )
+
+
+@pages_with(lambda page: blocks(page, "python"))
+def test_python_examples_run(page, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    assert main(["init", "."]) == 0
+    namespace = {"__name__": "__main__"}
+    for block in blocks(page, "python"):
+        exec(compile(block, str(page), "exec"), namespace)
+
+
+@pages_with(commands)
+def test_commands_have_real_flags(page):
+    assert all(parser().parse_args(words).command for words in commands(page) if "--help" not in words)
+
+
+@pages_with(lambda page: True)
+def test_links_lead_somewhere(page):
+    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
+    assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_every_public_name_loads_and_is_in_the_manual():
+    manual = (ROOT / "docs/api.md").read_text(encoding="utf-8")
+    assert all(getattr(crewlab, name) for name in crewlab.__all__)
+    assert [name for name in crewlab.__all__ if not re.search(rf"`(crewlab\.)?{name}\b", manual)] == []
