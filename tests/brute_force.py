@@ -69,7 +69,7 @@ class BruteForce:
         self.aircraft = {
             leg.id: self._aircraft_delay(leg) if delay_model == "aircraft" else 0 for leg in self.legs
         }
-        self._clocks, self._duties, self.columns, self._visits = {}, {}, [], 0
+        self._clocks, self._duties, self._robust, self.columns, self._visits = {}, {}, {}, [], 0
         self._sequences = [sequence for leg in self.legs for sequence in self._extend((leg,))]
         self._extra = self._own_costs()
         for leg in self.legs:
@@ -257,9 +257,10 @@ class BruteForce:
         return self._solve([column.cost for column in self.columns], math.inf)
 
     def robust(self, epsilon):
-        if self.cheapest is None:
-            return None
-        return self._solve([column.delay for column in self.columns], (1 + epsilon) * self.cheapest.value)
+        if self.cheapest is not None and epsilon not in self._robust:
+            delays = [column.delay for column in self.columns]
+            self._robust[epsilon] = self._solve(delays, (1 + epsilon) * self.cheapest.value)
+        return self._robust.get(epsilon)
 
     def _solve(self, objective, budget):
         columns, limits = self.columns, self.rules.base_limits

@@ -87,7 +87,7 @@ def recommend(
     The frontier is found on the earlier days of `past` (`options` go to `frontier`), and its plans are
     simulated on the last `held_out` share of them. `future` only measures the saving of that choice.
     """
-    from crewlab.solver import frontier  # only here, so that simulating does not load the solver
+    from crewlab.solver.frontier import frontier  # only here, so that simulating does not load the solver
 
     rule_values.number("crew_price", crew_price)
     rule_values.number("delay_price", delay_price)

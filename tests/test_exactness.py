@@ -1,0 +1,150 @@
+"""The solver against the brute force, on seeded random problems with every feature."""
+
+from collections import Counter
+from functools import cache
+
+import pytest
+from brute_force import BruteForce
+from random_problems import FEATURES, problem
+
+from crewlab import PoolPricing, check, count_pairings, evaluate, list_pairings, solve, uncovered_legs
+
+CLOSE = 1e-5
+CASES = [
+    *((seed, feature, 1) for feature in FEATURES for seed in range(3)),
+    *((seed, "mixed", 1) for seed in range(15)),
+    *((seed, feature, 2) for feature in ("base_limits", "daily", "mixed") for seed in range(3)),
+]
+# A method, a source of pricing, and any fixture that forces small problems down another path.
+EXACT = ["bp network", "bp network tree_alone", "bp network large_scale", "bp pool", "bp pool tree_alone"]
+
+
+@pytest.fixture
+def way(request):
+    for fixture in request.param.split()[2:]:
+        request.getfixturevalue(fixture)
+    return request.param
+
+
+def case_problem(case):
+    seed, features, size = case
+    return problem(seed, *features.split("+"), size=size)
+
+
+@cache
+def solved(case, way):
+    schedule, rules, scenarios, delay_model, epsilon, _ = case_problem(case)
+    method, source = way.split()[:2]
+    options = {
+        "method": method,
+        "delay_model": delay_model,
+        "pricing": PoolPricing() if source == "pool" else None,
+    }
+    return solve(schedule, rules, scenarios, epsilon=epsilon, gap=0, progress=False, **options)
+
+
+def assert_the_plan_is_as_claimed(result, truth):
+    plan = evaluate(
+        result.plan, result.rules, result.scenarios, delay_model=result.delay_model, excused=truth.uncovered
+    )
+    assert plan.legal
+    assert (result.cost, result.expected_delay) == pytest.approx((plan.cost, plan.expected_delay), abs=CLOSE)
+    assert result.cost <= result.budget + CLOSE
+    assert check(result.cheapest_plan, result.rules, excused=truth.uncovered).empty
+
+
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_the_search_finds_the_same_pairings(case):
+    schedule, rules, scenarios, delay_model, _, truth = case_problem(case)
+    assert count_pairings(schedule, rules) == truth.count
+    assert sorted(uncovered_legs(schedule, rules)["leg"]) == truth.uncovered
+    pool = list_pairings(schedule, rules, scenarios, delay_model=delay_model)
+    assert sorted(pool.cost) == pytest.approx(sorted(column.cost for column in truth.columns))
+    assert sorted(pool.delay) == pytest.approx(sorted(column.delay for column in truth.columns), abs=CLOSE)
+
+
+@pytest.mark.parametrize("way", EXACT, indirect=True)
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_branch_and_price_is_exact(case, way):
+    *_, epsilon, truth = case_problem(case)
+    result = solved(case, way)
+    if truth.cheapest is None:
+        assert (result.status, result.plan) == ("infeasible", None)
+        return
+    best = truth.robust(epsilon).value
+    assert result.status == "optimal"
+    assert (result.min_cost, result.min_cost_bound) == pytest.approx([truth.cheapest.value] * 2, abs=CLOSE)
+    assert (result.expected_delay, result.bound) == pytest.approx([best] * 2, abs=CLOSE)
+    assert_the_plan_is_as_claimed(result, truth)
+
+
+@pytest.mark.parametrize("way", ["cg-bc network"], indirect=True)
+@pytest.mark.parametrize("case", CASES, ids=str)
+def test_cg_bc_brackets_the_optimum(case, way):
+    truth, result = case_problem(case).truth, solved(case, way)
+    if truth.cheapest is None:
+        assert result.status in ("infeasible", "unknown")
+        return
+    assert result.status != "infeasible"
+    if result.plan is None:  # the root's columns need not hold a plan within base limits
+        assert result.rules.base_limits
+        return
+    # Its budget follows from its own cheapest plan, which may be dearer than the true one.
+    best = truth.robust(result.budget / truth.cheapest.value - 1).value
+    assert result.min_cost_bound - CLOSE <= truth.cheapest.value <= result.min_cost + CLOSE
+    assert result.bound - CLOSE <= best <= result.expected_delay + CLOSE
+    if result.status == "optimal":
+        assert (result.min_cost, result.expected_delay) == pytest.approx(
+            (truth.cheapest.value, best), abs=CLOSE
+        )
+    assert_the_plan_is_as_claimed(result, truth)
+
+
+@pytest.mark.parametrize("way", ["bp network tree_alone", "bp pool tree_alone"], indirect=True)
+def test_the_cases_include_trees_that_branch(way):
+    trees = [any(effort.nodes > 1 for effort in solved(case, way).effort.values()) for case in CASES]
+    assert sum(trees) >= 5
+
+
+def test_the_cases_include_the_hard_kinds_of_optimum():
+    seen = Counter()
+    for case in CASES:
+        schedule, rules, *_, truth = case_problem(case)
+        if truth.cheapest is None:
+            seen["infeasible"] += 1
+            continue
+        columns = truth.cheapest.columns
+        seen["leg covered twice"] += sum(len(column.covers) for column in columns) > len(truth.covered)
+        steps = [step for column in columns for duty in column.duties for step in duty]
+        seen["deadhead"] += any(step.deadhead for step in steps)
+        seen["wrap"] += any(step.shift for step in steps)
+        for low, _ in rules.base_limits.values():
+            free = BruteForce(schedule, rules.replace(base_limits={})).cheapest.value
+            seen["lower limit" if low else "upper limit"] += truth.cheapest.value > free + CLOSE
+    assert len(+seen) == 6, seen
+
+
+@pytest.mark.parametrize(
+    "lifted",
+    [
+        {"max_duty_in_24h": 1440},
+        {"max_flying": None},
+        {"max_legs": None},
+        {"max_away": None},
+        {"min_turn_at": {}},
+        {"aircraft_change_turn": 0},
+        {"max_fdp": {}},
+        {"max_flying_by_report": {}},
+        {"rest_covers_duty": False},
+        {"max_fdp_in_168h": None},
+        {"min_free_in_168h": None},
+        {"duty_rule": None},
+    ],
+    ids=str,
+)
+def test_each_rule_binds_in_some_case(lifted):
+    assert any(
+        BruteForce(schedule, rules.replace(**lifted)).count != truth.count
+        for schedule, rules, *_, truth in map(case_problem, CASES)
+        if rules.replace(**lifted) != rules
+    )

@@ -1,0 +1,79 @@
+import pytest
+from hand_made import history_of, schedule_of
+
+from crewlab import CrewlabError, InputError, Rules, recommend
+
+# Two crews meet at B. If they swap aircraft, the plan costs 300, but "late" leaves 10 minutes of slack before
+# "soon". If they stay, one earns its guarantee with little flying, and the plan costs 360.
+SCHEDULE = schedule_of(
+    ("early", "AB", 510, 630, "T"),
+    ("late", "AB", 640, 670, "U"),
+    ("soon", "BA", 690, 810, "T"),
+    ("after", "BA", 760, 790, "U"),
+)
+RULES = Rules(bases=["A"], max_turn=130, duty_rig=0, aircraft_turn=10)
+BAD, FINE = {"late": 50}, {}
+
+
+def advise(past, future=None, rules=RULES, start=-20, future_start=30, **options):
+    past = history_of(SCHEDULE, *past, start=start)
+    future = future and history_of(SCHEDULE, *future, start=future_start)
+    return recommend(SCHEDULE, rules, past, future, epsilons=[0, 0.2], progress=False, **options)
+
+
+def test_the_choice_and_its_saving_by_hand():
+    advice = advise([BAD, FINE] * 3, [BAD, BAD, BAD, FINE] * 5)
+    assert (advice.epsilon, advice.result.cost, advice.held_out_days) == (0.2, 360, 2)
+    totals = advice.table["total_cost"].tolist()
+    assert [totals[0], totals[-1]] == pytest.approx([16.26 * 300 + 78.17 * 20, 16.26 * 360])
+    assert advice.saving.mean == pytest.approx(78.17 * 30 - 16.26 * 60)
+    assert 0 < advice.saving.low < advice.saving.mean < advice.saving.high
+    assert advice.distinguishable
+    assert "Buy ε = 20%" in str(advice)
+    assert "20 synthetic future days it saves 1,3" in str(advice)
+
+
+def test_prices_decide():
+    assert advise([BAD, FINE] * 3, crew_price=1, delay_price=3.01).epsilon == 0.2
+    advice = advise([BAD, FINE] * 3, crew_price=1, delay_price=2.99)
+    assert (advice.epsilon, advice.saving, advice.result.cost) == (None, None, 300)
+    assert "Keep the cheapest plan" in str(advice)
+
+
+def test_only_the_held_out_days_choose():
+    assert advise([BAD] * 4 + [FINE] * 2, [BAD] * 9).epsilon is None
+    wrong = advise([BAD] * 6, [FINE] * 9)
+    assert wrong.epsilon == 0.2
+    assert "loses 976" in str(wrong)
+
+
+def test_the_held_out_days_do_not_reach_the_optimiser():
+    assert len(advise([BAD] * 6).result.scenarios) == 4
+
+
+@pytest.mark.parametrize("future", [[BAD, FINE, FINE], [BAD]])
+def test_a_saving_within_the_noise_is_called_so(future):
+    advice = advise([BAD] * 6, future)
+    assert advice.saving.mean > 0
+    assert not advice.distinguishable
+    assert "not distinguishable from zero" in str(advice)
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"held_out": 0}, "leaves none"),
+        ({"held_out": 1}, "leaves none"),
+        ({"delay_price": -1}, "delay_price must be"),
+        ({"start": -5}, "must end before the schedule's first day"),
+        ({"future_start": -15}, "must start after the past"),
+    ],
+)
+def test_bad_arguments_are_refused(options, message):
+    with pytest.raises(InputError, match=message):
+        advise([BAD] * 6, [BAD], **options)
+
+
+def test_no_plan_comes_with_its_cause():
+    with pytest.raises(CrewlabError, match="no plan to recommend: .*base"):
+        advise([BAD] * 6, rules=RULES.replace(base_limits={"A": [0, 1]}))
