@@ -148,7 +148,7 @@ def _unicode_form(head: bytes) -> str:
 
 
 def as_path(source: object) -> Path:
-    if not isinstance(source, str | os.PathLike) or not str(source) or "\0" in str(source):
+    if not isinstance(source, str | os.PathLike) or not re.fullmatch(r"[^\0\n]+", str(source)):
         raise InputError(f"expected a path or a DataFrame, not {source!r:.60}".replace("\n", " "))
     return Path(os.path.expanduser(source))
 

@@ -235,6 +235,7 @@ def _parquet(file: File) -> Grid:
             table = pyarrow.parquet.ParquetFile(content)
             yield (names := table.schema_arrow.names)
             for batch in table.iter_batches(CHUNK, columns=[names[place] for place in places or []]):
+                batch.validate(full=True)
                 yield batch.to_pandas(ignore_metadata=True)
         except (pa.ArrowException, OSError, ValueError) as error:
             cause = " ".join(str(error).split())
