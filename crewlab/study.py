@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import hashlib
 import time
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -75,17 +77,16 @@ class Study:
         source = self._need("rules", "give --rules FILE, or a [rules] table in the study")
         if isinstance(source, Rules | Path):
             return source if isinstance(source, Rules) else read_rules(source)
-        try:
+        with self._naming_the_file():
             return read_rules(source)
-        except InputError as error:
-            raise self._error(str(error)) from None
 
     @cached_property
     def history(self) -> History:
         """Past and future together: for describing delays, never for planning."""
         self._check()
         if self.synthetic:
-            return crewlab.demo_airline(**self.settings["demo"])
+            with self._naming_the_file():
+                return crewlab.demo_airline(**self.settings["demo"])
         self._need("history", "give --history FILE..., or the key history in the study")
         return crewlab.read_history(self._history_files(), **self._reading)
 
@@ -99,7 +100,9 @@ class Study:
             if "legs" in window:
                 schedule = replace(schedule, legs=schedule.legs.iloc[: window["legs"]])
         elif {"start", "end"} <= window.keys():
-            schedule = self.history.schedule(**window)
+            history = self.history
+            with self._naming_the_file():
+                schedule = history.schedule(**window)
         else:
             raise self._error(
                 "no schedule: name its file, or give a study a [window] with a start and an end"
@@ -213,15 +216,24 @@ class Study:
             raise self._error(f"no {key}: {advice}")
         return self.settings[key]
 
+    @contextmanager
+    def _naming_the_file(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise self._error(str(error)) from None
+
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}" if self.path else message)
 
 
 def with_time_left(options: dict[str, Any], started: float) -> dict[str, Any]:
+    """The options, with the time limit cut by what has passed, and by a little for checking and saving."""
     limit = options.get("time_limit")
     if not isinstance(limit, int | float) or limit <= 0:
         return options
-    return options | {"time_limit": max(limit - (time.monotonic() - started), _LEAST_TIME)}
+    left = limit - (time.monotonic() - started) - min(0.04 * limit, 1.0)
+    return options | {"time_limit": max(left, _LEAST_TIME)}
 
 
 def _sha256(path: Path) -> str:

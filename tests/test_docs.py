@@ -1,4 +1,4 @@
-"""Every ```python block of the manual runs: a page's blocks in order, in a folder fresh from `crewlab init`."""
+"""Every ```python block of the manual runs: a page in order, in a folder fresh from `crewlab init`."""
 
 import re
 import shlex

@@ -61,7 +61,7 @@ def recommend(flags: Namespace) -> int:
     )
     save_result(advice.result, out)
     _write_tables(out, recommendation=advice.table)
-    _report(flags, str(advice), advice.result, out)
+    _report(flags, f"{advice}\n\n{advice.result.summary()}", advice.result, out)
     return 1 if advice.result.plan is None else 0
 
 
@@ -106,7 +106,7 @@ def inspect(flags: Namespace) -> int:
 def init(flags: Namespace) -> int:
     for path, new in lay_out(Path(flags.folder)).items():
         print("wrote" if new else "kept ", path)
-    print(f"\nIn {flags.folder}, try `crewlab solve --study data/demo.toml` or `jupyter lab`.")
+    print("\nIn that folder, try `crewlab solve --study data/demo.toml` or `jupyter lab`.")
     return 0
 
 

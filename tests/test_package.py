@@ -1,0 +1,35 @@
+"""What a stranger installs: the wheel, away from the checkout."""
+
+import os
+import re
+import subprocess
+import sys
+import zipfile
+from pathlib import Path
+
+from hatchling.builders.wheel import WheelBuilder
+
+import crewlab
+
+ROOT = Path(__file__).parents[1]
+
+
+def test_the_wheel_carries_what_init_lays_out(tmp_path):
+    [wheel] = WheelBuilder(str(ROOT)).build(directory=str(tmp_path), versions=["standard"])
+    with zipfile.ZipFile(wheel) as archive:
+        archive.extractall(tmp_path / "site")
+    program = "import crewlab.cli as c; c.main(['init', 'lab']); print(c.__file__)"
+    environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
+    done = subprocess.run([sys.executable, "-c", program], cwd=tmp_path, env=environment, capture_output=True)
+    assert os.fsencode(tmp_path / "site") in done.stdout, done.stderr
+
+    expected = {
+        path.relative_to(ROOT) for path in (*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("data/*.toml"))
+    }
+    for folder in (tmp_path / "lab", tmp_path / "site/crewlab/bundled"):
+        assert {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()} == expected
+
+
+def test_the_citation_names_this_version():
+    citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
+    assert re.findall(r"^version: (.*)", citation, re.MULTILINE) == [crewlab.__version__]
