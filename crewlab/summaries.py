@@ -1,4 +1,4 @@
-"""What results and plans say about themselves, in a terminal and in a notebook."""
+"""What results, plans and frontiers say about themselves, in a terminal and in a notebook."""
 
 from __future__ import annotations
 
@@ -11,6 +11,7 @@ from crewlab.display import Table, number, percent
 if TYPE_CHECKING:
     from crewlab.plan import Plan
     from crewlab.result import Result
+    from crewlab.solver.frontier import Frontier
 
 SHOWN_PAIRINGS = 15
 STOPS = {
@@ -34,6 +35,18 @@ def epsilon_label(epsilon: float | None) -> str:
     if epsilon is None:
         return "cheapest"
     return "any cost" if epsilon == float("inf") else f"ε = {100 * epsilon:.3g}%"
+
+
+def marked(caption: str, synthetic: bool) -> str:
+    return caption + " (synthetic airline)" * synthetic
+
+
+def percent_over(value: float | None, base: float | None) -> float | None:
+    return 100 * (value / base - 1) if value is not None and base else None
+
+
+def gap_percent(result: Result) -> float | None:
+    return None if result.gap is None else 100 * result.gap
 
 
 def result_facts(result: Result) -> dict[str, str]:
@@ -81,3 +94,25 @@ def plan_table(plan: Plan) -> Table:
     if len(plan) > len(rows):
         note += f" These are the first {len(rows)}; to_frame() has every leg of every pairing."
     return Table(pd.DataFrame(rows, columns=columns), caption, note)
+
+
+def points_table(front: Frontier) -> Table:
+    """The cheapest plan and every point of a frontier, each with what is proven about it."""
+    cheapest = front.cheapest
+    rows = [
+        {
+            "Plan": epsilon_label(result.epsilon),
+            "Cost (min)": result.cost,
+            "Extra cost (%)": percent_over(result.cost, cheapest.cost),
+            "Expected delay (min)": result.expected_delay,
+            "Lower bound (min)": None if result is cheapest else result.bound,
+            "Gap (%)": gap_percent(result),
+            "Search": verdict(result),
+        }
+        for result in (cheapest, *front.points)
+    ]
+    caption = marked(
+        f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic
+    )
+    note = f"No plan: {cheapest.cause}." if cheapest.cause else "The cheapest plan's gap is on cost."
+    return Table(pd.DataFrame(rows), caption, note)

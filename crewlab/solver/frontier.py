@@ -17,6 +17,7 @@ from crewlab.schedule import Schedule
 from crewlab.solver.run import Options, Run, check_number
 from crewlab.solver.search import Search
 from crewlab.solver.start import Start
+from crewlab.summaries import points_table
 
 _FIELDS = (
     "epsilon",
@@ -48,6 +49,16 @@ class Frontier:
                 kept.append(point)
                 least = point.expected_delay
         return tuple(kept)
+
+    def summary(self) -> str:
+        """A line for the cheapest plan and for each point."""
+        return repr(points_table(self))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return points_table(self)._repr_html_()
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each of `results`."""
