@@ -86,14 +86,10 @@ class Flights:
     """A table's flights as scheduled. Faults are recorded in the table, and those rows are still here."""
 
     def __init__(self, table: Table) -> None:
-        for needed in (
-            ("origin",),
-            ("destination",),
-            ("departure",),
-            ("arrival", "block"),
-            ("flight", "leg"),
-        ):
-            table.need(*needed)
+        for needed in TELLING:
+            table.need(needed)
+        table.need("arrival", "block")
+        table.need("leg" if "leg" in table else "flight")
         _refuse_actual_times(table)
         self.table = table
         if "flight" in table:

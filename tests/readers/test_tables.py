@@ -127,6 +127,12 @@ def test_typed_tables(tmp_path):
     pd.testing.assert_frame_equal(naive, before)
 
 
+def test_a_parquet_file_with_broken_text_is_refused(tmp_path):
+    content = pd.read_csv(io.StringIO(SCHEDULE)).to_parquet(compression=None)
+    with pytest.raises(InputError, match="not a readable Parquet"):
+        read_schedule(write(tmp_path, content.replace(b"TC-B", b"TC-\xff")))
+
+
 def test_the_sheet_is_found_or_asked_for(tmp_path):
     late = datetime.time(23, 9, 59, 999000)
     table = [
@@ -192,6 +198,8 @@ def test_a_wrong_option_is_refused(tmp_path, options, message):
 def test_a_missing_file_is_named(tmp_path):
     with pytest.raises(InputError, match="nowhere.csv: no such file"):
         read_schedule(tmp_path / "nowhere.csv")
+    with pytest.raises(InputError, match="expected a path or a DataFrame"):
+        read_schedule(SCHEDULE)
     with pytest.raises(InputError, match="holds no data file"):
         read_history(tmp_path)
 
