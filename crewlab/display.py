@@ -53,7 +53,7 @@ def _decimals(values: list[Any]) -> int:
     sizes = [abs(float(value)) for value in values if pd.notna(value) and abs(value) != float("inf")]
     if all(size.is_integer() for size in sizes):
         return 0
-    return 1 if max(sizes) >= 1000 else 2 if max(sizes) >= 0.1 else 4
+    return 1 if max(sizes) >= 1000 else 2 if max(sizes) >= 0.005 else 4
 
 
 def _column(values: pd.Series) -> list[str]:

@@ -7,9 +7,10 @@ import pandas as pd
 from crewlab.delays.statistics import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper
-from crewlab.experiments.wording import marked, sentences
+from crewlab.experiments.wording import sentences
 from crewlab.simulation.recommendation import DELAY_COSTS, DELAY_PRICE
 from crewlab.study import Study
+from crewlab.summaries import marked
 
 LABELS = {
     "days": "Days",

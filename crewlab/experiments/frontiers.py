@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -10,15 +11,15 @@ import pandas as pd
 from crewlab.display import Table
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import change, gap_percent, limit_note, marked, percent_over, sentences
+from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.history import History
 from crewlab.result import Result
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import simulate
-from crewlab.summaries import epsilon_label, verdict
+from crewlab.summaries import epsilon_label, gap_percent, marked, percent_over, points_table, verdict
 
 if TYPE_CHECKING:
-    from crewlab.solver import Frontier
+    from crewlab.solver.frontier import Frontier
 
 ALONE = "aircraft alone"
 
@@ -31,26 +32,9 @@ def _delay_on(future: Scenarios, result: Result) -> float | None:
 
 def frontier_table(front: Frontier, future: Scenarios) -> Table:
     """Every point, with its bound, and its expected delay on the `future`'s days."""
-    cheapest, results = front.cheapest, [front.cheapest, *front.points]
-    rows = [
-        {
-            "Plan": epsilon_label(result.epsilon),
-            "Cost (min)": result.cost,
-            "Extra cost (%)": percent_over(result.cost, cheapest.cost),
-            "Delay, past (min)": result.expected_delay,
-            "Lower bound (min)": None if result is cheapest else result.bound,
-            "Delay, future (min)": _delay_on(future, result),
-            "Gap (%)": gap_percent(result),
-            "Search": verdict(result),
-        }
-        for result in results
-    ]
-    caption = marked(
-        f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic
-    )
-    return Table(
-        pd.DataFrame(rows), caption, sentences("the cheapest plan's gap is on cost", limit_note(results))
-    )
+    table, results = points_table(front), [front.cheapest, *front.points]
+    table.frame.insert(5, "Delay on the future (min)", [_delay_on(future, result) for result in results])
+    return replace(table, note=sentences(table.note, limit_note(results)))
 
 
 def frontier_finding(front: Frontier, future: Scenarios) -> str:

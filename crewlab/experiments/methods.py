@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import asdict
+from dataclasses import asdict, replace
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -12,13 +13,13 @@ import crewlab
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import gap_percent, marked, sentences
+from crewlab.experiments.wording import sentences
 from crewlab.result import Effort, Result
 from crewlab.study import Study
-from crewlab.summaries import verdict
+from crewlab.summaries import gap_percent, marked, verdict
 
 if TYPE_CHECKING:
-    from crewlab.network import Pool
+    from crewlab.network.pool import Pool
 
 METHODS = ("bp", "cg-bc")
 MOST_LISTED = 40_000_000
@@ -71,9 +72,12 @@ def compare_methods(
 
     Every run starts from that plan, with the same budget and an equal share of `time_limit`.
     """
+    import_module("crewlab.solver.models")  # or the first cg-bc run would be charged for loading Pyomo
     options |= {"seed": seed, "progress": False}
     cheapest = study.solve(epsilon=None, method="bp", time_limit=CHEAPEST_SHARE * time_limit, **options)
     need_plan(cheapest)
+    # Taken as settled, so that no run improves it and moves its budget. Its true gap is in `cheapest_gap`.
+    start = replace(cheapest, min_cost_bound=cheapest.min_cost)
     total = crewlab.count_pairings(study.schedule, study.rules)
     each = (1 - CHEAPEST_SHARE) * time_limit / (len(METHODS) * (len(paper.TABLE_2) + 1))
     rows = []
@@ -81,7 +85,7 @@ def compare_methods(
         for method in METHODS:
             pricing = None if pool is None else crewlab.PoolPricing(pool)
             result = study.solve(
-                epsilon=epsilon, method=method, pricing=pricing, start=cheapest, time_limit=each, **options
+                epsilon=epsilon, method=method, pricing=pricing, start=start, time_limit=each, **options
             )
             rows.append(
                 {
@@ -90,6 +94,7 @@ def compare_methods(
                     "pairings": total if pool is None else len(pool),
                     "listing_seconds": listing_seconds,
                     **asdict(result.effort.get("robust", Effort())),
+                    "cheapest_gap": gap_percent(cheapest),
                     "budget": result.budget,
                     "expected_delay": result.expected_delay,
                     "bound": result.bound,
@@ -116,10 +121,10 @@ def methods_table(runs: pd.DataFrame) -> Table:
         rows.append({"Source": "here", "Run": run, **cells})
     for run, published in enumerate(paper.TABLE_2, 1):
         rows.append({"Source": "paper", "Run": str(run), **dict(zip(COLUMNS, published, strict=True))})
-    budgets = runs["budget"].dropna().round(4)
+    first = runs.iloc[0]
     note = sentences(
-        f"each solve starts from the same cheapest plan and may take {runs['time_limit'].iloc[0]:.3g} s",
-        f"the budgets differ, from {budgets.min():,.1f} to {budgets.max():,.1f}" * (budgets.nunique() > 1),
+        f"each solve starts from one cheapest plan (gap {first['cheapest_gap']:.2f}%), has the budget that "
+        f"follows from it, and may take {first['time_limit']:.3g} s",
         "CG is column generation at the root, as timed in the B&P run; B&C and B&P times leave it out",
         "all pairings are listed once (DFS); each pool is a sample, and its gaps hold for that pool only"
         if len(runs) > len(METHODS)
@@ -128,7 +133,7 @@ def methods_table(runs: pd.DataFrame) -> Table:
         f"{paper.ELSEWHERE} and machine ({paper.MACHINE}); its times are CPU time, and ours are wall time",
     )
     caption = "Table 2. Column generation then branch-and-cut (B&C) against branch-and-price (B&P)"
-    return Table(pd.DataFrame(rows), marked(caption, bool(runs["synthetic"].any())), note)
+    return Table(pd.DataFrame(rows, dtype=object), marked(caption, bool(runs["synthetic"].any())), note)
 
 
 def methods_finding(runs: pd.DataFrame) -> str:

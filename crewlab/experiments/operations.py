@@ -11,16 +11,16 @@ import pandas as pd
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import change, gap_percent, limit_note, marked, sentences
+from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.history import History
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.simulation import Estimate, Simulation, simulate
 from crewlab.simulation.simulator import CHOICES
-from crewlab.summaries import epsilon_label, verdict
+from crewlab.summaries import epsilon_label, gap_percent, marked, verdict
 
 if TYPE_CHECKING:
-    from crewlab.solver import Frontier
+    from crewlab.solver.frontier import Frontier
 
 LABELS = {
     "cancellations": "Flights cancelled",
@@ -80,9 +80,9 @@ def simulation_finding(simulation: Simulation, plan: str, reference: str = "chea
     gaps = simulation.difference(plan, reference).set_index("metric")
     delay, on_time = (Estimate(*gaps.loc[metric].to_numpy()) for metric in ("propagated_delay", "on_time_15"))
     return sentences(
-        f"on the same draws, the plan at {plan} has "
-        f"{change(means[plan, 'propagated_delay'], means[reference, 'propagated_delay'])} propagated delay "
-        f"than the {reference} plan, a difference of {delay} minutes with its 95% interval",
+        f"against the {reference} plan on the same draws, the plan at {plan} has "
+        f"{change(means[plan, 'propagated_delay'], means[reference, 'propagated_delay'])} propagated delay",
+        f"the difference, with its 95% interval, is {delay} minutes",
         "" if delay.low > 0 or delay.high < 0 else "that is not distinguishable from zero",
         f"its 15-minute on-time performance differs by {on_time} percentage points",
     )
@@ -93,7 +93,7 @@ def assumptions_table(plans: Mapping[str, Plan], rules: Rules, future: History, 
     reference, other = plans
     rows = []
     for choices in itertools.product(*CHOICES.values()):
-        settings = dict(zip(CHOICES, choices, strict=True))
+        settings: dict[str, Any] = dict(zip(CHOICES, choices, strict=True))
         flown = simulate(plans, rules, future, **settings, **options)
         means = flown.summary.set_index(["metric", "plan"])["mean"]
         saved = flown.difference(reference, other).set_index("metric").loc["propagated_delay"]

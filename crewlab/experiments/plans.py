@@ -10,10 +10,11 @@ import pandas as pd
 from crewlab.display import Table, number, percent
 from crewlab.errors import CrewlabError
 from crewlab.evaluation.evaluate import Evaluation, evaluate
-from crewlab.experiments.wording import change, gap_percent, limit_note, marked, percent_over, sentences
+from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.plan import Plan
 from crewlab.result import Result
-from crewlab.summaries import epsilon_label, verdict
+from crewlab.solver.monitor import relative_gap
+from crewlab.summaries import epsilon_label, gap_percent, marked, percent_over, verdict
 
 RISKS_SHOWN = 8
 
@@ -27,8 +28,8 @@ def need_plan(result: Result) -> Plan:
 
 def _judge(result: Result, plan: Plan | None = None) -> Evaluation:
     """A plan, by default the result's own, under the result's rules and scenarios."""
-    options = {"delay_model": result.delay_model, "excused": result.uncovered["leg"]}
-    return evaluate(need_plan(result) if plan is None else plan, result.rules, result.scenarios, **options)
+    plan, excused = need_plan(result) if plan is None else plan, result.uncovered["leg"]
+    return evaluate(plan, result.rules, result.scenarios, delay_model=result.delay_model, excused=excused)
 
 
 def plan_figures(result: Result) -> dict[str, Any]:
@@ -59,9 +60,15 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
         if isinstance(entry, Result):
             rows[-1] |= {"Uncovered legs": len(entry.uncovered), "Gap (%)": gap_percent(entry)}
             rows[-1] |= {"Search": verdict(entry)}
+        elif entry is not result.cheapest_plan:
+            rows[-1] |= {"Search": "not proven"}
+        elif result.min_cost is not None and result.min_cost_bound is not None:
+            rows[-1] |= {"Gap (%)": 100 * relative_gap(result.min_cost, result.min_cost_bound)}
     note = limit_note(entry for entry in entries.values() if isinstance(entry, Result))
     caption = marked(f"Plans under the {result.delay_model} delay model", result.schedule.synthetic)
-    return Table(pd.DataFrame(rows), caption, sentences(note))
+    table = pd.DataFrame(rows)
+    table["Gap (%)"], table["Search"] = table.pop("Gap (%)"), table.pop("Search")
+    return Table(table, caption, sentences("the cheapest plan's gap is on cost", note))
 
 
 def plan_finding(result: Result) -> str:
@@ -77,8 +84,8 @@ def plan_finding(result: Result) -> str:
         f"{number(result.bound)} minutes, a gap of {percent(result.gap)}"
     )
     return sentences(
-        f"for {change(robust.cost, cheapest.cost)} crew cost than the cheapest plan found, the robust plan "
-        f"has {change(after, before)} expected delay: {after:,.1f} minutes against {before:,.1f}",
+        f"against the cheapest plan found, the robust plan has {change(robust.cost, cheapest.cost)} cost "
+        f"and {change(after, before)} expected delay: {after:,.1f} minutes against {before:,.1f}",
         proof,
         "the airline is synthetic" * result.schedule.synthetic,
     )

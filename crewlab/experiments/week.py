@@ -8,12 +8,12 @@ from crewlab.delays.scenarios import first_day
 from crewlab.display import Table, percent
 from crewlab.evaluation.checker import check
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import limit_note, marked, sentences
+from crewlab.experiments.wording import limit_note, sentences
 from crewlab.result import Result
 from crewlab.schedule import Schedule
 from crewlab.simulation import Recommendation
 from crewlab.study import Study
-from crewlab.summaries import epsilon_label
+from crewlab.summaries import epsilon_label, marked
 
 
 def first_week(study: Study) -> Schedule:

@@ -7,29 +7,17 @@ from collections.abc import Iterable
 from crewlab.result import Result
 
 
-def marked(caption: str, synthetic: bool) -> str:
-    return caption + " (synthetic airline)" * synthetic
-
-
 def sentences(*parts: str) -> str:
     """The parts that are not empty, each as a sentence."""
     return " ".join(part[0].upper() + part[1:].rstrip(".") + "." for part in dict.fromkeys(parts) if part)
 
 
 def change(new: float, old: float) -> str:
-    """Such as "12.5% less", or "no more"."""
+    """Such as "12.5% less", or "the same"."""
     if abs(new - old) <= 1e-9 * max(abs(old), 1):
-        return "no more"
+        return "the same"
     size = f"{abs(new / old - 1):.{2 if abs(new / old - 1) < 0.02 else 1}%}" if old else f"{new:,.1f} minutes"
     return f"{size} {'more' if new > old else 'less'}"
-
-
-def percent_over(value: float | None, base: float | None) -> float | None:
-    return 100 * (value / base - 1) if value is not None and base else None
-
-
-def gap_percent(result: Result) -> float | None:
-    return None if result.gap is None else 100 * result.gap
 
 
 def limit_note(results: Iterable[Result]) -> str:

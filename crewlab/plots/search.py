@@ -27,11 +27,11 @@ def convergence(result: Result, problem: str | None = None, *, ax: Axes | None =
     last = values.ffill().iloc[-1].dropna()
     room = max(2 * (last.max() - last.min()), (0.02 if problem == "cheapest" else 0.25) * last.max(), 1e-3)
     low, high = ax.get_ylim()
-    ax.set_ylim(max(low, last.min() - room), min(high, last.max() + room))
+    ax.set_ylim(max(low, last.min() - room), min(high, last.max() + 2 * room))
     ax.yaxis.set_major_formatter(THOUSANDS)
     quantity = "Cost" if problem == "cheapest" else "Expected delay"
     ax.set(xlabel="Time since the solve began (seconds)", ylabel=f"{quantity} (minutes)")
-    ax.legend(frameon=False)
+    ax.legend()
     return ax
 
 

@@ -7,10 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
-BLUE, ORANGE, GREEN, RED, PINK, SKY = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7", "#56B4E9"
-COLOURS = (BLUE, ORANGE, GREEN, RED, PINK, SKY)
+BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 GREY, PALE, LIGHT_BLUE = "#555555", "#E3E3E3", "#8DB8D6"
-MARKERS = "osD^vP"
 THOUSANDS = FuncFormatter(lambda value, _: f"{value:z,.10g}")
 
 

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from itertools import cycle
 from typing import TYPE_CHECKING
 
 import pandas as pd
@@ -14,11 +13,11 @@ from crewlab.evaluation.evaluate import evaluate
 from crewlab.hints import hint
 from crewlab.plots.style import (
     BLUE,
-    COLOURS,
+    GREEN,
     GREY,
     LIGHT_BLUE,
-    MARKERS,
     ORANGE,
+    PINK,
     THOUSANDS,
     canvas,
     nothing,
@@ -28,7 +27,7 @@ from crewlab.scenarios import Scenarios
 
 if TYPE_CHECKING:
     from crewlab.simulation import Simulation
-    from crewlab.solver import Frontier
+    from crewlab.solver.frontier import Frontier
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
 METRICS = {
@@ -65,29 +64,28 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
     bounds = pd.Series([result.bound for result in front.results], dtype=float)
     ax.plot(extra[1:], bounds, "_", color="black", markersize=13, label="proven lower bound")
     ax.set(xlabel=EXTRA_COST, ylabel=f"Expected delay, {cheapest.delay_model} model (minutes)")
-    ax.set_ylim(bottom=0)
+    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.yaxis.set_major_formatter(THOUSANDS)
-    ax.legend(frameon=False)
+    ax.legend()
     return ax
 
 
 def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The rows of `simulate_frontiers`: each delay model's plans, flown on the future with aircraft."""
     ax = canvas(ax, "Both delay models, flown on the future", bool(points["synthetic"].any()), (7.5, 4.4))
-    for (model, own), colour, marker in zip(
-        points.groupby("model", sort=False), cycle(COLOURS), cycle(MARKERS)
-    ):
-        if model == "cheapest":
-            colour, marker = GREY, "X"
-        label = "a cheapest plan" if model == "cheapest" else f"planned with the {plain(model)} model"
-        errors = (own["added"] - own["low"], own["high"] - own["added"])
-        ax.errorbar(
-            own["extra_cost"], own["added"], errors, color=colour, marker=marker, capsize=3, label=label
-        )
+    looks = {
+        "cheapest": ("a cheapest plan, blind to delay", GREY, "X"),
+        "crew": ("planned with the crew model", PINK, "o-"),
+        "aircraft": ("planned with the aircraft model", GREEN, "s-"),
+    }
+    for model, own in points.groupby("model", sort=False):
+        label, colour, line = looks[str(model)]
+        ax.plot(own["extra_cost"], own["added"], line, color=colour, label=label)
+        ax.vlines(own["extra_cost"], own["low"], own["high"], colour, linewidth=4, alpha=0.25)
     ax.set(xlabel=EXTRA_COST, ylabel="Delay that crews add to the aircraft's own\n(minutes, 95% interval)")
-    ax.set_ylim(bottom=min(0, points["low"].min()))
+    ax.axhline(0, color=GREY, linewidth=0.8)
     ax.yaxis.set_major_formatter(THOUSANDS)
-    ax.legend(frameon=False)
+    ax.legend()
     return ax
 
 

@@ -91,7 +91,7 @@ def parse_grid(arguments: Iterable[Sequence[str]] | None) -> dict[str, list[str]
     """The grid of a command line's `-p NAME VALUE [VALUE ...]` options."""
     grid: dict[str, list[str]] = {}
     for name, *values in arguments or ():
-        grid[name] = values  # the last one holds, so that `make sweep GRID=...` can name its own studies
+        grid.setdefault(name, []).extend(values)
     return grid
 
 

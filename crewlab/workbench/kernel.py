@@ -39,6 +39,9 @@ def execute(
                 if kernels is not None:
                     kernels.append(self)
 
+            async def interrupt_kernel(self) -> None:  # type: ignore[override]
+                """Called before a shutdown, when the kernel is idle and would only complain."""
+
         source, output = Path(scratch, "source.ipynb"), Path(scratch, "executed.ipynb")
         source.write_text(json.dumps(notebook), encoding="utf-8")
         try:

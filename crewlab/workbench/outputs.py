@@ -39,7 +39,7 @@ def finding(text: str) -> None:
 def record(**values: Any) -> None:
     """Give a sweep's table these columns for this run."""
     values = json.loads(pd.Series(values, dtype=object).to_json(double_precision=15, date_format="iso"))
-    _publish({"text/plain": ", ".join(f"{k} = {v}" for k, v in values.items())}, kind="record", values=values)
+    _publish({"text/plain": ""}, kind="record", values=values)
 
 
 def show_table(name: str, table: Table) -> None:

@@ -47,7 +47,7 @@ def run_tasks(
     if not waiting:
         return
     check_writable(tasks[0].path.parent)
-    _say(f"{len(waiting)} to run" + (f", {done} already done" if done else ""))
+    say(f"{len(waiting)} to run" + (f", {done} already done" if done else ""))
     if scheduler:
         from crewlab.workbench.cluster import run_on_cluster
 
@@ -60,11 +60,11 @@ def run_tasks(
             run["key"] = job.key
             write_file(task.path, nbformat.writes(nbformat.from_dict(notebook)))
             outcome = f"FAILED: {run['error']}" if run["error"] else f"{run['seconds']:.0f} s"
-            _say(f"[{count}/{len(tasks)}] {task.label}: {outcome}")
+            say(f"[{count}/{len(tasks)}] {task.label}: {outcome}")
             yield task, notebook
 
 
-def _say(line: str) -> None:
+def say(line: str) -> None:
     print(line, file=sys.stderr, flush=True)
 
 

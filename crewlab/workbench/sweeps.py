@@ -16,7 +16,7 @@ from crewlab.io.csv_text import to_csv
 from crewlab.workbench.grid import declared, expand, nest
 from crewlab.workbench.jobs import Job, Notebook, read_notebook
 from crewlab.workbench.outputs import recorded
-from crewlab.workbench.runner import Task, run_tasks
+from crewlab.workbench.runner import Task, run_tasks, say
 from crewlab.workbench.studies import locate
 
 
@@ -63,6 +63,8 @@ def sweep(
     finally:
         if outcomes:
             write_file(folder / "sweep.csv", to_csv(table()))
+            failed = sum(bool(outcome["error"]) for outcome in outcomes.values())
+            say(f"{folder / 'sweep.csv'} has {len(outcomes)} of {len(tasks)} points; {failed} failed")
     return table()
 
 

@@ -81,7 +81,13 @@ def test_a_file_that_is_no_notebook_is_refused(notebook):
 
 def test_values_take_the_types_of_the_defaults(notebook):
     parameters = declared(read_notebook(notebook))
-    words = [["epsilon", "0", ".5"], ["label", "007"], ["quick", "false"], ["rules.max_turn", "90"]]
+    words = [
+        ["epsilon", "0"],
+        ["epsilon", ".5"],
+        ["label", "007"],
+        ["quick", "false"],
+        ["rules.max_turn", "90"],
+    ]
     grid = parse_grid(words) | {"sizes": [(3, 4)], "seed": np.arange(7, 8)}
     points = [nest(point, parameters) for point in expand(grid, parameters)]
     common = {"label": "007", "quick": False, "sizes": [3, 4], "seed": 7, "rules": {"max_turn": 90}}

@@ -1,0 +1,71 @@
+import json
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import nbformat
+import pandas as pd
+import pytest
+
+import crewlab
+from crewlab.workbench.grid import declared
+from crewlab.workbench.outputs import recorded
+
+ROOT = Path(__file__).parents[2]
+NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+
+
+@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+def test_a_notebook_is_committed_clean_and_takes_a_study(path):
+    notebook = nbformat.read(path, 4)
+    nbformat.validate(notebook)
+    assert notebook.metadata.kernelspec.name == "python3"  # which every environment with ipykernel has
+    assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
+    assert (ROOT / declared(notebook)["study"].default).is_file()
+
+
+def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    (tmp_path / "data").mkdir()
+    small = shutil.copy(ROOT / "data/small.toml", tmp_path / "data")
+    study = crewlab.Study.load(small)
+    robust = study.solve(progress=False)
+
+    out = crewlab.figures(small).parent
+
+    assert out == tmp_path.resolve() / "results" / "small"
+    executed = {path.stem: nbformat.read(out / "notebooks" / path.name, 4) for path in NOTEBOOKS}
+    for name, notebook in executed.items():
+        assert "Warning" not in json.dumps(
+            [o.get("text") for c in notebook.cells for o in c.get("outputs", ())]
+        )
+        assert name == "09_figures" or recorded(notebook)
+    assert "Table 2." in nbformat.writes(executed["09_figures"])
+    tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
+    optimum = pytest.approx(robust.expected_delay, rel=1e-3)
+    assert recorded(executed["01_quick_start"])["expected_delay"] == optimum
+    assert tables["frontier"].set_index("Plan").loc["ε = 1%", "Expected delay (min)"] == optimum
+    assert tables["delay-statistics"].set_index("Statistic").loc["Flights", "Past"] == len(study.past)
+
+    table_2 = tables["table-2"].query("Source == 'here'")
+    assert table_2["Run"].tolist() == ["1", "2", "3", "4", "5", "network"]
+    assert table_2["Pairings"].iloc[4] == crewlab.count_pairings(study.schedule, study.rules)
+    assert table_2["B&P delay (min)"].tolist()[4:] == [optimum, optimum]
+    assert (table_2["B&P delay (min)"].diff().dropna() <= 0.01).all()  # the pools are nested
+    assert (table_2["B&C delay (min)"] >= table_2["B&P delay (min)"] - 0.01).all()
+    assert tables["table-3"]["plan"].unique().tolist() == ["cheapest", "ε = 0%", "ε = 1%", "ε = 5%", "paper"]
+    assert tables["own-rule"]["Broken rules"].tolist() == [0, 0, 0, 0]
+    assert tables["own-rule"]["Pairings"][3] < len(robust.plan)
+    assert tables["which-epsilon"]["Chosen"].sum() == 1
+    assert "finds no broken rule" in (out / "report.html").read_text()
+
+
+def test_plain_papermill_works_from_the_notebooks_folder(tmp_path):
+    command = [sys.executable, "-m", "papermill", "03_robust_plan.ipynb", tmp_path / "out.ipynb"]
+    command += ["-p", "epsilon", "0.02", "-p", "study", "data/small.toml"]
+    subprocess.run(command, cwd=ROOT / "notebooks", check=True, capture_output=True)
+    row = recorded(nbformat.read(tmp_path / "out.ipynb", 4))
+    assert row["status"] == "optimal"
+    assert row["budget"] == pytest.approx(1.02 * row["min_cost"])
