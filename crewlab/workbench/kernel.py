@@ -39,9 +39,6 @@ def execute(
                 if kernels is not None:
                     kernels.append(self)
 
-            async def interrupt_kernel(self) -> None:  # type: ignore[override]
-                """Called before a shutdown, when the kernel is idle and would only complain."""
-
         source, output = Path(scratch, "source.ipynb"), Path(scratch, "executed.ipynb")
         source.write_text(json.dumps(notebook), encoding="utf-8")
         try:
@@ -54,6 +51,7 @@ def execute(
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 kernel_manager_class=Kernel,
+                extra_arguments=["--log-level=CRITICAL"],  # a kernel may log its own shutdown as an error
                 # papermill's own `cwd` moves the whole process, which other runs share.
                 resources={"metadata": {"path": str(folder)}},
             )
