@@ -92,7 +92,7 @@ def _work(
                 length, last = duties.length[group], duties.last[group]
                 if length > -old[STRAIN] or old[AWAY] + length > limits.max_away:
                     continue
-                for choice in range(choices.start[group], choices.start[group + 1]):
+                for choice in range(choices.start[group], choices.end[group]):
                     paid = old[PAID] + choices.paid[choice]
                     rigged = old[RIGGED] + choices.value[choice] + rig * length
                     bound = max(paid + remainder[last, 0], rigged + remainder[last, 1])
@@ -153,9 +153,12 @@ def label_pairings(
     """
     times, limits, legs = network.times, network.limits, len(network.block)
     remainder = remainders(network, prices, choices, base)
+    starts = remainder[0, 0].max(axis=1) - prices.base[base] < below
+    if not starts.any():
+        return network.no_pairings(), np.empty(0), np.inf
     rested, landed = (Labels(np.empty((legs, width, 8)), np.zeros(legs, np.int64)) for _ in range(2))
     rested.table[:, 0] = (-prices.base[base], -prices.base[base], 0, -NO_LIMIT, 0, 0, 0, 0)
-    rested.count[:] = remainder[0, 0].max(axis=1) - prices.base[base] < below
+    rested.count[:] = starts
     paths = np.full((1, limits.max_duties), -1, np.int64)
     steps, values, lost = [network.no_pairings()], [np.empty(0)], np.inf
     for count in range(limits.max_duties):

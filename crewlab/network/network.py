@@ -94,6 +94,11 @@ class Network:
         own_rule = partial(extra_cost, schedule, rules, self.times) if rules.duty_rule else None
         self.duties = list_duties(self.times, self.limits, iad, aircraft, own_rule, checkpoint)
 
+    @property
+    def is_large(self) -> bool:
+        """Whether a pass over it takes long enough to repay starting threads."""
+        return len(self.duties.first) > 15_000
+
     def no_pairings(self) -> Ints:
         return np.empty((0, self.limits.max_duties), np.int64)
 

@@ -82,7 +82,7 @@ def _walk(
         paid_after, rigged_after = remainder[depth, 1, last, 0], rig * away + remainder[depth, 1, last, 1]
         if duty == duties.group_start[group] and not rides:
             best = np.inf
-            for choice in range(choices.start[group], choices.start[group + 1]):
+            for choice in range(choices.start[group], choices.end[group]):
                 best = min(
                     best,
                     max(

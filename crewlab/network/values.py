@@ -6,20 +6,21 @@ counts the first and `rigged` the second. Its reduced cost is the larger of the 
 
 from __future__ import annotations
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from crewlab.network.duties import Duties
 from crewlab.network.formulas import DUTY_SHIFT, duty_load, duty_pay, legal_bases
-from crewlab.network.jit import kernel
+from crewlab.network.jit import kernel, on_two_cores
 from crewlab.network.network import Network
 from crewlab.network.timetable import Floats, Ints, Limits, Timetable
 
 
 class Prices(NamedTuple):
     """A pairing's reduced cost is `delay × its delay + cost × its cost`, less the price of its base, of each leg
-    that it operates and of each of its duties. Leg prices are never negative; a duty at -inf is forbidden."""
+    that it operates and of each of its duties. A duty at -inf is forbidden."""
 
     delay: float
     cost: float
@@ -29,9 +30,10 @@ class Prices(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """The undominated ways to work each group of duties: those of group g are start[g] to start[g + 1]."""
+    """The undominated ways to work each group of duties: those of group g are start[g] to end[g]."""
 
     start: Ints
+    end: Ints
     step: Ints
     bases: Ints
     value: Floats  # all of the reduced cost but the pay
@@ -75,49 +77,85 @@ def _offer(choices: Choices, begin: int, end: int, step: int, bases: int, value:
 
 
 @kernel
-def _choose(times: Timetable, limits: Limits, duties: Duties, prices: Prices, choices: Choices) -> bool:
-    """Fill `choices`; False if they do not fit."""
-    every_base = (1 << len(prices.base)) - 1
-    saving = prices.cost * (1.0 - limits.deadhead_credit)
-    end = 0
-    for group in range(len(duties.first)):
+def _offer_deadheads(
+    times: Timetable,
+    limits: Limits,
+    duties: Duties,
+    prices: Prices,
+    choices: Choices,
+    duty: int,
+    begin: int,
+    end: int,
+) -> int:
+    """Offer each way to ride or operate the legs of a duty that could be best. Returns the new end, or -1 if full.
+
+    Riding helps only where it saves more pay than the leg's price, or makes the duty legal. A leg with no price
+    is always ridden.
+    """
+    legs, block, length = duties.legs[duty], duties.block[duty], duties.length[duties.group[duty]]
+    every_base, saving = (1 << len(prices.base)) - 1, prices.cost * (1.0 - limits.deadhead_credit)
+    always = maybe = ridden = 0
+    value, gains = duty_value(duties, prices, duty, -1), 0.0
+    for place in range(len(legs)):
+        if legs[place] < 0:
+            break
+        minutes, price = times.arrival[legs[place]] - times.departure[legs[place]], prices.leg[legs[place]]
+        if price <= 0:
+            always, ridden = always | 1 << place, ridden + minutes
+            continue
+        value -= price
+        gains += max(saving * minutes - price, 0.0)
+        if saving * minutes > price or duties.bases[duty] != every_base:
+            maybe |= 1 << place
+    least_pay = max(
+        prices.cost * duty_pay(limits, length, 0, 0), prices.cost * block - saving * ridden - gains
+    )
+    if _is_beaten(choices, begin, end, every_base, value, value + least_pay):
+        return end
+    rides = 0
+    while end < len(choices.step):
+        bases, own, minutes = duties.bases[duty], value, ridden
+        if bases != every_base:
+            operated, flying, fdp = duty_load(times, limits, legs, rides | always)
+            bases = legal_bases(times, legs[0], operated, flying, fdp)
+        for place in range(len(legs) if rides else 0):
+            if rides >> place & 1:
+                own += prices.leg[legs[place]]
+                minutes += times.arrival[legs[place]] - times.departure[legs[place]]
+        paid = own + prices.cost * duty_pay(limits, length, block, minutes)
+        end = _offer(choices, begin, end, duty << DUTY_SHIFT | rides | always, bases, own, paid)
+        if rides == maybe:
+            return end
+        rides = (rides - maybe) & maybe  # the next subset
+    return -1
+
+
+@kernel
+def _choose(
+    times: Timetable,
+    limits: Limits,
+    duties: Duties,
+    prices: Prices,
+    choices: Choices,
+    first: int,
+    last: int,
+    end: int,
+) -> bool:
+    """Fill `choices` from place `end` on for the groups from `first` to `last`; False if they do not fit."""
+    for group in range(first, last):
         begin = choices.start[group] = end
-        length = duties.length[group]
-        least_pay = prices.cost * duty_pay(limits, length, 0, 0)
         for duty in range(duties.group_start[group], duties.group_start[group + 1]):
             if prices.duty[duty] == -np.inf:
                 continue
-            if end == len(choices.step):
+            if limits.deadheads:
+                end = _offer_deadheads(times, limits, duties, prices, choices, duty, begin, end)
+            else:
+                value = duty_value(duties, prices, duty, 0)
+                paid = value + prices.cost * duty_pay(limits, duties.length[group], duties.block[duty], 0)
+                end = _offer(choices, begin, end, duty << DUTY_SHIFT, duties.bases[duty], value, paid)
+            if end < 0 or end == len(choices.step):
                 return False
-            block, bases = duties.block[duty], duties.bases[duty]
-            value = duty_value(duties, prices, duty, 0)
-            pay = prices.cost * duty_pay(limits, length, block, 0)
-            end = _offer(choices, begin, end, duty << DUTY_SHIFT, bases, value, value + pay)
-            if not limits.deadheads or (bases == every_base and pay == least_pay):
-                continue
-            # Riding a leg helps only if it saves more pay than the leg's price, or makes the duty legal.
-            worth_riding, best_pay = 0, prices.cost * block
-            for place in range(duties.legs.shape[1]):
-                leg = duties.legs[duty, place]
-                if leg < 0:
-                    break
-                gain = saving * (times.arrival[leg] - times.departure[leg]) - prices.leg[leg]
-                best_pay -= max(gain, 0.0)
-                if gain > 0 or bases != every_base:
-                    worth_riding |= 1 << place
-            if _is_beaten(choices, begin, end, every_base, value, value + max(best_pay, least_pay)):
-                continue
-            rides = worth_riding
-            while rides:
-                if end == len(choices.step):
-                    return False
-                operated, flying, fdp = duty_load(times, limits, duties.legs[duty], rides)
-                bases = legal_bases(times, duties.first[group], operated, flying, fdp)
-                value = duty_value(duties, prices, duty, rides)
-                pay = prices.cost * duty_pay(limits, length, block, block - flying)
-                end = _offer(choices, begin, end, duty << DUTY_SHIFT | rides, bases, value, value + pay)
-                rides = (rides - 1) & worth_riding
-    choices.start[len(duties.first)] = end
+        choices.end[group] = end
     return True
 
 
@@ -141,7 +179,7 @@ def _bound_remainders(
             if (times.origin[leg] == base) == (count == 0):
                 for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
                     last = duties.last[group]
-                    for choice in range(choices.start[group], choices.start[group + 1]):
+                    for choice in range(choices.start[group], choices.end[group]):
                         if choices.bases[choice] >> base & 1:
                             paid = min(paid, choices.paid[choice] + after[last, 0])
                             rigged = min(
@@ -152,11 +190,17 @@ def _bound_remainders(
 
 def best_choices(network: Network, prices: Prices) -> Choices:
     groups = len(network.duties.first)
-    room = 4 * groups + 1
+
+    def fill(half: int, room: int, choices: Choices) -> bool:
+        own = choices._replace(step=choices.step[: (half + 1) * room])
+        share = (half * groups // 2, (half + 1) * groups // 2, half * room)
+        return _choose(network.times, network.limits, network.duties, prices, own, *share)
+
+    room = 2 * groups + 2
     while True:
-        steps, bases = np.empty(room, np.int64), np.empty(room, np.int64)
-        choices = Choices(np.empty(groups + 1, np.int64), steps, bases, np.empty(room), np.empty(room))
-        if _choose(network.times, network.limits, network.duties, prices, choices):
+        start, end, steps, bases = (np.empty(size, np.int64) for size in (groups, groups, 2 * room, 2 * room))
+        choices = Choices(start, end, steps, bases, np.empty(2 * room), np.empty(2 * room))
+        if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), network.is_large)):
             return choices
         room *= 4
 

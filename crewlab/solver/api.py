@@ -95,5 +95,4 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
             likely = likely_columns(search, *solve_root(search), columns)
         except Stopped:
             raise KeyboardInterrupt from None
-    assert search.best is not None
-    return build_master(search.problem, search.best + likely.without(set(search.best.keys)))
+    return build_master(search.problem, likely)

@@ -77,11 +77,13 @@ def tighten(search: Search, columns: Columns, cutoff: float) -> Tightened:
     problem, legs = search.problem, len(search.problem.legs)
     master = Master(problem, columns, search.solver, search.monitor)
     columns, side, right = master.columns, master.side(master.columns, master.rows), master.right
+    if not len(columns):
+        return Tightened(columns, side[:0], right[:0], cutoff)
     own, bounds = len(side), [-np.inf, -np.inf]
     for _ in range(_ROUNDS):
         cover, objective = columns.cover[problem.legs], problem.objective(columns)
         x, _, duals = solve_interior(
-            cover, side, right, objective, master.penalty, 1e-6, search.monitor.check
+            cover, side, right, objective, np.full(len(right), master.penalty), 1e-6, search.monitor.check
         )
         duals = np.maximum(duals, 0)
         reduced = objective - duals[:legs] @ cover - duals[legs:] @ side
@@ -95,7 +97,12 @@ def tighten(search: Search, columns: Columns, cutoff: float) -> Tightened:
             np.append(right[:legs], right[legs:][binds]),
         )
         stalled = bounds[-1] - bounds[-3] < 0.03 * (cutoff - bounds[-1])
-        if not len(columns) or stalled or not (sets := _odd_sets(cover.tocsr(), x, search)):
+        if (
+            not len(columns)
+            or bounds[-1] >= search.cutoff
+            or stalled
+            or not (sets := _odd_sets(cover.tocsr(), x, search))
+        ):
             break
         side = np.vstack(
             [side, *(np.ceil(np.isin(np.arange(legs), rows) @ cover / 2)[keep] for rows in sets)]

@@ -82,15 +82,17 @@ def _with_highs(search: Search, program: _Program) -> float:
     )
     every = np.arange(size, dtype=np.int32)
     highs.changeColsIntegrality(size, every, np.ones(size, np.uint8))
+    if price := search.problem.overrun_price:
+        highs.addCol(price, 0, np.inf, 1, np.array([len(lower) - 1], np.int32), np.array([-1.0]))
     if start is not None:
         highs.setSolution(size, every, start)
 
     def on_plan(event: Any) -> None:
-        search.offer(columns[np.asarray(event.data_out.mip_solution) > 0.5])
+        search.offer(columns[np.asarray(event.data_out.mip_solution)[:size] > 0.5])
 
     def on_poll(event: Any) -> None:
         search.heartbeat()
-        if search.done or not search.monitor.remaining:
+        if search.leader.done or not search.monitor.remaining:
             event.interrupt()
 
     highs.cbMipImprovingSolution.subscribe(on_plan)
@@ -102,7 +104,7 @@ def _with_highs(search: Search, program: _Program) -> float:
     if status not in (codes.kOptimal, codes.kTimeLimit, codes.kInterrupt, codes.kSolutionLimit):
         raise SolverError(f"HiGHS could not solve an integer program: {highs.modelStatusToString(status)}")
     if highs.getSolution().value_valid:
-        search.offer(columns[np.array(highs.getSolution().col_value) > 0.5])
+        search.offer(columns[np.array(highs.getSolution().col_value)[:size] > 0.5])
     return float(highs.getInfo().mip_dual_bound)
 
 
@@ -121,6 +123,9 @@ def _with_gurobi(search: Search, program: _Program) -> float:
         for sense, side in ((">", lower), ("<", upper)):
             if np.isfinite(side).any():
                 model.addMConstr(rows[np.isfinite(side)], x, sense, side[np.isfinite(side)])
+        if price := search.problem.overrun_price:
+            model.update()
+            model.chgCoeff(model.getConstrs()[-1], model.addVar(obj=price), -1)
         if start is not None:
             x.Start = start
         model.Params.MIPGap = model.Params.MIPGapAbs = search.solver_gap

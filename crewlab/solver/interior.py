@@ -79,11 +79,11 @@ def solve_interior(
     side: Floats,
     right: Floats,
     objective: Floats,
-    penalty: float,
+    penalties: Floats,
     tolerance: float,
     checkpoint: Callable[[], None],
 ) -> tuple[Floats, Floats, Floats]:
-    """Minimise objective·x + penalty × Σ shortfall, with [cover; side] x + shortfall ≥ right, to a relative gap.
+    """Minimise objective·x + penalties·shortfall, with [cover; side] x + shortfall ≥ right, to a relative gap.
 
     Mehrotra's predictor and corrector. Returns x, the shortfalls and the duals.
     """
@@ -97,12 +97,10 @@ def solve_interior(
     def transposed_times(y: Floats) -> Floats:
         return np.concatenate([transposed @ y[:legs] + y[legs:] @ side, y, -y])
 
-    cost = np.concatenate([objective, np.full(rows, penalty), np.zeros(rows)])
+    cost = np.concatenate([objective, penalties, np.zeros(rows)])
     share = min(2.0 * legs / max(cover.nnz, 1), 1.0)
     scale = max(float(np.abs(objective).sum()) / max(columns, 1), 1.0)
-    dual_slack = np.concatenate(
-        [np.full(columns, scale), np.full(rows, penalty + scale), np.full(rows, scale / 4)]
-    )
+    dual_slack = np.concatenate([np.full(columns, scale), penalties + scale, np.full(rows, scale / 4)])
     point, y = share * scale / dual_slack, np.zeros(rows)
     for _ in range(_MAX_ITERATIONS):
         checkpoint()

@@ -76,6 +76,13 @@ class Master:
         return np.concatenate([np.ones(len(self.problem.legs)), budget, list(self.rows.values())])
 
     @property
+    def penalties(self) -> Floats:
+        penalties = np.full(self._fixed_rows + len(self.rows), self.penalty)
+        if self.problem.overrun_price:
+            penalties[len(self.problem.legs)] = self.problem.overrun_price / _BUDGET_SCALE
+        return penalties
+
+    @property
     def pinned(self) -> set[bytes]:
         """Pairings with a row of their own. They stay in the master, so pricing must pass them by."""
         return {count.pairing for (count, _), value in self.rows.items() if count.pairing and value > -np.inf}
@@ -133,7 +140,7 @@ class Master:
     def _add_shortfalls(self, simplex: Simplex, first_row: int) -> None:
         rows = self._fixed_rows + len(self.rows)
         shortfalls = sparse.eye_array(rows, rows - first_row, k=-first_row, format="csc")
-        simplex.add_columns(shortfalls, np.full(rows - first_row, self.penalty))
+        simplex.add_columns(shortfalls, self.penalties[first_row:])
         self._real = np.append(self._real, np.zeros(rows - first_row, bool))
 
     def solve(self, tolerance: float = 0.0) -> Solution:
@@ -142,14 +149,17 @@ class Master:
         if tolerance:
             cover, side = self.columns.cover[self.problem.legs], self.side(self.columns, self.rows)
             x, short, duals = solve_interior(
-                cover, side, self.right, objective, self.penalty, tolerance, self.monitor.check
+                cover, side, self.right, objective, self.penalties, tolerance, self.monitor.check
             )
         else:
             values, duals = self._solve_simplex()
             x, short = values[self._real], values[~self._real]
-        duals = np.where(self.right > -np.inf, np.maximum(duals, 0.0), 0.0)
+        duals = np.where(self.right > -np.inf, np.clip(duals, 0.0, self.penalties), 0.0)
         return Solution(
-            x, float(objective @ x + self.penalty * short.sum()), float(short.max(initial=0)), duals
+            x,
+            float(objective @ x + self.penalties @ short),
+            float(short[self.penalties == self.penalty].max(initial=0)),
+            duals,
         )
 
     def _solve_simplex(self) -> tuple[Floats, Floats]:
@@ -187,6 +197,10 @@ class Master:
             np.zeros(len(problem.most)),
             np.zeros(len(network.duties.delay)),
         )
+        if (
+            network.limits.deadheads
+        ):  # a leg that needs no crew is better ridden, so rule out its twin that operates it
+            leg[:] = -self.penalty
         leg[problem.legs] = duals[: len(problem.legs)]
         for ((count, sign), value), dual in zip(self.rows.items(), duals[self._fixed_rows :], strict=True):
             if count.duties is None:
@@ -207,7 +221,11 @@ class Master:
         """
         legs = len(self.problem.legs)
         side = np.flatnonzero(duals[legs:]) + legs
-        bound = prices.leg.sum() + duals[side] @ self.right[side] + floor * self.problem.most_pairings
+        bound = (
+            prices.leg[self.problem.legs].sum()
+            + duals[side] @ self.right[side]
+            + floor * self.problem.most_pairings
+        )
         if pinned := self.pinned:
             bound += np.minimum(self.reduced_costs(duals), 0) @ [key in pinned for key in self.columns.keys]
         return float(bound)

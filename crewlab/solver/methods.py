@@ -2,21 +2,24 @@
 
 from __future__ import annotations
 
-from crewlab.solver.heuristics import best_of_the_likely, dive, improve
+from crewlab.solver.closing import close, cut_bound
+from crewlab.solver.dive import dive
+from crewlab.solver.heuristics import best_of_the_likely, with_soft_budget
 from crewlab.solver.master import Master
 from crewlab.solver.search import TUNING, Relaxation, Search
-from crewlab.solver.tree import branch, close
+from crewlab.solver.tree import branch
+from crewlab.solver.windows import improve
 
 
 def solve_root(search: Search) -> tuple[Master, Relaxation]:
     master = search.master(search.columns)
     interior = search.precision if len(search.problem.legs) >= TUNING.interior_legs else 0.0
-    search.nodes = 1
+    search.nodes, half_time = 1, search.monitor.remaining / 2
     for root in search.rounds(master, interior, search.problem.floor):
         search.raise_bound(root.bound)
         search.columns, search.root = master.columns, root
-        if root.bound >= search.problem.ceiling:
-            break
+        if root.bound >= search.problem.ceiling or search.monitor.remaining < half_time:
+            break  # leave time to find a plan
     search.end_root()
     return master, root
 
@@ -28,14 +31,17 @@ def branch_and_price(search: Search) -> None:
         return
     # Even where a wide gap is asked for: the first plans are crude, and a dive is quick.
     if legs > TUNING.last_legs and not search.within(min(search.gap, 1e-4)):
-        dive(search, master, root)
-    if legs > 2 * TUNING.window_legs:
-        improve(search, master, root)
+        lenient = with_soft_budget(search, root)
+        dive(lenient, master, root)
+        if legs >= 2 * TUNING.window_legs:
+            if not search.done:
+                search.raise_bound(cut_bound(search, root, lenient.value))
+            improve(lenient, master, root)
     if TUNING.closing_columns and not search.done:
         if search.listing(root, search.cutoff - root.bound, 4 * legs) is None:
             best_of_the_likely(search, master, root)
         if not search.done:
-            search.raise_bound(close(search, root, in_part=True))
+            search.raise_bound(close(search, root))
     branch(search, master)
 
 
@@ -50,7 +56,7 @@ def generate_then_cut(search: Search) -> None:
     if root.bound >= search.problem.ceiling or search.done:
         return
     start = search.columns[:0] if search.best is None else search.best
-    columns = start + master.columns.without(set(start.keys))
+    columns = start | master.columns
     model = build_master(search.problem, columns)
     for k in model.P if len(start) else ():
         model.x[k].value = int(k < len(start))

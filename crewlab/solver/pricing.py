@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Set
+from functools import partial
 from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import NDArray
 
-from crewlab.network.jit import kernel
+from crewlab.network.jit import kernel, on_two_cores
 from crewlab.network.labelling import label_pairings
 from crewlab.network.network import Network
 from crewlab.network.pairings import walk_pairings
@@ -103,13 +104,11 @@ class NetworkPricer:
     def _best(self, prices: Prices, banned: Set[bytes]) -> tuple[Ints, Floats, float]:
         choices = best_choices(self.network, prices)
         for width in _WIDTHS:
-            found, floor = [], 0.0
-            for base in range(len(prices.base)):
-                self.monitor.check()
-                steps, values, lost = label_pairings(self.network, prices, choices, base, IMPROVING, width)
-                found.append((steps, values))
-                floor = min(floor, lost, values.min(initial=0.0))
-            steps, values = best_first(found)
+            self.monitor.check()
+            label = partial(label_pairings, self.network, prices, choices, below=IMPROVING, width=width)
+            found = on_two_cores(label, range(len(prices.base)), self.network.is_large)
+            steps, values = best_first([(steps, values) for steps, values, _ in found])
+            floor = min(values.min(initial=0.0), *(lost for _, _, lost in found))
             usable = allowed(steps, banned)
             if self.network.limits.long_memory:
                 usable &= self.network.measure(steps).keeps_long_rules

@@ -32,6 +32,9 @@ class Columns:
     def __add__(self, other: Columns) -> Columns:
         return Columns(self.network, np.concatenate([self.steps, other.steps]))
 
+    def __or__(self, other: Columns) -> Columns:
+        return self + other.without(set(self.keys))
+
     @cached_property
     def base(self) -> Ints:
         return self.network.base_of(self.steps)
@@ -88,6 +91,7 @@ class Problem:
     most: Floats
     budget: float | None = None
     cost_weight: float = 0.0  # added to delay, to break its ties
+    overrun_price: float = 0.0  # if set, the budget may be broken at this price for each minute
     taken: frozenset[bytes] = frozenset()
 
     @classmethod
@@ -109,7 +113,11 @@ class Problem:
         """Some optimal plan has no more: in it, each pairing alone flies some leg or holds up a base's minimum."""
         most = min(len(self.legs) + self.fewest.sum(), self.most.sum())
         least_cost = self.network.limits.duty_guarantee
-        return min(most, self.budget / least_cost) if self.budget is not None and least_cost else most
+        return (
+            min(most, self.budget / least_cost)
+            if self.budget is not None and least_cost and not self.overrun_price
+            else most
+        )
 
     @property
     def floor(self) -> float:
@@ -124,7 +132,7 @@ class Problem:
         most = limits.max_duty + network.rules.max_rest + limits.duty_guarantee + limits.hotel_cost
         most += duties.extra.max(initial=0)
         if self.budget is not None:
-            most = duties.delay.max(initial=0) + self.cost_weight * most
+            most = duties.delay.max(initial=0) + (self.cost_weight + self.overrun_price) * most
         return float((most * limits.max_duties * self.most_pairings + 1) * 2)
 
     @cached_property
@@ -152,6 +160,10 @@ class Problem:
     def objective(self, columns: Columns) -> Floats:
         return columns.cost if self.budget is None else columns.delay + self.cost_weight * columns.cost
 
+    def value(self, plan: Columns) -> float:
+        overrun = max(plan.cost.sum() - self.spendable, 0.0) if self.overrun_price else 0.0
+        return float(self.objective(plan).sum() + self.overrun_price * overrun)
+
     def after(self, chosen: Columns) -> Problem:
         """What is left to do once these pairings are in the plan."""
         used = np.bincount(chosen.base, minlength=len(self.most))
@@ -166,7 +178,8 @@ class Problem:
 
     @property
     def overdrawn(self) -> bool:
-        return bool((self.most < 0).any() or (self.budget is not None and self.budget < -BUDGET_TOLERANCE))
+        overspent = self.budget is not None and self.budget < -BUDGET_TOLERANCE and not self.overrun_price
+        return bool(overspent or (self.most < 0).any())
 
     @property
     def finished(self) -> bool:

@@ -70,6 +70,10 @@ class Search:
         self.bound = self.problem.floor
 
     @property
+    def leader(self) -> Search:
+        return self.whole or self
+
+    @property
     def cutoff(self) -> float:
         """A bound from which nothing more is to be gained."""
         if self.best is None:
@@ -114,10 +118,10 @@ class Search:
         plan = self.problem.trimmed(plan.without(self.problem.taken))
         if not self.problem.is_solved_by(plan):
             return False
-        if self.whole is None and self.problem.network.limits.deadheads:
+        if not self.problem.taken and self.problem.network.limits.deadheads:
             ridden = self.problem.trimmed(plan.with_deadheads())
             plan = ridden if self.problem.is_solved_by(ridden) else plan
-        value = float(self.problem.objective(plan).sum())
+        value = self.problem.value(plan)
         if value < self.value - 1e-9 or (
             value <= self.value + 1e-9
             and self.best is not None
@@ -125,6 +129,8 @@ class Search:
         ):
             self.best, self.value, self.bound = plan, value, min(self.bound, value)
             self.record("plan")
+        if self.whole is not None and not self.problem.taken:
+            self.whole.offer(plan)
         return True
 
     def record(self, event: str, **more: float) -> None:
@@ -133,8 +139,7 @@ class Search:
         self.heartbeat()
 
     def heartbeat(self) -> None:
-        search = self.whole or self
-        self.monitor.show(search.problem.name, search.bound, search.value)
+        self.monitor.show(self.problem.name, self.leader.bound, self.leader.value)
 
     def begin(self) -> None:
         self._began = time.monotonic() - self.seconds
@@ -168,7 +173,9 @@ class Search:
 
     def part(self, problem: Problem, gap: float) -> Search:
         """A search of its own for part of this problem. Its bounds say nothing about the whole."""
-        return Search(problem, self.pricer, self.solver, self.monitor, gap, self.seed, self.whole or self)
+        return Search(
+            problem, self.pricer, self.solver, self.monitor, gap, self.seed, self.leader, aim=self.aim
+        )
 
     def rounds(self, master: Master, interior: float = 0.0, known: float = -math.inf) -> Iterator[Relaxation]:
         """Column generation. Yields after each round, with the best proof so far, and ends when the LP is solved:

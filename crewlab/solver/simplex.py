@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from typing import Any, Protocol
 
 import highspy
@@ -97,17 +96,10 @@ def gurobi_errors() -> Iterator[None]:
         ) from error
 
 
-@cache
-def _gurobi_environment() -> Any:
-    import gurobipy
-
-    return gurobipy.Env(params={"OutputFlag": 0})
-
-
 def gurobi_model() -> Any:
     import gurobipy
 
-    return gurobipy.Model(env=_gurobi_environment())
+    return gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))  # threads may not share an environment
 
 
 class GurobiSimplex:

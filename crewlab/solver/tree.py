@@ -9,33 +9,10 @@ from itertools import count
 import numpy as np
 
 from crewlab.solver.branching import WHOLE, Brancher
-from crewlab.solver.cuts import tighten
+from crewlab.solver.closing import close
 from crewlab.solver.heuristics import best_of_the_likely
-from crewlab.solver.integer import solve_integer
 from crewlab.solver.master import Master, Restrictions
-from crewlab.solver.search import TUNING, Relaxation, Search
-
-
-def close(search: Search, relaxation: Relaxation, in_part: bool = False) -> float:
-    """A better plan can hold only pairings whose reduced cost is under the gap. If they are few, list them, cut,
-    and solve one integer program. Returns the bound that this proves for the relaxation's node.
-
-    With `in_part`, a shorter list will do for the cuts alone: a plan lies within it, or is dearer than its edge.
-    """
-    unit = search.problem.unit
-    cutoff = unit * math.ceil(search.cutoff / unit) if unit else search.cutoff
-    reach = cutoff - 0.99 * unit  # with values in whole units, a better plan is a whole unit better
-    below, most = reach - relaxation.bound + 1e-6, TUNING.closing_columns * max(len(search.problem.legs), 400)
-    listed = search.listing(relaxation, below, most)
-    if listed is not None:
-        tight = tighten(search, listed, reach)
-        if in_part:
-            search.raise_bound(tight.bound)
-        bound = max(tight.bound, solve_integer(search, tight.columns, tight.cuts, tight.right))
-        return max(relaxation.bound, cutoff if bound >= reach else bound)
-    if in_part and (shorter := search.widest_listing(relaxation, below / 2, most)):
-        return max(relaxation.bound, tighten(search, shorter[0], relaxation.bound + shorter[1]).bound)
-    return relaxation.bound
+from crewlab.solver.search import TUNING, Search
 
 
 def branch(search: Search, master: Master) -> None:
