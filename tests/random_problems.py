@@ -2,6 +2,7 @@
 
 import random
 from functools import cache
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -56,7 +57,7 @@ def problem(seed, *features, size=1):
     if features == ("mixed",):
         features = rng.sample(FEATURES, rng.randint(2, 6))
     assert set(features) <= set(FEATURES), features
-    while True:
+    for attempt in count():
         schedule = _schedule(rng, features, size)
         rules = _rules(rng, features)
         if set(schedule.airports) != set(ZONES):
@@ -68,7 +69,8 @@ def problem(seed, *features, size=1):
             truth = BruteForce(schedule, rules, scenarios, delay_model, most=1500 * size)
         except TooMany:
             continue
-        if truth.count < len(schedule) or len(truth.uncovered) > len(schedule) / 2:
+        thin = truth.count < len(schedule) or len(truth.uncovered) > len(schedule) / 2
+        if not truth.count or (thin and attempt < 20):  # some mixes of rules leave few pairings at best
             continue
         if "base_limits" in features:
             rules = rules.replace(base_limits=_base_limits(rng, truth))
@@ -86,6 +88,7 @@ def _schedule(rng, features, size):
     period = None
     if "weekly" in features:
         period, days = 7 * 1440, [0, 2, 3, 5, 6] if "week_limits" in features else [0, 5, 6]
+        days = [0, 0.3, 6, 6.25, 6.5] if "short_rests" in features else days
     elif "daily" in features:
         period, days = 1440, [0, 0.3] if "short_rests" in features else [0]
     if "deadheads" in features:
