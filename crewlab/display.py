@@ -5,7 +5,7 @@ from __future__ import annotations
 import html
 import re
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Real
 from typing import Any
@@ -15,6 +15,7 @@ import pandas as pd
 # Jupyter typesets anything between dollar signs, except inside these classes.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 MISSING = "–"
+SHORT_CELL = 32  # characters that stay on one line
 LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     **{sign: "{" + sign + "}" for sign in "[]*"},  # a row must not begin with an option of \\
@@ -24,7 +25,6 @@ LATEX = {
     "<": r"\textless{}",
     ">": r"\textgreater{}",
     "|": r"\textbar{}",
-    "-": "-{}",
     "ε": r"$\varepsilon$",
     "≤": r"$\le$",
     "≥": r"$\ge$",
@@ -68,7 +68,7 @@ def _markdown(text: str) -> str:
 
 
 def _latex(text: str) -> str:
-    return text.translate(str.maketrans(LATEX))
+    return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(LATEX)))
 
 
 def paragraph(text: str, style: str = "") -> str:
@@ -116,9 +116,12 @@ class Table:
     def _repr_html_(self) -> str:
         sides = ["right" if right else "left" for right in self._numeric]
 
-        def line(tag: str, cells: Any) -> str:
-            pairs = zip(sides, map(html.escape, cells), strict=True)
-            return "".join(f'<{tag} style="text-align:{side}">{cell}</{tag}>' for side, cell in pairs)
+        def line(tag: str, cells: Sequence[str]) -> str:
+            whole = ["; white-space:nowrap" * (tag == "td" and len(cell) <= SHORT_CELL) for cell in cells]
+            parts = zip(sides, whole, map(html.escape, cells), strict=True)
+            return "".join(
+                f'<{tag} style="text-align:{side}{wrap}">{cell}</{tag}>' for side, wrap, cell in parts
+            )
 
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._rows)
         return (
@@ -143,7 +146,7 @@ class Table:
     def to_latex(self) -> str:
         """A `table` environment, shrunk to the line where it is wider."""
         sides = ["r" if right else "l" for right in self._numeric]
-        stacked = (textwrap.wrap(name, 12, break_long_words=False) for name in self._header)
+        stacked = (textwrap.wrap(name, 8, break_long_words=False) for name in self._header)
         header = [
             rf"\shortstack[{side}]{{" + r"\\".join(map(_latex, words)) + "}"
             for side, words in zip(sides, stacked, strict=True)

@@ -66,9 +66,9 @@ def delay_costs_table() -> Table:
     prices = {**DELAY_COSTS, "total": DELAY_PRICE}
     rows = [(item.capitalize(), price, *paper.YEARLY_DELAY_COSTS[item]) for item, price in prices.items()]
     columns = ["Item", "Cost of a block minute ($)", "Change from 2011 (%)", "Delay costs ($ millions)"]
-    note = (
-        "Inputs, not results: quoted from the paper's Table 1, whose source is Airlines for America (2013)."
-    )
+    note = "Inputs, not results: quoted from the paper, whose source is Airlines for America (2013)."
     return Table(
-        pd.DataFrame(rows, columns=columns), "Table 1. The cost of delay to US airlines in 2012", note
+        pd.DataFrame(rows, columns=columns),
+        "The paper's Table 1: the cost of delay to US airlines in 2012",
+        note,
     )

@@ -132,7 +132,7 @@ def methods_table(runs: pd.DataFrame) -> Table:
         "network pricing lists no pairings",
         f"{paper.ELSEWHERE} and machine ({paper.MACHINE}); its times are CPU time, and ours are wall time",
     )
-    caption = "Table 2. Column generation then branch-and-cut (B&C) against branch-and-price (B&P)"
+    caption = "Branch-and-cut (B&C) against branch-and-price (B&P), as in the paper's Table 2"
     return Table(pd.DataFrame(rows, dtype=object), marked(caption, bool(runs["synthetic"].any())), note)
 
 

@@ -41,7 +41,7 @@ def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     """A simulation of `named_plans(front)` in the rows of the paper's Table 3, beside the paper's own."""
     results = {epsilon_label(result.epsilon): result for result in (front.cheapest, *front.points)}
     planned: dict[str, list[Any]] = {
-        "Legs flown": [len(result.schedule) - len(result.uncovered) for result in results.values()],
+        "Legs crewed": [len(result.schedule) - len(result.uncovered) for result in results.values()],
         "Planned cost (min)": [result.cost for result in results.values()],
         "Gap (%)": [gap_percent(result) for result in results.values()],
         "Search": [verdict(result) for result in results.values()],
@@ -53,7 +53,7 @@ def simulation_table(simulation: Simulation, front: Frontier) -> Table:
         for key, label in LABELS.items()
     ]
     rows += [
-        [label, *cells, paper.LEGS if label == "Legs flown" else None] for label, cells in planned.items()
+        [label, *cells, paper.LEGS if label == "Legs crewed" else None] for label, cells in planned.items()
     ]
     settings = simulation.settings
     note = sentences(
@@ -69,7 +69,7 @@ def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     )
     return Table(
         pd.DataFrame(rows, columns=["Measure", *results, "Paper"], dtype=object),
-        marked("Table 3. Plans flown through simulated future operations", simulation.synthetic),
+        marked("Simulated future operations, as in the paper's Table 3", simulation.synthetic),
         note,
         data=pd.concat([summary.merge(searches), published]),
     )

@@ -35,7 +35,10 @@ def _judge(result: Result, plan: Plan | None = None) -> Evaluation:
 def plan_figures(result: Result) -> dict[str, Any]:
     """A result as one row of a sweep."""
     names = "status stop_reason min_cost budget cost expected_delay bound gap crews aircraft_changes seconds"
-    return {name: getattr(result, name) for name in names.split()} | {"uncovered": len(result.uncovered)}
+    return {name: getattr(result, name) for name in names.split()} | {
+        "uncovered": len(result.uncovered),
+        "synthetic": result.schedule.synthetic,
+    }
 
 
 def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = None) -> Table:
@@ -44,7 +47,14 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
     entries |= {epsilon_label(result.epsilon): result, **(others or {})}
     rows = []
     for name, entry in entries.items():
-        judged = _judge(entry) if isinstance(entry, Result) else _judge(result, entry)
+        source = entry if isinstance(entry, Result) else result
+        judged = _judge(source, entry if isinstance(entry, Plan) else None)
+        gap, search = (
+            (gap_percent(entry), verdict(entry)) if isinstance(entry, Result) else (None, "not proven")
+        )
+        if entry is result.cheapest_plan:
+            gap = 100 * relative_gap(judged.cost, result.min_cost_bound or 0)
+            search = "optimal" if gap <= 100 * result.settings.get("gap", 0) + 1e-6 else search
         rows.append(
             {
                 "Plan": name,
@@ -55,20 +65,14 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
                 "Crews": judged.crews,
                 "Aircraft changes": judged.aircraft_changes,
                 "Broken rules": len(judged.faults),
+                "Uncovered legs": len(source.uncovered),
+                "Gap (%)": gap,
+                "Search": search,
             }
         )
-        if isinstance(entry, Result):
-            rows[-1] |= {"Uncovered legs": len(entry.uncovered), "Gap (%)": gap_percent(entry)}
-            rows[-1] |= {"Search": verdict(entry)}
-        elif entry is not result.cheapest_plan:
-            rows[-1] |= {"Search": "not proven"}
-        elif result.min_cost is not None and result.min_cost_bound is not None:
-            rows[-1] |= {"Gap (%)": 100 * relative_gap(result.min_cost, result.min_cost_bound)}
     note = limit_note(entry for entry in entries.values() if isinstance(entry, Result))
     caption = marked(f"Plans under the {result.delay_model} delay model", result.schedule.synthetic)
-    table = pd.DataFrame(rows)
-    table["Gap (%)"], table["Search"] = table.pop("Gap (%)"), table.pop("Search")
-    return Table(table, caption, sentences("the cheapest plan's gap is on cost", note))
+    return Table(pd.DataFrame(rows), caption, sentences("the cheapest plan's gap is on cost", note))
 
 
 def plan_finding(result: Result) -> str:

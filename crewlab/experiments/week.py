@@ -54,6 +54,7 @@ def choice_table(advice: Recommendation) -> Table:
         f"delay is simulated on {advice.held_out_days} past days that no plan was fitted to",
         f"the cheapest plan's gap is {percent(advice.cheapest.gap)}, "
         f"and the chosen plan's {percent(advice.result.gap)}",
+        "an ε whose plan is no better than a cheaper one on the fitted days is left out",
         limit_note({advice.cheapest, advice.result}),
     )
     return Table(frame, marked("Which ε to buy", advice.synthetic), note)

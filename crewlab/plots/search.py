@@ -25,9 +25,10 @@ def convergence(result: Result, problem: str | None = None, *, ax: Axes | None =
         ax.step(known.index, known, where="post", color=colour, label=label, marker=marker, markevery=changes)
     # The first bounds and plans are far off, and would flatten what follows.
     last = values.ffill().iloc[-1].dropna()
-    room = max(2 * (last.max() - last.min()), (0.02 if problem == "cheapest" else 0.25) * last.max(), 1e-3)
+    below, above = (0.97, 1.06) if problem == "cheapest" else (0.5, 3.0)
     low, high = ax.get_ylim()
-    ax.set_ylim(max(low, last.min() - room), min(high, last.max() + 2 * room))
+    if last.max() > 0:
+        ax.set_ylim(max(low, below * last.min()), min(high, above * last.max()))
     ax.yaxis.set_major_formatter(THOUSANDS)
     quantity = "Cost" if problem == "cheapest" else "Expected delay"
     ax.set(xlabel="Time since the solve began (seconds)", ylabel=f"{quantity} (minutes)")

@@ -13,7 +13,7 @@ from crewlab.workbench.jobs import Notebook
 from crewlab.workbench.outputs import results
 
 STYLE = """
-body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 68rem;
+body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 74rem;
        margin: 2rem auto; padding: 0 1rem }
 h2 { margin-top: 2.5em; border-bottom: 1px solid #ccc }
 p { max-width: 52rem }
@@ -68,11 +68,11 @@ def _record(record: Mapping[str, Any]) -> list[str]:
     ]
 
 
-def report(study: str, notebooks: Mapping[str, Notebook], record: Mapping[str, Any]) -> str:
+def report(notebooks: Mapping[str, Notebook], record: Mapping[str, Any]) -> str:
     chapters = [(*_opening(name, notebook), _chapter(notebook)) for name, notebook in notebooks.items()]
     chapters = [chapter for chapter in chapters if chapter[2]]
     chapters.append(("How this was made", "", _record(record)))
-    title = escape(f"Robust crew pairing: {study}")
+    title = escape(f"Robust crew pairing: {record['study']}")
     body = [f"<h1>{title}</h1>"]
     if record["synthetic"]:
         body.append('<p class="warning">The airline is synthetic: its flights and delays are generated.</p>')

@@ -80,9 +80,11 @@ class _Book:
 
     def record(self, files: Sequence[str]) -> dict[str, Any]:
         inputs = sorted({path for task in self.tasks.values() for path in task.job.inputs})
+        study = open_study(self.study)
         return {
-            "study": self.study.name,
-            "synthetic": open_study(self.study).synthetic,
+            "study": study.name,
+            "synthetic": study.synthetic,
+            "settings": study.settings,
             "machine": f"{platform.system()} {platform.machine()}, {cores()} cores",
             "versions": versions(),
             "inputs": {os.path.relpath(path, self.study.parent): digest(path) for path in inputs},
@@ -124,8 +126,8 @@ def figures(study: str | Path, *, out: str | Path | None = None, workers: int | 
             files[path] = content
     record = book.record([*files, *(f"notebooks/{task.path.name}" for task in book.tasks.values())])
     stale = _recorded_files(book.out) - {*record["files"]}
-    files["report.html"] = report(open_study(book.study).name, book.executed, record).encode()
-    files["record.json"] = (json.dumps(record, indent=2, ensure_ascii=False) + "\n").encode()
+    files["report.html"] = report(book.executed, record).encode()
+    files["record.json"] = (json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n").encode()
     for path, content in files.items():
         if not (book.out / path).is_file() or (book.out / path).read_bytes() != content:
             write_file(book.out / path, content)

@@ -65,6 +65,7 @@ def test_figures_fills_the_folder_and_redoes_only_what_changed(home):
     assert record["inputs"] == {
         "mine.toml": hashlib.sha256((home / "data/mine.toml").read_bytes()).hexdigest()
     }
+    assert record["settings"]["demo"]["seed"] == 0
     assert record["notebooks"]["a"]["parameters"] == {"seed": 7}
     assert record["versions"]["pandas"] == pandas.__version__
 

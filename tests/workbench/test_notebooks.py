@@ -42,7 +42,7 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
             [o.get("text") for c in notebook.cells for o in c.get("outputs", ())]
         )
         assert name == "09_figures" or recorded(notebook)
-    assert "Table 2." in nbformat.writes(executed["09_figures"])
+    assert "B&amp;P columns" in nbformat.writes(executed["09_figures"])
     tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
     optimum = pytest.approx(robust.expected_delay, rel=1e-3)
     assert recorded(executed["01_quick_start"])["expected_delay"] == optimum
