@@ -162,6 +162,8 @@ class Study:
         started = started or time.monotonic()
         epsilons = self.epsilons if "epsilons" in self.settings and "points" not in options else None
         options = {"epsilons": epsilons} | self.sweep_options | options
+        if self.scenarios is None:
+            raise self._error("a frontier needs delays: give scenarios or history")
         frontier, problem = crewlab.frontier, (self.schedule, self.rules, self.scenarios)
         return frontier(*problem, **with_time_left(options, started))
 

@@ -256,6 +256,10 @@ def test_frontier_saves_each_point(run, solved):
     assert delay == pytest.approx(summary(solved)["expected_delay"], rel=2e-4)
 
 
+def test_a_frontier_needs_delays(run):
+    assert "needs delays" in run("frontier", *case("shuttle-1")[:3], "--out", "out", status=2).err
+
+
 def test_recommend_buys_no_robustness_when_delay_is_nearly_free(run):
     run("recommend", "--study", SMALL, "--epsilons", 0, 0.05, "--delay-price", 0.001, "--out", "out")
     assert summary("out")["cost"] == summary("out")["min_cost"]
