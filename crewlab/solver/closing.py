@@ -32,5 +32,8 @@ def close(search: Search, relaxation: Relaxation) -> float:
     if listed is None:
         return relaxation.bound
     tight = tighten(search, listed, reach)
-    bound = max(tight.bound, solve_integer(search, tight.columns, tight.cuts, tight.right))
+    search.generated += len(listed)
+    bound = tight.bound
+    if bound < search.cutoff:
+        bound = max(bound, solve_integer(search, tight.columns, tight.cuts, tight.right))
     return max(relaxation.bound, cutoff if bound >= reach else bound)

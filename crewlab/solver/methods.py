@@ -52,6 +52,7 @@ def generate_then_cut(search: Search) -> None:
     """
     from crewlab.solver.models import build_master, run_model  # Pyomo takes a second to import
 
+    search.begin()  # which is no part of the root's time
     master, root = solve_root(search)
     if root.bound >= search.problem.ceiling or search.done:
         return

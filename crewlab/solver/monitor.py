@@ -87,11 +87,12 @@ class Monitor:
     def show(self, problem: str, bound: float, best: float, last: bool = False) -> None:
         if not self._progress or (self.seconds - self._printed < _SECONDS_BETWEEN_LINES and not last):
             return
+        stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # Jupyter paints stderr as an error
         if self._printed < 0:
-            print(f"{'seconds':>8}  {'problem':<9}{'bound':>14}{'best plan':>14}{'gap':>9}", file=sys.stderr)
+            print(f"{'seconds':>8}  {'problem':<9}{'bound':>14}{'best plan':>14}{'gap':>9}", file=stream)
         self._printed = self.seconds
         plan = f"{best:14,.2f}{relative_gap(best, bound):9.2%}" if math.isfinite(best) else f"{'none':>14}"
-        print(f"{self._printed:8.1f}  {problem:<9}{bound:14,.2f}{plan}", file=sys.stderr, flush=True)
+        print(f"{self._printed:8.1f}  {problem:<9}{bound:14,.2f}{plan}", file=stream, flush=True)
 
     def log(self) -> pd.DataFrame:
         table = pd.DataFrame(self.rows, columns=list(LOG_COLUMNS))
