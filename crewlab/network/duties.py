@@ -170,8 +170,9 @@ def list_duties(
         added = extra_cost(batch) if extra_cost and found else np.zeros(found)
         order = np.lexsort((batch.length, batch.last, batch.legs[:, 0]))
         order = order[np.isfinite(added[order])]
-        for whole, part in zip((*listed, extra), (*batch, added), strict=True):
-            whole[kept : kept + len(order)] = part[order]
+        for field in Listed._fields:
+            getattr(listed, field)[kept : kept + len(order)] = getattr(batch, field)[order]
+        extra[kept : kept + len(order)] = added[order]
         kept, begin = kept + len(order), end
 
     first_leg, last, length = listed.legs[:kept, 0], listed.last[:kept], listed.length[:kept]

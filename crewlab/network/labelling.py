@@ -24,7 +24,7 @@ Label = tuple[float, float, float, float, float, float, float, float]
 
 class Labels(NamedTuple):
     table: Floats  # by leg, slot and field
-    count: Ints
+    size: Ints  # labels at each leg
 
 
 class Ends(NamedTuple):
@@ -37,7 +37,7 @@ class Ends(NamedTuple):
 @kernel
 def _insert(labels: Labels, leg: int, label: Label) -> float:
     """Keep `label` unless it is dominated. Returns the bound of a label lost for want of room, or infinity."""
-    table, count = labels.table[leg], labels.count[leg]
+    table, count = labels.table[leg], labels.size[leg]
     paid, rigged, away, strain = label[PAID], label[RIGGED], label[AWAY], label[STRAIN]
     for slot in range(count):
         old = table[slot]
@@ -56,7 +56,7 @@ def _insert(labels: Labels, leg: int, label: Label) -> float:
             slot += 1
     lost = np.inf
     if count < len(table):
-        slot, labels.count[leg] = count, count + 1
+        slot, labels.size[leg] = count, count + 1
     elif label[BOUND] < table[worst, BOUND]:
         slot, lost = worst, table[worst, BOUND]
     else:
@@ -86,7 +86,7 @@ def _work(
     lost, legs = np.inf, len(times.arrival)
     length_matters = limits.max_duty_in_24h < NO_LIMIT or limits.rest_covers_duty
     for leg in range(legs):
-        for slot in range(rested.count[leg]):
+        for slot in range(rested.size[leg]):
             old = rested.table[leg, slot]
             for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
                 length, last = duties.length[group], duties.last[group]
@@ -126,7 +126,7 @@ def _rest(
     """Extend each landed label by a rest. Parents are numbered in the order of their legs and slots."""
     lost, parent, hotel = np.inf, -1.0, weight * limits.hotel_cost
     for leg in range(len(times.arrival)):
-        for slot in range(landed.count[leg]):
+        for slot in range(landed.size[leg]):
             old, parent = landed.table[leg, slot], parent + 1
             for board in range(times.rest_from[leg], times.rest_to[leg]):
                 first, ground = times.board_leg[board], times.board_time[board] - times.arrival[leg]
@@ -158,23 +158,23 @@ def label_pairings(
         return network.no_pairings(), np.empty(0), np.inf
     rested, landed = (Labels(np.empty((legs, width, 8)), np.zeros(legs, np.int64)) for _ in range(2))
     rested.table[:, 0] = (-prices.base[base], -prices.base[base], 0, -NO_LIMIT, 0, 0, 0, 0)
-    rested.count[:] = starts
+    rested.size[:] = starts
     paths = np.full((1, limits.max_duties), -1, np.int64)
     steps, values, lost = [network.no_pairings()], [np.empty(0)], np.inf
     for count in range(limits.max_duties):
         if count:
-            rested.count[:] = 0
+            rested.size[:] = 0
             lost = min(lost, _rest(times, limits, prices.cost, remainder[count, 0], below, landed, rested))
-        if not rested.count.any():
+        if not rested.size.any():
             break
-        landed.count[:] = 0
+        landed.size[:] = 0
         ends = Ends(np.full(2 * legs, np.inf), np.full((2 * legs, limits.max_duties), -1, np.int64))
         search = (choices, prices.cost * limits.trip_rig, base, count, remainder[count, 1], below)
         lost = min(lost, _work(times, limits, network.duties, *search, rested, landed, paths, ends))
         steps.append(ends.steps[ends.value < below])
         values.append(ends.value[ends.value < below])
         parent, wait, choice = (
-            landed.table[np.arange(width) < landed.count[:, None], PARENT:].astype(np.int64).T
+            landed.table[np.arange(width) < landed.size[:, None], PARENT:].astype(np.int64).T
         )
         paths = paths[parent]
         paths[:, count] = choices.step[choice] | wait

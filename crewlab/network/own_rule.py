@@ -19,6 +19,7 @@ def duty_table(schedule: Schedule, rules: Rules, times: Timetable, duties: Liste
     turns = pd.DataFrame(
         np.where(after >= 0, ground % schedule.period if schedule.period else ground, np.nan)
     )
+    start = schedule.legs["departure"].iloc[0]
     report = times.departure[first] - rules.brief
     release = report + duties.length
     origin = schedule.legs["origin"].array[first]
@@ -26,7 +27,7 @@ def duty_table(schedule: Schedule, rules: Rules, times: Timetable, duties: Liste
 
     def clocks(airports: pd.api.extensions.ExtensionArray, minutes: Ints) -> Ints:
         clock = np.empty(len(minutes), np.int64)
-        codes, names = pd.factorize(airports)
+        codes, names = airports.factorize()
         for code, airport in enumerate(names):
             clock[codes == code] = local_clock(schedule, airport, minutes[codes == code])
         return clock
@@ -35,8 +36,8 @@ def duty_table(schedule: Schedule, rules: Rules, times: Timetable, duties: Liste
         {
             "origin": origin,
             "destination": destination,
-            "report": pd.to_datetime(schedule.departures[0] + report, unit="m", utc=True),
-            "release": pd.to_datetime(schedule.departures[0] + release, unit="m", utc=True),
+            "report": start + pd.to_timedelta(report, unit="m"),
+            "release": start + pd.to_timedelta(release, unit="m"),
             "report_clock": clocks(origin, report),
             "release_clock": clocks(destination, release),
             "length": duties.length,

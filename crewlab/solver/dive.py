@@ -61,7 +61,8 @@ def dive(search: Search, master: Master, root: Relaxation) -> None:
     while depth.legs:
         last = depth if depth.legs >= TUNING.last_legs else last
         usual = (depth.value - top.value + noise) / max(top.legs - depth.legs, TUNING.last_legs)
-        hurried, began, tries = share > _SHARE, time.monotonic(), []
+        hurried, began = share > _SHARE, time.monotonic()
+        tries: list[tuple[float, int, _Depth]] = []
         for chosen in _batches(depth, share)[: 1 if hurried else None]:
             deeper = _fix(depth, chosen, noise, 2 if hurried else _PATIENCE)
             loss = (deeper.value - depth.value - noise) / (depth.legs - deeper.legs)

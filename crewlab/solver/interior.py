@@ -87,7 +87,7 @@ def solve_interior(
 
     Mehrotra's predictor and corrector. Returns x, the shortfalls and the duals.
     """
-    legs, columns, rows = *cover.shape, len(right)
+    legs, columns, rows = cover.shape[0], len(objective), len(right)
     equations, transposed = _NormalEquations(cover, side), cover.T
 
     def times(point: Floats) -> Floats:  # a point is x, then the shortfalls, then the surpluses

@@ -13,7 +13,7 @@ from crewlab.network.duties import Duties
 from crewlab.network.formulas import DUTY_SHIFT, RIDE_MASK
 from crewlab.network.jit import kernel
 from crewlab.network.pool import Pool
-from crewlab.network.timetable import Floats, Ints, Timetable
+from crewlab.network.timetable import Floats, Ints
 from crewlab.network.values import Prices
 from crewlab.solver.monitor import Monitor
 from crewlab.solver.pricing import IMPROVING, Priced, allowed

@@ -17,7 +17,6 @@ from crewlab.errors import InputError, SolverError
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.network.network import Network
 from crewlab.network.pool import list_pool
-from crewlab.plan import Plan
 from crewlab.result import Result, Status, StopReason
 from crewlab.rules import Rules
 from crewlab.scenarios import DELAY_MODELS, Scenarios
@@ -29,7 +28,7 @@ from crewlab.solver.monitor import Monitor, Stopped, relative_gap
 from crewlab.solver.pool_pricing import PoolPricer, PoolPricing
 from crewlab.solver.pricing import NetworkPricer, Pricer
 from crewlab.solver.problem import Columns, Problem
-from crewlab.solver.search import TOLERANCE, Search
+from crewlab.solver.search import Search
 from crewlab.solver.simplex import SOLVERS, new_simplex
 from crewlab.solver.start import Start, same_network
 

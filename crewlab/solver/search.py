@@ -8,8 +8,6 @@ from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
-import numpy as np
-
 from crewlab.network.values import Prices
 from crewlab.result import Effort, StopReason
 from crewlab.solver.master import Master, Solution

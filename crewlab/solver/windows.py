@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from contextlib import suppress
+from functools import partial
 
 import numpy as np
 from numpy.typing import NDArray
@@ -32,7 +33,7 @@ def _two_windows(
     shared = (plan.cover.T @ support.cover).tocsr()
     ties = ((shared * (x[x > 1e-3] / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
     sizes, first = plan.cover.sum(axis=0), plan.network.duties.legs[plan.steps[:, 0] >> DUTY_SHIFT, 0]
-    unused, windows = np.ones(len(plan), bool), []
+    unused, windows = np.ones(len(plan), bool), list[Mask]()
     while len(windows) < 2 and unused.any():
         seeds = rng.choice(len(plan), 2, p=odds * unused / (odds @ unused))
         pull = 1e-3 / (1 + np.abs(first - first[seeds[0]]))  # failing all else, those nearest in time
@@ -71,9 +72,7 @@ def improve(search: Search, master: Master, root: Relaxation) -> None:
         search.monitor.check()
         plan, before = search.best, search.value
         windows = _two_windows(plan, master, root, legs, rng)
-        answers = on_two_cores(
-            lambda free, plan=plan: _solve_window(search, master.columns, plan, free), windows
-        )
+        answers = on_two_cores(partial(_solve_window, search, master.columns, plan), windows)
         for free, answer in zip(windows, answers, strict=True):
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
