@@ -14,6 +14,7 @@ from crewlab.errors import InputError
 
 WEEK = 7 * 1440
 LARGEST = 10**9  # far above any real value, and within the kernels' integers
+MOST_COST = 10**6  # minutes; larger costs would swamp the real ones in floating point
 
 Reader = Callable[[str, Any], Any]
 
@@ -29,6 +30,7 @@ def number(key: str, value: Any, low: float = 0, high: float = LARGEST, whole: b
 
 whole = partial(number, whole=True)
 positive = partial(whole, low=1)
+cost = partial(number, high=MOST_COST)
 fraction = partial(number, high=1)
 
 
@@ -128,10 +130,10 @@ READERS: dict[str, Reader] = {
     "min_rest": whole,
     "max_rest": whole,
     "max_duties": positive,
-    "duty_guarantee": number,
+    "duty_guarantee": cost,
     "duty_rig": fraction,
     "trip_rig": fraction,
-    "hotel_cost": number,
+    "hotel_cost": cost,
     "aircraft_turn": whole,
     "max_flying": optional(positive),
     "max_legs": optional(positive),

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from crewlab.errors import InputError
 from crewlab.hints import hint
 from crewlab.presets import PRESETS
-from crewlab.rule_values import READERS, WEEK
+from crewlab.rule_values import MOST_COST, READERS, WEEK
 from crewlab.schedule import Schedule
 
 __all__ = ["WEEK", "DutyRule", "Rules", "UnsavedRule"]
@@ -139,10 +139,10 @@ class Rules:
                 f"given, not {answer.dtype} values of shape {answer.shape}"
             )
         costs = np.where(answer, np.inf, 0.0) if answer.dtype == bool else answer.astype(np.float64)
-        for row in np.flatnonzero(~(costs >= 0))[:1]:
+        for row in np.flatnonzero(~((costs >= 0) & (costs <= MOST_COST) | (costs == np.inf)))[:1]:
             raise InputError(
                 f"duty_rule gave {costs[row]} for the duty that starts with {duties['first_leg'].iloc[row]}; "
-                "an extra cost is 0 or more, or inf to forbid the duty"
+                f"an extra cost is from 0 to {MOST_COST:,}, or inf to forbid the duty"
             )
         return costs
 

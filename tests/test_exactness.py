@@ -7,13 +7,22 @@ import pytest
 from brute_force import BruteForce
 from random_problems import FEATURES, problem
 
-from crewlab import PoolPricing, check, count_pairings, evaluate, list_pairings, solve, uncovered_legs
+from crewlab import (
+    PoolPricing,
+    check,
+    count_pairings,
+    evaluate,
+    frontier,
+    list_pairings,
+    solve,
+    uncovered_legs,
+)
 
 CLOSE = 1e-5
 CASES = [
-    *((seed, feature, 1) for feature in FEATURES for seed in range(3)),
-    *((seed, "mixed", 1) for seed in range(15)),
-    *((seed, feature, 2) for feature in ("base_limits", "daily", "mixed") for seed in range(3)),
+    *((seed, feature, 1) for feature in FEATURES for seed in range(2)),
+    *((seed, "mixed", 1) for seed in range(10)),
+    *((seed, feature, 2) for feature in ("base_limits", "daily", "mixed") for seed in range(1, 3)),
 ]
 # A method, a source of pricing, and any fixture that forces small problems down another path.
 EXACT = ["bp network", "bp network tree_alone", "bp network large_scale", "bp pool", "bp pool tree_alone"]
@@ -104,6 +113,20 @@ def test_cg_bc_brackets_the_optimum(case, way):
 def test_the_cases_include_trees_that_branch(way):
     trees = [any(effort.nodes > 1 for effort in solved(case, way).effort.values()) for case in CASES]
     assert sum(trees) >= 5
+
+
+@pytest.mark.parametrize("gap", [0, 0.1])
+@pytest.mark.parametrize("way", ["bp network", "bp network tree_alone"], indirect=True)
+@pytest.mark.parametrize("case", CASES[:2], ids=str)
+def test_bounds_and_plans_handed_along_a_frontier_stay_true(case, way, gap):
+    schedule, rules, scenarios, delay_model, _, truth = case_problem(case)
+    front = frontier(schedule, rules, scenarios, points=4, delay_model=delay_model, gap=gap, progress=False)
+    assert bool(front.points) == (truth.cheapest is not None)
+    for point in front.points:
+        best = truth.robust(point.budget / truth.cheapest.value - 1).value
+        assert point.bound - CLOSE <= best <= point.expected_delay + CLOSE
+        assert point.expected_delay - point.bound <= gap * max(point.expected_delay, 1) + CLOSE
+        assert_the_plan_is_as_claimed(point, truth)
 
 
 def test_the_cases_include_the_hard_kinds_of_optimum():

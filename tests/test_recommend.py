@@ -29,7 +29,8 @@ def test_the_choice_and_its_saving_by_hand():
     assert advice.saving.mean == pytest.approx(78.17 * 30 - 16.26 * 60)
     assert 0 < advice.saving.low < advice.saving.mean < advice.saving.high
     assert advice.distinguishable
-    assert "Buy ε = 20%" in str(advice)
+    assert "Buy ε = 20%" in advice._repr_html_()
+    assert "No dearer plan was compared" in str(advice)
     assert "20 synthetic future days it saves 1,3" in str(advice)
 
 

@@ -72,6 +72,7 @@ def test_rules_survive_json_pickle_and_their_repr(preset):
         ({"max_duties": 0}, "from 1 to"),
         ({"brief": -1}, "from 0 to"),
         ({"hotel_cost": float("nan")}, "hotel_cost must be a number"),
+        ({"hotel_cost": 1e7}, "to 1,000,000"),
         ({"duty_rig": 50}, "duty_rig must be a number from 0 to 1, not 50"),
         ({"deadheads": "no"}, "true or false"),
         ({"min_rest": 1441}, r"min_rest \(1441\) is above max_rest \(1440\)"),
@@ -134,6 +135,11 @@ def test_rules_must_suit_the_schedule(values, message):
     rules.check_against(schedule)
     with pytest.raises(InputError, match=message):
         rules.replace(**values).check_against(schedule)
+
+
+def test_non_breaking_spaces_are_spaces(tmp_path):
+    (tmp_path / "rules.toml").write_text('bases\xa0=\xa0["A"]\nbrief =\xa030', encoding="utf-8")
+    assert read_rules(tmp_path / "rules.toml") == Rules(bases=["A"], brief=30)
 
 
 DUTIES = pd.DataFrame({"first_leg": ["a", "b"], "legs": [1, 2]})

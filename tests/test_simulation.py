@@ -214,3 +214,9 @@ def test_one_day_gives_no_interval():
 def test_bad_arguments_are_refused(plans, options, message):
     with pytest.raises(InputError, match=message):
         simulate(plans, RULES, history_of(SHUTTLE, {}), **options)
+
+
+def test_a_plans_name_stays_text_in_a_notebook():
+    page = simulate({"<b>": PLAN}, RULES, history_of(SHUTTLE, {"a": 90}, {"a": 90}))._repr_html_()
+    assert "&lt;b&gt;" in page
+    assert "120.0 (120.0 to 120.0)" in page

@@ -13,6 +13,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crewlab.delays.rotations import aircraft_delays
+from crewlab.display import Table, paragraph
 from crewlab.errors import InputError
 from crewlab.evaluation.checker import list_faults
 from crewlab.evaluation.timeline import Duty, Trip, lay_out_in_full, to_times
@@ -53,13 +54,17 @@ class Evaluation:
         return f"Evaluation({self._headline()})"
 
     def __str__(self) -> str:
-        parts = [self._headline()]
+        return "\n\n".join([self._headline(), *map(repr, self._tables())])
+
+    def _repr_html_(self) -> str:
+        return paragraph(self._headline()) + "".join(table._repr_html_() for table in self._tables())
+
+    def _tables(self) -> Iterator[Table]:
         if not self.legal:
-            parts.append(f"Faults\n{self.faults.to_string(index=False)}")
+            yield Table(self.faults, "Faults")
         if self.expected_delay:
             risky = self.connections.query("expected_delay > 0").head(10).drop(columns="departure")
-            parts.append(f"Riskiest connections\n{risky.round(2).to_string(index=False)}")
-        return "\n\n".join(parts)
+            yield Table(risky, "Riskiest connections")
 
     def _headline(self) -> str:
         figures = {

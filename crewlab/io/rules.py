@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import codecs
+import re
 import tomllib
 from collections.abc import Mapping
 from pathlib import Path
@@ -36,6 +37,8 @@ def read_toml(path: str | Path) -> dict[str, Any]:
         raise InputError(f"{path}: over 1 MB, which is too large for a file of settings")
     wide = raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
     text = raw.decode("utf-16" if wide else "utf-8-sig", errors="replace")
+    # Text pasted from a web page brings non-breaking spaces; those inside quotes are meant.
+    text = re.sub("""(".*?"|'.*?')|\xa0""", lambda match: match[1] or " ", text)
     try:
         values = tomllib.loads("".join(f"{line}\n" for line in text.splitlines()))
     except (ValueError, RecursionError) as error:

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.display import Table
 from crewlab.errors import InputError
 from crewlab.hints import hint
 from crewlab.simulation.intervals import Estimate, estimate
@@ -60,11 +61,19 @@ class Simulation:
         return f"Simulation({', '.join(self._resampled)}: {self._headline()})"
 
     def __str__(self) -> str:
-        cells: dict[str, dict[str, str]] = {plan: {} for plan in self._resampled}
-        for plan, metric, *interval in self.summary.itertuples(index=False):
-            cells[plan][metric] = str(Estimate(*interval))
-        heading = f"{self._headline()}; means with 95% intervals"
-        return "\n".join([heading, pd.DataFrame(cells).to_string(), *(f"Note: {n}" for n in self.notes)])
+        return repr(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+    def _table(self) -> Table:
+        cells = [str(Estimate(*row)) for row in self.summary[list(Estimate._fields)].to_numpy()]
+        rows = [[metric, *cells[number :: len(METRICS)]] for number, metric in enumerate(METRICS)]
+        return Table(
+            pd.DataFrame(rows, columns=["metric", *self._resampled]),
+            f"{self._headline()}; means with 95% intervals",
+            "\n".join(f"Note: {note}." for note in self.notes),
+        )
 
     def _headline(self) -> str:
         days = f"{self.days} {'synthetic ' if self.synthetic else ''}day{'s' if self.days > 1 else ''}"

@@ -10,6 +10,7 @@ import pandas as pd
 
 from crewlab import rule_values
 from crewlab.delays.scenarios import build_scenarios, first_day
+from crewlab.display import Table
 from crewlab.errors import CrewlabError, InputError
 from crewlab.history import History
 from crewlab.result import Result
@@ -54,10 +55,15 @@ class Recommendation:
     def __repr__(self) -> str:
         return f"Recommendation(epsilon={self.epsilon}, saving={self.saving})"
 
+    def _repr_html_(self) -> str:
+        return Table(self.table, note=str(self))._repr_html_()
+
     def __str__(self) -> str:
         kind = "synthetic " if self.synthetic else ""
         choice = "Keep the cheapest plan" if self.epsilon is None else f"Buy ε = {100 * self.epsilon:.3g}%"
         verdict = f"{choice}: it has the least total cost on {self.held_out_days} {kind}held-out past days."
+        if self.epsilon and self.table["chosen"].iloc[-1]:
+            verdict += " No dearer plan was compared."
         if self.epsilon is None or self.saving is None or self.simulation is None:
             return verdict
         mean, low, high = self.saving
