@@ -32,6 +32,7 @@ class StopReason(StrEnum):
     INTERRUPTED = "interrupted"
     COLUMNS_EXHAUSTED = "columns_exhausted"  # cg-bc has done all that it can with the root's columns
     INFEASIBLE = "infeasible"
+    SOLVER_FAILED = "solver_failed"  # on rounding; the plan and bound so far still hold
 
 
 @dataclass(frozen=True)

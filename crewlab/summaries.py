@@ -20,6 +20,7 @@ STOPS = {
     "interrupted": "interrupted",
     "columns_exhausted": "the best of the root's columns",
     "infeasible": "proven",
+    "solver_failed": "the solver failed on rounding",
 }
 
 

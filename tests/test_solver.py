@@ -247,3 +247,48 @@ def test_frontier_runs_from_zero_to_the_least_delay_at_any_cost(shuttle):
     table = front.to_frame()
     assert (np.diff(table["cost"]) > 0).all()
     assert (np.diff(table["expected_delay"]) < 0).all()
+
+
+@pytest.mark.parametrize("fate", ["dropped at another node", "priced out of the list"])
+def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
+    from crewlab.solver.closing import close
+    from crewlab.solver.master import Count
+
+    run = Run(*shuttle, Options(gap=0), progress=False)
+    search = run.begin(Start(None))
+    master, root = solve_root(search)
+    wasteful = master.columns.keys[master.reduced_costs(root.solution.duals).argmax()]
+    count = Count(("pairing", wasteful), pairing=wasteful)
+    if fate == "dropped at another node":
+        master.drop(np.array([key == wasteful for key in master.columns.keys]))
+    master.restrict({(count, 1): 1, (count, -1): -1})
+    *_, node = search.rounds(master)
+    assert node.solution.shortfall == 0
+    assert LEAST_COST < node.bound == pytest.approx(node.solution.value)
+
+    pinned = master.pinned_columns()
+    rest = search.part(search.problem.after(pinned), 0)
+    run.solve(rest)
+    optimum = pinned.cost.sum() + rest.value
+    search.value, search.offer = optimum + 2, lambda plan: True
+    assert close(search, master, node) <= optimum
+
+
+def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):
+    from crewlab.solver.simplex import HighsSimplex
+
+    def fail(*_):
+        raise crewlab.SolverError("HiGHS gave up")
+
+    monkeypatch.setattr(HighsSimplex, "solve", fail)
+    result = solve(*shuttle)
+    assert (result.status, result.stop_reason) == ("feasible", "solver_failed")
+    assert result.bound <= LEAST_COST < result.cost
+    assert "HiGHS gave up" in result.notes[0]
+
+
+def test_costs_too_large_to_prove_anything_with_are_refused(shuttle):
+    with pytest.raises(crewlab.InputError, match="inf to forbid"):
+        solve(shuttle[0], shuttle[1].replace(duty_rule=lambda duties: duties["legs"] * 1e10))
+    with pytest.raises(crewlab.InputError, match="hotel_cost"):
+        shuttle[1].replace(hotel_cost=1e8)

@@ -63,8 +63,6 @@ def solve(
             if epsilon is not None:
                 cheapest.aim = min(gap, max(epsilon / 20, 1e-4))  # its excess would widen the budget
             run.solve(cheapest, 1.0 if epsilon is None else _SHARE_FOR_THE_CHEAPEST)
-            if epsilon is not None and cheapest.best is None:
-                run.solve(cheapest)
             if epsilon is not None and cheapest.best is not None:
                 robust = run.robust((1 + epsilon) * cheapest.value)
                 earlier.feed(robust)

@@ -12,6 +12,7 @@ from typing import Any
 
 import numpy as np
 
+from crewlab.errors import SolverError
 from crewlab.network.network import Network
 from crewlab.network.timetable import local_clock
 from crewlab.schedule import DAY
@@ -116,9 +117,7 @@ class Brancher:
                 master.restrict(child)
                 values.append(master.solve().value - solution.value)
             self.gains[name] = (values[0] / (flows[name] % 1), values[1] / (1 - flows[name] % 1))
-        best = max(trials, key=score)
-        self.last = best
-        return split(best)
+        return split(max(trials, key=score))
 
     def _on_a_pairing(self, master: Master, node: Restrictions, solution: Solution) -> list[Restrictions]:
         """The complete fallback: a pairing is out, or is in exactly once.
@@ -127,6 +126,8 @@ class Brancher:
         """
         pinned, keys = master.pinned, master.columns.keys
         free = [column for column in np.flatnonzero(solution.x > WHOLE) if keys[column] not in pinned]
+        if not free and solution.shortfall > WHOLE:
+            raise SolverError("the master problem's numbers are too far apart in size to settle a node")
         if not free:
             return []
         key = keys[max(free, key=lambda column: min(solution.x[column], abs(solution.x[column] - 1)))]

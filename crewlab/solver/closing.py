@@ -4,36 +4,47 @@ plan under some value holds only pairings whose reduced cost is under the differ
 from __future__ import annotations
 
 import math
+from contextlib import suppress
 
-from crewlab.solver.cuts import tighten
+from crewlab.solver.cuts import ListedLP
 from crewlab.solver.integer import solve_integer
+from crewlab.solver.master import Master
+from crewlab.solver.monitor import Stopped
+from crewlab.solver.problem import Columns
 from crewlab.solver.search import TUNING, Relaxation, Search
 
-
-def _most_listed(search: Search) -> int:
-    return TUNING.closing_columns * min(max(len(search.problem.legs), 400), 2000)
+_LISTED_FOR_CUTS = 1_000_000
 
 
-def cut_bound(search: Search, relaxation: Relaxation, value: float) -> float:
-    """A bound from cuts over as long a list as is practical, towards `value`: a plan is either within that
-    list, or worth more than its edge."""
-    below = min(value, search.problem.ceiling) - relaxation.bound
-    if below <= 0 or not (widest := search.widest_listing(relaxation, below, _most_listed(search))):
-        return relaxation.bound
-    return tighten(search, widest[0], relaxation.bound + widest[1]).bound
+def raise_by_cuts(search: Search, master: Master, root: Relaxation, target: float) -> None:
+    """Raise the bound towards `target` with cuts over as long a list as is practical: a plan is either within
+    that list, or worth more than its edge."""
+    below = 1.2 * (min(target, search.problem.ceiling) - root.bound)
+    with suppress(Stopped), search.monitor.share(0.4):
+        if below > 0 and (widest := search.widest_listing(root, below, _LISTED_FOR_CUTS)):
+            for bound in ListedLP(search, widest[0], master.columns).tighten(root.bound + widest[1]):
+                search.raise_bound(bound)
+                search.record("node")
+                if search.done:
+                    return
 
 
-def close(search: Search, relaxation: Relaxation) -> float:
+def close(search: Search, master: Master, relaxation: Relaxation) -> float:
     """Settle the relaxation's node with one integer program, if the list is short enough. Returns its bound."""
     unit = search.problem.unit
     cutoff = unit * math.ceil(search.cutoff / unit) if unit else search.cutoff
     reach = cutoff - 0.99 * unit  # with values in whole units, a better plan is a whole unit better
-    listed = search.listing(relaxation, reach - relaxation.bound + 1e-6, _most_listed(search))
+    most = TUNING.closing_columns * min(max(len(search.problem.legs), 400), 2000)
+    listed = search.listing(relaxation, reach - relaxation.bound + 1e-6, most)
     if listed is None:
         return relaxation.bound
-    tight = tighten(search, listed, reach)
     search.generated += len(listed)
-    bound = tight.bound
-    if bound < search.cutoff:
-        bound = max(bound, solve_integer(search, tight.columns, tight.cuts, tight.right))
-    return max(relaxation.bound, cutoff if bound >= reach else bound)
+    listed = master.pinned_columns() | listed  # the prices say nothing of those
+    if not len(listed):
+        return cutoff
+    lp = ListedLP(search, listed, master.columns)
+    for bound in lp.tighten(reach):
+        if bound >= reach:
+            return cutoff
+    bound = max(bound, solve_integer(search, Columns(listed.network, lp.steps), *lp.cuts))
+    return cutoff if bound >= reach else max(relaxation.bound, bound)

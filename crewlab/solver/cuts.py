@@ -7,9 +7,10 @@ days of a long schedule add up.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from crewlab.network.timetable import Floats, Ints
@@ -18,20 +19,11 @@ from crewlab.solver.master import Master
 from crewlab.solver.problem import Columns
 from crewlab.solver.search import Search
 
-_ROUNDS = 12
+_ROUNDS = 15
+_SIFTS = 12
 _CUTS_IN_A_ROUND = 80
 _LEAST_VIOLATION = 0.1
 _NEGLIGIBLE = 1e-3
-
-
-class Tightened(NamedTuple):
-    """Every plan among the listed pairings keeps `cuts · x ≥ right` and is worth at least `bound`.
-    One that is worth less than the search's cutoff holds only `columns`."""
-
-    columns: Columns
-    cuts: Floats
-    right: Floats
-    bound: float
 
 
 def _odd_sets(cover: sparse.csr_array, x: Floats, search: Search) -> list[Ints]:
@@ -72,40 +64,92 @@ def _odd_sets(cover: sparse.csr_array, x: Floats, search: Search) -> list[Ints]:
     return sets
 
 
-def tighten(search: Search, columns: Columns, cutoff: float) -> Tightened:
-    """Add rounds of cuts while they raise the bound, and drop the pairings that cannot beat `cutoff`."""
-    problem, legs = search.problem, len(search.problem.legs)
-    master = Master(problem, columns, search.solver, search.monitor)
-    columns, side, right = master.columns, master.side(master.columns, master.rows), master.right
-    if not len(columns):
-        return Tightened(columns, side[:0], right[:0], cutoff)
-    own, bounds = len(side), [-np.inf, -np.inf]
-    for _ in range(_ROUNDS):
-        cover, objective = columns.cover[problem.legs], problem.objective(columns)
-        x, _, duals = solve_interior(
-            cover, side, right, objective, np.full(len(right), master.penalty), 1e-6, search.monitor.check
+class ListedLP:
+    """The LP over a long list of pairings, solved on a working set of them and priced against the rest.
+
+    `columns` come best first. The working set starts with the best of them, and those that are also `known`.
+    """
+
+    def __init__(self, search: Search, columns: Columns, known: Columns) -> None:
+        self.search, problem = search, search.problem
+        master = Master(problem, columns[:0], search.solver, search.monitor)
+        self.steps, self.objective = columns.steps, problem.objective(columns)
+        self.cover = columns.cover[problem.legs]
+        self.side = sparse.csr_array(
+            master.side(columns, master.rows)
+        )  # the problem's own rows, then the cuts
+        self.right, self.penalty, self.own = master.right, master.penalty, self.side.shape[0]
+        self.working = np.isin(
+            columns.steps.sum(axis=1), known.steps.sum(axis=1)
+        )  # a false match does no harm
+        self.working[: 4 * len(problem.legs)] = True
+
+    def _solve(self, cutoff: float) -> tuple[Floats, Floats, Floats, float]:
+        """The values, duals and reduced costs, and a bound that holds however rough they are."""
+        legs, size = self.cover.shape
+        for _ in range(_SIFTS):
+            used, x = np.flatnonzero(self.working), np.zeros(size)
+            rows = (self.cover[:, used], self.side[:, used].toarray(), self.right)
+            penalties = np.full(len(self.right), self.penalty)
+            x[used], short, duals = solve_interior(
+                *rows, self.objective[used], penalties, 1e-6, self.search.monitor.check
+            )
+            duals = np.maximum(duals, 0)
+            reduced = self.objective - duals[:legs] @ self.cover - duals[legs:] @ self.side
+            # No pairing is chosen twice, and a plan has only so many.
+            loss = max(
+                np.minimum(reduced, 0).sum(), reduced.min(initial=0) * self.search.problem.most_pairings
+            )
+            bound = duals @ self.right + loss
+            entering = np.flatnonzero((reduced < -1e-6) & ~self.working)
+            if not len(entering) or bound >= cutoff or -loss < 0.02 * (cutoff - bound):
+                break
+            self.working[self._spread_out(entering, reduced)] = True
+        if self.working.sum() > 6 * legs:
+            self.working[used[np.argsort(reduced[used] / (x[used] + 1e-9))[4 * legs :]]] = False
+        return x, duals, reduced, bound
+
+    def _spread_out(self, entering: Ints, reduced: Floats) -> Ints:
+        """The best of these pairings for each leg."""
+        entering = entering[np.argsort(reduced[entering], kind="stable")]
+        by_leg = self.cover[:, entering].tocsr()
+        return entering[np.append(by_leg.indices[by_leg.indptr[:-1][np.diff(by_leg.indptr) > 0]], 0)]
+
+    def _keep(self, columns: NDArray[np.bool_], side_rows: NDArray[np.bool_]) -> None:
+        self.steps, self.objective, self.working = (
+            self.steps[columns],
+            self.objective[columns],
+            self.working[columns],
         )
-        duals = np.maximum(duals, 0)
-        reduced = objective - duals[:legs] @ cover - duals[legs:] @ side
-        bound = duals @ right + np.minimum(reduced, 0).sum()  # no pairing is chosen twice
-        bounds.append(max(bounds[-1], min(bound, cutoff)))
-        keep, binds = bound + np.maximum(reduced, 0) < cutoff, duals[legs:] > _NEGLIGIBLE
-        binds[:own] = True
-        columns, side, right = (
-            columns[keep],
-            side[binds][:, keep],
-            np.append(right[:legs], right[legs:][binds]),
+        self.cover, self.side = self.cover[:, columns], self.side[side_rows][:, columns]
+        self.right = self.right[np.append(np.ones(self.cover.shape[0], bool), side_rows)]
+
+    def _add_cuts(self, sets: list[Ints]) -> None:
+        members = np.array([np.isin(np.arange(self.cover.shape[0]), legs) for legs in sets], float)
+        self.side = sparse.vstack(
+            [self.side, (sparse.csc_array(members) @ self.cover / 2).ceil()], format="csr"
         )
-        stalled = bounds[-1] - bounds[-3] < 0.03 * (cutoff - bounds[-1])
-        if (
-            not len(columns)
-            or bounds[-1] >= search.cutoff
-            or stalled
-            or not (sets := _odd_sets(cover.tocsr(), x, search))
-        ):
-            break
-        side = np.vstack(
-            [side, *(np.ceil(np.isin(np.arange(legs), rows) @ cover / 2)[keep] for rows in sets)]
-        )
-        right = np.append(right, [(len(rows) + 1) / 2 for rows in sets])
-    return Tightened(columns, side[own:], right[legs + own :], float(bounds[-1]))
+        self.right = np.append(self.right, (members.sum(axis=1) + 1) / 2)
+
+    def tighten(self, cutoff: float) -> Iterator[float]:
+        """Add rounds of cuts while they raise the bound, and drop the pairings that cannot beat `cutoff`.
+
+        Yields after each round a bound, up to `cutoff`, on every plan among the pairings first listed.
+        """
+        legs, bounds = self.cover.shape[0], [-np.inf, -np.inf]
+        for round_ in range(1, _ROUNDS + 1):
+            x, duals, reduced, bound = self._solve(cutoff)
+            bounds.append(max(bounds[-1], min(float(bound), cutoff)))
+            yield bounds[-1]
+            last = round_ == _ROUNDS or bounds[-1] - bounds[-3] < 0.02 * (cutoff - bounds[-1])
+            sets = [] if last else _odd_sets(self.cover[:, x > 0].tocsr(), x[x > 0], self.search)
+            binding = (duals[legs:] > _NEGLIGIBLE) | (np.arange(self.side.shape[0]) < self.own)
+            self._keep(bound + np.maximum(reduced, 0) < cutoff, binding)
+            if not sets or not len(self.steps):
+                return
+            self._add_cuts(sets)
+
+    @property
+    def cuts(self) -> tuple[sparse.csr_array, Floats]:
+        """The rows and right-hand sides of cuts · x ≥ right, over the pairings that are left."""
+        return self.side[self.own :], self.right[self.cover.shape[0] + self.own :]

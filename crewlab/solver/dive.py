@@ -54,18 +54,21 @@ def _fix(depth: _Depth, chosen: Columns, noise: float, patience: int) -> _Depth:
     return _Depth(plan, part, master, relaxation, depth.value + relaxation.solution.value - known)
 
 
-def dive(search: Search, master: Master, root: Relaxation) -> None:
+def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> None:
     """Dive to a plan, taking back any step that loses more than usual. Then solve its last legs again, exactly."""
     top = last = depth = _Depth(master.columns[:0], search, master, root, root.solution.value)
     noise, share = search.precision / 4 * max(top.value, 1.0), _SHARE
+    seen: list[Columns] = []  # what the LPs have used since `last`
     while depth.legs:
-        last = depth if depth.legs >= TUNING.last_legs else last
+        if depth.legs >= last_legs:
+            last, seen = depth, []
         usual = (depth.value - top.value + noise) / max(top.legs - depth.legs, TUNING.last_legs)
         hurried, began = share > _SHARE, time.monotonic()
         tries: list[tuple[float, int, _Depth]] = []
         for chosen in _batches(depth, share)[: 1 if hurried else None]:
             deeper = _fix(depth, chosen, noise, 2 if hurried else _PATIENCE)
             loss = (deeper.value - depth.value - noise) / (depth.legs - deeper.legs)
+            seen.append(deeper.master.columns[deeper.relaxation.solution.x > 1e-2])
             tries.append((loss, len(tries), deeper))
             if loss <= 1.5 * usual:
                 break
@@ -77,6 +80,6 @@ def dive(search: Search, master: Master, root: Relaxation) -> None:
         depth = min(tries)[2]
     search.offer(depth.plan)
     last.part.offer(depth.plan[len(last.plan) :])
-    best_of_the_likely(last.part, last.master, last.relaxation)
+    best_of_the_likely(last.part, last.master, last.relaxation, *seen)
     if last.part.best is not None:
         search.offer(last.plan + last.part.best)

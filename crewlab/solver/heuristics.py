@@ -64,11 +64,12 @@ def likely_columns(
     return columns if search.best is None else search.best | columns
 
 
-def best_of_the_likely(search: Search, master: Master, relaxation: Relaxation) -> None:
-    """A short integer program over the pairings of least reduced cost."""
+def best_of_the_likely(search: Search, master: Master, relaxation: Relaxation, *more: Columns) -> None:
+    """A short integer program over the pairings of least reduced cost, and any `more`."""
     below = min(search.value - relaxation.bound, 0.05 * max(relaxation.bound, 100.0))
     most = 5 * len(search.problem.legs) // 2 + 200
-    solve_integer(search, likely_columns(search, master, relaxation, most, below), nodes=_NODES)
+    columns = likely_columns(search, master, relaxation, most, below)
+    solve_integer(search, sum(more, columns).without(search.problem.taken), nodes=_NODES)
 
 
 def relax(

@@ -28,7 +28,7 @@ class _Program(NamedTuple):
 def solve_integer(
     search: Search,
     columns: Columns,
-    cuts: Floats | None = None,
+    cuts: sparse.csr_array | None = None,
     right: Floats | None = None,
     nodes: int | None = None,
 ) -> float:
@@ -47,7 +47,7 @@ def solve_integer(
     lower = np.concatenate([np.ones(len(problem.legs)), problem.fewest, [-np.inf]])
     upper = np.concatenate([np.full(len(problem.legs), np.inf), problem.most, [problem.spendable]])
     if cuts is not None and right is not None:
-        matrix = sparse.vstack([matrix, sparse.csc_array(cuts)], format="csc")
+        matrix = sparse.vstack([matrix, cuts], format="csc")
         lower, upper = np.append(lower, right), np.append(upper, np.full(len(right), np.inf))
     best = set() if search.best is None else set(search.best.keys)
     start = np.array([key in best for key in columns.keys], float)

@@ -15,6 +15,7 @@ from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from scipy.sparse import csc_array
 
+from crewlab.errors import SolverError
 from crewlab.network.jit import kernel
 from crewlab.network.timetable import Floats
 
@@ -51,9 +52,9 @@ class _NormalEquations:
             try:
                 self.root = cholesky_banded(self.band.T, overwrite_ab=True, lower=True, check_finite=False)
                 break
-            except LinAlgError:
+            except LinAlgError as error:
                 if damping > 1:
-                    raise
+                    raise SolverError("the interior-point method lost its accuracy") from error
                 damping *= 1000
         weighted = self.side * weight
         self.border = self.cover @ weighted.T

@@ -97,7 +97,7 @@ class Master:
         return sparse.vstack([columns.cover[self.problem.legs], side], format="csc")
 
     def add(self, columns: Columns) -> int:
-        new = columns.without(self.problem.taken.union(self.columns.keys))
+        new = columns.without(self.problem.taken.union(self.columns.keys)) if len(columns) else columns
         if len(new):
             self.columns += new
             if self._simplex:
@@ -133,6 +133,12 @@ class Master:
                 self._simplex.add_rows(sparse.csr_array(lines), right[len(before) :])
                 self._add_shortfalls(self._simplex, len(before))
         self._still_feasible = False
+        self.add(self.pinned_columns())  # they may have been dropped at another node
+
+    def pinned_columns(self) -> Columns:
+        network = self.problem.network
+        steps = np.frombuffer(b"".join(sorted(self.pinned)), np.int64)
+        return Columns(network, steps.reshape(-1, network.limits.max_duties).copy())
 
     def raise_penalty(self) -> None:
         self.penalty, self._simplex = self.penalty * 30, None

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from crewlab.solver.closing import close, cut_bound
+from itertools import islice
+
+from crewlab.solver.closing import close, raise_by_cuts
 from crewlab.solver.dive import dive
 from crewlab.solver.heuristics import best_of_the_likely, with_soft_budget
 from crewlab.solver.master import Master
@@ -32,16 +34,17 @@ def branch_and_price(search: Search) -> None:
     # Even where a wide gap is asked for: the first plans are crude, and a dive is quick.
     if legs > TUNING.last_legs and not search.within(min(search.gap, 1e-4)):
         lenient = with_soft_budget(search, root)
-        dive(lenient, master, root)
-        if legs >= 2 * TUNING.window_legs:
-            if not search.done:
-                search.raise_bound(cut_bound(search, root, lenient.value))
-            improve(lenient, master, root)
+        dive(lenient, master, root, TUNING.last_legs)
+        windows = improve(lenient, master, root)
+        # The windows' first gains are cheap. After them, the bound is as likely as the plan to be at fault.
+        if len(list(islice(windows, legs // TUNING.window_legs))) and not search.done:
+            raise_by_cuts(search, master, root, lenient.cutoff)
+        list(windows)
     if TUNING.closing_columns and not search.done:
         if search.listing(root, search.cutoff - root.bound, 4 * legs) is None:
             best_of_the_likely(search, master, root)
         if not search.done:
-            search.raise_bound(close(search, root))
+            search.raise_bound(close(search, master, root))
     branch(search, master)
 
 

@@ -136,8 +136,8 @@ class PoolPricer:
                 from crewlab.solver.models import solve_pricing
 
                 chosen = solve_pricing(values, pool.cost[rows], budget, most, self.solver, self.monitor)
-            chosen = np.union1d(chosen, [0]) if not len(chosen) else chosen
-        return Priced(pool._steps[rows[chosen.astype(np.int64)]], prices, values.min(initial=0.0))
+            chosen = chosen if len(chosen) else np.array([0])  # the LP may need a part of one that cannot fit
+        return Priced(pool._steps[rows[chosen]], prices, values.min(initial=0.0))
 
     def stale(self, reduced_costs: Floats, rows: int, iteration: int) -> NDArray[np.bool_]:
         return (reduced_costs > self.options.drop_above) & (iteration % self.options.drop_every == 0)

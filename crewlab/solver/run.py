@@ -153,15 +153,22 @@ class Run:
         return self.cheapest
 
     def solve(self, search: Search, share: float = 1.0) -> None:
-        """Solve with this share of the time that is left."""
+        """Solve with this share of the time that is left, or with all of it where there is no plan yet."""
         try:
-            with self.monitor.share(share):
+            with self.monitor.share(1.0 if search.best is None else share):
                 if not search.done:
                     search.begin()
                     METHODS[self.options.method](search)
             search.stop = None if search.done else StopReason.COLUMNS_EXHAUSTED
         except Stopped as stopped:
             search.stop = None if search.done else stopped.reason
+        except SolverError as error:
+            if (
+                search.best is None or self.options.solver == "gurobi"
+            ):  # its licence is for the user to settle
+                raise
+            search.stop = StopReason.SOLVER_FAILED
+            self.notes.append(f"The search ended early: {error}.")
         search.end()
 
     def robust(self, budget: float, *known: Search, cost_weight: float = 0.0) -> Search:

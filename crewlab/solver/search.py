@@ -84,9 +84,13 @@ class Search:
         return 0.99 * self.gap
 
     @property
+    def sought(self) -> float:
+        return min(self.gap, self.aim)
+
+    @property
     def precision(self) -> float:
         """The relative gap to which a large LP is worth solving."""
-        return min(max(min(self.gap, 4 * self.aim) / 20, 1e-6), 1e-3)
+        return min(max(min(self.gap, 10 * self.aim) / 20, 1e-6), 1e-3)
 
     @property
     def done(self) -> bool:
@@ -208,10 +212,10 @@ class Search:
 
     def widest_listing(self, relaxation: Relaxation, below: float, most: int) -> tuple[Columns, float] | None:
         """The listing under `below` or, if that is too long, under some lower threshold, which comes with it."""
-        for _ in range(24):
+        for _ in range(40):
             if (listed := self.listing(relaxation, below, most)) is not None:
                 return listed, below
-            below /= 2
+            below *= 0.6
         return None
 
     def listing(self, relaxation: Relaxation, below: float, most: int) -> Columns | None:

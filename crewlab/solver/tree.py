@@ -39,7 +39,7 @@ def branch(search: Search, master: Master) -> None:
             elif TUNING.closing_columns and search.nodes >= 16 and search.nodes.bit_count() == 1:
                 best_of_the_likely(search, master, relaxation)
         if bound < search.cutoff and node and TUNING.closing_columns:
-            bound = max(bound, search.rounded(close(search, relaxation)))
+            bound = max(bound, search.rounded(close(search, master, relaxation)))
         if bound < search.cutoff:
             search.raise_bound(min(closed, bound, waiting[0][0] if waiting else math.inf))
             for child in brancher.children(master, node, relaxation.solution):

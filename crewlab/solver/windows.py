@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from contextlib import suppress
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -10,7 +12,8 @@ from numpy.typing import NDArray
 
 from crewlab.network.formulas import DUTY_SHIFT
 from crewlab.network.jit import on_two_cores
-from crewlab.solver.heuristics import best_of_the_likely, relax
+from crewlab.solver.dive import dive
+from crewlab.solver.heuristics import relax
 from crewlab.solver.master import Master
 from crewlab.solver.monitor import Stopped
 from crewlab.solver.problem import Columns
@@ -49,26 +52,23 @@ def _two_windows(
 
 def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -> Columns:
     kept = plan[~free]
-    part = search.part(search.problem.after(kept), min(search.gap, 1e-4))
+    part = search.part(search.problem.after(kept), max(search.sought / 10, 5e-5))
     part.offer(plan[free])
     with suppress(Stopped):  # keep what it has found; the caller stops at its own next check
         if len(part.problem.legs):
             master, relaxation = relax(part, columns[kept.cover.sum(axis=1) @ columns.cover == 0], 1e-4, 15)
             part.raise_bound(relaxation.bound)
             if not part.done:
-                best_of_the_likely(part, master, relaxation)
+                dive(part, master, relaxation, len(part.problem.legs))
     return plan[free] if part.best is None else part.best
 
 
-def improve(search: Search, master: Master, root: Relaxation) -> None:
-    """Solve two windows at a time, and widen them whenever they stop paying, up to half of the schedule."""
+def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
+    """Solve two windows at a time, yielding after each pair. Widen them whenever they stop paying, up to half of
+    the schedule."""
     rng, whole = np.random.default_rng(search.seed), len(search.problem.legs)
     legs, failures = TUNING.window_legs, 0
-    while (
-        search.best is not None
-        and not search.leader.within(min(search.gap, search.aim))
-        and 2 * legs <= whole
-    ):
+    while search.best is not None and 2 * legs <= whole and not search.leader.within(search.sought):
         search.monitor.check()
         plan, before = search.best, search.value
         windows = _two_windows(plan, master, root, legs, rng)
@@ -77,5 +77,11 @@ def improve(search: Search, master: Master, root: Relaxation) -> None:
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
         failures = 0 if search.value < before - 1e-6 else failures + 1
+        if search.best.cost.sum() > search.problem.spendable + 1e-6:  # press ever harder on a soft budget
+            search.problem = replace(
+                search.problem, overrun_price=min(1.2 * search.problem.overrun_price, 100)
+            )
+            search.value = search.problem.value(search.best)
         if failures > 1.5 * whole / legs:
             legs, failures = legs * 3 // 2 + 1, 0
+        yield
