@@ -7,7 +7,8 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_notebook
 RECORD = """
 from IPython.display import display
 def record(**values):
-    display({"text/plain": ""}, raw=True, metadata={"crewlab": {"kind": "record", "values": values}})
+    result = {"kind": "record", "values": list(values.items())}
+    display({"text/plain": ""}, raw=True, metadata={"crewlab": result})
 """
 
 

@@ -79,7 +79,7 @@ def compare_methods(
     # Taken as settled, so that no run improves it and moves its budget. Its true gap is in `cheapest_gap`.
     start = replace(cheapest, min_cost_bound=cheapest.min_cost)
     total = crewlab.count_pairings(study.schedule, study.rules)
-    each = (1 - CHEAPEST_SHARE) * time_limit / (len(METHODS) * (len(paper.TABLE_2) + 1))
+    each = max(time_limit - cheapest.seconds, time_limit / 2) / (len(METHODS) * (len(paper.TABLE_2) + 1))
     rows = []
     for run, pool, listing_seconds in _pools(cheapest, total, seed):
         for method in METHODS:
@@ -148,10 +148,13 @@ def methods_finding(runs: pd.DataFrame) -> str:
             f"after the root, B&C took {ratio.min():.2g} to {ratio.max():.2g} times as long as B&P in the "
             f"{len(ratio)} runs that both finished, so B&P was faster in {(ratio > 1).sum()}"
         )
+    stopped = int(runs["limited"].sum())
     proven = [(method["verdict"] == "optimal").sum() for method in (ours, theirs)]
     return sentences(
         f"of {len(ours)} runs, B&P found the better plan in {(advantage > 0).sum()} and B&C in "
         f"{(advantage < 0).sum()}; B&P proved its plan optimal in {proven[0]} and B&C in {proven[1]}",
         speed,
+        f"the time limit ended {stopped} of the {len(runs)} solves, whose plans may be far from the best"
+        * (stopped > 0),
         f"the paper reports B&P up to {paper.BEST_GAIN:.1f} times as fast",
     )

@@ -54,6 +54,8 @@ def choice_table(advice: Recommendation) -> Table:
         f"delay is simulated on {advice.held_out_days} past days that no plan was fitted to",
         f"the cheapest plan's gap is {percent(advice.cheapest.gap)}, "
         f"and the chosen plan's {percent(advice.result.gap)}",
+        "every flight waits for its crew, with no reserves and no cancellations, so delay and the saving are "
+        "larger than an airline that recovers would see",
         "an ε whose plan is no better than a cheaper one on the fitted days is left out",
         limit_note({advice.cheapest, advice.result}),
     )

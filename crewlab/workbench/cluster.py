@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+import sys
 import tempfile
 import warnings
 import zlib
@@ -28,6 +29,8 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, No
     except (OSError, ValueError) as error:
         raise CrewlabError(f"no Dask scheduler answers at {address}: {error}") from None
     with client, warnings.catch_warnings():
+        if not client.nthreads():
+            print(f"the scheduler at {address} has no workers yet; waiting for one", file=sys.stderr)
         # Each file is a task, sent once. Scattered data would be lost with the worker that held it.
         warnings.filterwarnings("ignore", "Sending large graph")
         paths = {path for job in jobs for path in job.inputs}

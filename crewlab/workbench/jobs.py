@@ -49,7 +49,6 @@ def _digest_of(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
-@cache
 def versions() -> dict[str, str]:
     """The software behind a result. A checkout changes with no new version, so its code is hashed."""
     sources = sorted(Path(__file__).parents[1].rglob("*.py"))

@@ -34,7 +34,8 @@ def execute(
             def __init__(self, **options: Any) -> None:
                 # With no folders to search, no installed kernel can stand in for this environment's.
                 super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
-                if os.name == "posix":  # kernels that start together can pick the same TCP port
+                # Kernels that start together can pick the same TCP port. A socket's path must be short.
+                if os.name == "posix" and len(os.fsencode(scratch)) < 90:
                     self.transport, self.ip = "ipc", f"{scratch}/kernel"
                 if kernels is not None:
                     kernels.append(self)

@@ -39,7 +39,8 @@ def finding(text: str) -> None:
 def record(**values: Any) -> None:
     """Give a sweep's table these columns for this run."""
     values = json.loads(pd.Series(values, dtype=object).to_json(double_precision=15, date_format="iso"))
-    _publish({"text/plain": ""}, kind="record", values=values)
+    # As pairs, since a notebook file sorts the keys of a mapping.
+    _publish({"text/plain": ""}, kind="record", values=[[*pair] for pair in values.items()])
 
 
 def show_table(name: str, table: Table) -> None:
@@ -77,9 +78,7 @@ def results(notebook: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], Mappi
 
 
 def recorded(notebook: Mapping[str, Any]) -> dict[str, Any]:
-    return {
-        name: value for result, _ in results(notebook) for name, value in result.get("values", {}).items()
-    }
+    return {name: value for result, _ in results(notebook) for name, value in result.get("values", ())}
 
 
 def files(notebook: Mapping[str, Any]) -> Iterator[tuple[str, bytes]]:

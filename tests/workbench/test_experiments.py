@@ -56,7 +56,8 @@ def test_the_methods_finding_follows_the_runs_against_the_paper():
     assert experiments.methods_finding(runs) == (
         "Of 3 runs, B&P found the better plan in 1 and B&C in 1; B&P proved its plan optimal in 2 "
         "and B&C in 1. After the root, B&C took 0.25 to 0.5 times as long as B&P in the 2 runs that both "
-        "finished, so B&P was faster in 0. The paper reports B&P up to 4.8 times as fast."
+        "finished, so B&P was faster in 0. The time limit ended 1 of the 6 solves, whose plans may be far "
+        "from the best. The paper reports B&P up to 4.8 times as fast."
     )
 
 

@@ -67,5 +67,6 @@ def test_plain_papermill_works_from_the_notebooks_folder(tmp_path):
     command += ["-p", "epsilon", "0.02", "-p", "study", "data/small.toml"]
     subprocess.run(command, cwd=ROOT / "notebooks", check=True, capture_output=True)
     row = recorded(nbformat.read(tmp_path / "out.ipynb", 4))
+    assert list(row)[:2] == ["status", "stop_reason"]
     assert row["status"] == "optimal"
     assert row["budget"] == pytest.approx(1.02 * row["min_cost"])

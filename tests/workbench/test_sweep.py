@@ -197,7 +197,10 @@ record(worker=os.getppid(), text="".join((study.parent / name).read_text() for n
             for _ in range(2):
                 env = os.environ | {"TMPDIR": str(tmp_path)}
                 workers.append(subprocess.Popen(command, stderr=subprocess.DEVNULL, env=env))
-            victim = int(wait_for(lambda: (signals / "worker").exists() and (signals / "worker").read_text()))
+            stalled = signals / "worker"
+            wait_for(lambda: running.done() or (stalled.exists() and stalled.read_text()))
+            assert not running.done(), running.result()["error"].tolist()
+            victim = int(stalled.read_text())
             workers.sort(key=lambda worker: worker.pid != victim)
             assert workers[0].pid == victim
             workers[0].kill()
