@@ -1,4 +1,4 @@
-"""How fast, and in how much memory, history is read: python benchmarks/reading.py
+"""How fast, and in how much memory, history is read.
 
 Each piece of work runs in a process of its own. The large files are synthetic, with the size and the 110
 columns of the monthly files that BTS serves.
@@ -6,22 +6,18 @@ columns of the monthly files that BTS serves.
 
 from __future__ import annotations
 
-import resource
-import sys
 import tempfile
-import time
 import zipfile
-from collections.abc import Callable
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from benchmarks.harness import SHARED, Row, apart
 from crewlab import build_scenarios, read_history
 
-FRONTIER = Path(__file__).resolve().parents[2] / "shared" / "data" / "frontier"
+FRONTIER = SHARED / "data/frontier"
 # Hours behind UTC in winter. The block time is what counts, so summer needs no table of its own.
 AIRPORTS = {"ATL": 5, "MCO": 5, "PHL": 5, "ORD": 6, "DFW": 6, "DEN": 7, "LAS": 8, "SFO": 8, "SEA": 8}
 FILLER = ',"Somewhere, ST",1234567,12.00,,,,' * 13 + ",,,"
@@ -79,36 +75,19 @@ def read_and_build(source: Path) -> int:
     return len(history)
 
 
-def _timed(work: Callable[..., int], *arguments: object) -> str:
-    began = time.perf_counter()
-    flights = work(*arguments)
-    seconds = time.perf_counter() - began
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return f"{seconds:.1f} s, {peak / 1e9:.2f} GB, {flights:,} flights"
-
-
-def apart(work: Callable[..., object], *arguments: object) -> object:
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(work, *arguments).result()
-
-
-def measure() -> list[tuple[str, str, object]]:
+def reading() -> Iterator[Row]:
+    yield "work", "target", "measured"
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         source, name = FRONTIER, "Frontier"
         if not FRONTIER.exists():
             source, name = Path(small), "a synthetic airline of Frontier's size"
             for month in range(1, 7):
                 write_month(source, month, 13_700, 1)
-        months = [apart(write_month, Path(large), month, 600_000, 10) for month in range(1, 13)]
-        work = [
+        months = [apart(write_month, Path(large), month, 600_000, 10).answer for month in range(1, 13)]
+        for label, target, *call in (
             (f"read six months of {name} and build its scenarios", "5 s", read_and_build, source),
             ("read a synthetic BTS month of 600,000 rows, zipped", "seconds", read, months[0]),
             ("read a year of them, filtered to one carrier in ten", "2 GB", read, Path(large), "A0"),
-        ]
-        return [(label, target, apart(_timed, *call)) for label, target, *call in work]
-
-
-if __name__ == "__main__":
-    print("| work | target | measured |\n|---|---|---|")
-    for row in measure():
-        print("| " + " | ".join(map(str, row)) + " |")
+        ):
+            run = apart(*call)
+            yield label, target, f"{run}, {run.answer:,} flights"

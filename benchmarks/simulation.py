@@ -1,13 +1,7 @@
-"""The simulator's speed and realism, and what each delay model removes when aircraft hold flights too.
-
-    python benchmarks/simulation.py [FOLDER]
-
-FOLDER holds BTS files for January to June 2023. Without them it runs on the synthetic demo airline.
-"""
+"""The simulator's speed and realism, and what each delay model removes when aircraft hold flights too."""
 
 from __future__ import annotations
 
-import sys
 import time
 from collections.abc import Iterator
 from dataclasses import replace
@@ -17,10 +11,8 @@ from pathlib import Path
 import numpy as np
 
 import crewlab
+from benchmarks.harness import ROOT, SHARED, Row
 from crewlab import History, Plan, Rules, Study
-
-ROOT = Path(__file__).resolve().parents[1]
-Row = tuple[str, str, str]
 
 
 def load_study(folder: Path) -> Study:
@@ -95,14 +87,9 @@ def delay_models(study: Study) -> Iterator[Row]:
             )
 
 
-def main() -> None:
-    study = load_study(Path(sys.argv[1]) if sys.argv[1:] else ROOT.parent / "shared/data/hawaiian")
+def simulation() -> Iterator[Row]:
+    study = load_study(SHARED / "data/hawaiian")
     airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
-    print("| work | target | measured |\n|---|---|---|")
+    yield f"work, {airline}", "target", "measured"
     for benchmark in (speed, realism, delay_models):
-        for work, target, measured in benchmark(study):
-            print(f"| {airline}: {work} | {target} | {measured} |", flush=True)
-
-
-if __name__ == "__main__":
-    main()
+        yield from benchmark(study)

@@ -6,15 +6,14 @@ import subprocess
 import sys
 import tempfile
 import time
+from collections.abc import Iterator
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parents[1]
-
-Row = tuple[str, str, str]
+from benchmarks.harness import ROOT, Row
 
 
-def figures() -> list[Row]:
-    rows = []
+def figures() -> Iterator[Row]:
+    yield "work, synthetic demo airline", "target", "measured"
     with tempfile.TemporaryDirectory() as folder:
         command = [sys.executable, "-m", "crewlab", "figures", ROOT / "data/demo.toml", "--out", folder]
         for work, target in (("`make figures`", "600 s"), ("the same again", "no notebook runs")):
@@ -25,11 +24,4 @@ def figures() -> list[Row]:
             ran = sum(
                 path.stat().st_mtime_ns != before.get(path) for path in Path(folder).glob("notebooks/*")
             )
-            rows.append((work, target, f"{seconds:.0f} s, {ran} notebooks run"))
-    return rows
-
-
-if __name__ == "__main__":
-    print("| work | target | measured |\n|---|---|---|")
-    for row in figures():
-        print(f"| {' | '.join(row)} |")
+            yield work, target, f"{seconds:.0f} s, {ran} notebooks run"

@@ -84,7 +84,7 @@ class Schedule:
 
     def clock(self, airport: str, minutes: ArrayLike) -> NDArray[np.int64]:
         """The minute of the local day at `airport` for each of `minutes` (since 1970 UTC)."""
-        utc = pd.to_datetime(np.atleast_1d(minutes), unit="m", utc=True)
+        utc = pd.DatetimeIndex(np.atleast_1d(minutes).astype(np.int64).astype("datetime64[m]"), tz="UTC")
         local = utc.tz_convert(self.zone(airport))
         return np.asarray(local.hour * 60 + local.minute, dtype=np.int64)
 

@@ -42,9 +42,13 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
         value_of = dict(zip(keys_of(pool._steps), values, strict=True))
         banned = {min(value_of, key=value_of.get)} if seed % 2 and len(pool) else set()
         least = min([0, *(value for key, value in value_of.items() if key not in banned)])
-        steps, found, floor = pricing.NetworkPricer(pool._network, Monitor())._best(prices, banned)
+        pricer = pricing.NetworkPricer(pool._network, Monitor())
+        steps, found, floor = pricer._best(prices, banned, widths)
         assert found == pytest.approx([value_of[key] for key in keys_of(steps)])
         assert floor <= least + 1e-6
+        steps, lowered, proven = pricer.price(prices, banned)
+        raised = values + (prices.leg - lowered.leg) @ Columns(pool._network, pool._steps).cover
+        assert proven <= raised[pricing.allowed(pool._steps, banned)].min(initial=0) + 2e-6
         assert bool(len(steps)) == (least < -1e-6)
         if widths == (256,) and not banned and not pool._network.limits.long_memory:
             assert floor == pytest.approx(least)
@@ -80,6 +84,7 @@ def test_knapsack_pricing_takes_the_best_batch_and_greedy_the_first():
             assert 1 <= len(steps) <= 3
             totals[select] = [value_of[key] for key in keys_of(steps)]
         assert sum(totals["knapsack"]) == pytest.approx(best)
-        assert totals["greedy"] == pytest.approx(np.sort(values)[: len(totals["greedy"])])
+        assert totals["greedy"][0] == pytest.approx(values.min())
+        assert (np.diff(totals["greedy"]) > -1e-9).all()
         gains += sum(totals["knapsack"]) < sum(totals["greedy"]) - 1e-6
     assert gains

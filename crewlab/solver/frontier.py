@@ -5,12 +5,16 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
+from functools import partial
+from itertools import permutations
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from crewlab.errors import InputError
-from crewlab.result import Result
+from crewlab.network.jit import on_two_cores
+from crewlab.result import Result, StopReason
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
@@ -67,18 +71,49 @@ class Frontier:
         )
 
 
-def _least_delay(run: Run, cheapest: Search, share: float) -> Search:
-    """The upper end: the least delay at any cost. A slight weight on cost first finds a plan that wastes none."""
+class _Point(NamedTuple):
+    run: Run
+    search: Search
+
+
+def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Point]:
+    """The upper end, the least delay at any cost, and its ε. A slight weight on cost first finds a plan that
+    wastes none."""
     assert cheapest.best is not None
+    run = run.fork("ε = ∞")
     weight = 0.01 * max(cheapest.best.delay.sum(), 1.0) / max(cheapest.value, 1.0)
     thrifty = run.robust(math.inf, cost_weight=weight)
-    thrifty.gap = thrifty.aim = max(thrifty.gap, 0.01)
-    run.solve(thrifty, share / 2)
+    thrifty.gap = max(thrifty.gap, 0.01)
+    run.solve(thrifty, share)
+    run.monitor.rows.clear()  # they are of another objective
     search = run.robust(math.inf, thrifty)
-    run.solve(search, share / 2)
+    run.solve(search, share)
+    search.seconds += thrifty.seconds
     assert search.best is not None
-    search.problem = replace(search.problem, budget=max(float(search.best.cost.sum()), cheapest.value))
-    return search
+    budget = max(float(search.best.cost.sum()), cheapest.value)
+    search.problem = replace(search.problem, budget=budget)
+    return budget / cheapest.value - 1 if cheapest.value else 0.0, _Point(run, search)
+
+
+def _solve_chain(run: Run, least_cost: float, epsilons: list[float]) -> dict[float, _Point]:
+    """Solve these points in rising order, each from the last one's columns and plan."""
+    points: dict[float, _Point] = {}
+    for done, epsilon in enumerate(epsilons):
+        own = run.fork(f"ε = {100 * epsilon:.3g}%")
+        search = own.robust((1 + epsilon) * least_cost, *(point.search for point in points.values()))
+        own.solve(search, min(1.5 / (len(epsilons) - done), 1.0))
+        points[epsilon] = _Point(own, search)
+    return points
+
+
+def _share(points: dict[float, _Point]) -> None:
+    """Any plan serves every budget that it fits, and a bound holds for every smaller budget."""
+    for (epsilon, (_, search)), (other, (_, source)) in permutations(points.items(), 2):
+        if source.best is not None:
+            search.offer(source.best)
+        if other > epsilon:
+            search.raise_bound(source.bound)
+        search.stop = None if search.done else search.stop
 
 
 def frontier(
@@ -98,8 +133,8 @@ def frontier(
 ) -> Frontier:
     """Solve the robust problem at each of `epsilons`, handing columns and plans on from point to point.
 
-    Without `epsilons` it takes `points` values from 0 to the ε of the least delay at any cost, closer together
-    near 0, where the frontier bends. `time_limit` is for the whole sweep.
+    Without `epsilons` it takes `points` values from 0 to the ε of the least delay at any cost, in equal ratios
+    after 0, since the frontier bends there. `time_limit` is for the whole sweep.
     """
     wanted = None if epsilons is None else list(epsilons)
     for epsilon in wanted or ():
@@ -122,22 +157,24 @@ def frontier(
         first = run.result(None, None)
         if cheapest is None or cheapest.best is None:
             return Frontier(first, ())
-        solved: dict[float, Search] = {}
-        results = {}
+        solved: dict[float, _Point] = {}
         if wanted is None:
-            top = _least_delay(run, cheapest, 1 / points)
-            most = (top.problem.budget or 0) / max(cheapest.value, 1e-9) - 1 if cheapest.value else 0.0
-            solved[most], results[most] = top, run.result(most, top)
-            wanted = [float(f"{epsilon:.2g}") for epsilon in most * np.linspace(0, 1, points)[:-1] ** 2.5]
+            most, solved[most] = _least_delay(run, cheapest, 1 / points)
+            steps = np.geomspace(min(0.0025, most / 30), most, points - 1)[:-1] if most > 0 else ()
+            wanted = [0.0, *(float(f"{epsilon:.2g}") for epsilon in steps)]
         waiting = sorted(set(wanted) - set(solved))
-        for done, epsilon in enumerate(waiting):
-            search = run.robust(
-                (1 + epsilon) * cheapest.value,
-                *(solved[other] for other in sorted(solved) if other < epsilon),
-            )
-            for other in solved:
-                if other > epsilon:
-                    search.raise_bound(solved[other].bound)
-            run.solve(search, 1 / (len(waiting) - done))
-            solved[epsilon], results[epsilon] = search, run.result(epsilon, search)
-    return Frontier(first, tuple(results[epsilon] for epsilon in sorted(results)))
+        threaded = method == "bp"  # Pyomo redirects the process's output while it solves
+        chains = [waiting[::2], waiting[1::2]] if threaded else [waiting]
+        for chain in on_two_cores(partial(_solve_chain, run, cheapest.value), chains, threaded):
+            solved |= chain
+        _share(solved)
+        # Time that the easy points left over goes to those that ran out of it.
+        cut_short = [point for point in solved.values() if point.search.stop == StopReason.TIME_LIMIT]
+        for done, (own, search) in enumerate(cut_short):
+            own.solve(search, 1 / (len(cut_short) - done))
+        _share(solved)
+        results = (
+            replace(own.result(epsilon, search), seconds=search.seconds)
+            for epsilon, (own, search) in sorted(solved.items())
+        )
+        return Frontier(first, tuple(results))

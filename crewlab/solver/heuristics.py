@@ -40,7 +40,7 @@ def greedy(search: Search, pricer: Pricer) -> None:
     for worth in 1 + 0.02 * 1.6 ** np.arange(24):
         prices.leg[:] = 0
         prices.leg[left.legs] = worth * network.block[left.legs]
-        found = Columns(network, pricer.price(prices, left.taken).steps)
+        found = Columns(network, pricer.price(prices, left.taken, exact=False).steps)
         search.columns += found
         plan += found[
             disjoint(left, found, np.argsort(found.cost / (prices.leg @ found.cover), kind="stable"))

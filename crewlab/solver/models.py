@@ -103,15 +103,14 @@ def run_model(model: pyo.ConcreteModel, solver: str, gap: float, monitor: Monito
     if solver == "gurobi":
         with gurobi_errors():
             results = SolverFactory("gurobi_persistent").solve(model, **options)
+        if results.termination_condition == TerminationCondition.interrupted:  # Gurobi hears Ctrl-C itself
+            monitor.interrupt()
     else:
         highs = SolverFactory("highs")
         highs.set_instance(model)
         # Pyomo has no public way to stop HiGHS, and Ctrl-C must.
         highs._solver_model.cbMipInterrupt.subscribe(lambda event: event.interrupt(not monitor.remaining))
         results = highs.solve(model, **options)
-    monitor.interrupted |= (
-        results.termination_condition == TerminationCondition.interrupted and solver == "gurobi"
-    )
     if results.solution_status not in (SolutionStatus.optimal, SolutionStatus.feasible):
         return None, results
     results.solution_loader.load_vars()

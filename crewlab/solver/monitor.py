@@ -37,6 +37,13 @@ class Monitor:
         self.rows: list[dict[str, Any]] = []
         self._progress = progress
         self._printed = -math.inf
+        self._parent, self._label = self, ""
+
+    def child(self, label: str) -> Monitor:
+        """A clock and a log of its own, within this monitor's time."""
+        child = Monitor(self.remaining, self._progress)
+        child._parent, child._label = self, label
+        return child
 
     @property
     def seconds(self) -> float:
@@ -44,11 +51,14 @@ class Monitor:
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self.interrupted else max(self.deadline - time.monotonic(), 0.0)
+        return 0.0 if self._parent.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+    def interrupt(self) -> None:
+        self._parent.interrupted = True
 
     def check(self) -> None:
         if self.remaining <= 0:
-            raise Stopped(StopReason.INTERRUPTED if self.interrupted else StopReason.TIME_LIMIT)
+            raise Stopped(StopReason.INTERRUPTED if self._parent.interrupted else StopReason.TIME_LIMIT)
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:
@@ -64,15 +74,15 @@ class Monitor:
     def catching_interrupts(self) -> Iterator[None]:
         """Turn Ctrl-C into a stop at the next check, so that it never lands in the middle of an update."""
 
-        def interrupt(*_: object) -> None:
+        def on_signal(*_: object) -> None:
             if self.interrupted:
                 raise KeyboardInterrupt
-            self.interrupted = True
+            self.interrupt()
 
         if threading.current_thread() is not threading.main_thread():
             yield
             return
-        previous = signal.signal(signal.SIGINT, interrupt)
+        previous = signal.signal(signal.SIGINT, on_signal)
         try:
             yield
         finally:
@@ -85,14 +95,17 @@ class Monitor:
         self.show(problem, bound, best)
 
     def show(self, problem: str, bound: float, best: float, last: bool = False) -> None:
-        if not self._progress or (self.seconds - self._printed < _SECONDS_BETWEEN_LINES and not last):
+        screen = self._parent
+        if not self._progress or (screen.seconds - screen._printed < _SECONDS_BETWEEN_LINES and not last):
             return
         stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # Jupyter paints stderr as an error
-        if self._printed < 0:
-            print(f"{'seconds':>8}  {'problem':<9}{'bound':>14}{'best plan':>14}{'gap':>9}", file=stream)
-        self._printed = self.seconds
+        lines = f"{'seconds':>8}  {'problem':<11}{'bound':>14}{'best plan':>14}{'gap':>9}\n" * (
+            screen._printed < 0
+        )
+        screen._printed = screen.seconds
         plan = f"{best:14,.2f}{relative_gap(best, bound):9.2%}" if math.isfinite(best) else f"{'none':>14}"
-        print(f"{self._printed:8.1f}  {problem:<9}{bound:14,.2f}{plan}", file=stream, flush=True)
+        stream.write(f"{lines}{screen._printed:8.1f}  {self._label or problem:<11}{bound:14,.2f}{plan}\n")
+        stream.flush()
 
     def log(self) -> pd.DataFrame:
         table = pd.DataFrame(self.rows, columns=list(LOG_COLUMNS))

@@ -16,7 +16,7 @@ from crewlab.network.pool import Pool
 from crewlab.network.timetable import Floats, Ints
 from crewlab.network.values import Prices
 from crewlab.solver.monitor import Monitor
-from crewlab.solver.pricing import IMPROVING, Priced, allowed
+from crewlab.solver.pricing import IMPROVING, Priced, allowed, best_first, spread
 
 SELECTIONS = ("greedy", "knapsack")
 _BATCH = 1_000_000
@@ -27,7 +27,8 @@ class PoolPricing:
     """Price by scanning `pool`, or all legal pairings if none is given.
 
     Each round takes at most `max_columns` improving pairings that together fit the budget: in order of reduced
-    cost ("greedy"), or the best such set ("knapsack"). Every `drop_every` rounds, columns whose reduced cost is
+    cost, passing over near copies of those taken ("greedy"), or the best such set ("knapsack").
+    Every `drop_every` rounds, columns whose reduced cost is
     over `drop_above` minutes leave the master.
     """
 
@@ -117,27 +118,50 @@ class PoolPricer:
         for rows, values in self._scanned(prices, below):
             yield self.pool._steps[rows], values
 
-    def price(self, prices: Prices, banned: Set[bytes], budget: float | None = None) -> Priced:
-        pool, most = self.pool, self.options.max_columns
-        exact = self.options.select == "knapsack" and budget is not None
-        batches = []
+    def _improving(self, prices: Prices, banned: Set[bytes]) -> Iterator[tuple[Ints, Floats]]:
+        openers = [np.frombuffer(key, np.int64)[0] for key in banned]
         for rows, values in self._scanned(prices, IMPROVING):
-            size = most + len(banned)
-            places = _contenders(values, pool.cost[rows], size) if exact else _lowest(values, size)
-            places = places[allowed(pool._steps[rows[places]], banned)]
-            batches.append((rows[places], values[places]))
-        rows, values = (np.concatenate(parts) for parts in zip(*batches, strict=True))
-        order = _contenders(values, pool.cost[rows], most) if exact else _lowest(values, most)
-        rows, values = rows[order], values[order]
-        chosen = np.arange(len(rows))
-        if budget is not None and len(rows):
-            chosen = chosen[np.cumsum(pool.cost[rows]) <= budget][:most]
-            if exact and len(chosen) < min(len(rows), most):
-                from crewlab.solver.models import solve_pricing
+            usable = ~np.isin(self.pool._steps[rows, 0], openers) if banned else np.ones(len(rows), bool)
+            usable[~usable] = allowed(self.pool._steps[rows[~usable]], banned)
+            yield rows[usable], values[usable]
 
-                chosen = solve_pricing(values, pool.cost[rows], budget, most, self.solver, self.monitor)
-            chosen = chosen if len(chosen) else np.array([0])  # the LP may need a part of one that cannot fit
-        return Priced(pool._steps[rows[chosen]], prices, values.min(initial=0.0))
+    def _best_of_each_opening(self, rows: Ints, values: Floats) -> Ints:
+        """The pool lists pairings with the same first duty together."""
+        opens = np.diff(self.pool._steps[rows, 0], prepend=-1) != 0
+        opening = np.cumsum(opens) - 1
+        best = np.flatnonzero(values == np.minimum.reduceat(values, np.flatnonzero(opens))[opening])
+        return best[np.diff(opening[best], prepend=-1) != 0]
+
+    def price(
+        self, prices: Prices, banned: Set[bytes], budget: float | None = None, exact: bool = True
+    ) -> Priced:
+        pool, most, knapsack = self.pool, self.options.max_columns, self.options.select == "knapsack"
+        batches = [(np.empty(0, np.int64), np.empty(0))]
+        for rows, values in self._improving(prices, banned):
+            places = (
+                _contenders(values, pool.cost[rows], most)
+                if knapsack
+                else self._best_of_each_opening(rows, values)
+            )
+            batches.append((rows[places], values[places]))
+        rows, values = best_first(batches)
+        if not len(rows):
+            return Priced(pool._steps[rows], prices, 0.0)
+        if knapsack:
+            places = _contenders(values, pool.cost[rows], most)
+        else:
+            places = np.flatnonzero(spread(pool._network, pool._steps[rows], values, prices)[0])
+        chosen = places[np.cumsum(pool.cost[rows[places]]) <= (np.inf if budget is None else budget)][:most]
+        if knapsack and budget is not None and len(chosen) < min(len(places), most):
+            from crewlab.solver.models import solve_pricing
+
+            chosen = places[
+                solve_pricing(
+                    values[places], pool.cost[rows[places]], budget, most, self.solver, self.monitor
+                )
+            ]
+        # The LP may need a part of a pairing that cannot fit whole.
+        return Priced(pool._steps[rows[chosen] if len(chosen) else rows[:1]], prices, values[0])
 
     def stale(self, reduced_costs: Floats, rows: int, iteration: int) -> NDArray[np.bool_]:
         return (reduced_costs > self.options.drop_above) & (iteration % self.options.drop_every == 0)

@@ -20,6 +20,7 @@ from crewlab.solver.problem import keys_of
 
 IMPROVING = -1e-6  # a reduced cost under this is worth a column; it lies outside the LP solvers' tolerance
 _WIDTHS = (4, 32, 256)
+_MOST_LABELS = 8_000_000
 _PASSES = 12
 _ENOUGH_FROM_A_WALK = 500
 
@@ -38,8 +39,10 @@ class Priced(NamedTuple):
 class Pricer(Protocol):
     """A source of pairings."""
 
-    def price(self, prices: Prices, banned: Set[bytes], budget: float | None = None) -> Priced:
-        """Returns no pairing only if none improves."""
+    def price(
+        self, prices: Prices, banned: Set[bytes], budget: float | None = None, exact: bool = True
+    ) -> Priced:
+        """If `exact`, it returns no pairing only where none improves."""
 
     def under(self, prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
         """Every pairing whose reduced cost is under `below`, in batches of (steps, reduced costs)."""
@@ -64,7 +67,6 @@ def allowed(steps: Ints, banned: Set[bytes]) -> NDArray[np.bool_]:
 def _spread(
     start: Ints, legs: Ints, values: Floats, prices: Floats, lowered: Floats, keep: NDArray[np.bool_]
 ) -> None:
-    """Keep each pairing that still improves at the `lowered` prices, and lower its legs until it does not."""
     for pairing in range(len(values)):
         value, total = values[pairing], 0.0
         for leg in legs[start[pairing] : start[pairing + 1]]:
@@ -76,48 +78,63 @@ def _spread(
                 lowered[leg] *= max(1 + value / total, 0.0)
 
 
+def spread(network: Network, steps: Ints, values: Floats, prices: Prices) -> tuple[NDArray[np.bool_], Floats]:
+    """The best pairings all share the dearest legs. So keep each, in order, only if it still improves once those
+    before it have lowered their legs' prices until they do not. Returns which are kept, and the lowered prices."""
+    pairing, legs = network.covers(steps)
+    lowered, keep = prices.leg.copy(), np.empty(len(steps), bool)
+    _spread(np.searchsorted(pairing, np.arange(len(steps) + 1)), legs, values, prices.leg, lowered, keep)
+    return keep, lowered
+
+
 class NetworkPricer:
     """Exact labelling over the duty network. It never lists all pairings."""
 
     def __init__(self, network: Network, monitor: Monitor) -> None:
         self.network, self.monitor = network, monitor
 
-    def price(self, prices: Prices, banned: Set[bytes], budget: float | None = None) -> Priced:
-        """The best pairings all share the dearest legs. So lower those legs' prices and label again: the columns
-        spread over the whole schedule, and the prices end where nothing improves, which gives a tight bound."""
-        found = [self.network.no_pairings()]
-        for _ in range(_PASSES):
-            steps, values, floor = self._best(prices, banned)
-            if not len(steps):
-                break
-            pairing, legs = self.network.covers(steps)
-            lowered, keep = prices.leg.copy(), np.empty(len(steps), bool)
-            _spread(
-                np.searchsorted(pairing, np.arange(len(steps) + 1)), legs, values, prices.leg, lowered, keep
-            )
+    def price(
+        self, prices: Prices, banned: Set[bytes], budget: float | None = None, exact: bool = True
+    ) -> Priced:
+        """Label, lower the prices of the legs used, and label again: the columns spread over the whole schedule,
+        and the prices end where nothing improves, which gives a tight bound."""
+        found = []
+        for number in range(_PASSES):
+            steps, values, floor = self._best(prices, banned, _WIDTHS[: 3 if exact else 2])
+            if exact and not (number or len(steps) or floor == 0):
+                steps, values, floor = self._settle(prices, banned)
+            keep, lowered = spread(self.network, steps, values, prices)
             found.append(steps[keep])
             if np.array_equal(lowered, prices.leg):
                 break
             prices = prices._replace(leg=lowered)
         return Priced(np.concatenate(found), prices, floor)
 
-    def _best(self, prices: Prices, banned: Set[bytes]) -> tuple[Ints, Floats, float]:
+    def _best(
+        self, prices: Prices, banned: Set[bytes], widths: tuple[int, ...]
+    ) -> tuple[Ints, Floats, float]:
         choices = best_choices(self.network, prices)
-        for width in _WIDTHS:
+        for width in widths:
             self.monitor.check()
             label = partial(label_pairings, self.network, prices, choices, below=IMPROVING, width=width)
             found = on_two_cores(label, range(len(prices.base)), self.network.is_large)
             steps, values = best_first([(steps, values) for steps, values, _ in found])
-            floor = min(values.min(initial=0.0), *(lost for _, _, lost in found))
+            lost = min(lost for _, _, lost in found)
             usable = allowed(steps, banned)
             if self.network.limits.long_memory:
                 usable &= self.network.measure(steps).keeps_long_rules
-            if usable.any() or floor == 0:
-                return steps[usable], values[usable], floor
-        return self._walk(prices, banned, floor)
+            if usable.any() or lost == np.inf:
+                break
+        return steps[usable], values[usable], min(values.min(initial=0.0), lost)
+
+    def _settle(self, prices: Prices, banned: Set[bytes]) -> tuple[Ints, Floats, float]:
+        """Labelling found nothing, but proved nothing: it ran out of room, or met pairings that are banned or illegal."""
+        steps, values, floor = self._best(
+            prices, banned, (min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg)),)
+        )
+        return (steps, values, floor) if len(steps) or floor == 0 else self._walk(prices, banned, floor)
 
     def _walk(self, prices: Prices, banned: Set[bytes], floor: float) -> tuple[Ints, Floats, float]:
-        """Labelling found only pairings that are banned or illegal, and they may have hidden others."""
         found, size = [], 0
         for steps, values in self.under(prices, IMPROVING):
             usable = np.flatnonzero(allowed(steps, banned))

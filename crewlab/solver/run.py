@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -89,10 +90,18 @@ class Run:
         self.schedule, self.rules, self.scenarios, self.options = schedule, rules, scenarios, options
         self.monitor = Monitor(options.time_limit, progress)
         self.uncovered = pd.DataFrame({"leg": [], "reason": []}, dtype="str")
+        self.pricer: Pricer
         self.cheapest: Search | None = None
         self.stop: StopReason | None = None  # why the run ended before it had a problem to solve
         self.notes: list[str] = []
-        self._reported = (0, 0.0)
+
+    def fork(self, label: str) -> Run:
+        """The same run with a clock, log and notes of its own, for one point of a frontier."""
+        assert self.cheapest is not None
+        fork = copy.copy(self)
+        fork.monitor, fork.notes = self.monitor.child(label), list(self.notes)
+        fork.pricer = NetworkPricer(self.cheapest.problem.network, fork.monitor)
+        return fork
 
     @contextmanager
     def running(self) -> Iterator[None]:
@@ -121,12 +130,12 @@ class Run:
         options, monitor = self.options, self.monitor
         new_simplex(options.solver)  # a missing solver should fail now, not after the first LP
         try:
-            network, pricer = self._network_and_pricer()
+            network, self.pricer = self._network_and_pricer()
             covering = cover_all(network, monitor)
             problem = Problem.whole(network, np.unique(covering.cover.indices))
             self.uncovered = uncovered_table(network, problem.legs)
             search = self.cheapest = Search(
-                problem, pricer, options.solver, monitor, options.gap, int(options.seed)
+                problem, self.pricer, options.solver, monitor, options.gap, int(options.seed)
             )
             start.feed(search)
             if options.sampled:
@@ -177,7 +186,7 @@ class Run:
         problem = replace(self.cheapest.problem, budget=budget, cost_weight=cost_weight)
         search = Search(
             problem,
-            self.cheapest.pricer,
+            self.pricer,
             self.options.solver,
             self.monitor,
             self.options.gap,
@@ -234,7 +243,7 @@ class Run:
         )
 
     def result(self, epsilon: float | None, robust: Search | None) -> Result:
-        """The result of the cheapest problem, or of a robust one. Its log and seconds run from the last result."""
+        """The result of the cheapest problem, or of a robust one."""
         cheapest, figures = self.cheapest, dict[str, Any]()
         searches = [search for search in (cheapest, robust) if search is not None]
         stop = next(
@@ -256,9 +265,6 @@ class Run:
                 figures |= {"gap": relative_gap(last.value, last.proven)}
                 if robust is not None:
                     figures |= self._checked(robust, last.best) | {"budget": robust.problem.budget}
-        rows, since = self._reported
-        log = self.monitor.log().iloc[rows:].reset_index(drop=True)
-        self._reported = (rows + len(log), self.monitor.seconds)
         return Result(
             status=status,
             stop_reason=stop or StopReason.GAP_REACHED,
@@ -269,8 +275,8 @@ class Run:
             rules=self.rules,
             scenarios=self.scenarios,
             uncovered=self.uncovered,
-            log=log.assign(seconds=log["seconds"] - since),
-            seconds=self.monitor.seconds - since,
+            log=self.monitor.log(),
+            seconds=self.monitor.seconds,
             effort={search.problem.name: search.effort() for search in searches},
             settings=self.options.settings(),
             notes=tuple(self.notes),

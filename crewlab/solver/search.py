@@ -144,7 +144,7 @@ class Search:
         self.monitor.show(self.problem.name, self.leader.bound, self.leader.value)
 
     def begin(self) -> None:
-        self._began = time.monotonic() - self.seconds
+        self._began, self.root_effort = time.monotonic() - self.seconds, None
 
     def end_root(self) -> None:
         self.seconds = time.monotonic() - self._began
@@ -183,11 +183,11 @@ class Search:
         """Column generation. Yields after each round, with the best proof so far, and ends when the LP is solved:
         by simplex, or by interior point to the relative gap `interior`."""
         best, tolerance = None, interior / 4 if self.whole and known > -math.inf else 1e-2 * bool(interior)
+        before = math.inf
         while True:
             solution = master.solve(tolerance)
-            priced = self.pricer.price(
-                master.prices(solution.duals), master.pinned | self.problem.taken, self.problem.budget
-            )
+            banned, prices = master.pinned | self.problem.taken, master.prices(solution.duals)
+            priced = self.pricer.price(prices, banned, self.problem.budget, exact=self.whole is None)
             bound = master.bound(solution.duals, priced.prices, priced.floor)
             if best is None or bound >= best.bound:
                 best = Relaxation(solution, bound, priced.prices)
@@ -198,7 +198,9 @@ class Search:
             self.record(
                 "iteration", iteration=self.iterations, columns=len(master.columns), lp=solution.value
             )
-            if gap <= max(interior, TOLERANCE / 10) or not (len(new) or tolerance > interior / 4):
+            crawling = gap <= 4 * interior and before - solution.value < interior / 4 * solution.value
+            before = solution.value
+            if gap <= max(interior, TOLERANCE / 10) or crawling or not (len(new) or tolerance > interior / 4):
                 if solution.shortfall < max(1e-6, 10 * tolerance) or master.penalty > 1e9:
                     return
                 master.raise_penalty()
