@@ -33,12 +33,12 @@ USUAL_WAY_SECONDS = 60
 
 
 def targets() -> Iterator[Row]:
-    """`cg-bc` gets as long as `bp` took, or a minute if that is more, and never more than the target."""
+    """`cg-bc` gets as long as `bp` took, from one to three minutes, and never more than the target."""
     yield "problem", "legs", "target", "bp", "time, memory", "first plan", "cg-bc"
     for name, epsilon, model, gap, seconds in TARGETS:
         options = {"epsilon": epsilon, "delay_model": model, "gap": gap}
         ours = apart(solve, name, seconds, options)
-        other = apart(solve, name, min(max(ours.seconds, 60), seconds), options | {"method": "cg-bc"})
+        other = apart(solve, name, min(max(ours.seconds, 60), seconds, 180), options | {"method": "cg-bc"})
         published, outcome = published_cost(name), ours.answer
         yield (
             f"{label(name)}, " + ("cheapest" if epsilon is None else f"ε = {epsilon:.0%}, `{model}`"),

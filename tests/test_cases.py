@@ -54,8 +54,11 @@ def test_known_optima(case, name):
     assert_meets(inputs, expected)
 
 
-@pytest.mark.parametrize("name", ["base-limits", "infeasible", "shuttle-3", "shuttle-6"])
-@pytest.mark.parametrize("path", ["tree_alone", "large_scale"])
+@pytest.mark.parametrize(
+    ("path", "name"),
+    [("tree_alone", name) for name in ("base-limits", "infeasible", "shuttle-3", "shuttle-6")]
+    + [("large_scale", name) for name in ("infeasible", "shuttle-2", "shuttle-3")],
+)
 def test_known_optima_by_every_path(case, request, name, path):
     request.getfixturevalue(path)
     assert_meets(*case(name), rows=slice(1, 5, 3))

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.solver.heuristics import best_of_the_likely, disjoint, relax
+from crewlab.solver.heuristics import best_of_the_likely, disjoint, relax, round_off
 from crewlab.solver.master import Master
 from crewlab.solver.problem import Columns
 from crewlab.solver.search import TUNING, Relaxation, Search
@@ -62,6 +62,8 @@ def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> No
     while depth.legs:
         if depth.legs >= last_legs:
             last, seen = depth, []
+        if depth.legs >= 2 * TUNING.window_legs:  # something to show if a long dive is stopped
+            round_off(search, depth.plan, depth.master.columns, depth.relaxation.solution.x)
         usual = (depth.value - top.value + noise) / max(top.legs - depth.legs, TUNING.last_legs)
         hurried, began = share > _SHARE, time.monotonic()
         tries: list[tuple[float, int, _Depth]] = []

@@ -8,7 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from crewlab.network.pairings import no_prices
-from crewlab.network.timetable import Ints
+from crewlab.network.timetable import Floats, Ints
 from crewlab.solver.integer import solve_integer
 from crewlab.solver.master import Master
 from crewlab.solver.pricing import Pricer
@@ -49,6 +49,20 @@ def greedy(search: Search, pricer: Pricer) -> None:
         if not len(left.legs):
             break
     search.offer(plan if search.best is None else plan + search.best)
+
+
+def round_off(search: Search, plan: Columns, columns: Columns, x: Floats) -> None:
+    """Finish `plan` with what an LP uses most, then with the cheapest of its columns for each minute they add."""
+    left, block = search.problem.after(plan), search.problem.network.block
+    plan += columns[disjoint(left, columns, np.argsort(-x, kind="stable")[: np.count_nonzero(x > 0.1)])]
+    columns = columns if search.best is None else columns + search.best
+    while len((left := search.problem.after(plan)).legs):
+        added = block[left.legs] @ columns.cover[left.legs]
+        order = np.argsort(columns.cost / (added + 1e-9), kind="stable")[: np.count_nonzero(added) // 20 + 1]
+        if not len(chosen := disjoint(left, columns, order)):
+            return
+        plan += columns[chosen]
+    search.offer(plan)
 
 
 def likely_columns(

@@ -128,7 +128,7 @@ class NetworkPricer:
         return steps[usable], values[usable], min(values.min(initial=0.0), lost)
 
     def _settle(self, prices: Prices, banned: Set[bytes]) -> tuple[Ints, Floats, float]:
-        """Labelling found nothing, but proved nothing: it ran out of room, or met pairings that are banned or illegal."""
+        """Labelling neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
         steps, values, floor = self._best(
             prices, banned, (min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg)),)
         )
