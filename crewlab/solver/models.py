@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,11 @@ from crewlab.plan import Plan
 from crewlab.solver.monitor import Monitor
 from crewlab.solver.problem import Columns, Problem
 from crewlab.solver.simplex import check_solver, gurobi_errors
+
+# Pyomo warns of the status that HiGHS has when we stop it, and then reads its solution all the same.
+logging.getLogger("pyomo.contrib.solver.solvers.highs").addFilter(
+    lambda line: "kInterrupt" not in line.getMessage()
+)
 
 
 def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:

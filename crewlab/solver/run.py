@@ -33,6 +33,8 @@ from crewlab.solver.search import Search
 from crewlab.solver.simplex import SOLVERS, new_simplex
 from crewlab.solver.start import Start, same_network
 
+_CLOSING_SECONDS_A_LEG = 2.5e-4
+
 
 def check_number(name: str, value: object) -> None:
     if isinstance(value, bool) or not isinstance(value, Real) or not 0 <= float(value) < math.inf:
@@ -89,6 +91,8 @@ class Run:
     ) -> None:
         self.schedule, self.rules, self.scenarios, self.options = schedule, rules, scenarios, options
         self.monitor = Monitor(options.time_limit, progress)
+        if options.time_limit:  # checking and saving the answer count too
+            self.monitor.deadline -= min(_CLOSING_SECONDS_A_LEG * len(schedule), options.time_limit / 2)
         self.uncovered = pd.DataFrame({"leg": [], "reason": []}, dtype="str")
         self.pricer: Pricer
         self.cheapest: Search | None = None
