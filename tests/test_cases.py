@@ -94,7 +94,8 @@ def test_cg_bc_claims_only_the_lp_bound(case, solver):
 
 def test_hawaiian_376_count_and_root_bounds(case):
     from crewlab.solver.methods import solve_root
-    from crewlab.solver.run import Options, Run
+    from crewlab.solver.options import Options
+    from crewlab.solver.run import Run
     from crewlab.solver.start import Start
 
     inputs, known = case("hawaiian-376", "known.json")

@@ -13,7 +13,8 @@ from crewlab.network import duties
 from crewlab.solver.methods import solve_root
 from crewlab.solver.models import build_master
 from crewlab.solver.monitor import Monitor
-from crewlab.solver.run import Options, Run
+from crewlab.solver.options import Options
+from crewlab.solver.run import Run
 from crewlab.solver.start import Start
 
 CASES = Path(__file__).parent / "cases"
@@ -157,7 +158,7 @@ def test_infeasibility_names_the_limit_that_causes_it(shuttle):
     assert "at most 2 pairings from IST" in solve(*read("infeasible")).cause
     result = solve(shuttle[0], shuttle[1].replace(base_limits={"IST": (0, 1), "ESB": (0, 500)}))
     assert result.status == "infeasible"
-    assert result.cause.endswith("base_limits: at most 1 pairings from IST")
+    assert result.cause.endswith("base_limits: at most 1 pairing from IST")
 
 
 def test_uncovered_legs_come_with_their_reasons(shuttle):

@@ -13,8 +13,10 @@ from crewlab.schedule import Schedule
 from crewlab.solver.heuristics import likely_columns
 from crewlab.solver.methods import solve_root
 from crewlab.solver.monitor import Stopped
+from crewlab.solver.options import Options, check_number
 from crewlab.solver.pool_pricing import PoolPricing
-from crewlab.solver.run import Options, Run, check_number
+from crewlab.solver.report import result_of
+from crewlab.solver.run import Run
 from crewlab.solver.start import Start
 
 if TYPE_CHECKING:
@@ -67,7 +69,7 @@ def solve(
                 robust = run.robust((1 + epsilon) * cheapest.value)
                 earlier.feed(robust)
                 run.solve(robust)
-        return run.result(epsilon, robust)
+        return result_of(run, epsilon, robust)
 
 
 def master_model(result: Result, columns: int = 1500) -> ConcreteModel:

@@ -18,7 +18,9 @@ from crewlab.result import Result, StopReason
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.solver.run import Options, Run, check_number
+from crewlab.solver.options import Options, check_number
+from crewlab.solver.report import result_of
+from crewlab.solver.run import Run
 from crewlab.solver.search import Search
 from crewlab.solver.start import Start
 from crewlab.summaries import points_table
@@ -154,7 +156,7 @@ def frontier(
         if cheapest := run.begin(Start(None)):
             cheapest.aim = min(gap, 1e-4)
             run.solve(cheapest, 2 / (len(wanted or range(points)) + 2))
-        first = run.result(None, None)
+        first = result_of(run, None, None)
         if cheapest is None or cheapest.best is None:
             return Frontier(first, ())
         solved: dict[float, _Point] = {}
@@ -174,7 +176,7 @@ def frontier(
             own.solve(search, 1 / (len(cut_short) - done))
         _share(solved)
         results = (
-            replace(own.result(epsilon, search), seconds=search.seconds)
+            replace(result_of(own, epsilon, search), seconds=search.seconds)
             for epsilon, (own, search) in sorted(solved.items())
         )
         return Frontier(first, tuple(results))
