@@ -8,7 +8,7 @@ from benchmarks.harness import OUT, Measured, Row, apart
 from benchmarks.problems import solve
 
 LEGS, SCENARIOS, FACTORS = 376, 90, (1, 2, 5, 10)
-GAP, SECONDS = 0.02, 300
+GAP, SECONDS = 0.02, 180
 
 
 def _plot(series: dict[str, dict[int, Measured]]) -> None:

@@ -13,20 +13,25 @@ from crewlab.solver.monitor import Stopped
 from crewlab.solver.problem import Columns
 from crewlab.solver.search import TUNING, Relaxation, Search
 
-_LISTED_FOR_CUTS = 1_000_000
+_LISTED_FOR_CUTS = (40_000, 200_000, 1_000_000)
 
 
 def raise_by_cuts(search: Search, master: Master, root: Relaxation, target: float) -> None:
-    """Raise the bound towards `target` with cuts over as long a list as is practical: a plan is either within
+    """Raise the bound towards `target` with cuts over ever longer lists: a plan is either within
     that list, or worth more than its edge."""
     below = 1.2 * (min(target, search.problem.ceiling) - root.bound)
     with suppress(Stopped), search.monitor.share(0.4):
-        if below > 0 and (widest := search.widest_listing(root, below, _LISTED_FOR_CUTS)):
-            for bound in ListedLP(search, widest[0], master.columns).tighten(root.bound + widest[1]):
+        for most in _LISTED_FOR_CUTS:
+            if below <= 0 or not (widest := search.widest_listing(root, below, most)):
+                continue
+            edge = root.bound + widest[1]
+            for bound in ListedLP(search, widest[0], master.columns).tighten(edge):
                 search.raise_bound(bound)
                 search.record("node")
                 if search.done:
                     return
+            if bound < edge or widest[1] == below:
+                return  # a longer list would not help
 
 
 def close(search: Search, master: Master, relaxation: Relaxation) -> float:

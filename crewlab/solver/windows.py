@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from crewlab.network.formulas import DUTY_SHIFT
 from crewlab.network.jit import on_two_cores
 from crewlab.solver.dive import dive
-from crewlab.solver.heuristics import relax
+from crewlab.solver.heuristics import best_of_the_likely, relax
 from crewlab.solver.master import Master
 from crewlab.solver.monitor import Stopped
 from crewlab.solver.problem import Columns
@@ -58,8 +58,12 @@ def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -
         if len(part.problem.legs):
             master, relaxation = relax(part, columns[kept.cover.sum(axis=1) @ columns.cover == 0], 1e-4, 15)
             part.raise_bound(relaxation.bound)
-            if not part.done:
-                dive(part, master, relaxation, len(part.problem.legs))
+            # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
+            legs, half_gap = len(part.problem.legs), (part.value - relaxation.bound) / 2
+            if not part.done and part.listing(relaxation, half_gap, 10 * legs) is None:
+                dive(part, master, relaxation, legs)
+            elif not part.done:
+                best_of_the_likely(part, master, relaxation)
     return plan[free] if part.best is None else part.best
 
 
