@@ -27,11 +27,16 @@ class Measured(NamedTuple):
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
 
+def _peak_bytes() -> int:
+    if sys.platform == "linux":  # where getrusage would count the parent's peak as well
+        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+
+
 def _timed(work: Callable[..., Any], *arguments: object) -> Measured:
     began = time.perf_counter()
     answer = work(*arguments)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Measured(answer, time.perf_counter() - began, peak / 1e9)
+    return Measured(answer, time.perf_counter() - began, _peak_bytes() / 1e9)
 
 
 def apart(work: Callable[..., Any], *arguments: object) -> Measured:

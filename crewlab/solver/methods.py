@@ -26,25 +26,41 @@ def solve_root(search: Search) -> tuple[Master, Relaxation]:
     return master, root
 
 
+def _search_for_plans(search: Search, master: Master, root: Relaxation) -> None:
+    lenient = with_soft_budget(search, root)
+    dive(lenient, master, root, TUNING.last_legs)
+    windows = improve(lenient, master, root)
+    # The windows' first gains are cheap. After them, the bound is as likely as the plan to be at fault.
+    if list(islice(windows, len(search.problem.legs) // TUNING.window_legs)) and not search.done:
+        raise_by_cuts(search, master, root, lenient.cutoff)
+    list(windows)
+
+
+def _try_to_close(search: Search, master: Master, root: Relaxation) -> None:
+    if not TUNING.closing_columns or search.done:
+        return
+    if search.listing(root, search.cutoff - root.bound, 4 * len(search.problem.legs)) is None:
+        best_of_the_likely(search, master, root)  # a better plan makes the list shorter
+    if not search.done:
+        search.raise_bound(close(search, master, root))
+
+
 def branch_and_price(search: Search) -> None:
     master, root = solve_root(search)
     legs = len(search.problem.legs)
     if root.bound >= search.problem.ceiling:
         return
-    # Even where a wide gap is asked for: the first plans are crude, and a dive is quick.
-    if legs > TUNING.last_legs and not search.within(min(search.gap, 1e-4)):
-        lenient = with_soft_budget(search, root)
-        dive(lenient, master, root, TUNING.last_legs)
-        windows = improve(lenient, master, root)
-        # The windows' first gains are cheap. After them, the bound is as likely as the plan to be at fault.
-        if len(list(islice(windows, legs // TUNING.window_legs))) and not search.done:
-            raise_by_cuts(search, master, root, lenient.cutoff)
-        list(windows)
-    if TUNING.closing_columns and not search.done:
-        if search.listing(root, search.cutoff - root.bound, 4 * legs) is None:
-            best_of_the_likely(search, master, root)
-        if not search.done:
-            search.raise_bound(close(search, master, root))
+    # Delays leave few ties, so at moderate sizes the pairings of least reduced cost hold a good robust plan.
+    small = legs <= TUNING.last_legs
+    if small or (search.problem.budget is not None and legs < 2 * TUNING.window_legs):
+        _try_to_close(search, master, root)
+        if search.done:
+            return
+    if not small:
+        # Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget.
+        if not search.within(min(search.gap, 1e-4)):
+            _search_for_plans(search, master, root)
+        _try_to_close(search, master, root)
     branch(search, master)
 
 
