@@ -1,3 +1,3 @@
-from crewlab.cli import main
+from crewlab.cli import run
 
-raise SystemExit(main())
+run()

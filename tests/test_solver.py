@@ -2,6 +2,7 @@
 
 import os
 import signal
+import threading
 from pathlib import Path
 
 import numpy as np
@@ -293,3 +294,22 @@ def test_costs_too_large_to_prove_anything_with_are_refused(shuttle):
         solve(shuttle[0], shuttle[1].replace(duty_rule=lambda duties: duties["legs"] * 1e10))
     with pytest.raises(crewlab.InputError, match="hotel_cost"):
         shuttle[1].replace(hotel_cost=1e8)
+
+
+def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkeypatch):
+    import highspy
+
+    from crewlab.solver.integer import solve_integer
+
+    run, release = Run(*shuttle, Options(), progress=False), threading.Event()
+    search = run.begin(Start(None))
+
+    def deaf(_):
+        run.monitor.deadline = 0
+        release.wait(60)
+
+    monkeypatch.setattr(highspy.Highs, "run", deaf)
+    try:
+        assert solve_integer(search, search.columns) == -np.inf
+    finally:
+        release.set()

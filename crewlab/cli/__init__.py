@@ -6,8 +6,10 @@ import io
 import os
 import signal
 import sys
+import threading
 import time
 from collections.abc import Sequence
+from typing import NoReturn
 
 from crewlab.cli.parser import parser
 from crewlab.errors import CrewlabError
@@ -39,6 +41,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return _fail("interrupted", 130)
     finally:
         signal.signal(signal.SIGTERM, handler)
+
+
+def run() -> NoReturn:
+    """The command as a process, which does not wait for a solver that has outrun the time limit."""
+    status = main()
+    if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread()):
+        sys.stderr.flush()
+        os._exit(status)
+    sys.exit(status)
 
 
 def _interrupt(number: int, frame: object) -> None:

@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor, wait
 from typing import Any, NamedTuple
 
 import highspy
@@ -14,6 +17,8 @@ from crewlab.network.timetable import Floats
 from crewlab.solver.problem import Columns
 from crewlab.solver.search import Search
 from crewlab.solver.simplex import gurobi_errors, gurobi_model
+
+_GRACE_SECONDS = 0.2
 
 
 class _Program(NamedTuple):
@@ -60,6 +65,19 @@ def solve_integer(
     )
 
 
+def _ends_in_time(work: Callable[[], object], search: Search) -> bool:
+    """HiGHS can go for seconds without looking at the clock, so it runs in a thread that need not be waited for."""
+    threads = ThreadPoolExecutor(1)
+    running = threads.submit(work)
+    threads.shutdown(wait=False)
+    while search.monitor.remaining and not wait([running], 0.05).done:
+        search.heartbeat()
+    if not wait([running], _GRACE_SECONDS).done:
+        return False
+    running.result()
+    return True
+
+
 def _with_highs(search: Search, program: _Program) -> float:
     columns, matrix, lower, upper, start, nodes = program
     highs, size = highspy.Highs(), len(columns)
@@ -87,17 +105,23 @@ def _with_highs(search: Search, program: _Program) -> float:
     if start is not None:
         highs.setSolution(size, every, start)
 
+    left_behind, offering = threading.Event(), threading.Lock()
+
     def on_plan(event: Any) -> None:
-        search.offer(columns[np.asarray(event.data_out.mip_solution)[:size] > 0.5])
+        with offering:
+            if not left_behind.is_set():
+                search.offer(columns[np.asarray(event.data_out.mip_solution)[:size] > 0.5])
 
     def on_poll(event: Any) -> None:
-        search.heartbeat()
-        if search.leader.done or not search.monitor.remaining:
+        if left_behind.is_set() or search.leader.done or not search.monitor.remaining:
             event.interrupt()
 
     highs.cbMipImprovingSolution.subscribe(on_plan)
     highs.cbMipInterrupt.subscribe(on_poll)
-    highs.run()
+    if not _ends_in_time(highs.run, search):
+        with offering:
+            left_behind.set()
+        return -math.inf
     status, codes = highs.getModelStatus(), highspy.HighsModelStatus
     if status == codes.kInfeasible and start is None:
         return math.inf
