@@ -49,7 +49,7 @@ def _fix(depth: _Depth, chosen: Columns, noise: float, patience: int) -> _Depth:
         return depth._replace(
             plan=plan, part=part, value=depth.value - known + part.problem.value(chosen[:0])
         )
-    columns = columns[(chosen.cover.sum(axis=1) @ columns.cover == 0) | (solution.x > 1e-3)]
+    columns = columns[columns.clear_of(chosen) | (solution.x > 1e-3)]
     master, relaxation = relax(part, columns, noise / max(known, 1.0), patience, known)
     return _Depth(plan, part, master, relaxation, depth.value + relaxation.solution.value - known)
 

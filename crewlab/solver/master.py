@@ -203,9 +203,8 @@ class Master:
             np.zeros(len(problem.most)),
             np.zeros(len(network.duties.delay)),
         )
-        if (
-            network.limits.deadheads
-        ):  # a leg that needs no crew is better ridden, so rule out its twin that operates it
+        # A leg that needs no crew is better ridden, so rule out the twin pairing that operates it.
+        if network.limits.deadheads:
             leg[:] = -self.penalty
         leg[problem.legs] = duals[: len(problem.legs)]
         for ((count, sign), value), dual in zip(self.rows.items(), duals[self._fixed_rows :], strict=True):

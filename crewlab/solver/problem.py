@@ -61,6 +61,10 @@ class Columns:
         place = {key: row for row, key in enumerate(self.keys) if key not in keys}
         return self if len(place) == len(self) else self[np.fromiter(place.values(), np.int64, len(place))]
 
+    def clear_of(self, other: Columns) -> NDArray[np.bool_]:
+        """Which of these pairings operate no leg that the others do."""
+        return other.cover.sum(axis=1) @ self.cover == 0
+
     def with_deadheads(self) -> Columns:
         """The same pairings, where all but the first crew on a leg plan to ride it."""
         steps, operated = self.steps.copy(), set()

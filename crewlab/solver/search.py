@@ -11,7 +11,7 @@ from typing import NamedTuple
 from crewlab.network.values import Prices
 from crewlab.result import Effort, StopReason
 from crewlab.solver.master import Master, Solution
-from crewlab.solver.monitor import Monitor
+from crewlab.solver.monitor import Monitor, relative_gap
 from crewlab.solver.pricing import Pricer, best_first
 from crewlab.solver.problem import Columns, Problem
 
@@ -102,9 +102,7 @@ class Search:
         return self.value if self.within(0) else self.bound
 
     def within(self, gap: float) -> bool:
-        return self.best is not None and self.value - self.bound <= max(gap, 2 * TOLERANCE) * max(
-            self.value, 1.0
-        )
+        return self.best is not None and relative_gap(self.value, self.bound) <= max(gap, 2 * TOLERANCE)
 
     def rounded(self, bound: float) -> float:
         unit = self.problem.unit

@@ -16,7 +16,7 @@ from crewlab.solver.dive import dive
 from crewlab.solver.heuristics import best_of_the_likely, relax
 from crewlab.solver.master import Master
 from crewlab.solver.monitor import Stopped
-from crewlab.solver.problem import Columns
+from crewlab.solver.problem import BUDGET_TOLERANCE, Columns
 from crewlab.solver.search import TUNING, Relaxation, Search
 
 Mask = NDArray[np.bool_]
@@ -56,7 +56,7 @@ def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -
     part.offer(plan[free])
     with suppress(Stopped):  # keep what it has found; the caller stops at its own next check
         if len(part.problem.legs):
-            master, relaxation = relax(part, columns[kept.cover.sum(axis=1) @ columns.cover == 0], 1e-4, 15)
+            master, relaxation = relax(part, columns[columns.clear_of(kept)], 1e-4, 15)
             part.raise_bound(relaxation.bound)
             # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
             legs, half_gap = len(part.problem.legs), (part.value - relaxation.bound) / 2
@@ -81,7 +81,8 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
         failures = 0 if search.value < before - 1e-6 else failures + 1
-        if search.best.cost.sum() > search.problem.spendable + 1e-6:  # press ever harder on a soft budget
+        # Press ever harder on a soft budget that stays broken.
+        if search.best.cost.sum() > search.problem.spendable + BUDGET_TOLERANCE:
             search.problem = replace(
                 search.problem, overrun_price=min(1.2 * search.problem.overrun_price, 100)
             )
