@@ -4,6 +4,8 @@ NOTEBOOK ?= notebooks/03_robust_plan.ipynb
 GRID     ?= -p epsilon 0 0.01 0.05 -p method bp cg-bc
 
 BIN := .venv/bin
+# Jupyter refuses to start as root, which is who you are in many containers.
+AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
 .PHONY: help install demo test lint figures sweep lab bench
 
@@ -30,7 +32,7 @@ sweep: install ## run NOTEBOOK on STUDY over GRID
 	$(BIN)/crewlab sweep $(NOTEBOOK) -p study $(STUDY) $(GRID) --out results/sweep
 
 lab: install ## open the quick start in JupyterLab
-	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab --LabApp.default_url=/lab/tree/notebooks/01_quick_start.ipynb
+	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab $(AS_ROOT) --LabApp.default_url=/lab/tree/notebooks/01_quick_start.ipynb
 
 bench: install ## run the benchmarks
 	$(BIN)/python -m benchmarks
