@@ -20,10 +20,11 @@ demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's c
 test: install ## run the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
 
-lint: install ## run ruff and mypy
+lint: install ## run ruff and mypy, and check the layers
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+	$(BIN)/lint-imports --no-cache --no-logo
 
 figures: install ## write STUDY's tables, figures and report under results/
 	$(BIN)/crewlab figures $(STUDY)

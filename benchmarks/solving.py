@@ -91,21 +91,18 @@ def parts() -> Iterator[Row]:
 
 def _usual_way(legs: int) -> tuple[int, float | None]:
     """All pairings in one Pyomo integer program, for the cheapest plan and then the robust one."""
-    from dataclasses import replace
+    from crewlab.model.pyomo_models import build_master
+    from crewlab.search.monitor import Monitor
+    from crewlab.search.pyomo_runs import run_model
 
-    from crewlab.solver.models import build_master, run_model
-    from crewlab.solver.monitor import Monitor
-    from crewlab.solver.problem import Columns, Problem
-
-    monitor, pool = Monitor(USUAL_WAY_SECONDS), crewlab.list_pairings(*generated(legs))
-    columns = Columns(pool._network, pool._steps)
-    problem = Problem.whole(pool._network, np.unique(columns.cover.indices))
+    monitor, columns = Monitor(USUAL_WAY_SECONDS), crewlab.list_pairings(*generated(legs)).columns
+    problem = crewlab.parts.Problem.cheapest(columns.network, np.unique(columns.cover.indices))
     for _ in range(2):
         chosen, _ = run_model(build_master(problem, columns), "highs", 1e-4, monitor)
         if chosen is None or not monitor.remaining:
-            return len(pool), None
-        problem = replace(problem, budget=1.01 * columns.cost[chosen].sum())
-    return len(pool), float(columns.delay[chosen].sum())
+            return len(columns), None
+        problem = problem.robust(1.01 * columns.cost[chosen].sum())
+    return len(columns), float(columns.delay[chosen].sum())
 
 
 def usual_way() -> Iterator[Row]:

@@ -12,6 +12,8 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.csv_text import to_csv
+
 # Jupyter typesets anything between dollar signs, except inside these classes.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 MISSING = "–"
@@ -117,7 +119,9 @@ class Table:
         sides = ["right" if right else "left" for right in self._numeric]
 
         def line(tag: str, cells: Sequence[str]) -> str:
-            whole = ["; white-space:nowrap" * (tag == "td" and len(cell) <= SHORT_CELL) for cell in cells]
+            whole = [
+                "; white-space:nowrap" if tag == "td" and len(cell) <= SHORT_CELL else "" for cell in cells
+            ]
             parts = zip(sides, whole, map(html.escape, cells), strict=True)
             return "".join(
                 f'<{tag} style="text-align:{side}{wrap}">{cell}</{tag}>' for side, wrap, cell in parts
@@ -132,8 +136,6 @@ class Table:
         )
 
     def to_csv(self) -> str:
-        from crewlab.io.csv_text import to_csv  # the readers import the nouns, which import this module
-
         return to_csv(self.frame if self.data is None else self.data)
 
     def to_markdown(self) -> str:

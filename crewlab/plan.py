@@ -7,8 +7,11 @@ from typing import NamedTuple
 
 import pandas as pd
 
+from crewlab.display import Table
 from crewlab.schedule import Schedule
-from crewlab.summaries import plan_table
+from crewlab.summaries import synthetic_mark
+
+SHOWN_PAIRINGS = 15
 
 
 class Step(NamedTuple):
@@ -65,3 +68,23 @@ class Plan:
         table = steps.astype({"leg": "str"}).merge(self.schedule.legs, on="leg", how="left")
         later = pd.to_timedelta(table.pop("shift").astype(int) * (self.schedule.period or 0), unit="m")
         return table.assign(departure=table["departure"] + later, arrival=table["arrival"] + later)
+
+
+def plan_table(plan: Plan) -> Table:
+    """The first pairings, one to a row, on the clock of each one's base."""
+    rows = []
+    for name, legs in list(plan.to_frame().groupby("pairing", sort=False))[:SHOWN_PAIRINGS]:
+        base = legs["base"].iloc[0]
+        times = (legs["departure"].iloc[0], legs["arrival"].iloc[-1])
+        start, end = (f"{time.tz_convert(plan.schedule.zone(base)):%a %d %b %H:%M}" for time in times)
+        stops = legs["role"].map({"operate": "–", "deadhead": "⋯"}) + legs["destination"]
+        routes = [duty["origin"].iloc[0] + "".join(stops[duty.index]) for _, duty in legs.groupby("duty")]
+        rows.append((name, base, start, end, len(legs), " | ".join(routes)))
+    columns = ["Pairing", "Base", "First departure", "Last arrival", "Legs", "Route"]
+    caption = (
+        f"{len(plan):,} pairings over {len(plan.schedule):,} {synthetic_mark(plan.schedule.synthetic)}legs"
+    )
+    note = "Times are local at the base; | is a rest and ⋯ a deadhead."
+    if len(plan) > len(rows):
+        note += f" These are the first {len(rows)}; to_frame() has every leg of every pairing."
+    return Table(pd.DataFrame(rows, columns=columns), caption, note)

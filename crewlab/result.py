@@ -1,7 +1,8 @@
-"""What a solve returns."""
+"""What a solve and a frontier return, and what they say about themselves."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from enum import StrEnum
@@ -9,12 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from crewlab.display import facts_html, facts_text
+from crewlab.constraints import Objective
+from crewlab.display import Table, facts_html, facts_text, number, percent
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.summaries import result_facts
+from crewlab.summaries import epsilon_label, marked, percent_over, synthetic_mark
 
 LOG_COLUMNS = ("seconds", "problem", "event", "node", "iteration", "columns", "lp", "bound", "best", "gap")
 
@@ -32,7 +34,21 @@ class StopReason(StrEnum):
     INTERRUPTED = "interrupted"
     COLUMNS_EXHAUSTED = "columns_exhausted"  # cg-bc has done all that it can with the root's columns
     INFEASIBLE = "infeasible"
-    SOLVER_FAILED = "solver_failed"  # on rounding; the plan and bound so far still hold
+    SOLVER_FAILED = "solver_failed"  # the notes say how; the plan and bound that are given still hold
+
+
+_STOPS = {
+    StopReason.GAP_REACHED: "proven within the asked gap",
+    StopReason.TIME_LIMIT: "stopped by the time limit",
+    StopReason.INTERRUPTED: "interrupted",
+    StopReason.COLUMNS_EXHAUSTED: "the best of the root's columns",
+    StopReason.INFEASIBLE: "proven",
+    StopReason.SOLVER_FAILED: "the solver failed; see the note",
+}
+
+
+def relative_gap(value: float, bound: float) -> float:
+    return max(value - bound, 0.0) / max(value, 1.0) if math.isfinite(value) else math.nan
 
 
 @dataclass(frozen=True)
@@ -53,8 +69,9 @@ class Effort:
 class Result:
     """A plan, and what is proven about it.
 
-    `bound` is a proven lower bound on the last problem solved: on cost without `epsilon`, else on expected
-    delay within `budget`. `cause` explains infeasibility. `uncovered` has the columns `leg` and `reason`.
+    `bound` is a proven lower bound on the last problem solved: on cost for the cheapest plan, and for a robust one
+    on expected delay, or on `objective`, within `budget`. With a fixed budget there is no cheapest plan. `totals`
+    has each constraint's sum. `cause` explains infeasibility. `uncovered` has the columns `leg` and `reason`.
     `log` has a row for each pricing round ("iteration"), tree node ("node") and better plan ("plan") of each
     problem ("cheapest", "robust"); `effort` has the same keys. `settings` holds the other arguments of the run.
     """
@@ -85,13 +102,168 @@ class Result:
     effort: Mapping[str, Effort] = field(default_factory=dict)
     settings: Mapping[str, Any] = field(default_factory=dict)
     notes: tuple[str, ...] = ()
+    objective: Objective | None = None
+    objective_value: float | None = None
+    totals: Mapping[str, float] = field(default_factory=dict)
+
+    @property
+    def robust(self) -> bool:
+        """Whether a robust plan was asked for."""
+        return self.epsilon is not None or self.budget is not None
+
+    @property
+    def robustness(self) -> float | None:
+        """The plan's value of what a robust plan minimises: its `objective`, or else expected delay."""
+        return self.objective_value if self.objective else self.expected_delay
+
+    @property
+    def min_cost_gap(self) -> float | None:
+        return None if self.min_cost is None else relative_gap(self.min_cost, self.min_cost_bound or 0)
+
+    @property
+    def label(self) -> str:
+        """Such as "cheapest", "ε = 1%" or "budget 16,700"."""
+        return (
+            f"budget {number(self.budget)}"
+            if self.robust and self.epsilon is None
+            else epsilon_label(self.epsilon)
+        )
 
     def summary(self) -> str:
         """A few lines: what was found, and what is proven about it."""
-        return facts_text(result_facts(self), self.notes)
+        return facts_text(_facts(self), self.notes)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return facts_html(result_facts(self), self.notes)
+        return facts_html(_facts(self), self.notes)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """The cheapest plan, and in `points` a robust result for each ε, rising."""
+
+    cheapest: Result
+    points: tuple[Result, ...]
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        """The points whose plans no other beats or equals on both cost and robustness, by rising cost."""
+        kept, least = [], math.inf
+        for point in sorted(
+            self.points, key=lambda point: (round(point.cost or 0, 6), point.robustness or 0)
+        ):
+            if point.robustness is not None and point.robustness < least - 1e-6:
+                kept.append(point)
+                least = point.robustness
+        return tuple(kept)
+
+    def summary(self) -> str:
+        """A line for the cheapest plan and for each point."""
+        return repr(points_table(self))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return points_table(self)._repr_html_()
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each of `results`."""
+        names = [
+            "epsilon",
+            "budget",
+            "cost",
+            "expected_delay",
+            *(["objective_value"] if self.cheapest.objective else []),
+        ]
+        names += ["bound", "gap", "status", "aircraft_changes", "crews", "seconds"]
+        return pd.DataFrame(
+            [[getattr(point, name) for name in names] for point in self.results], columns=names
+        )
+
+
+def verdict(result: Result) -> str:
+    """How far a result can be trusted, in a few words: "optimal", or why the search stopped."""
+    if result.status in ("optimal", "infeasible"):
+        return str(result.status)
+    reason = "root columns only" if result.stop_reason == "columns_exhausted" else result.stop_reason
+    return reason.replace("_", " ") + ("" if result.plan is not None else ", no plan")
+
+
+def gap_percent(result: Result) -> float | None:
+    return None if result.gap is None else 100 * result.gap
+
+
+def _cheapest_text(result: Result) -> str:
+    if (result.min_cost_gap or 0) <= 1e-6:
+        return f"{number(result.min_cost)} min, proven"
+    beaten = result.cost is not None and result.cost < (result.min_cost or 0) - 1e-6
+    text = f"{number(result.min_cost)} min, not proven: gap {percent(result.min_cost_gap, 3)}"
+    return f"{text}; the robust search found a cheaper one, above" if beaten else text
+
+
+def _facts(result: Result) -> dict[str, str]:
+    schedule, objective = result.schedule, result.objective
+    least = f"least {objective.label if objective else 'expected delay'} at {result.label}"
+    facts = {
+        "Status": f"{result.status} ({_STOPS[result.stop_reason]})",
+        "Problem": f"{least if result.robust else 'cheapest plan'}, by {result.method}",
+        "Legs": f"{len(schedule):,} {synthetic_mark(schedule.synthetic)}".strip()
+        + f", {len(result.uncovered):,} uncovered",
+    }
+    if result.cause:
+        facts["Cause"] = result.cause
+    if result.plan is not None:
+        counts = {
+            "pairings": len(result.plan),
+            "crews": result.crews,
+            "aircraft changes": result.aircraft_changes,
+        }
+        facts["Plan"] = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count is not None)
+        facts["Cost"] = f"{number(result.cost)} min" + (
+            f" (budget {number(result.budget)})" if result.robust else ""
+        )
+    if result.robust and result.min_cost is not None:
+        facts["Cheapest plan"] = _cheapest_text(result)
+    if result.totals:
+        facts["Constraints"] = ", ".join(f"{number(total)} {name}" for name, total in result.totals.items())
+    if result.expected_delay is not None:
+        facts["Expected delay"] = f"{number(result.expected_delay)} min ({result.delay_model} model)"
+    if objective and result.objective_value is not None:
+        facts["Objective"] = f"{number(result.objective_value)} {objective.label}"
+    if result.bound is not None:
+        unit = "min of cost" if not result.robust else objective.label if objective else "min of delay"
+        gap = "" if result.gap is None else f", gap {percent(result.gap)}"
+        facts["Lower bound"] = f"{number(result.bound)} {unit}{gap}"
+    facts["Time"] = f"{result.seconds:,.1f} s"
+    return facts
+
+
+def points_table(front: Frontier) -> Table:
+    """The cheapest plan and every point of a frontier, each with what is proven about it."""
+    cheapest, objective = front.cheapest, front.cheapest.objective
+    rows = [
+        {
+            "Plan": result.label,
+            "Cost (min)": result.cost,
+            "Extra cost (%)": percent_over(result.cost, cheapest.cost),
+            "Expected delay (min)": result.expected_delay,
+            **({f"Objective: {objective.label}": result.objective_value} if objective else {}),
+            "Lower bound" if objective else "Lower bound (min)": None if result is cheapest else result.bound,
+            "Gap (%)": gap_percent(result),
+            "Search": verdict(result),
+        }
+        for result in (cheapest, *front.points)
+    ]
+    caption = marked(
+        f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic
+    )
+    note = f"No plan: {cheapest.cause}." if cheapest.cause else "The cheapest plan's gap is on cost."
+    if (cheapest.min_cost_gap or 0) > 1e-6:
+        note += (
+            f" Its cost, on which the budgets rest, is not proven: gap {percent(cheapest.min_cost_gap, 3)}."
+        )
+    notes = dict.fromkeys(note for result in (cheapest, *front.points) for note in result.notes)
+    return Table(pd.DataFrame(rows), caption, " ".join([note, *notes]))

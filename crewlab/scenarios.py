@@ -11,8 +11,6 @@ from numpy.typing import NDArray
 from crewlab.errors import InputError
 from crewlab.schedule import Schedule
 
-DELAY_MODELS = ("crew", "aircraft")
-
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Scenarios:

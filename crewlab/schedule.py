@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 from crewlab.errors import InputError
 
 DAY = 1440
-PERIODS = {"daily": DAY, "weekly": 7 * DAY}
+WEEK = 7 * DAY
+PERIODS = {"daily": DAY, "weekly": WEEK}
 COLUMNS = ("leg", "flight", "origin", "destination", "departure", "arrival", "tail")
 
 

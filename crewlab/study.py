@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import copy
 import hashlib
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -13,30 +14,35 @@ from typing import Any
 
 import pandas as pd
 
-import crewlab
 from crewlab.delays.scenarios import build_scenarios, first_day
+from crewlab.demo.airline import demo_airline
 from crewlab.errors import InputError
 from crewlab.history import History
+from crewlab.io import read_history, read_scenarios, read_schedule
 from crewlab.io.rules import read_rules
-from crewlab.result import Result
+from crewlab.options import options_of, takes
+from crewlab.result import Frontier, Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.study_settings import combine, file_settings, files_of
+from crewlab.settings import FrontierOptions, SearchOptions, SolveOptions
+from crewlab.study_settings import PLACES, StudyKeys, combine, file_settings, files_of, laid_over
 
 EPSILONS = (0.0, 0.01, 0.02, 0.05)
-_ONE_SOLVE_ONLY = ("epsilon", "pricing", "seed")
+_RULES_ELSEWHERE = {key: f"it is a rule, so give rules={{{key!r}: ...}}" for key in options_of(Rules)}
 _LEAST_TIME = 0.001  # a solve that is left no time still reports that it found nothing
 
 
 class Study:
     """What to plan, and from which history. The keywords are the keys of a study file."""
 
+    @takes(StudyKeys, elsewhere=PLACES)
     def __init__(self, **settings: Any) -> None:
         self.settings = combine({}, settings)
         self.path: Path | None = None
 
     @classmethod
+    @takes(StudyKeys, elsewhere=PLACES)
     def load(cls, path: str | Path, **overrides: Any) -> Study:
         """Read a study file. An override replaces a key, merges into a table, or with None removes it."""
         study = cls(**combine(file_settings(Path(path)), overrides))
@@ -45,7 +51,7 @@ class Study:
         return study
 
     def __repr__(self) -> str:
-        return f"Study({self.name!r}{', synthetic' * self.synthetic})"
+        return f"Study({self.name!r}{', synthetic' if self.synthetic else ''})"
 
     @property
     def name(self) -> str:
@@ -86,9 +92,9 @@ class Study:
         self._check()
         if self.synthetic:
             with self._naming_the_file():
-                return crewlab.demo_airline(**self.settings["demo"])
+                return demo_airline(**self.settings["demo"])
         self._need("history", "give --history FILE..., or the key history in the study")
-        return crewlab.read_history(self._history_files(), **self._reading)
+        return read_history(self._history_files(), **self._reading)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -96,7 +102,7 @@ class Study:
         window = self.settings.get("window", {})
         if "schedule" in self.settings:
             days = {key: window.get(key) for key in ("start", "end")}
-            schedule = crewlab.read_schedule(self.settings["schedule"], **days, **self._reading)
+            schedule = read_schedule(self.settings["schedule"], **days, **self._reading)
             if "legs" in window:
                 schedule = replace(schedule, legs=schedule.legs.iloc[: window["legs"]])
         elif {"start", "end"} <= window.keys():
@@ -135,7 +141,7 @@ class Study:
     def scenarios(self) -> Scenarios | None:
         """From the scenarios file, or else from the past; None in a study with neither."""
         if "scenarios" in self.settings:
-            return crewlab.read_scenarios(self.settings["scenarios"], **self.settings.get("read", {}))
+            return read_scenarios(self.settings["scenarios"], **self.settings.get("read", {}))
         if not (self.synthetic or "history" in self.settings):
             return None
         # With no split named, build_scenarios itself leaves the future out, and notes that it did.
@@ -143,34 +149,50 @@ class Study:
         scenarios = build_scenarios(self.schedule, history, self.rules.aircraft_turn)
         return replace(scenarios, notes=(*history.notes, *scenarios.notes))
 
-    def solve(self, *, started: float | None = None, **options: Any) -> Result:
+    @takes(SolveOptions, elsewhere=_RULES_ELSEWHERE)
+    def solve(
+        self, *, rules: Rules | Mapping[str, Any] | None = None, started: float | None = None, **options: Any
+    ) -> Result:
         """Call `solve` with these options over those of the [solve] table.
 
-        The time limit includes reading. It counts from now, or from the `time.monotonic()` in `started`.
+        `rules` takes the place of the study's or, as a mapping, changes them. The time limit includes reading. It
+        counts from now, or from the `time.monotonic()` in `started`.
         """
         started = started or time.monotonic()
-        options = self.options | options
-        record = self._record(options)
-        solve, problem = crewlab.solve, (self.schedule, self.rules, self.scenarios)
-        if isinstance(name := options.get("pricing"), str):
-            options["pricing"] = None if name == "network" else crewlab.PoolPricing(select=name)
+        from crewlab.api import solve  # numba takes a second to import
+
+        options = laid_over(self.options, options)
+        record, problem = self._record(options), self._problem(rules)
         result = solve(*problem, **with_time_left(options, started))
         return replace(result, seconds=time.monotonic() - started, settings={**result.settings, **record})
 
-    def frontier(self, *, started: float | None = None, **options: Any) -> crewlab.Frontier:
+    @takes(FrontierOptions, elsewhere=_RULES_ELSEWHERE)
+    def frontier(
+        self, *, rules: Rules | Mapping[str, Any] | None = None, started: float | None = None, **options: Any
+    ) -> Frontier:
         """Call `frontier` likewise, over the study's epsilons unless `points` is given or it names none."""
         started = started or time.monotonic()
+        from crewlab.tradeoff import frontier
+
         epsilons = self.epsilons if "epsilons" in self.settings and "points" not in options else None
-        options = {"epsilons": epsilons} | self.sweep_options | options
-        if self.scenarios is None:
-            raise self._error("a frontier needs delays: give scenarios or history")
-        frontier, problem = crewlab.frontier, (self.schedule, self.rules, self.scenarios)
+        options, problem = {"epsilons": epsilons} | self.sweep_options | options, self._problem(rules)
         return frontier(*problem, **with_time_left(options, started))
 
     @property
     def sweep_options(self) -> dict[str, Any]:
         """The [solve] options that also hold for a sweep over epsilon."""
-        return {key: value for key, value in self.options.items() if key not in _ONE_SOLVE_ONLY}
+        return {key: value for key, value in self.options.items() if key in options_of(SearchOptions)}
+
+    def _problem(self, rules: Rules | Mapping[str, Any] | None) -> tuple[Schedule, Rules, Scenarios | None]:
+        if rules is None:
+            return self.schedule, self.rules, self.scenarios
+        other = copy.copy(self)
+        other.settings = combine(self.settings, {"rules": rules})
+        vars(other).pop("rules", None)
+        if "rules" in self.settings and other.rules.aircraft_turn == self.rules.aircraft_turn:
+            return self.schedule, other.rules, self.scenarios
+        vars(other).pop("scenarios", None)  # they split each delay by the aircraft's turn
+        return other.schedule, other.rules, other.scenarios
 
     def _record(self, options: dict[str, Any]) -> dict[str, Any]:
         """What a reader needs, beyond a result's own settings, to repeat the run."""
@@ -183,8 +205,8 @@ class Study:
     def _check(self) -> None:
         if self.synthetic and "history" in self.settings:
             raise self._error("give history files or a [demo] airline, not both")
-        if self.settings.get("window", {}).get("legs") == 0:
-            raise self._error("window.legs must be at least 1")
+        if self.options.get("time_limit") == 0:  # in a file, it would be meant as none
+            raise self._error("solve.time_limit must be above 0; leave it out for no limit")
         if self.path:
             self.rules  # noqa: B018  (a misspelt rule is refused before any data is read)
 
@@ -198,11 +220,8 @@ class Study:
         files = []
         for entry in self.settings.get("history", ()):
             if not (found := files_of(entry)):
-                advice = (
-                    "; download them as its comments say, or change `history` (solve takes --history)"
-                    * bool(self.path)
-                )
-                raise self._error(f"no history file at {entry}{advice}")
+                advice = "; download them as its comments say, or change `history` (solve takes --history)"
+                raise self._error(f"no history file at {entry}{advice if self.path else ''}")
             files += found
         return list(dict.fromkeys(files))
 

@@ -4,135 +4,111 @@ from __future__ import annotations
 
 import datetime
 import glob
-import math
 import os
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
+from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Annotated, Any
 
+from pydantic import AfterValidator, InstanceOf, PlainValidator
+
+from crewlab.demo.airline import DemoOptions
 from crewlab.errors import InputError
-from crewlab.hints import hint
 from crewlab.history import to_day
 from crewlab.io.options import ReadOptions
 from crewlab.io.rules import read_toml
+from crewlab.options import About, Expect, Text, between, checked, list_of, option, options_of, refuse_unknown
 from crewlab.rules import Rules
-from crewlab.scenarios import DELAY_MODELS
-from crewlab.schedule import PERIODS
-
-Reader = Callable[[str, Any], Any]
+from crewlab.settings import AMOUNT, FlightOptions, SolveOptions
 
 # Giving one of these as an override takes the file's other ways to say the same thing out of force.
 _DISPLACES = {"history": ("demo", "scenarios"), "demo": ("history", "scenarios"), "schedule": ("window",)}
 
 
-def _expect(what: str, holds: Callable[[Any], bool]) -> Reader:
-    def read(key: str, value: Any) -> Any:
-        if not holds(value):
-            raise InputError(f"{key} must be {what}, not {value!r}")
-        return value
-
-    return read
-
-
-def _number(value: Any) -> bool:
-    return isinstance(value, int | float) and not isinstance(value, bool) and math.isfinite(value)
-
-
-def _one_of(*choices: str) -> Reader:
-    return _expect(" or ".join(map(repr, choices)), lambda value: isinstance(value, str) and value in choices)
-
-
-def _list_of(read: Reader) -> Reader:
-    def read_list(key: str, value: Any) -> list[Any]:
-        values = value if isinstance(value, list | tuple) else [value]
-        if not values:
-            raise InputError(f"{key} is an empty list")
-        return [read(key, item) for item in values]
-
-    return read_list
+def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
+    """The keys that are given, checked. None stands for a key that an override removes."""
+    if not isinstance(table, Mapping):
+        raise ValueError(f"must be a table, not {table!r}")
+    # A study holds no Python objects in place of options, as it could not be saved.
+    known = {
+        name: one for name, one in options_of(cls).items() if one.flag is not None or cls is not SolveOptions
+    }
+    prefix, places = (
+        f"{key}." if key else "",
+        PLACES | dict.fromkeys(options_of(cls), "give it to study.solve, from Python"),
+    )
+    refuse_unknown(table, known, "key", places, prefix)
+    return {
+        k: None if value is None else checked(prefix + k, known[k].kind, value) for k, value in table.items()
+    }
 
 
-def _table(**readers: Reader) -> Reader:
-    def read_table(key: str, table: Any) -> dict[str, Any]:
-        prefix = f"{key}." if key else ""
-        for name in _MAPPING(key, table):
-            if name not in readers:
-                raise InputError(f"unknown key {prefix + str(name)!r}; {_place(name) or hint(name, readers)}")
-        return {k: None if value is None else readers[k](prefix + k, value) for k, value in table.items()}
-
-    return read_table
+def _table(cls: type, key: str) -> Any:
+    return Annotated[Any, PlainValidator(lambda table: read_table(table, cls, key)), About("a table")]
 
 
-def _place(name: str) -> str | None:
-    """Where a key belongs that is spelt right but stands in the wrong table."""
-    if name in _KEYS:
-        return "it belongs at the top of the file, above the first [table]"
-    tables = {"solve": _SOLVE, "window": _WINDOW, "rules": ["preset", *Rules.__dataclass_fields__]}
-    return next((f"it belongs under [{table}]" for table, keys in tables.items() if name in keys), None)
-
-
-def _day(key: str, value: Any) -> datetime.date:
+def _day(value: Any) -> datetime.date:
     try:
         return to_day(value).date()
     except InputError as error:
-        raise InputError(f"{key}: {error}") from None
+        raise ValueError(f": {error}") from None
 
 
-def _reading(key: str, value: Any) -> dict[str, Any]:
-    ReadOptions.of(_MAPPING(key, value))
-    return dict(value)
+_DAY = Annotated[Any, PlainValidator(_day), About("a date")]
+_PATH = Annotated[
+    InstanceOf[Path] | Text, AfterValidator(lambda path: Path(path).expanduser()), Expect("a path")
+]
+_RULES = Annotated[InstanceOf[Rules] | InstanceOf[Mapping] | _PATH, Expect("a path or a table")]
 
 
-def _rules(key: str, value: Any) -> Any:
-    return value if isinstance(value, Rules | Mapping) else _path(key, value)
+@dataclass(frozen=True)
+class Window:
+    start: Any = option(None, "The first local day to plan.", _DAY)
+    end: Any = option(None, "The last.", _DAY)
+    legs: Any = option(None, "Keep only the first so many legs.", between(int, 1))
 
 
-def _path(key: str, value: Any) -> Path:
-    return Path(_expect("a path", lambda v: isinstance(v, str | Path) and v != "")(key, value)).expanduser()
+@dataclass(frozen=True)
+class StudyKeys(FlightOptions):
+    name: Any = option(None, "Shown in reports; by default, the file's name.", Text)
+    history: Any = option(None, "Files, folders or patterns.", list_of(_PATH, '["bts/*.zip"]', single=True))
+    demo: Any = option(
+        None, "In place of history: the arguments of demo_airline.", _table(DemoOptions, "demo")
+    )
+    split: Any = option(None, "The first day of the future; by default, the schedule's first day.", _DAY)
+    window: Any = option(None, "The days to plan: start, end and perhaps legs.", _table(Window, "window"))
+    schedule: Any = option(None, "A schedule file, in place of the window of the history.", _PATH)
+    scenarios: Any = option(None, "A scenarios file, in place of those built from the past.", _PATH)
+    rules: Any = option(None, "A rules file, or a table with the same keys.", _RULES)
+    epsilons: Any = option(None, "The points of the frontier.", list_of(AMOUNT, "[0, 0.01]", single=True))
+    read: Any = option(None, "The reading options, for all of its files.", _table(ReadOptions, "read"))
+    solve: Any = option(None, "The options of solve.", _table(SolveOptions, "solve"))
 
 
-_MAPPING = _expect("a table", lambda value: isinstance(value, Mapping))
-_TEXT = _expect("text in quotes", lambda value: isinstance(value, str) and value != "")
-_WHOLE = _expect(
-    "a whole number from 0", lambda value: _number(value) and isinstance(value, int) and value >= 0
-)
-_SHARE = _expect("a number from 0, such as 0.01 for 1%", lambda value: _number(value) and value >= 0)
-
-_WINDOW: dict[str, Reader] = {"start": _day, "end": _day, "legs": _WHOLE}
-_SOLVE: dict[str, Reader] = {
-    "epsilon": _SHARE,
-    "method": _one_of("bp", "cg-bc"),
-    "delay_model": _one_of(*DELAY_MODELS),
-    "solver": _one_of("highs", "gurobi"),
-    "pricing": _one_of("network", "greedy", "knapsack"),
-    "gap": _SHARE,
-    "time_limit": _expect("a number of seconds above 0", lambda value: _number(value) and value > 0),
-    "seed": _WHOLE,
+# Where a key belongs that is spelt right but stands in the wrong table.
+PLACES = {
+    name: f"it belongs {place}"
+    for place, names in {
+        "under [rules]": ["preset", *options_of(Rules)],
+        "under [solve]": options_of(SolveOptions),
+        "under [window]": options_of(Window),
+        "at the top of the file, above the first [table]": options_of(StudyKeys),
+    }.items()
+    for name in names
 }
-_KEYS: dict[str, Reader] = {
-    "name": _TEXT,
-    "history": _list_of(_path),
-    "demo": _table(seed=_WHOLE, daily_flights=_WHOLE, airports=_WHOLE, days=_WHOLE),
-    "carrier": _TEXT,
-    "airports": _list_of(_TEXT),
-    "split": _day,
-    "window": _table(**_WINDOW),
-    "schedule": _path,
-    "repeat": _one_of(*PERIODS),
-    "scenarios": _path,
-    "rules": _rules,
-    "epsilons": _list_of(_SHARE),
-    "read": _reading,
-    "solve": _table(**_SOLVE),
-}
-read_settings = _table(**_KEYS)
+
+
+def laid_over(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
+    """`options` with `changes` in force. Either of epsilon and budget takes the place of the other."""
+    displaced = ("epsilon", "budget") if "epsilon" in changes or changes.get("budget") is not None else ()
+    return {name: value for name, value in options.items() if name not in displaced} | dict(changes)
 
 
 def file_settings(path: Path) -> dict[str, Any]:
     """A study file's settings. Its paths count from its own folder."""
     values = read_toml(path)
     try:
-        settings = {"name": path.stem} | read_settings("", values)
+        settings = {"name": path.stem} | read_table(values, StudyKeys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     for key in ("schedule", "scenarios", "rules"):
@@ -145,7 +121,7 @@ def file_settings(path: Path) -> dict[str, Any]:
 
 def combine(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[str, Any]:
     """`settings` with `overrides` in force. Tables merge key by key, and None removes a key."""
-    overrides = read_settings("", overrides)
+    overrides = read_table(overrides, StudyKeys)
     displaced = {other for key, value in overrides.items() if value for other in _DISPLACES.get(key, ())}
     combined = {key: value for key, value in settings.items() if key not in displaced}
     if "end" in (overrides.get("window") or {}):  # the old count of legs would cut the new window short
@@ -155,7 +131,9 @@ def combine(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
             old = combined.get(key, {})
             old = read_toml(old) if isinstance(old, Path) else vars(old) if isinstance(old, Rules) else old
             value = {
-                name: entry for name, entry in {**old, **value}.items() if entry is not None or key == "rules"
+                name: entry
+                for name, entry in laid_over(old, value).items()
+                if entry is not None or key == "rules"
             }
         combined[key] = value
     return {key: value for key, value in combined.items() if value is not None}

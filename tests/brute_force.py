@@ -4,6 +4,7 @@ It restates every rule and formula, and uses nothing of crewlab but its nouns.
 """
 
 import math
+from collections import Counter
 from functools import cached_property
 from itertools import pairwise, product
 from typing import NamedTuple
@@ -48,6 +49,7 @@ class Column(NamedTuple):
     covers: frozenset
     cost: float
     delay: float
+    worked: tuple  # of Duty
 
 
 class Optimum(NamedTuple):
@@ -75,6 +77,7 @@ class BruteForce:
         for leg in self.legs:
             if leg.origin in rules.bases:
                 self._grow(leg.origin, (), leg)
+        self._judge_whole_pairings()
         self.count = len(self.columns)
         self.covered = sorted({leg for column in self.columns for leg in column.covers})
         self.uncovered = sorted(set(schedule.ids) - set(self.covered))
@@ -129,8 +132,13 @@ class BruteForce:
     def _own_costs(self):
         if self.rules.duty_rule is None or not self._sequences:
             return [0] * len(self._sequences)
+        answer = np.asarray(self.rules.duty_rule(self._duty_table(self._sequences)))
+        return np.where(answer, math.inf, 0) if answer.dtype == bool else answer
+
+    def _duty_table(self, sequences):
         rows = []
-        for legs in self._sequences:
+        for legs in sequences:
+            legs = [self._shifted(leg, -legs[0].shift) for leg in legs]
             report, release = legs[0].departure - self.rules.brief, legs[-1].arrival + self.rules.debrief
             turns = [b.departure - a.arrival for a, b in pairwise(legs)] or [math.nan]
             rows.append(
@@ -151,8 +159,7 @@ class BruteForce:
                     "last_leg": legs[-1].id,
                 }
             )
-        answer = np.asarray(self.rules.duty_rule(pd.DataFrame(rows)))
-        return np.where(answer, math.inf, 0) if answer.dtype == bool else answer
+        return pd.DataFrame(rows)
 
     def _duties_from(self, base, first):
         if (base, first) not in self._duties:
@@ -227,7 +234,95 @@ class BruteForce:
         cost = max(sum(d.pay for d in duties), rules.trip_rig * (duties[-1].release - duties[0].report))
         cost += rules.hotel_cost * (len(duties) - 1) + sum(duty.extra for duty in duties)
         covers = frozenset(step.leg for duty in steps for step in duty if not step.deadhead)
-        return Column(base, steps, covers, float(cost), sum(duty.delay for duty in duties))
+        return Column(base, steps, covers, float(cost), sum(duty.delay for duty in duties), duties)
+
+    # A researcher's own rules and sums
+
+    def _judge_whole_pairings(self):
+        if self.rules.pairing_rule is None or not self.columns:
+            return
+        rows = []
+        for column in self.columns:
+            duties = column.worked
+            rows.append(
+                {
+                    "base": column.base,
+                    "report": pd.Timestamp(duties[0].report, unit="m", tz="UTC"),
+                    "release": pd.Timestamp(duties[-1].release, unit="m", tz="UTC"),
+                    "away": duties[-1].release - duties[0].report,
+                    "duties": len(duties),
+                    "duty_time": sum(duty.release - duty.report for duty in duties),
+                    "block": sum(leg.arrival - leg.departure for duty in duties for leg in duty.legs),
+                    "legs": sum(len(duty.legs) for duty in duties),
+                    "deadheads": sum(sum(duty.rides) for duty in duties),
+                    "aircraft_changes": sum(
+                        self._changes(*pair) for duty in duties for pair in pairwise(duty.legs)
+                    ),
+                    "rests_at": tuple(duty.legs[0].origin for duty in duties[1:]),
+                    "leg_ids": tuple(leg.id for duty in duties for leg in duty.legs),
+                }
+            )
+        answer = np.asarray(self.rules.pairing_rule(pd.DataFrame(rows)))
+        extras = zip(
+            self.columns, np.where(answer, math.inf, 0) if answer.dtype == bool else answer, strict=True
+        )
+        self.columns = [
+            column._replace(cost=column.cost + extra) for column, extra in extras if extra < math.inf
+        ]
+
+    def _leg_table(self, flown):
+        return pd.DataFrame(
+            {
+                **self.schedule.legs.iloc[self.schedule.position[leg.id]],
+                "block": leg.arrival - leg.departure,
+                "departure_clock": self._clock(leg.origin, leg.departure),
+                "deadhead": rides,
+            }
+            for leg, rides in flown
+        )
+
+    def _link_table(self, links):
+        return pd.DataFrame(
+            {
+                "from_leg": a.id,
+                "to_leg": b.id,
+                "airport": b.origin,
+                "arrival": pd.Timestamp(a.arrival - a.shift * self.period, unit="m", tz="UTC"),
+                "minutes": minutes,
+                "slack": minutes - least,
+                "aircraft_change": self._changes(a, b),
+            }
+            for a, b, minutes, least in links
+        )
+
+    def coefficients(self, total, columns=None):
+        """What each column adds to a constraint or an objective."""
+        columns, rest = self.columns if columns is None else columns, self.rules.min_rest
+        parts = {
+            "legs": (self._leg_table, lambda ds: [x for d in ds for x in zip(d.legs, d.rides, strict=True)]),
+            "duties": (self._duty_table, lambda ds: [d.legs for d in ds]),
+            "rests": (
+                self._link_table,
+                lambda ds: [(a.legs[-1], b.legs[0], b.report - a.release, rest) for a, b in pairwise(ds)],
+            ),
+            "connections": (
+                self._link_table,
+                lambda ds: [
+                    (a, b, b.departure - a.arrival, self._min_turn(a, b))
+                    for d in ds
+                    for a, b in pairwise(d.legs)
+                ],
+            ),
+        }
+        sums = np.full(len(columns), total.pairings or 0.0)
+        for part, (table, held) in parts.items():
+            things = [held(column.worked) for column in columns]
+            distinct, addend = list({thing for own in things for thing in own}), getattr(total, part)
+            if distinct and addend is not None:
+                weights = addend(table(distinct)) if callable(addend) else [addend] * len(distinct)
+                weight = dict(zip(distinct, np.asarray(weights, float), strict=True))
+                sums += [sum(weight[thing] for thing in own) for own in things]
+        return sums * [total.base in (None, column.base) for column in columns]
 
     # Delay
 
@@ -256,17 +351,27 @@ class BruteForce:
     def cheapest(self):
         return self._solve([column.cost for column in self.columns], math.inf)
 
-    def robust(self, epsilon):
-        if self.cheapest is not None and epsilon not in self._robust:
-            delays = [column.delay for column in self.columns]
-            self._robust[epsilon] = self._solve(delays, (1 + epsilon) * self.cheapest.value)
-        return self._robust.get(epsilon)
+    def robust(self, epsilon, objective=None):
+        if self.cheapest is not None and (epsilon, objective) not in self._robust:
+            values = self.coefficients(objective) if objective else [column.delay for column in self.columns]
+            self._robust[epsilon, objective] = self._solve(
+                values, (1 + epsilon) * self.cheapest.value, objective
+            )
+        return self._robust.get((epsilon, objective))
 
-    def _solve(self, objective, budget):
-        columns, limits = self.columns, self.rules.base_limits
+    def _solve(self, objective, budget, own_objective=None):
+        rules, columns, limits = self.rules, self.columns, self.rules.base_limits
         if not columns:
             return None if any(low for low, _ in limits.values()) else Optimum(0.0, [])
-        rows = [([leg in column.covers for column in columns], 1, math.inf) for leg in self.covered]
+        # With deadheads a second crew on a leg rides it, which matters to any rule that can tell.
+        sums = [*rules.constraints, *filter(None, [own_objective])]
+        once = rules.deadheads and (rules.pairing_rule or any(callable(total.legs) for total in sums))
+        times = [
+            Counter(step.leg for duty in column.duties for step in duty if not step.deadhead)
+            for column in columns
+        ]
+        rows = [([operated[leg] for operated in times], 1, 1 if once else math.inf) for leg in self.covered]
+        rows += [(self.coefficients(constraint), *constraint.limits) for constraint in rules.constraints]
         rows += [([column.base == base for column in columns], *limits[base]) for base in limits]
         rows.append(([column.cost for column in columns], 0, budget + 1e-6))
         matrix, low, high = zip(*rows, strict=True)

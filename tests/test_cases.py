@@ -5,6 +5,7 @@ from functools import cache
 from pathlib import Path
 
 import pytest
+from tunings import TUNINGS
 
 import crewlab
 
@@ -59,9 +60,8 @@ def test_known_optima(case, name):
     [("tree_alone", name) for name in ("base-limits", "infeasible", "shuttle-3", "shuttle-6")]
     + [("large_scale", name) for name in ("infeasible", "shuttle-2", "shuttle-3")],
 )
-def test_known_optima_by_every_path(case, request, name, path):
-    request.getfixturevalue(path)
-    assert_meets(*case(name), rows=slice(1, 5, 3))
+def test_known_optima_by_every_path(case, name, path):
+    assert_meets(*case(name), rows=slice(1, 5, 3), tuning=TUNINGS[path])
 
 
 @pytest.mark.parametrize("select", ["greedy", "knapsack"])
@@ -93,17 +93,16 @@ def test_cg_bc_claims_only_the_lp_bound(case, solver):
 
 
 def test_hawaiian_376_count_and_root_bounds(case):
-    from crewlab.solver.methods import solve_root
-    from crewlab.solver.options import Options
-    from crewlab.solver.run import Run
-    from crewlab.solver.start import Start
+    from crewlab.search.generation import solve_root
+    from crewlab.search.run import Run
+    from crewlab.settings import SearchOptions
 
     inputs, known = case("hawaiian-376", "known.json")
     assert crewlab.count_pairings(*inputs[:2]) == known["pairings"]
     for row in known["robust"]:
-        run = Run(*inputs, Options(delay_model=row["delay_model"]), progress=False)
+        run = Run(*inputs, SearchOptions(delay_model=row["delay_model"], progress=False))
         with run.running():
-            cheapest = run.begin(Start(None))
+            cheapest = run.begin()
             assert len(cheapest.problem.network.duties.delay) == known["duties"]
             assert sorted(run.uncovered["leg"]) == sorted(known["uncovered"])
             assert solve_root(cheapest)[1].bound == pytest.approx(known["min_cost_lp"], rel=1e-4)

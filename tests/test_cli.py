@@ -11,8 +11,8 @@ import pytest
 
 import crewlab
 from crewlab.cli import main
-from crewlab.io.csv_text import to_csv
-from crewlab.solver.monitor import Monitor
+from crewlab.csv_text import to_csv
+from crewlab.search.monitor import Monitor
 from crewlab.starter import home
 
 CASES = Path(__file__).parent / "cases"
@@ -124,7 +124,7 @@ def test_the_time_limit_includes_reading(run, monkeypatch):
         monkeypatch.setattr(time, "monotonic", lambda: clock() + 1000)
         return read(*arguments, **options)
 
-    monkeypatch.setattr(crewlab, "read_schedule", slow_read)
+    monkeypatch.setattr("crewlab.study.read_schedule", slow_read)
     main(["solve", *map(str, case("shuttle-6")), "--epsilon", "0.05", "--time-limit", "900", "--out", "out"])
     found = summary("out")
     assert (found["stop_reason"], found["settings"]["time_limit"]) == ("time_limit", 900)
@@ -186,7 +186,7 @@ def test_bad_input_is_one_line_and_leaves_earlier_results_untouched(run, solved,
 
 
 def test_an_unusable_folder_is_refused_before_solving(run, monkeypatch):
-    monkeypatch.setattr(crewlab, "solve", pytest.fail)
+    monkeypatch.setattr("crewlab.api.solve", pytest.fail)
     assert "not a folder" in run("solve", "--study", SMALL, "--out", SMALL, status=2).err
     assert "--out" in run("solve", *case("shuttle-1"), status=2).err
 

@@ -6,6 +6,7 @@ from functools import cache
 import pytest
 from brute_force import BruteForce
 from random_problems import FEATURES, problem
+from tunings import TUNINGS
 
 from crewlab import (
     PoolPricing,
@@ -24,15 +25,11 @@ CASES = [
     *((seed, "mixed", 1) for seed in range(10)),
     *((seed, feature, 2) for feature in ("base_limits", "daily", "mixed") for seed in range(1, 3)),
 ]
-# A method, a source of pricing, and any fixture that forces small problems down another path.
-EXACT = ["bp network", "bp network tree_alone", "bp network large_scale", "bp pool", "bp pool tree_alone"]
-
-
-@pytest.fixture
-def way(request):
-    for fixture in request.param.split()[2:]:
-        request.getfixturevalue(fixture)
-    return request.param
+# A method, a source of pricing and a tuning.
+EXACT = [
+    *(f"bp network {tuning}" for tuning in TUNINGS),
+    *("bp pool usual", "bp pool tree_alone", "paper-bp network usual"),
+]
 
 
 def case_problem(case):
@@ -43,9 +40,10 @@ def case_problem(case):
 @cache
 def solved(case, way):
     schedule, rules, scenarios, delay_model, epsilon, _ = case_problem(case)
-    method, source = way.split()[:2]
+    method, source, tuning = way.split()
     options = {
         "method": method,
+        "tuning": TUNINGS[tuning],
         "delay_model": delay_model,
         "pricing": PoolPricing() if source == "pool" else None,
     }
@@ -72,7 +70,7 @@ def test_the_search_finds_the_same_pairings(case):
     assert sorted(pool.delay) == pytest.approx(sorted(column.delay for column in truth.columns), abs=CLOSE)
 
 
-@pytest.mark.parametrize("way", EXACT, indirect=True)
+@pytest.mark.parametrize("way", EXACT)
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_branch_and_price_is_exact(case, way):
     *_, epsilon, truth = case_problem(case)
@@ -87,7 +85,7 @@ def test_branch_and_price_is_exact(case, way):
     assert_the_plan_is_as_claimed(result, truth)
 
 
-@pytest.mark.parametrize("way", ["cg-bc network"], indirect=True)
+@pytest.mark.parametrize("way", ["cg-bc network usual"])
 @pytest.mark.parametrize("case", CASES, ids=str)
 def test_cg_bc_brackets_the_optimum(case, way):
     truth, result = case_problem(case).truth, solved(case, way)
@@ -109,18 +107,27 @@ def test_cg_bc_brackets_the_optimum(case, way):
     assert_the_plan_is_as_claimed(result, truth)
 
 
-@pytest.mark.parametrize("way", ["bp network tree_alone", "bp pool tree_alone"], indirect=True)
+@pytest.mark.parametrize("way", ["bp network tree_alone", "bp pool tree_alone", "paper-bp network usual"])
 def test_the_cases_include_trees_that_branch(way):
     trees = [any(effort.nodes > 1 for effort in solved(case, way).effort.values()) for case in CASES]
     assert sum(trees) >= 5
 
 
 @pytest.mark.parametrize("gap", [0, 0.1])
-@pytest.mark.parametrize("way", ["bp network", "bp network tree_alone"], indirect=True)
+@pytest.mark.parametrize("tuning", ["usual", "tree_alone"])
 @pytest.mark.parametrize("case", CASES[:2], ids=str)
-def test_bounds_and_plans_handed_along_a_frontier_stay_true(case, way, gap):
+def test_bounds_and_plans_handed_along_a_frontier_stay_true(case, tuning, gap):
     schedule, rules, scenarios, delay_model, _, truth = case_problem(case)
-    front = frontier(schedule, rules, scenarios, points=4, delay_model=delay_model, gap=gap, progress=False)
+    front = frontier(
+        schedule,
+        rules,
+        scenarios,
+        points=4,
+        delay_model=delay_model,
+        gap=gap,
+        tuning=TUNINGS[tuning],
+        progress=False,
+    )
     assert bool(front.points) == (truth.cheapest is not None)
     for point in front.points:
         best = truth.robust(point.budget / truth.cheapest.value - 1).value

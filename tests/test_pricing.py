@@ -1,5 +1,6 @@
 """Labelling, the walk and the pool against the full list: wrong dominance is this field's classic bug."""
 
+from functools import partial
 from itertools import combinations
 
 import numpy as np
@@ -7,52 +8,58 @@ import pytest
 from random_problems import FEATURES, problem
 
 import crewlab
-from crewlab.network.network import Network
-from crewlab.network.pairings import walk_pairings
-from crewlab.network.pool import list_pool
-from crewlab.network.values import Prices
-from crewlab.solver import pricing
-from crewlab.solver.monitor import Monitor
-from crewlab.solver.pool_pricing import PoolPricer
-from crewlab.solver.problem import Columns, keys_of
+from crewlab.parts import Network, Pricer, Prices
+from crewlab.pricing import pricer
+from crewlab.pricing.encoding import keys_of
+from crewlab.pricing.pool import list_pool
+from crewlab.pricing.pool_pricer import PoolPricer
+from crewlab.search.monitor import Monitor
+from crewlab.search.pyomo_runs import solve_knapsack
 
 
 def priced_by_hand(seed, feature):
-    """A network, random prices, and every pairing with its reduced cost from the definition."""
+    """A pool, random prices, and each pairing's reduced cost from the definition. One base has charges of its own."""
     case, rng = problem(seed, feature), np.random.default_rng(seed)
     network = Network(case.schedule, case.rules, case.scenarios, case.delay_model)
     pool = list_pool(network)
     assert len(pool) == case.truth.count
-    columns, duties = Columns(network, pool._steps), len(network.duties.delay)
-    leg = network.block * rng.uniform(0, 3, len(network.block)) * (rng.random(len(network.block)) < 0.8)
-    duty = rng.normal(0, 20, duties) * (rng.random(duties) < 0.3)
-    prices = Prices(1.0, rng.uniform(0.2, 2), leg, rng.normal(0, 50, len(case.rules.bases)), duty)
-    pairing, used = columns.duties
-    values = columns.delay + prices.cost * columns.cost - leg @ columns.cover - prices.base[columns.base]
-    return pool, prices, values - np.bincount(pairing, duty[used], len(pool))
+    columns, prices, legs = pool.columns, Prices(network, cost=rng.uniform(0.2, 2)), len(network.block)
+    prices.leg[:] = network.block * rng.uniform(0, 3, legs) * (rng.random(legs) < 0.8)
+    prices.base[:] = rng.normal(0, 50, len(prices.base))
+    values = prices.cost * columns.cost - prices.leg @ columns.cover + prices.base[columns.base]
+    sizes = {"leg": legs, "duty": len(network.duties.legs), "rest": network.rest_count}
+    for base in (None, 1, None)[: 1 + seed % 3]:
+        charges = {part: rng.normal(0, 30, size) * (rng.random(size) < 0.3) for part, size in sizes.items()}
+        added = charges["leg"] @ columns.cover
+        for part, (pairing, used) in {"duty": columns.duties, "rest": columns.rests}.items():
+            added += np.bincount(pairing, charges[part][used], len(pool))
+        values += added if base is None else added * (columns.base == base)
+        for part, amounts in charges.items():
+            prices.charge(part, amounts, base=base)
+    return pool, prices, values
 
 
 @pytest.mark.parametrize("feature", [*FEATURES, "mixed"])
 @pytest.mark.parametrize("widths", [(256,), (1,)], ids=["room for every label", "one label a leg"])
 def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monkeypatch):
-    monkeypatch.setattr(pricing, "_WIDTHS", widths)
+    monkeypatch.setattr(pricer, "_WIDTHS", widths)
     improving = 0
     for seed in range(6):
         pool, prices, values = priced_by_hand(seed, feature)
-        value_of = dict(zip(keys_of(pool._steps), values, strict=True))
-        banned = {min(value_of, key=value_of.get)} if seed % 2 and len(pool) else set()
-        least = min([0, *(value for key, value in value_of.items() if key not in banned)])
-        pricer = pricing.NetworkPricer(pool._network, Monitor())
-        steps, found, floor = pricer._best(prices, banned, widths)
-        assert found == pytest.approx([value_of[key] for key in keys_of(steps)])
+        value_of = dict(zip(pool.columns.keys, values, strict=True))
+        prices.banned = {min(value_of, key=value_of.get)} if seed % 2 and len(pool) else set()
+        allowed = np.array([key not in prices.banned for key in value_of])
+        least = values[allowed].min(initial=0)
+        codes, found, floor = pricer._label(prices, widths, lambda: None)
+        assert found == pytest.approx([value_of[key] for key in keys_of(codes)])
         assert floor <= least + 1e-6
-        steps, lowered, proven = pricer.price(prices, banned)
-        raised = values + (prices.leg - lowered.leg) @ Columns(pool._network, pool._steps).cover
-        assert proven <= raised[pricing.allowed(pool._steps, banned)].min(initial=0) + 2e-6
-        assert bool(len(steps)) == (least < -1e-6)
-        if widths == (256,) and not banned and not pool._network.limits.long_memory:
+        columns, lowered, proven = Pricer().price(prices)
+        raised = values + (prices.leg - lowered.leg) @ pool.columns.cover
+        assert proven <= raised[allowed].min(initial=0) + 2e-6
+        assert bool(len(columns)) == (least < -1e-6)
+        if widths == (256,) and not prices.banned and not prices.network.judges_whole_pairings:
             assert floor == pytest.approx(least)
-        improving += bool(len(steps))
+        improving += bool(len(columns))
     assert improving
 
 
@@ -60,11 +67,10 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
 def test_both_sources_list_exactly_the_pairings_under_a_threshold(feature):
     for seed in range(4):
         pool, prices, values = priced_by_hand(seed, feature)
+        assert prices.reduced_costs(pool.columns) == pytest.approx(values)
         below = float(np.median(values)) + 1e-4 if len(values) else 0.0
-        scan = PoolPricer(pool, crewlab.PoolPricing(), "highs", Monitor()).under(prices, below)
-        for batches in (walk_pairings(pool._network, prices, below), scan):
-            listed = [key for steps, _ in batches for key in keys_of(steps)]
-            assert sorted(listed) == sorted(keys_of(pool._steps[values < below]))
+        for source in (Pricer(), PoolPricer(pool, crewlab.PoolPricing())):
+            assert sorted(source.enumerate(prices, below).keys) == sorted(pool.columns[values < below].keys)
 
 
 def test_knapsack_pricing_takes_the_best_batch_and_greedy_the_first():
@@ -74,15 +80,17 @@ def test_knapsack_pricing_takes_the_best_batch_and_greedy_the_first():
         improving = np.flatnonzero(values < -1e-6)
         if not 3 <= len(improving) <= 150:
             continue
-        budget = 2.2 * float(np.median(pool.cost[improving]))
+        prices.budget = 2.2 * float(np.median(pool.cost[improving]))
         batches = [list(batch) for size in (1, 2, 3) for batch in combinations(improving, size)]
-        best = min(values[batch].sum() for batch in batches if pool.cost[batch].sum() <= budget)
-        value_of, totals = dict(zip(keys_of(pool._steps), values, strict=True)), {}
-        for select in ("knapsack", "greedy"):
-            options = crewlab.PoolPricing(select=select, max_columns=3)
-            steps = PoolPricer(pool, options, "highs", Monitor()).price(prices, set(), budget).steps
-            assert 1 <= len(steps) <= 3
-            totals[select] = [value_of[key] for key in keys_of(steps)]
+        best = min(values[batch].sum() for batch in batches if pool.cost[batch].sum() <= prices.budget)
+        value_of, totals = dict(zip(pool.columns.keys, values, strict=True)), {}
+        for select, knapsack in {
+            "knapsack": partial(solve_knapsack, "highs", Monitor()),
+            "greedy": None,
+        }.items():
+            columns = PoolPricer(pool, crewlab.PoolPricing(max_columns=3), knapsack).price(prices).columns
+            assert 1 <= len(columns) <= 3
+            totals[select] = [value_of[key] for key in columns.keys]
         assert sum(totals["knapsack"]) == pytest.approx(best)
         assert totals["greedy"][0] == pytest.approx(values.min())
         assert (np.diff(totals["greedy"]) > -1e-9).all()

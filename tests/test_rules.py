@@ -40,7 +40,7 @@ def test_the_defaults_are_the_papers():
 def test_every_value_of_a_preset_can_be_overridden(preset):
     usual = Rules.preset(preset, bases=["A"]).to_dict()
     others = OTHER_VALUES | {"rest_covers_duty": not usual["rest_covers_duty"]}
-    for key in {field.name for field in fields(Rules)} - {"duty_rule"}:
+    for key in {field.name for field in fields(Rules)} - {"duty_rule", "pairing_rule", "constraints"}:
         change = {key: others.get(key, 37)}
         assert read_rules({"preset": preset, "bases": ["A"]} | change).to_dict() == usual | change != usual
 
@@ -64,7 +64,7 @@ def test_rules_survive_json_pickle_and_their_repr(preset):
         ({"preset": 3}, "choose from paper, faa117, easa"),
         ({"bases": "HNL"}, "bases must be a list"),
         ({"bases": []}, "bases must be a list"),
-        ({"bases": [1]}, "bases must name airports"),
+        ({"bases": [1]}, "bases must be an airport's code"),
         ({"max_duty": "8h"}, "max_duty must be a whole number, not '8h'"),
         ({"max_duty": 7.5}, "max_duty must be a whole number"),
         ({"max_duty": True}, "max_duty must be a whole number"),

@@ -8,15 +8,15 @@ from pathlib import Path
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from tunings import TUNINGS
 
 import crewlab
-from crewlab.network import duties
-from crewlab.solver.methods import solve_root
-from crewlab.solver.models import build_master
-from crewlab.solver.monitor import Monitor
-from crewlab.solver.options import Options
-from crewlab.solver.run import Run
-from crewlab.solver.start import Start
+from crewlab.model.pyomo_models import build_master
+from crewlab.pricing import duties
+from crewlab.search.generation import generate, solve_root
+from crewlab.search.monitor import Monitor
+from crewlab.search.run import Run
+from crewlab.settings import SearchOptions
 
 CASES = Path(__file__).parent / "cases"
 LEAST_COST, LEAST_DELAY = 3607.5, {0: 128.375, 0.01: 92.75, 0.05: 53.625}  # of shuttle-5
@@ -50,8 +50,8 @@ def robust(shuttle):
 def test_the_hot_loop_agrees_with_the_pyomo_model(solver):
     if solver == "gurobi":
         pytest.importorskip("gurobipy")
-    run = Run(*read("base-limits"), Options(solver=solver), progress=False)
-    run.begin(Start(None))
+    run = Run(*read("base-limits"), SearchOptions(solver=solver, progress=False))
+    run.begin()
     master, root = solve_root(run.robust(1.01 * 3720))
     model = build_master(master.problem, master.columns)
     pyo.TransformationFactory("core.relax_integer_vars").apply_to(model)
@@ -92,13 +92,9 @@ def test_gurobis_size_limit_names_the_way_out(robust):
         crewlab.solve_master(crewlab.master_model(robust, columns=2500), "gurobi")
 
 
-@pytest.mark.parametrize("path", [None, "large_scale", "tree_alone"])
+@pytest.mark.parametrize("path", TUNINGS)
 @pytest.mark.parametrize("reason", ["time_limit", "interrupted"])
-def test_a_stop_at_any_point_leaves_a_legal_plan_and_a_true_bound(
-    shuttle, monkeypatch, request, path, reason
-):
-    if path:
-        request.getfixturevalue(path)
+def test_a_stop_at_any_point_leaves_a_legal_plan_and_a_true_bound(shuttle, monkeypatch, path, reason):
     check, statuses = Monitor.check, []
     for allowed in (0, 3, 12, 40, 90, 200, 400)[reason == "interrupted" :: 2]:
         calls = iter(range(allowed, -(10**9), -1))
@@ -112,7 +108,7 @@ def test_a_stop_at_any_point_leaves_a_legal_plan_and_a_true_bound(
             check(monitor)
 
         monkeypatch.setattr(Monitor, "check", stop_in_time)
-        result = solve(*shuttle, epsilon=0.01, gap=0)
+        result = solve(*shuttle, epsilon=0.01, gap=0, tuning=TUNINGS[path])
         statuses.append(result.status)
         assert result.stop_reason == ("gap_reached" if result.status == "optimal" else reason)
         assert (result.min_cost_bound or 0) <= LEAST_COST
@@ -134,8 +130,10 @@ def test_the_log_and_the_progress_lines_end_at_the_answer(shuttle, capsys):
         assert rows["best"].dropna().is_monotonic_decreasing
 
 
-def test_the_same_seed_gives_the_same_plan_on_the_threaded_path(shuttle, large_scale):
-    first, second = (solve(*shuttle, epsilon=0.05, gap=0.02, seed=3) for _ in range(2))
+def test_the_same_seed_gives_the_same_plan_on_the_threaded_path(shuttle):
+    first, second = (
+        solve(*shuttle, epsilon=0.05, gap=0.02, seed=3, tuning=TUNINGS["large_scale"]) for _ in range(2)
+    )
     assert first.plan.pairings == second.plan.pairings
 
 
@@ -186,7 +184,7 @@ def test_too_many_duties_are_refused_with_a_rule_that_works(shuttle, monkeypatch
 
 
 def test_the_checker_stops_a_wrong_answer(shuttle, monkeypatch):
-    from crewlab.network import network
+    from crewlab.pricing import network
 
     build = network.build_limits
     monkeypatch.setattr(
@@ -203,7 +201,7 @@ def test_the_checker_stops_a_wrong_answer(shuttle, monkeypatch):
         ({"epsilon": float("nan")}, "epsilon must be"),
         ({"gap": "0"}, "gap must be"),
         ({"time_limit": -1}, "time_limit must be"),
-        ({"method": "bnp"}, "bp, cg-bc"),
+        ({"method": "bnp"}, "bp, paper-bp, cg-bc"),
         ({"solver": "cplex"}, "highs, gurobi"),
         ({"pricing": "pool"}, "PoolPricing"),
         ({"start": "results/demo"}, "Result or a Plan"),
@@ -253,31 +251,31 @@ def test_frontier_runs_from_zero_to_the_least_delay_at_any_cost(shuttle):
 
 @pytest.mark.parametrize("fate", ["dropped at another node", "priced out of the list"])
 def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
-    from crewlab.solver.closing import close
-    from crewlab.solver.master import Count
+    from crewlab.model.rows import AT_LEAST, AT_MOST, Row
+    from crewlab.model.terms import OnePairing
+    from crewlab.search.enumeration import settle
 
-    run = Run(*shuttle, Options(gap=0), progress=False)
-    search = run.begin(Start(None))
+    run = Run(*shuttle, SearchOptions(gap=0, progress=False))
+    search = run.begin()
     master, root = solve_root(search)
     wasteful = master.columns.keys[master.reduced_costs(root.solution.duals).argmax()]
-    count = Count(("pairing", wasteful), pairing=wasteful)
     if fate == "dropped at another node":
         master.drop(np.array([key == wasteful for key in master.columns.keys]))
-    master.restrict({(count, 1): 1, (count, -1): -1})
-    *_, node = search.rounds(master)
+    master.restrict([Row(OnePairing(wasteful), sense, 1) for sense in (AT_LEAST, AT_MOST)])
+    *_, node = generate(search, master)
     assert node.solution.shortfall == 0
     assert LEAST_COST < node.bound == pytest.approx(node.solution.value)
 
     pinned = master.pinned_columns()
     rest = search.part(search.problem.after(pinned), 0)
     run.solve(rest)
-    optimum = pinned.cost.sum() + rest.value
-    search.value, search.offer = optimum + 2, lambda plan: True
-    assert close(search, master, node) <= optimum
+    optimum = pinned.cost.sum() + rest.proof.value
+    search.proof.value, search.offer = optimum + 2, lambda plan: None
+    assert settle(search, master, node) <= optimum
 
 
 def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):
-    from crewlab.solver.simplex import HighsSimplex
+    from crewlab.search.backends.highs import HighsSimplex
 
     def fail(*_):
         raise crewlab.SolverError("HiGHS gave up")
@@ -296,20 +294,20 @@ def test_costs_too_large_to_prove_anything_with_are_refused(shuttle):
         shuttle[1].replace(hotel_cost=1e8)
 
 
-def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkeypatch):
-    import highspy
+@pytest.mark.parametrize("method", ["bp", "cg-bc"])
+def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkeypatch, method):
+    from crewlab.search.backends import highs
 
-    from crewlab.solver.integer import solve_integer
+    release, returned = threading.Event(), threading.Event()
 
-    run, release = Run(*shuttle, Options(), progress=False), threading.Event()
-    search = run.begin(Start(None))
-
-    def deaf(_):
-        run.monitor.deadline = 0
+    def deaf(program, controls):
+        controls.monitor.deadline = 0
         release.wait(60)
+        returned.set()
 
-    monkeypatch.setattr(highspy.Highs, "run", deaf)
+    monkeypatch.setattr(highs, "solve_integer", deaf)
     try:
-        assert solve_integer(search, search.columns) == -np.inf
+        result = solve(*shuttle, method=method, gap=0, time_limit=600)
+        assert (result.status, result.stop_reason, returned.is_set()) == ("feasible", "time_limit", False)
     finally:
         release.set()

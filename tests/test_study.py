@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from crewlab import InputError, Study
-from crewlab.io.csv_text import to_csv
+from crewlab.csv_text import to_csv
 from crewlab.starter import home
 
 SMALL = home() / "data/small.toml"

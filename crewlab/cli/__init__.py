@@ -11,7 +11,6 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from crewlab.cli.parser import parser
 from crewlab.errors import CrewlabError
 
 
@@ -23,6 +22,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     # A batch system's polite kill saves the best plan, as Ctrl-C does.
     handler = signal.signal(signal.SIGTERM, _interrupt)
     try:
+        from crewlab.cli.parser import parser  # only now, so that the time limit counts the imports
+
         options = parser().parse_args(arguments)
         options.started = started
         from crewlab.cli import commands  # after parsing, so that --help need not wait for pandas

@@ -11,14 +11,15 @@ import pandas as pd
 
 import crewlab
 from crewlab.cli import inputs
-from crewlab.cli.inputs import given
+from crewlab.cli.inputs import flagged, given
+from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
-from crewlab.io.csv_text import to_csv
 from crewlab.io.results import all_notes, save_result
 from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.rules import Rules
+from crewlab.settings import RecommendOptions, SimulationOptions
 from crewlab.starter import lay_out
 from crewlab.study import with_time_left
 
@@ -39,6 +40,8 @@ def solve(flags: Namespace) -> int:
 
 
 def frontier(flags: Namespace) -> int:
+    if "points" in flags and "epsilons" in flags:
+        raise InputError("--points is not allowed with --epsilons: each places the points")
     study = inputs.open_study(flags)
     out = inputs.output_folder(flags, "frontier")
     found = study.frontier(started=flags.started, progress=not flags.quiet, **given(flags, "points"))
@@ -55,10 +58,9 @@ def recommend(flags: Namespace) -> int:
     out = inputs.output_folder(flags, "recommended")
     has_future = study.history.flights["date"].max() >= study.split
     problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
-    options = study.sweep_options | given(flags, "crew_price", "delay_price")
-    advice = crewlab.recommend(
-        *problem, epsilons=study.epsilons, progress=not flags.quiet, **with_time_left(options, flags.started)
-    )
+    options = study.sweep_options | flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
+    options["epsilons"] = None if "points" in flags and "epsilons" not in flags else study.epsilons
+    advice = crewlab.recommend(*problem, **with_time_left(options, flags.started))
     save_result(advice.result, out)
     _write_tables(out, recommendation=advice.table)
     _report(flags, f"{advice}\n\n{advice.result.summary()}", advice.result, out)
@@ -89,7 +91,7 @@ def evaluate(flags: Namespace) -> int:
 
 def simulate(flags: Namespace) -> int:
     study, plans = inputs.open_plans(flags, flags.plans)
-    options = given(flags, "draws", "recovery", "holds", "reserve_after", "cancel_after", "runs", "seed")
+    options = flagged(flags, SimulationOptions)
     found = crewlab.simulate(dict(zip(flags.plans, plans, strict=True)), study.rules, study.future, **options)
     if flags.out:
         _write_tables(Path(flags.out), runs=found.runs, simulation=found.summary)

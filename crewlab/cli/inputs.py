@@ -6,12 +6,14 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-import crewlab
 from crewlab.errors import InputError
+from crewlab.io import ReadOptions, read_plan
 from crewlab.io.atomic import check_writable
 from crewlab.io.results import ARCHIVE, PAIRINGS, load_result
+from crewlab.options import options_of
 from crewlab.plan import Plan
 from crewlab.result import Result
+from crewlab.settings import SolveOptions
 from crewlab.study import Study
 
 
@@ -19,9 +21,17 @@ def given(flags: Namespace, *names: str) -> dict[str, Any]:
     return {name: value for name in names if (value := getattr(flags, name, None)) is not None}
 
 
+def flagged(flags: Namespace, cls: type) -> dict[str, Any]:
+    """The declared options that were given, where "none" is None."""
+    names = (name for name, one in options_of(cls).items() if one.flag is not None)
+    return {name: getattr(flags, name) for name in names if hasattr(flags, name)}
+
+
 def reading_options(flags: Namespace) -> dict[str, Any]:
-    pairs = {name: dict(value) for name, value in given(flags, "columns", "zones").items()}
-    return pairs | given(flags, "timezone", "date_order", "decimal", "encoding", "sheet")
+    return {
+        k: dict(value) if isinstance(value, list) else value
+        for k, value in flagged(flags, ReadOptions).items()
+    }
 
 
 def window(flags: Namespace) -> dict[str, str]:
@@ -30,12 +40,7 @@ def window(flags: Namespace) -> dict[str, str]:
 
 def open_study(flags: Namespace) -> Study:
     settings = given(flags, "schedule", "rules", "scenarios", "history", "repeat", "carrier", "airports")
-    search = given(
-        flags, "epsilon", "method", "delay_model", "solver", "pricing", "gap", "time_limit", "seed"
-    )
-    if search.get("epsilon") == "none":
-        search["epsilon"] = None
-    tables = {"solve": search, "read": reading_options(flags), "window": window(flags)}
+    tables = {"solve": flagged(flags, SolveOptions), "read": reading_options(flags), "window": window(flags)}
     settings |= {name: table for name, table in tables.items() if table} | given(flags, "epsilons")
     return Study.load(flags.study, **settings) if flags.study else Study(**settings)
 
@@ -54,7 +59,7 @@ def open_plans(flags: Namespace, sources: list[str]) -> tuple[Study, list[Plan]]
     saved = next(filter(None, map(saved_result, sources)), None)
     if saved and not flags.study:
         if not (flags.schedule or flags.window):
-            study.schedule = saved.schedule.repeating(flags.repeat) if flags.repeat else saved.schedule
+            study.schedule = saved.schedule.repeating(flags.repeat) if "repeat" in flags else saved.schedule
             if not given(flags, "scenarios", "history"):
                 study.scenarios = saved.scenarios
         if not flags.rules:
@@ -99,4 +104,4 @@ def open_plan(source: str, study: Study) -> Plan:
         if saved.plan is None:
             raise InputError(f"{source}: that run ended {saved.status}, with no plan")
         return Plan(study.schedule, saved.plan.pairings)
-    return crewlab.read_plan(path, study.schedule, study.rules, **study.settings.get("read", {}))
+    return read_plan(path, study.schedule, study.rules, **study.settings.get("read", {}))

@@ -1,13 +1,24 @@
-"""The commands and their flags. A flag that is not given is None, and leaves a study's value in force."""
+"""The commands and their flags. A flag that is not given leaves a study's value in force."""
 
 from __future__ import annotations
 
 import argparse
-from typing import Any, NoReturn
+from collections.abc import Callable
+from typing import Any, NoReturn, get_origin
 
 from crewlab import __version__
 from crewlab.errors import InputError
 from crewlab.hints import hint
+from crewlab.io.options import ReadOptions
+from crewlab.options import choices_of, options_of, parts_of
+from crewlab.settings import (
+    FlightOptions,
+    FrontierOptions,
+    RecommendOptions,
+    SearchOptions,
+    SimulationOptions,
+    SolveOptions,
+)
 
 _PLAN = "a saved result's folder, a table of pairings, or a GERAD solution"
 _SCHEDULE = "a table, an SSIM file or a GERAD instance's folder"
@@ -42,29 +53,15 @@ def parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "find the cheapest plan, or the plan of least delay within a budget")
     _problem(solve)
-    search = _search(solve)
-    search.add_argument(
-        "--epsilon",
-        type=_epsilon,
-        metavar="E",
-        help="extra cost allowed: 0.01 is 1%%; none: the cheapest plan",
-    )
-    search.add_argument("--pricing", choices=("network", "greedy", "knapsack"), help="default: network")
-    search.add_argument("--seed", type=int, metavar="N", help="default: 0")
-    search.add_argument("--start", metavar="PLAN", help=f"resume from {_PLAN}")
+    _search(solve, SolveOptions).add_argument("--start", metavar="PLAN", help=f"resume from {_PLAN}")
 
     frontier = command("frontier", "trade cost against delay over several epsilons")
     _problem(frontier)
-    points = _search(frontier).add_mutually_exclusive_group()
-    points.add_argument("--epsilons", type=float, nargs="+", metavar="E", help="default: the study's")
-    points.add_argument("--points", type=int, metavar="N", help="spread N points up to the least delay")
+    _search(frontier, FrontierOptions)
 
     recommend = command("recommend", "choose the epsilon of least expected total cost")
     _problem(recommend, scenarios=False)
-    search = _search(recommend, delay_model="aircraft")
-    search.add_argument("--epsilons", type=float, nargs="+", metavar="E", help="default: the study's")
-    search.add_argument("--crew-price", type=float, metavar="P", help="of a minute of crew pay")
-    search.add_argument("--delay-price", type=float, metavar="P", help="of a minute of delay")
+    _search(recommend, RecommendOptions)
 
     check = command("check", "list the rules that a plan breaks")
     check.add_argument("plan", metavar="PLAN", help=_PLAN)
@@ -72,19 +69,13 @@ def parser() -> argparse.ArgumentParser:
 
     evaluate = command("evaluate", "give a plan's faults, cost, expected delay and riskiest connections")
     evaluate.add_argument("plan", metavar="PLAN", help=_PLAN)
-    evaluate.add_argument("--delay-model", choices=("crew", "aircraft"), help="default: as solved, or crew")
+    _flags(evaluate, SearchOptions, "delay_model", default="as solved, or crew")
     evaluate.add_argument("--out", metavar="DIR", help="write faults.csv, costs.csv and connections.csv")
     _problem(evaluate, of_plan=True)
 
     simulate = command("simulate", "fly plans against the delays of their future")
     simulate.add_argument("plans", metavar="PLAN", nargs="+", help=_PLAN)
-    simulate.add_argument("--draws", choices=("days", "flights"), help="default: days")
-    simulate.add_argument("--recovery", choices=("push-back", "reserves"), help="default: push-back")
-    simulate.add_argument("--holds", choices=("crews+aircraft", "crews"), help="default: crews+aircraft")
-    simulate.add_argument("--reserve-after", type=float, metavar="MINUTES", help="default: 60")
-    simulate.add_argument("--cancel-after", type=float, metavar="MINUTES", help="default: 180")
-    simulate.add_argument("--runs", type=int, metavar="N", help="default: 1000")
-    simulate.add_argument("--seed", type=int, metavar="N", help="default: 0")
+    _flags(simulate, SimulationOptions)
     simulate.add_argument("--out", metavar="DIR", help="write runs.csv and simulation.csv")
     _problem(simulate, of_plan=True, scenarios=False)
 
@@ -120,7 +111,9 @@ def parser() -> argparse.ArgumentParser:
 
 
 def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenarios: bool = True) -> None:
-    group = command.add_argument_group("the problem" + " (a saved result brings its own)" * of_plan)
+    group = command.add_argument_group(
+        "the problem (a saved result brings its own)" if of_plan else "the problem"
+    )
     if of_plan:
         group.add_argument("--schedule", metavar="FILE", help=_SCHEDULE)
     else:
@@ -137,44 +130,57 @@ def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenari
         action="extend",
         help="flown flights; the past ends at the study's split, or before the schedule's first day",
     )
-    group.add_argument("--repeat", choices=("daily", "weekly"), help="the schedule wraps around")
+    _flags(group, FlightOptions, "repeat")
     _reading(command)
 
 
 def _reading(command: argparse.ArgumentParser) -> None:
     group = command.add_argument_group("reading files")
-    pairs: dict[str, Any] = {"nargs": "+", "action": "extend", "type": _pair}
     group.add_argument("--window", nargs=2, metavar=("FIRST", "LAST"), help="the days to plan, as YYYY-MM-DD")
-    group.add_argument("--carrier", metavar="CODE", help="keep this carrier's flights")
-    group.add_argument("--airports", nargs="+", metavar="CODE", help="keep flights between these")
-    group.add_argument("--columns", metavar="OURS=THEIRS", help="such as departure=Kalkis", **pairs)
-    group.add_argument("--timezone", metavar="ZONE", help="of times with no offset: local, UTC or a zone")
-    group.add_argument("--zones", metavar="AIRPORT=ZONE", help="such as XYZ=Europe/Istanbul", **pairs)
-    group.add_argument("--date-order", choices=("dmy", "mdy"))
-    group.add_argument("--decimal", choices=(".", ","), metavar="MARK", help="a point or a comma")
-    group.add_argument("--encoding", metavar="NAME", help="such as cp1254")
-    group.add_argument("--sheet", metavar="NAME", help="of a workbook")
+    _flags(group, FlightOptions, "carrier", "airports")
+    _flags(group, ReadOptions)
 
 
-def _search(command: argparse.ArgumentParser, delay_model: str = "crew") -> argparse._ArgumentGroup:
+def _search(command: argparse.ArgumentParser, options: type) -> argparse._ArgumentGroup:
     command.add_argument(
         "--out", metavar="DIR", help="where to save; with a study, under results/ by default"
     )
     command.add_argument("--quiet", action="store_true", help="print only errors")
     group = command.add_argument_group("the search")
-    group.add_argument("--method", choices=("bp", "cg-bc"), help="default: bp")
-    group.add_argument("--delay-model", choices=("crew", "aircraft"), help=f"default: {delay_model}")
-    group.add_argument("--solver", choices=("highs", "gurobi"), help="default: highs")
-    group.add_argument("--gap", type=float, metavar="G", help="default: 0.0001")
-    group.add_argument("--time-limit", type=float, metavar="SECONDS", help="for the whole run")
+    _flags(group, options)
     return group
 
 
-def _epsilon(text: str) -> float | str:
-    try:
-        return "none" if text.lower() == "none" else float(text)
-    except ValueError:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.01, nor none") from None
+def _flags(group: argparse._ActionsContainer, cls: type, *names: str, default: str | None = None) -> None:
+    """A flag for each of these options, or for all that are declared with one. It is absent unless it is given."""
+    for one in options_of(cls).values():
+        if one.flag is None or (names and one.name not in names):
+            continue
+        parts, how = parts_of(one.kind), dict[str, Any](choices=choices_of(one.kind) or None)
+        shapes = {get_origin(part) for part in parts}
+        if dict in shapes:
+            how = {"nargs": "+", "action": "extend", "type": _pair}
+        elif number := next((part for part in parts if part in (int, float)), None):
+            how = {"type": _number(number, may_be_none=type(None) in parts)}
+        how |= {"nargs": "+"} if list in shapes else {}
+        usual = default or (f"{one.default:g}" if isinstance(one.default, float) else one.default)
+        text = one.help if usual in (None, {}) else f"{one.help} Default: {usual}."
+        flag = f"--{one.name.replace('_', '-')}"
+        group.add_argument(
+            flag, default=argparse.SUPPRESS, metavar=one.flag or None, help=text.replace("%", "%%"), **how
+        )
+
+
+def _number(kind: type, may_be_none: bool) -> Callable[[str], float | None]:
+    def number(text: str) -> float | None:
+        try:
+            return None if may_be_none and text.lower() == "none" else kind(text)
+        except ValueError:
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a number such as {1 if kind is int else 0.01}"
+            ) from None
+
+    return number
 
 
 def _pair(text: str) -> tuple[str, str]:

@@ -11,10 +11,12 @@ from crewlab.delays.matching import local_times, match_flights
 from crewlab.delays.split import rotation_notes, split_delays
 from crewlab.errors import InputError
 from crewlab.history import History
+from crewlab.options import takes
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
 
 
+@takes()
 def build_scenarios(schedule: Schedule, history: History, aircraft_turn: float = 30) -> Scenarios:
     """One scenario for each day of `history` before the schedule's first day, named as YYYY-MM-DD.
 

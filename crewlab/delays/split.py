@@ -7,8 +7,10 @@ import pandas as pd
 
 from crewlab.delays.rotations import follows, slack_of
 from crewlab.history import History
+from crewlab.options import takes
 
 
+@takes()
 def split_delays(history: History, aircraft_turn: float = 30) -> pd.DataFrame:
     """The flown flights, with their delay in minutes as `total` = `propagated` + `independent`.
 

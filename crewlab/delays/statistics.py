@@ -9,6 +9,8 @@ import pandas as pd
 from crewlab.delays.split import rotation_notes, split_delays
 from crewlab.errors import InputError
 from crewlab.history import History
+from crewlab.options import takes
+from crewlab.summaries import synthetic_mark
 
 
 @dataclass(frozen=True)
@@ -40,7 +42,7 @@ class DelayStatistics:
     def __str__(self) -> str:
         return "\n".join(
             [
-                f"{self.flights:,} {'synthetic ' * self.synthetic}flights on {self.days} days: "
+                f"{self.flights:,} {synthetic_mark(self.synthetic)}flights on {self.days} days: "
                 f"{self.cancelled:,} cancelled, {self.diverted:,} diverted, {self.flown:,} flown",
                 f"{self.total_delay:,.0f} minutes of arrival delay, "
                 f"{self.propagated_delay:,.0f} of them propagated ({self.propagated_share:.1%})",
@@ -50,6 +52,7 @@ class DelayStatistics:
         )
 
 
+@takes()
 def delay_statistics(history: History, aircraft_turn: float = 30) -> DelayStatistics:
     """How much delay `history` holds, and how much of it aircraft passed on."""
     flights, flown = history.flights, split_delays(history, aircraft_turn)

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from dataclasses import dataclass
+from typing import Any
+
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
@@ -9,25 +12,40 @@ from numpy.typing import NDArray
 from crewlab.demo.timetable import HUB, SPOKES, timetable
 from crewlab.errors import InputError
 from crewlab.history import CAUSES, History
+from crewlab.options import between, declared, option, takes
 
 FIRST_DAY, ZONE = "2013-01-01", "Europe/Istanbul"
 FASTEST_TURN = 30
 
 
-def demo_airline(seed: int = 0, *, daily_flights: int = 108, airports: int = 23, days: int = 211) -> History:
+@declared("keyword")
+@dataclass(frozen=True)
+class DemoOptions:
+    """The size of the demo airline."""
+
+    seed: int = option(0, "Each seed gives another timetable and other delays.", between(int, 0, 2**63 - 1))
+    daily_flights: int = option(108, "An even number, more than two for each airport.", between(int, 8, 2000))
+    airports: int = option(
+        23, "The number of airports, with the two bases.", between(int, 3, len(SPOKES) + 2)
+    )
+    days: int = option(211, "The length of the history.", between(int, 1, 3660))
+
+    def __post_init__(self) -> None:
+        if self.daily_flights % 2 or self.daily_flights <= 2 * self.airports:
+            raise InputError(
+                f"the demo airline flies round trips, so for {self.airports} airports daily_flights must be "
+                f"even and at least {2 * self.airports + 2}, not {self.daily_flights}"
+            )
+
+
+@takes(DemoOptions)
+def demo_airline(seed: int = DemoOptions.seed, **size: Any) -> History:
     """The synthetic history of a Turkish airline with its hub at ESB and a second crew base at SAW.
 
     It starts on 1 January 2013. The defaults give the size of the paper's airline, up to 30 July. The
     timetable is the same every day, and does not depend on `days`.
     """
-    _require("seed", seed, 0, 2**63 - 1)
-    _require("airports", airports, 3, len(SPOKES) + 2)
-    _require("daily_flights", daily_flights, 2 * airports + 2, 2000)
-    _require("days", days, 1, 3660)
-    if daily_flights % 2:
-        raise InputError(
-            f"the demo airline flies round trips, so daily_flights must be even, not {daily_flights}"
-        )
+    seed, daily_flights, airports, days = vars(DemoOptions(seed, **size)).values()
     planning, operating = np.random.default_rng(seed).spawn(2)
     day = timetable(planning, daily_flights, airports)
 
@@ -47,13 +65,6 @@ def demo_airline(seed: int = 0, *, daily_flights: int = 108, airports: int = 23,
     )
     flights = flights[flights["date"] <= date[-1]]
     return History(flights, dict.fromkeys(sorted(set(day["origin"])), ZONE), synthetic=True)
-
-
-def _require(name: str, value: object, low: int, high: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, int | np.integer) or not low <= value <= high:
-        raise InputError(
-            f"the demo airline's {name} must be a whole number from {low} to {high}, not {value!r}"
-        )
 
 
 def _tails(day: pd.DataFrame, days: int) -> NDArray[np.str_]:

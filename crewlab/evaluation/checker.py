@@ -10,21 +10,24 @@ from typing import NamedTuple, TypeVar
 
 import pandas as pd
 
-from crewlab.evaluation.timeline import Duty, Flight, Trip, lay_out_in_full
+from crewlab.evaluation.own_rules import add_up, lay_out_in_full
+from crewlab.evaluation.timeline import Duty, Flight, Trip
+from crewlab.options import takes
 from crewlab.plan import Plan
-from crewlab.rules import WEEK, Rules
-from crewlab.schedule import DAY, Schedule
+from crewlab.rules import Rules
+from crewlab.schedule import DAY, WEEK, Schedule
 
 T = TypeVar("T")
 
 
 class Fault(NamedTuple):
     rule: str
-    value: int | str
-    limit: int | str
+    value: float | str
+    limit: float | str
     where: str
 
 
+@takes()
 def check(plan: Plan, rules: Rules, *, excused: Iterable[str] = ()) -> pd.DataFrame:
     """A row for each broken rule, with `pairing`, `rule`, `value`, `limit` and `where`; empty when legal.
 
@@ -34,12 +37,22 @@ def check(plan: Plan, rules: Rules, *, excused: Iterable[str] = ()) -> pd.DataFr
     return list_faults(lay_out_in_full(plan, rules), plan.schedule, rules, excused)
 
 
+def pairing_faults(plan: Plan, rules: Rules) -> list[list[Fault]]:
+    """The rules that each pairing breaks by itself."""
+    return [list(_trip_faults(trip, rules)) for trip in lay_out_in_full(plan, rules)]
+
+
 def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: Iterable[str]) -> pd.DataFrame:
     rows = [(trip.name, *fault) for trip in trips for fault in _trip_faults(trip, rules)]
     rows += [(name, *fault) for name, fault in _cover_faults(trips, schedule, rules, set(excused))]
     started = Counter(trip.base for trip in trips)
     for base, (low, high) in rules.base_limits.items():
         rows += [("", *fault) for fault in _outside("base_limits", started[base], f"base {base}", low, high)]
+    for constraint in rules.constraints:
+        total, size = add_up(constraint, trips, schedule, rules)
+        for sign, limit in zip((-1, 1), constraint.limits, strict=True):
+            if sign * (total - limit) > 2e-9 * (1 + abs(limit) + size):
+                rows.append(("", "constraints", total, limit, constraint.label))
     faults = pd.DataFrame(rows, columns=["pairing", *Fault._fields], dtype=object)
     return faults.astype({"pairing": "str", "rule": "str", "where": "str"})
 
@@ -67,10 +80,12 @@ def _trip_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
     yield from _outside("max_duties", len(trip.duties), "pairing", high=rules.max_duties)
     yield from _outside("max_away", trip.away, "pairing", high=rules.max_away)
     yield from _window_faults(trip.duties, rules)
+    if math.isinf(trip.extra_cost):
+        yield Fault("pairing_rule", "forbidden", "allowed", "pairing")
 
 
 def _route_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
-    flights = [flight for duty in trip.duties for flight in duty.flights]
+    flights = trip.flights
     if trip.base not in rules.bases:
         yield Fault("bases", trip.base, ", ".join(rules.bases), "pairing")
     if flights[0].origin != trip.base:
@@ -142,7 +157,7 @@ def _cover_faults(
     operators: dict[str, list[str]] = defaultdict(list)
     riders: dict[str, list[str]] = defaultdict(list)
     for trip in trips:
-        for flight in (flight for duty in trip.duties for flight in duty.flights):
+        for flight in trip.flights:
             (riders if flight.deadhead else operators)[flight.leg].append(trip.name)
     for leg in schedule.ids:
         names = operators[leg]

@@ -4,23 +4,25 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from itertools import accumulate
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.constraints import Objective
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.display import Table, paragraph
-from crewlab.errors import InputError
 from crewlab.evaluation.checker import list_faults
-from crewlab.evaluation.timeline import Duty, Trip, lay_out_in_full, to_times
-from crewlab.hints import hint
+from crewlab.evaluation.own_rules import add_up, lay_out_in_full
+from crewlab.evaluation.timeline import Duty, Trip, to_times
+from crewlab.options import checked, takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
-from crewlab.scenarios import DELAY_MODELS, Scenarios
+from crewlab.scenarios import Scenarios
+from crewlab.settings import DelayModel
 
 Delays = NDArray[np.float64]
 
@@ -35,7 +37,7 @@ class Evaluation:
     `faults` is what `check` returns. `connections` lists those inside duties, riskiest first:
     `expected_delay` is what the late crew adds to the next departure, and `probability` the share of
     scenarios in which it adds any. `crews` is the sum over bases of the most pairings under way at once,
-    each counted until its crew has had `min_rest`.
+    each counted until its crew has had `min_rest`. `totals` has the sum of each of the rules' constraints.
     """
 
     cost: float
@@ -45,6 +47,8 @@ class Evaluation:
     faults: pd.DataFrame
     pairings: pd.DataFrame
     connections: pd.DataFrame
+    totals: Mapping[str, float] = field(default_factory=dict)
+    objective_value: float | None = None
 
     @property
     def legal(self) -> bool:
@@ -74,10 +78,13 @@ class Evaluation:
             "cost": self.cost,
             "expected delay": self.expected_delay,
             "aircraft changes": self.aircraft_changes,
+            **self.totals,
+            "objective": self.objective_value,
         }
         return ", ".join(f"{k} {round(v, 2):,.12g}" for k, v in figures.items() if v is not None)
 
 
+@takes()
 def evaluate(
     plan: Plan,
     rules: Rules,
@@ -85,10 +92,10 @@ def evaluate(
     *,
     delay_model: str = "crew",
     excused: Iterable[str] = (),
+    objective: Objective | None = None,
 ) -> Evaluation:
     """Check and cost any plan, and with `scenarios` find its expected delay. `excused` is as in `check`."""
-    if delay_model not in DELAY_MODELS:
-        raise InputError(f"unknown delay model {delay_model!r}; {hint(delay_model, DELAY_MODELS)}")
+    checked("delay_model", DelayModel, delay_model)
     schedule = plan.schedule
     trips = lay_out_in_full(plan, rules)
     # Without scenarios, one column of unknown delay leaves every delay figure unknown.
@@ -118,11 +125,13 @@ def evaluate(
         connections=table.sort_values(
             ["expected_delay", "slack"], ascending=[False, True], ignore_index=True
         ),
+        totals={one.label: add_up(one, trips, schedule, rules)[0] for one in rules.constraints},
+        objective_value=add_up(objective, trips, schedule, rules)[0] if objective else None,
     )
 
 
 def _pairing(trip: Trip) -> tuple:
-    flights = [flight for duty in trip.duties for flight in duty.flights]
+    flights = trip.flights
     counts = (len(trip.duties), len(flights), sum(flight.deadhead for flight in flights))
     flying = sum(flight.block for flight in flights if not flight.deadhead)
     return (trip.name, trip.base, trip.duties[0].report, trip.duties[-1].release, *counts, flying, trip.away)
@@ -130,7 +139,7 @@ def _pairing(trip: Trip) -> tuple:
 
 def _cost(trip: Trip, rules: Rules) -> float:
     pay = max(sum(_pay(duty, rules) for duty in trip.duties), rules.trip_rig * trip.away)
-    extras = sum(duty.extra_cost for duty in trip.duties if math.isfinite(duty.extra_cost))
+    extras = sum(filter(math.isfinite, [*(duty.extra_cost for duty in trip.duties), trip.extra_cost]))
     return float(pay + rules.hotel_cost * (len(trip.duties) - 1) + extras)
 
 

@@ -71,12 +71,18 @@ class Duty:
         return self.operated[-1].arrival - self.report if self.operated else 0
 
 
-class Trip(NamedTuple):
+@dataclass
+class Trip:
     """A pairing with its times."""
 
     name: str
     base: str
     duties: list[Duty]
+    extra_cost: float = 0.0  # from `pairing_rule`; infinite if it forbids this pairing
+
+    @property
+    def flights(self) -> list[Flight]:
+        return [flight for duty in self.duties for flight in duty.flights]
 
     @property
     def away(self) -> int:
@@ -108,20 +114,6 @@ def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
     return trips
 
 
-def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
-    """As `lay_out`, with each duty's `base_clock` and `extra_cost`."""
-    rules.check_against(plan.schedule)
-    trips = lay_out(plan, rules)
-    duties = [duty for trip in trips for duty in trip.duties]
-    reports = [(trip.base, duty.report) for trip in trips for duty in trip.duties]
-    for duty, clock in zip(duties, _clocks(plan.schedule, reports), strict=True):
-        duty.base_clock = clock
-    if rules.duty_rule and duties:
-        for duty, cost in zip(duties, rules.duty_costs(_table(plan.schedule, duties)), strict=True):
-            duty.extra_cost = float(cost)
-    return trips
-
-
 def to_times(minutes: ArrayLike) -> pd.DatetimeIndex:
     return pd.to_datetime(60 * np.asarray(minutes, dtype=np.int64), unit="s", utc=True)
 
@@ -136,7 +128,7 @@ def _duty(flights: list[Flight], rules: Rules) -> Duty:
     return Duty(flights, connections, flights[0].departure - rules.brief, flights[-1].arrival + rules.debrief)
 
 
-def _clocks(schedule: Schedule, events: list[tuple[str, int]]) -> list[int]:
+def clocks(schedule: Schedule, events: list[tuple[str, int]]) -> list[int]:
     """The minute of the local day for each (airport, time). A repeating schedule keeps its first period's."""
     times = np.array([time for _, time in events], dtype=np.int64)
     if schedule.period:
@@ -147,29 +139,3 @@ def _clocks(schedule: Schedule, events: list[tuple[str, int]]) -> list[int]:
     for airport, here in rows.items():
         times[here] = schedule.clock(airport, times[here])
     return times.tolist()
-
-
-def _table(schedule: Schedule, duties: list[Duty]) -> pd.DataFrame:
-    """The table that a `duty_rule` is given."""
-    shifts = [duty.flights[0].shift * (schedule.period or 0) for duty in duties]
-    starts = [(d.flights[0].origin, d.report - shift) for d, shift in zip(duties, shifts, strict=True)]
-    ends = [(d.flights[-1].destination, d.release - shift) for d, shift in zip(duties, shifts, strict=True)]
-    turns = [[float(connection.minutes) for connection in duty.connections] for duty in duties]
-    return pd.DataFrame(
-        {
-            "origin": [airport for airport, _ in starts],
-            "destination": [airport for airport, _ in ends],
-            "report": to_times([time for _, time in starts]),
-            "release": to_times([time for _, time in ends]),
-            "report_clock": _clocks(schedule, starts),
-            "release_clock": _clocks(schedule, ends),
-            "length": [duty.length for duty in duties],
-            "block": [sum(flight.block for flight in duty.flights) for duty in duties],
-            "legs": [len(duty.flights) for duty in duties],
-            "aircraft_changes": [sum(c.aircraft_change for c in duty.connections) for duty in duties],
-            "shortest_turn": [min(minutes, default=np.nan) for minutes in turns],
-            "longest_turn": [max(minutes, default=np.nan) for minutes in turns],
-            "first_leg": [duty.flights[0].leg for duty in duties],
-            "last_leg": [duty.flights[-1].leg for duty in duties],
-        }
-    )

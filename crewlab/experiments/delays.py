@@ -8,9 +8,9 @@ from crewlab.delays.statistics import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences
-from crewlab.simulation.recommendation import DELAY_COSTS, DELAY_PRICE
+from crewlab.settings import DELAY_COSTS, DELAY_PRICE
 from crewlab.study import Study
-from crewlab.summaries import marked
+from crewlab.summaries import marked, synthetic_mark
 
 LABELS = {
     "days": "Days",
@@ -53,7 +53,7 @@ def delay_table(study: Study) -> Table:
 def delay_finding(study: Study) -> str:
     past, future = (delay_statistics(part, study.rules.aircraft_turn) for part in (study.past, study.future))
     return sentences(
-        f"in the {'synthetic ' * study.synthetic}past, {past.flown:,} flights were {past.total_delay:,.0f} "
+        f"in the {synthetic_mark(study.synthetic)}past, {past.flown:,} flights were {past.total_delay:,.0f} "
         f"minutes late in all, and {past.propagated_share:.1%} of that came from an aircraft's flight before",
         f"the paper's airline had {PAPER_SHARE:.0%}",
         f"the mean flight was {past.total_delay / past.flown:.1f} minutes late in the past, "

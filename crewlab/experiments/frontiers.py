@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import TYPE_CHECKING
 
 import pandas as pd
 
@@ -13,13 +12,10 @@ from crewlab.evaluation.evaluate import evaluate
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.history import History
-from crewlab.result import Result
+from crewlab.result import Frontier, Result, gap_percent, points_table, verdict
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import simulate
-from crewlab.summaries import epsilon_label, gap_percent, marked, percent_over, points_table, verdict
-
-if TYPE_CHECKING:
-    from crewlab.solver.frontier import Frontier
+from crewlab.summaries import epsilon_label, marked, percent_over
 
 ALONE = "aircraft alone"
 
@@ -49,7 +45,7 @@ def frontier_finding(front: Frontier, future: Scenarios) -> str:
     first, last = front.results[0], front.results[-1]
     return sentences(
         f"against a cheapest plan that is blind to delay, the frontier's first plan, {effect(first)}",
-        f"its last, {effect(last)}" * (last is not first),
+        f"its last, {effect(last)}" if last is not first else "",
     )
 
 

@@ -2,47 +2,57 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import asdict, replace
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Sequence
+from dataclasses import asdict
+from typing import Any
 
 import pandas as pd
 
-import crewlab
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import sentences
-from crewlab.result import Effort, Result
+from crewlab.pricing.counting import count_pairings
+from crewlab.pricing.pool import Pool, list_pairings
+from crewlab.result import Effort, Result, gap_percent, verdict
+from crewlab.settings import PoolPricing
 from crewlab.study import Study
-from crewlab.summaries import gap_percent, marked, verdict
-
-if TYPE_CHECKING:
-    from crewlab.network.pool import Pool
+from crewlab.summaries import marked
 
 METHODS = ("bp", "cg-bc")
 MOST_LISTED = 40_000_000
 CHEAPEST_SHARE = 0.15  # of the time limit
 # In the order of `paper.TABLE_2`: the heading, and the method and field that fill it.
 COLUMNS = {
-    "Pairings": ("bp", "pairings"),
-    "DFS (s)": ("bp", "listing_seconds"),
-    "CG rounds": ("bp", "root_iterations"),
-    "CG columns": ("bp", "root_columns"),
-    "CG (s)": ("bp", "root_seconds"),
-    "B&C iterations": ("cg-bc", "tree_iterations"),
-    "B&C (s)": ("cg-bc", "tree_seconds"),
-    "B&C delay (min)": ("cg-bc", "expected_delay"),
-    "B&P columns": ("bp", "tree_columns"),
-    "B&P (s)": ("bp", "tree_seconds"),
-    "B&P delay (min)": ("bp", "expected_delay"),
+    "Pairings": ("B&P", "pairings"),
+    "DFS (s)": ("B&P", "listing_seconds"),
+    "CG rounds": ("B&P", "root_iterations"),
+    "CG columns": ("B&P", "root_columns"),
+    "CG (s)": ("B&P", "root_seconds"),
+    "B&C iterations": ("B&C", "tree_iterations"),
+    "B&C (s)": ("B&C", "tree_seconds"),
+    "B&C delay (min)": ("B&C", "expected_delay"),
+    "B&P columns": ("B&P", "tree_columns"),
+    "B&P (s)": ("B&P", "tree_seconds"),
+    "B&P delay (min)": ("B&P", "expected_delay"),
 }
 PROOF = {
-    "B&C gap (%)": ("cg-bc", "gap"),
-    "B&P gap (%)": ("bp", "gap"),
-    "Time limit hit": ("bp", "limited"),
+    "B&C gap (%)": ("B&C", "gap"),
+    "B&P gap (%)": ("B&P", "gap"),
 }
+FULL = {
+    "Full (s)": ("Full", "tree_seconds"),
+    "Full delay (min)": ("Full", "expected_delay"),
+    "Full gap (%)": ("Full", "gap"),
+}
+
+
+def _by_role(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    """Each method's runs. B&P is the paper's own where that ran, and `bp` is then the full method beside it."""
+    roles = {"cg-bc": "B&C", "paper-bp": "B&P", "bp": "Full" if "paper-bp" in set(runs["method"]) else "B&P"}
+    return {
+        role: own.set_index("run") for name, role in roles.items() if len(own := runs[runs["method"] == name])
+    }
 
 
 def pool_sizes(total: int) -> list[int]:
@@ -54,7 +64,7 @@ def pool_sizes(total: int) -> list[int]:
 def _pools(cheapest: Result, total: int, seed: int) -> Iterator[tuple[str, Pool | None, float | None]]:
     if total <= MOST_LISTED:
         problem = (cheapest.schedule, cheapest.rules, cheapest.scenarios)
-        whole = crewlab.list_pairings(*problem, delay_model=cheapest.delay_model)
+        whole = list_pairings(*problem, delay_model=cheapest.delay_model)
         for run, size in enumerate(pool_sizes(total), 1):
             size = max(size, len(plan := need_plan(cheapest)))
             yield (
@@ -66,26 +76,30 @@ def _pools(cheapest: Result, total: int, seed: int) -> Iterator[tuple[str, Pool 
 
 
 def compare_methods(
-    study: Study, epsilon: float, *, time_limit: float, seed: int = 0, **options: Any
+    study: Study,
+    epsilon: float,
+    *,
+    time_limit: float,
+    seed: int = 0,
+    methods: Sequence[str] = METHODS,
+    **options: Any,
 ) -> pd.DataFrame:
-    """A row for each method on five nested pools that hold one cheapest plan, and on the network.
+    """A row for each of `methods` on five nested pools that hold one cheapest plan, and on the network.
 
     Every run starts from that plan, with the same budget and an equal share of `time_limit`.
     """
-    import_module("crewlab.solver.models")  # or the first cg-bc run would be charged for loading Pyomo
     options |= {"seed": seed, "progress": False}
     cheapest = study.solve(epsilon=None, method="bp", time_limit=CHEAPEST_SHARE * time_limit, **options)
     need_plan(cheapest)
-    # Taken as settled, so that no run improves it and moves its budget. Its true gap is in `cheapest_gap`.
-    start = replace(cheapest, min_cost_bound=cheapest.min_cost)
-    total = crewlab.count_pairings(study.schedule, study.rules)
-    each = max(time_limit - cheapest.seconds, time_limit / 2) / (len(METHODS) * (len(paper.TABLE_2) + 1))
+    budget = (1 + epsilon) * (cheapest.cost or 0)
+    total = count_pairings(study.schedule, study.rules)
+    each = max(time_limit - cheapest.seconds, time_limit / 2) / (len(methods) * (len(paper.TABLE_2) + 1))
     rows = []
     for run, pool, listing_seconds in _pools(cheapest, total, seed):
-        for method in METHODS:
-            pricing = None if pool is None else crewlab.PoolPricing(pool)
+        for method in methods:
+            pricing = None if pool is None else PoolPricing(pool)
             result = study.solve(
-                epsilon=epsilon, method=method, pricing=pricing, start=start, time_limit=each, **options
+                budget=budget, method=method, pricing=pricing, start=cheapest, time_limit=each, **options
             )
             rows.append(
                 {
@@ -110,14 +124,12 @@ def compare_methods(
 
 def methods_table(runs: pd.DataFrame) -> Table:
     """The rows of `compare_methods` in the columns of the paper's Table 2, above the paper's own."""
-    rows = []
-    for run, pair in runs.groupby("run", sort=False):
-        by_method = pair.set_index("method")
-        cells = {heading: by_method.at[place] for heading, place in (COLUMNS | PROOF).items()}
-        stopped = [
-            name for name, method in (("B&C", "cg-bc"), ("B&P", "bp")) if by_method.at[method, "limited"]
-        ]
-        cells["Time limit hit"] = "both" if len(stopped) == 2 else "".join(stopped) or "no"
+    rows, roles = [], _by_role(runs)
+    headings = COLUMNS | PROOF | (FULL if "Full" in roles else {})
+    for run in runs["run"].unique():
+        cells = {heading: roles[role].at[run, field] for heading, (role, field) in headings.items()}
+        stopped = [role for role, own in roles.items() if own.at[run, "limited"]]
+        cells["Time limit hit"] = "both" if len(stopped) == len(roles) == 2 else ", ".join(stopped) or "no"
         rows.append({"Source": "here", "Run": run, **cells})
     for run, published in enumerate(paper.TABLE_2, 1):
         rows.append({"Source": "paper", "Run": str(run), **dict(zip(COLUMNS, published, strict=True))})
@@ -127,9 +139,12 @@ def methods_table(runs: pd.DataFrame) -> Table:
         f"follows from it, and may take {first['time_limit']:.3g} s",
         "CG is column generation at the root, as timed in the B&P run; B&C and B&P times leave it out",
         "all pairings are listed once (DFS); each pool is a sample, and its gaps hold for that pool only"
-        if len(runs) > len(METHODS)
+        if len(runs) > len(roles)
         else "there are too many pairings to list, so only network pricing ran",
         "network pricing lists no pairings",
+        "B&P is the paper's own, with follow-on branching alone; Full adds enumeration, cuts and dives"
+        if "Full" in roles
+        else "",
         f"{paper.ELSEWHERE} and machine ({paper.MACHINE}); its times are CPU time, and ours are wall time",
     )
     caption = "Branch-and-cut (B&C) against branch-and-price (B&P), as in the paper's Table 2"
@@ -138,7 +153,7 @@ def methods_table(runs: pd.DataFrame) -> Table:
 
 def methods_finding(runs: pd.DataFrame) -> str:
     """Which method was faster and which found better plans, whether or not the paper agrees."""
-    ours, theirs = (runs[runs["method"] == method].set_index("run") for method in METHODS)
+    ours, theirs = (roles := _by_role(runs))["B&P"], roles["B&C"]
     advantage = (theirs["expected_delay"] - ours["expected_delay"]).round(6)
     timed = ~(ours["limited"] | theirs["limited"]) & (ours["tree_seconds"] > 0) & (theirs["tree_seconds"] > 0)
     ratio = (theirs["tree_seconds"] / ours["tree_seconds"])[timed]
@@ -154,7 +169,11 @@ def methods_finding(runs: pd.DataFrame) -> str:
         f"of {len(ours)} runs, B&P found the better plan in {(advantage > 0).sum()} and B&C in "
         f"{(advantage < 0).sum()}; B&P proved its plan optimal in {proven[0]} and B&C in {proven[1]}",
         speed,
+        f"the full method proved its plan optimal in {(roles['Full']['verdict'] == 'optimal').sum()}"
+        if "Full" in roles
+        else "",
         f"the time limit ended {stopped} of the {len(runs)} solves, whose plans may be far from the best"
-        * (stopped > 0),
+        if stopped
+        else "",
         f"the paper reports B&P up to {paper.BEST_GAIN:.1f} times as fast",
     )

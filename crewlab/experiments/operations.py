@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import itertools
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import pandas as pd
 
@@ -13,14 +13,17 @@ from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.history import History
+from crewlab.options import choices_of, options_of
 from crewlab.plan import Plan
+from crewlab.result import Frontier, gap_percent, verdict
 from crewlab.rules import Rules
+from crewlab.settings import SimulationOptions
 from crewlab.simulation import Estimate, Simulation, simulate
-from crewlab.simulation.simulator import CHOICES
-from crewlab.summaries import epsilon_label, gap_percent, marked, verdict
+from crewlab.summaries import marked
 
-if TYPE_CHECKING:
-    from crewlab.solver.frontier import Frontier
+CHOICES = {
+    name: choices for name, one in options_of(SimulationOptions).items() if (choices := choices_of(one.kind))
+}
 
 LABELS = {
     "cancellations": "Flights cancelled",
@@ -34,12 +37,12 @@ LABELS = {
 
 def named_plans(front: Frontier) -> dict[str, Plan]:
     """The cheapest plan, then each point's."""
-    return {epsilon_label(result.epsilon): need_plan(result) for result in (front.cheapest, *front.points)}
+    return {result.label: need_plan(result) for result in (front.cheapest, *front.points)}
 
 
 def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     """A simulation of `named_plans(front)` in the rows of the paper's Table 3, beside the paper's own."""
-    results = {epsilon_label(result.epsilon): result for result in (front.cheapest, *front.points)}
+    results = {result.label: result for result in (front.cheapest, *front.points)}
     planned: dict[str, list[Any]] = {
         "Legs crewed": [len(result.schedule) - len(result.uncovered) for result in results.values()],
         "Planned cost (min)": [result.cost for result in results.values()],

@@ -12,9 +12,8 @@ from crewlab.errors import CrewlabError
 from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.plan import Plan
-from crewlab.result import Result
-from crewlab.solver.monitor import relative_gap
-from crewlab.summaries import epsilon_label, gap_percent, marked, percent_over, verdict
+from crewlab.result import Result, gap_percent, verdict
+from crewlab.summaries import marked, percent_over
 
 RISKS_SHOWN = 8
 
@@ -43,8 +42,10 @@ def plan_figures(result: Result) -> dict[str, Any]:
 
 def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = None) -> Table:
     """A robust result beside its cheapest plan and `others`. A bare plan is judged by the result's rules."""
-    entries: dict[str, Result | Plan] = {"cheapest": result.cheapest_plan or need_plan(result)}
-    entries |= {epsilon_label(result.epsilon): result, **(others or {})}
+    entries: dict[str, Result | Plan] = (
+        {} if result.cheapest_plan is None else {"cheapest": result.cheapest_plan}
+    )
+    entries |= {result.label: result, **(others or {})}
     rows = []
     for name, entry in entries.items():
         source = entry if isinstance(entry, Result) else result
@@ -53,7 +54,7 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
             (gap_percent(entry), verdict(entry)) if isinstance(entry, Result) else (None, "not proven")
         )
         if entry is result.cheapest_plan:
-            gap = 100 * relative_gap(judged.cost, result.min_cost_bound or 0)
+            gap = 100 * (result.min_cost_gap or 0)
             search = "optimal" if gap <= 100 * result.settings.get("gap", 0) + 1e-6 else search
         rows.append(
             {
@@ -81,17 +82,20 @@ def plan_finding(result: Result) -> str:
         return sentences(f"there is no plan ({verdict(result)})", result.cause or "")
     robust, cheapest = _judge(result), _judge(result, result.cheapest_plan)
     before, after = cheapest.expected_delay or 0, robust.expected_delay or 0
+    unit = result.objective.label if result.objective else "minutes"
     proof = (
         "it is proven optimal"
         if result.status == "optimal"
         else f"it is not proven optimal ({verdict(result)}): no plan within its budget has less than "
-        f"{number(result.bound)} minutes, a gap of {percent(result.gap)}"
+        f"{number(result.bound)} {unit}, a gap of {percent(result.gap)}"
     )
     return sentences(
-        f"against the cheapest plan found, the robust plan has {change(robust.cost, cheapest.cost)} cost "
+        f"within its {result.label}, the robust plan has {after:,.1f} minutes of expected delay"
+        if result.cheapest_plan is None
+        else f"against the cheapest plan found, the robust plan has {change(robust.cost, cheapest.cost)} cost "
         f"and {change(after, before)} expected delay: {after:,.1f} minutes against {before:,.1f}",
         proof,
-        "the airline is synthetic" * result.schedule.synthetic,
+        "the airline is synthetic" if result.schedule.synthetic else "",
     )
 
 
@@ -103,7 +107,7 @@ def change_finding(what: str, before: Result, after: Result | Plan) -> str:
         f"with {what}, the plan has {change(new.cost, old.cost)} cost, "
         f"{change(new.expected_delay or 0, old.expected_delay or 0)} expected delay, and "
         f"{len(new.pairings)} pairings against {len(old.pairings)}",
-        f"it leaves {lost} more legs uncovered, so the two do not fly the same schedule" * (lost > 0),
+        f"it leaves {lost} more legs uncovered, so the two do not fly the same schedule" if lost > 0 else "",
     )
 
 

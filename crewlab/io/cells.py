@@ -12,8 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.csv_text import restore
 from crewlab.io.columns import plain
-from crewlab.io.csv_text import restore
 
 NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "--", "–", "—", "?"})
 

@@ -11,10 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.airports import Clocks, Minutes, airport_code, as_times, known_zones
 from crewlab.errors import InputError
 from crewlab.history import flight_keys, split_flight
 from crewlab.io import cells
-from crewlab.io.airports import Clocks, Minutes, airport_code, as_times, known_zones
 from crewlab.io.columns import plain, stated_zone
 from crewlab.io.table import Table
 from crewlab.io.times import Stamps, read_times

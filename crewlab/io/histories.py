@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from crewlab.airports import Minutes
 from crewlab.errors import InputError
 from crewlab.history import CAUSES, History
-from crewlab.io.airports import Minutes
 from crewlab.io.cells import each_value
 from crewlab.io.columns import plain
 from crewlab.io.files import File, Source, find_files
@@ -20,6 +20,7 @@ from crewlab.io.flights import SCHEDULED, TELLING, Flights, Selection, repeats, 
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import MAX_ROWS, Table, read_table
 from crewlab.io.times import read_times
+from crewlab.options import takes
 
 MAX_EARLY = 6 * 60
 MAX_LATE = 48 * 60
@@ -31,6 +32,7 @@ _WANTED = (*SCHEDULED, *ACTUAL, "actual_departure_date", "actual_arrival_date", 
 _OUTCOMES = {"cancelled": ("cancel", "cnx", "cnl", "iptal"), "diverted": ("div",)}
 
 
+@takes(ReadOptions)
 def read_history(
     sources: Source | Iterable[Source],
     *,
@@ -40,8 +42,7 @@ def read_history(
 ) -> History:
     """Read flights as flown from tables or BTS on-time files: one, a list, a folder, a zip or a pattern.
 
-    `carrier` keeps the flights that it operated, and `airports` those with both ends among them. The
-    `options` are the fields of `ReadOptions`.
+    `carrier` keeps the flights that it operated, and `airports` those with both ends among them.
     """
     selection = Selection.of(carrier, airports)
     return join_history(history_tables(sources, selection, ReadOptions.of(options)), selection)

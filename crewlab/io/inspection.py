@@ -20,6 +20,7 @@ from crewlab.io.plans import plan_table
 from crewlab.io.scenarios import scenario_table, to_scenarios
 from crewlab.io.schedules import sift_schedule
 from crewlab.io.table import Table
+from crewlab.options import takes
 from crewlab.schedule import Schedule
 
 SHOWN = 10
@@ -38,6 +39,7 @@ class Inspection:
         return self.report
 
 
+@takes(ReadOptions)
 def inspect(
     source: Source,
     *,

@@ -4,65 +4,18 @@ from __future__ import annotations
 
 import re
 import zoneinfo
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field
 
 from crewlab.errors import InputError
 from crewlab.hints import hint
-from crewlab.io.columns import NAMES
+from crewlab.options import Expect, declared, option, refuse_unknown
 
-
-@dataclass(frozen=True)
-class ReadOptions:
-    """The keywords of every reader. One set can serve several files: each takes what it needs.
-
-    `columns` maps our column names to the file's; "" leaves a column out. `timezone` is the clock of times
-    without an offset: "local" (each airport's own, the default), "UTC" or a zone. `zones` gives airports
-    their zones. `date_order` is "dmy" or "mdy". `decimal` says whether "." or "," is the decimal mark in a
-    number like 1.234. `encoding` is the code page of text that is not Unicode. `sheet` names a worksheet.
-    """
-
-    columns: Mapping[str, str] = field(default_factory=dict)
-    timezone: str | None = None
-    zones: Mapping[str, str] = field(default_factory=dict)
-    date_order: str | None = None
-    decimal: str | None = None
-    encoding: str | None = None
-    sheet: str | None = None
-
-    @classmethod
-    def of(cls, given: Mapping[str, Any]) -> ReadOptions:
-        """From keywords, where None means not given."""
-        for key in given:
-            _one_of(key, [option.name for option in fields(cls)], "reading option")
-        return cls(**{key: value for key, value in given.items() if value is not None})
-
-    def __post_init__(self) -> None:
-        for name, value in vars(self).items():
-            if name not in ("columns", "zones"):
-                if not isinstance(value, str | None):
-                    raise InputError(f"{name} must be text, not {value!r}")
-            elif not isinstance(value, Mapping) or not all(
-                isinstance(text, str) for pair in value.items() for text in pair
-            ):
-                raise InputError(f"{name} must map names to names, not {value!r}")
-        for ours, theirs in self.columns.items():
-            if ours not in NAMES and theirs in NAMES:
-                raise InputError(f"columns maps our names to the file's: write {theirs} = {ours!r}")
-            _one_of(ours, NAMES, "name in columns")
-        if self.date_order not in (None, "dmy", "mdy"):
-            raise InputError(f"date_order must be 'dmy' or 'mdy', not {self.date_order!r}")
-        if self.decimal not in (None, ".", ","):
-            raise InputError(f"decimal must be '.' or ',', not {self.decimal!r}")
-        try:
-            "a".encode(self.encoding or "utf-8")
-        except (LookupError, ValueError):
-            raise InputError(f"unknown encoding {self.encoding!r}; Turkish Windows is 'cp1254'") from None
-        if self.timezone is not None:
-            local = self.timezone.lower() == "local"
-            object.__setattr__(self, "timezone", "local" if local else _zone(self.timezone))
-        object.__setattr__(self, "zones", {airport: _zone(zone) for airport, zone in self.zones.items()})
+_TEXT = Annotated[str, Field(strict=True), Expect("text")]
+_NAMES = Annotated[dict[_TEXT, _TEXT], Expect("a table that maps names to names")]
 
 
 def _zone(name: str) -> str:
@@ -78,6 +31,69 @@ def _zone(name: str) -> str:
         raise InputError(f"unknown time zone {name!r}; {advice}") from None
 
 
-def _one_of(value: str, allowed: Iterable[str], what: str) -> None:
-    if value not in allowed:
-        raise InputError(f"unknown {what} {value!r}; {hint(value, allowed)}")
+def _clock(name: str) -> str:
+    return "local" if name.lower() == "local" else _zone(name)
+
+
+def _columns(columns: dict[str, str]) -> dict[str, str]:
+    from crewlab.io.columns import NAMES  # only now, as it needs pandas and --help does not
+
+    for ours, theirs in columns.items():
+        if ours not in NAMES and theirs in NAMES:
+            raise InputError(f"columns maps our names to the file's: write {theirs} = {ours!r}")
+    refuse_unknown(columns, NAMES, "name in columns")
+    return columns
+
+
+def _encoding(name: str) -> str:
+    try:
+        "a".encode(name or "utf-8")
+    except (LookupError, ValueError):
+        raise InputError(f"unknown encoding {name!r}; Turkish Windows is 'cp1254'") from None
+    return name
+
+
+@declared("reading option")
+@dataclass(frozen=True)
+class ReadOptions:
+    """The keywords of every reader. One set can serve several files: each takes what it needs."""
+
+    columns: Mapping[str, str] = option(
+        {},
+        'The file\'s names for our columns, such as departure=Kalkis; "" leaves a column out.',
+        Annotated[_NAMES, AfterValidator(_columns)],
+        "OURS=THEIRS",
+    )
+    timezone: str | None = option(
+        None,
+        "The clock of times without an offset: local (each airport's own, the default), UTC or a zone.",
+        Annotated[_TEXT, AfterValidator(_clock)] | None,
+        "ZONE",
+    )
+    zones: Mapping[str, str] = option(
+        {},
+        "The zones of airports, such as XYZ=Europe/Istanbul.",
+        Annotated[
+            _NAMES, AfterValidator(lambda zones: {airport: _zone(zone) for airport, zone in zones.items()})
+        ],
+        "AIRPORT=ZONE",
+    )
+    date_order: str | None = option(
+        None, "How to read a date like 03/04/2023.", Literal["dmy", "mdy"] | None, ""
+    )
+    decimal: str | None = option(
+        None, "The decimal mark in a number like 1.234.", Literal[".", ","] | None, "MARK"
+    )
+    encoding: str | None = option(
+        None,
+        "The code page of text that is not Unicode.",
+        Annotated[_TEXT, AfterValidator(_encoding)] | None,
+        "NAME",
+    )
+    sheet: str | None = option(None, "The worksheet of a workbook.", _TEXT | None, "NAME")
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> ReadOptions:
+        """From keywords, where None means not given."""
+        refuse_unknown(given, cls.__dataclass_fields__, "reading option")
+        return cls(**{key: value for key, value in given.items() if value is not None})

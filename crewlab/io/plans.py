@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crewlab.airports import Clocks, airport_code
 from crewlab.history import MAX_LEGS, flight_keys
 from crewlab.io import gerad
-from crewlab.io.airports import Clocks, airport_code
 from crewlab.io.cells import each_value
 from crewlab.io.columns import plain
 from crewlab.io.files import File, Source, one_source
@@ -19,6 +19,7 @@ from crewlab.io.flights import WHEN, read_airports, zone_of
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import Table, read_table
 from crewlab.io.times import read_times
+from crewlab.options import takes
 from crewlab.plan import Pairing, Plan, Step
 from crewlab.rules import Rules
 from crewlab.schedule import DAY, Schedule
@@ -38,8 +39,9 @@ class _Row(NamedTuple):
     shift: float
 
 
+@takes(ReadOptions)
 def read_plan(source: Source, schedule: Schedule, rules: Rules | None = None, **options: Any) -> Plan:
-    """Read pairings over `schedule`, a row for each leg. The `options` are the fields of `ReadOptions`.
+    """Read pairings over `schedule`, a row for each leg.
 
     `rules` say which gaps are rests where the file has no duties; without them, those of 8 hours or more.
     """

@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from crewlab.constraints import Objective, plain
 from crewlab.errors import InputError
 from crewlab.plan import Pairing, Plan, Step
 from crewlab.result import Effort, Result, Status, StopReason
@@ -26,6 +27,16 @@ FIGURES = (
 )
 _RECORD, _DELAYS = "result.json", "scenarios.npy"
 _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf}
+
+
+def own_sums(result: Result) -> dict[str, Any]:
+    """The keys that a result has only where it has its own objective or constraints."""
+    sums = (
+        {"objective": plain(result.objective), "objective_value": result.objective_value}
+        if result.objective
+        else {}
+    )
+    return sums | ({"totals": result.totals} if result.totals else {})
 
 
 def encode(result: Result) -> dict[str, bytes]:
@@ -48,6 +59,7 @@ def encode(result: Result) -> dict[str, bytes]:
         "effort": {problem: asdict(effort) for problem, effort in result.effort.items()},
         "settings": result.settings,
         "notes": result.notes,
+        **own_sums(result),
     }
     if scenarios is not None:
         delays = scenarios.delays
@@ -92,6 +104,9 @@ def decode(read: Callable[[str], bytes]) -> Result:
         effort={problem: Effort(**_numbers(effort)) for problem, effort in record["effort"].items()},
         settings=record["settings"],
         notes=tuple(record["notes"]),
+        objective=Objective.from_dict(record["objective"]) if "objective" in record else None,
+        objective_value=record.get("objective_value"),
+        totals=record.get("totals", {}),
     )
 
 
@@ -100,18 +115,18 @@ def to_json(
 ) -> bytes:
     """Strict JSON, which has no NaN or infinity. What JSON has no type for becomes text."""
 
-    def plain(value: Any) -> Any:
+    def strict(value: Any) -> Any:
         if isinstance(value, np.generic):
             value = value.item()
         if isinstance(value, Mapping):
-            return {str(key): plain(entry) for key, entry in value.items()}
+            return {str(key): strict(entry) for key, entry in value.items()}
         if isinstance(value, list | tuple):
-            return [plain(entry) for entry in value]
+            return [strict(entry) for entry in value]
         if isinstance(value, float) and math.isinf(value):
             return infinity(value)
         return None if value is pd.NA or (isinstance(value, float) and math.isnan(value)) else value
 
-    return (json.dumps(plain(value), indent=indent, default=str, allow_nan=False) + "\n").encode()
+    return (json.dumps(strict(value), indent=indent, default=str, allow_nan=False) + "\n").encode()
 
 
 def _numbers(saved: dict[str, Any]) -> dict[str, Any]:

@@ -14,11 +14,11 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
-import crewlab
+from crewlab import __version__
+from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
-from crewlab.io.csv_text import to_csv
-from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, to_json
+from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, to_json
 from crewlab.plan import Plan
 from crewlab.result import Result
 
@@ -79,6 +79,7 @@ def summary(result: Result) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         **{name: getattr(result, name) for name in FIGURES},
+        **own_sums(result),
         "legs": len(result.schedule),
         "uncovered": result.uncovered["leg"].tolist(),
         "uncovered_reasons": dict(zip(result.uncovered["leg"], result.uncovered["reason"], strict=True)),
@@ -127,7 +128,7 @@ def _foreign_files(folder: Path) -> dict[str, bytes]:
 
 
 def _versions() -> dict[str, str]:
-    versions = {"crewlab": crewlab.__version__, "python": python_version()}
+    versions = {"crewlab": __version__, "python": python_version()}
     for library in _LIBRARIES:
         with suppress(PackageNotFoundError):
             versions[library] = version(library)

@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import Any
 
 from crewlab.errors import InputError
-from crewlab.rules import Rules
+from crewlab.rules import Rules, UnsavedRule
 
 LARGEST_FILE = 2**20
 
@@ -50,6 +50,11 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 
 def _rules(values: Mapping[str, Any]) -> Rules:
-    if isinstance(values.get("duty_rule"), str):
-        raise InputError("duty_rule is a Python function; set it with rules.replace(duty_rule=...)")
-    return Rules.from_dict(values)
+    rules = Rules.from_dict(values)
+    addends = [addend for constraint in rules.constraints for addend in vars(constraint).values()]
+    for named in (rules.duty_rule, rules.pairing_rule, *addends):
+        if isinstance(named, UnsavedRule) and not any(named is value for value in values.values()):
+            raise InputError(
+                f"{named.key} takes a Python function; set it with rules.replace({named.key}=...)"
+            )
+    return rules

@@ -17,6 +17,7 @@ from crewlab.io.files import Source, one_source
 from crewlab.io.histories import MAX_LATE
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import Table, read_table
+from crewlab.options import takes
 from crewlab.scenarios import Scenarios
 
 _DESCRIBING = ("flight", "carrier", "origin", "destination", "date", "departure", "arrival", "tail")
@@ -24,8 +25,9 @@ _SUMMARY = re.compile("total|sum|mean|average|avg|median|min|max")
 _NO_SCENARIO = re.compile(rf"|unnamed\d+|index|notes?|comments?|{_SUMMARY.pattern}")
 
 
+@takes(ReadOptions)
 def read_scenarios(source: Source, **options: Any) -> Scenarios:
-    """Read `leg` and a column of independent delay for each scenario. `options`: see `ReadOptions`."""
+    """Read `leg` and a column of independent delay for each scenario."""
     return to_scenarios(scenario_table(source, ReadOptions.of(options)))
 
 

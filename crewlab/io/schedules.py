@@ -17,9 +17,11 @@ from crewlab.io.files import File, Source, as_path, one_source
 from crewlab.io.flights import SCHEDULED, TELLING, Flights, Selection, repeats, settle_names
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import MAX_ROWS, Table, read_table
+from crewlab.options import takes
 from crewlab.schedule import Schedule
 
 
+@takes(ReadOptions)
 def read_schedule(
     source: Source,
     *,
@@ -32,7 +34,7 @@ def read_schedule(
     """Read planned legs from a table, an SSIM file or a GERAD instance's folder.
 
     `start` and `end` keep the legs that leave on those local days, inclusive; `carrier` that airline's;
-    `airports` those with both ends among them. The `options` are the fields of `ReadOptions`.
+    `airports` those with both ends among them.
     """
     table, schedule = sift_schedule(
         source, start, end, Selection.of(carrier, airports), ReadOptions.of(options)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crewlab.airports import Minutes
 from crewlab.errors import InputError
-from crewlab.io.airports import Minutes
 from crewlab.io.cells import each_value, ungrouped
 from crewlab.io.columns import plain
 from crewlab.io.table import Table

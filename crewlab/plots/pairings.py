@@ -11,12 +11,14 @@ from matplotlib.cm import ScalarMappable
 from matplotlib.colors import PowerNorm
 
 from crewlab.evaluation.evaluate import evaluate
+from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.plots.style import BLUE, GREY, LIGHT_BLUE, canvas, nothing, plain
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 
 
+@takes()
 def gantt(
     plan: Plan,
     rules: Rules,

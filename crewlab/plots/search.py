@@ -6,13 +6,13 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
-from crewlab.plots.style import BLUE, GREY, ORANGE, THOUSANDS, canvas, nothing
+from crewlab.plots.style import BLUE, GREEN, GREY, ORANGE, THOUSANDS, canvas, nothing, plain
 from crewlab.result import Result
 
 
 def convergence(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
     """The proven bound and the best plan over time, for the "cheapest" or "robust" problem (the last)."""
-    problem = problem or ("cheapest" if result.epsilon is None else "robust")
+    problem = problem or ("robust" if result.robust else "cheapest")
     ax = canvas(ax, f"Closing the gap on the {problem} plan", result.schedule.synthetic)
     log = result.log[result.log["problem"] == problem].set_index("seconds")
     values = log[["bound", "best"]].astype(float).replace([np.inf, -np.inf], np.nan)
@@ -31,21 +31,33 @@ def convergence(result: Result, problem: str | None = None, *, ax: Axes | None =
         ax.set_ylim(max(low, below * last.min()), min(high, above * last.max()))
     ax.yaxis.set_major_formatter(THOUSANDS)
     quantity = "Cost" if problem == "cheapest" else "Expected delay"
-    ax.set(xlabel="Time since the solve began (seconds)", ylabel=f"{quantity} (minutes)")
+    own = result.objective if problem == "robust" else None
+    ax.set(
+        xlabel="Time since the solve began (seconds)",
+        ylabel=plain(own.label) if own else f"{quantity} (minutes)",
+    )
     ax.legend()
     return ax
 
 
 def method_comparison(runs: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """Each method's time in each run of `compare_methods`, with the delay of the plan that it found."""
-    ax = canvas(ax, "Branch-and-price against CG then B&C", bool(runs["synthetic"].any()), (8.5, 4.8))
+    ax = canvas(ax, "Branch-and-price against CG then B&C", bool(runs["synthetic"].any()), (8.5, 5.4))
     names = list(runs["run"].unique())
-    methods = (("bp", "branch-and-price", BLUE, -0.2), ("cg-bc", "CG then branch-and-cut", ORANGE, 0.2))
-    for method, label, colour, offset in methods:
-        own = runs[runs["method"] == method]
-        rows = own["run"].map(names.index) + offset
-        ax.barh(rows, own["root_seconds"], 0.38, color=colour, alpha=0.45)
-        bars = ax.barh(rows, own["tree_seconds"], 0.38, own["root_seconds"], color=colour, label=label)
+    looks = {
+        "paper-bp": ("the paper's branch-and-price", GREEN),
+        "bp": ("branch-and-price with enumeration", BLUE),
+        "cg-bc": ("CG then branch-and-cut", ORANGE),
+    }
+    methods = runs["method"].unique()
+    height = 0.8 / len(methods)
+    for place, method in enumerate(methods):
+        own, (label, colour) = runs[runs["method"] == method], looks[method]
+        rows = own["run"].map(names.index) + (place + 0.5) * height - 0.4
+        ax.barh(rows, own["root_seconds"], 0.95 * height, color=colour, alpha=0.45)
+        bars = ax.barh(
+            rows, own["tree_seconds"], 0.95 * height, own["root_seconds"], color=colour, label=label
+        )
         texts = [f"{d:,.2f} min, {v}" for d, v in zip(own["expected_delay"], own["verdict"], strict=True)]
         ax.bar_label(bars, texts, padding=4, fontsize=8, color=GREY)
     sizes = runs.drop_duplicates("run")
@@ -57,5 +69,5 @@ def method_comparison(runs: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.set_xlim(0, 1.45 * max((runs["root_seconds"] + runs["tree_seconds"]).max(), 1e-3))
     ax.set(ylim=(len(names) - 0.4, -0.6), xlabel="Time (seconds): the root in pale, then the tree")
     ax.grid(False, axis="y")
-    ax.legend(frameon=False, ncols=2, loc="upper center", bbox_to_anchor=(0.5, -0.13))
+    ax.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
     return ax

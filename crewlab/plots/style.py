@@ -20,7 +20,7 @@ def plain(text: object) -> str:
 def canvas(ax: Axes | None, title: str, synthetic: bool, size: tuple[float, float] = (7.5, 4)) -> Axes:
     if ax is None:
         _, ax = pyplot.subplots(figsize=size, layout="constrained")
-    ax.set_title(title + " (synthetic)" * synthetic, loc="left", fontsize=11, fontweight="bold")
+    ax.set_title(f"{title} (synthetic)" if synthetic else title, loc="left", fontsize=11, fontweight="bold")
     ax.spines[["top", "right"]].set_visible(False)
     ax.set_axisbelow(True)
     ax.grid(color=PALE, linewidth=0.6)

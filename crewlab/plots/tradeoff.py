@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING
-
 import pandas as pd
 import seaborn
 from matplotlib.axes import Axes
@@ -23,11 +21,9 @@ from crewlab.plots.style import (
     nothing,
     plain,
 )
+from crewlab.result import Frontier
 from crewlab.scenarios import Scenarios
-
-if TYPE_CHECKING:
-    from crewlab.simulation import Simulation
-    from crewlab.solver.frontier import Frontier
+from crewlab.simulation import Simulation
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
 METRICS = {
@@ -49,9 +45,21 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
     results = [cheapest, *front.results]
     costs = pd.Series([result.cost for result in results], dtype=float)
     extra = 100 * (costs / costs[0] - 1)
-    curves = [("in sample: the past", BLUE, "o", [result.expected_delay for result in results])]
+    objective, model = cheapest.objective, cheapest.delay_model
+    curves = [
+        (
+            "the plans" if objective else "in sample: the past",
+            BLUE,
+            "o",
+            [result.robustness for result in results],
+        )
+    ]
+    if future is not None and objective:
+        raise InputError(
+            f"this frontier is of {objective.label}, which future delays do not change; leave them out"
+        )
     if future is not None:
-        rules, model = cheapest.rules.replace(duty_rule=None), cheapest.delay_model
+        rules = cheapest.rules.replace(duty_rule=None, pairing_rule=None, constraints=())
         delays = [
             evaluate(r.plan, rules, future, delay_model=model).expected_delay for r in results if r.plan
         ]
@@ -60,10 +68,20 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
         values = pd.Series(delays, dtype=float)
         ax.plot(extra[1:], values[1:], color=colour, marker=marker, label=label)
         ax.plot(extra[0], values[0], color=colour, marker="X", markersize=9)
-    ax.plot([], [], "X", color=GREY, markersize=9, label="a cheapest plan, blind to delay")
+    ax.plot(
+        [],
+        [],
+        "X",
+        color=GREY,
+        markersize=9,
+        label="a cheapest plan" if objective else "a cheapest plan, blind to delay",
+    )
     bounds = pd.Series([result.bound for result in front.results], dtype=float)
     ax.plot(extra[1:], bounds, "_", color="black", markersize=13, label="proven lower bound")
-    ax.set(xlabel=EXTRA_COST, ylabel=f"Expected delay, {cheapest.delay_model} model (minutes)")
+    ax.set(
+        xlabel=EXTRA_COST,
+        ylabel=plain(objective.label) if objective else f"Expected delay, {model} model (minutes)",
+    )
     ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
     ax.yaxis.set_major_formatter(THOUSANDS)
     ax.legend()

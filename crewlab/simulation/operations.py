@@ -12,7 +12,7 @@ from crewlab.errors import InputError
 from crewlab.evaluation.timeline import Trip
 from crewlab.rules import Rules
 from crewlab.schedule import DAY
-from crewlab.simulation.timetable import Timetable
+from crewlab.simulation.flying import Timetable
 
 Values = NDArray[np.float64]
 

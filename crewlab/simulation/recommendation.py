@@ -2,27 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
-from crewlab import rule_values
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.display import Table
 from crewlab.errors import CrewlabError, InputError
 from crewlab.history import History
+from crewlab.options import options_of, takes
 from crewlab.result import Result
-from crewlab.rules import Rules
+from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.schedule import Schedule
+from crewlab.settings import FrontierOptions, RecommendOptions
 from crewlab.simulation.intervals import Estimate
 from crewlab.simulation.outcome import Simulation
 from crewlab.simulation.simulator import simulate
-
-# The paper's Table 1: US dollars for each block minute in 2012, from Airlines for America.
-DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft ownership": 7.92, "other": 2.71}
-DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -75,31 +71,24 @@ class Recommendation:
         return verdict if self.distinguishable else f"{verdict} That is not distinguishable from zero."
 
 
+@takes(RecommendOptions, elsewhere=RULES_ELSEWHERE)
 def recommend(
-    schedule: Schedule,
-    rules: Rules,
-    past: History,
-    future: History | None = None,
-    *,
-    epsilons: Sequence[float] | None = None,
-    crew_price: float = DELAY_COSTS["crew"],
-    delay_price: float = DELAY_PRICE,
-    delay_model: str = "aircraft",
-    held_out: float = 1 / 3,
-    **options: Any,
+    schedule: Schedule, rules: Rules, past: History, future: History | None = None, **options: Any
 ) -> Recommendation:
     """Choose the plan that minimises `crew_price` × cost + `delay_price` × propagated delay.
 
-    The frontier is found on the earlier days of `past` (`options` go to `frontier`), and its plans are
-    simulated on the last `held_out` share of them. `future` only measures the saving of that choice.
+    The frontier is found on the earlier days of `past`, and its plans are simulated on the last `held_out` share
+    of them. `future` only measures the saving of that choice.
     """
-    from crewlab.solver.frontier import frontier  # only here, so that simulating does not load the solver
+    from crewlab.tradeoff import frontier  # only here, so that simulating does not load the solver
 
-    rule_values.number("crew_price", crew_price)
-    rule_values.number("delay_price", delay_price)
-    fitted, held = _hold_out(schedule, past, future, rule_values.fraction("held_out", held_out))
+    asked = RecommendOptions(**options)
+    crew_price, delay_price = asked.crew_price, asked.delay_price
+    fitted, held = _hold_out(schedule, past, future, asked.held_out)
     scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn)
-    found = frontier(schedule, rules, scenarios, epsilons=epsilons, delay_model=delay_model, **options)
+    found = frontier(
+        schedule, rules, scenarios, **{name: getattr(asked, name) for name in options_of(FrontierOptions)}
+    )
     cheapest = found.cheapest
     if cheapest.plan is None:
         raise CrewlabError(f"there is no plan to recommend: {cheapest.cause or cheapest.stop_reason}")

@@ -4,73 +4,49 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
+from dataclasses import asdict
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab import rule_values
 from crewlab.errors import InputError
 from crewlab.evaluation.timeline import lay_out
-from crewlab.hints import hint
 from crewlab.history import History
+from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.schedule import DAY, Schedule
+from crewlab.settings import SimulationOptions
 from crewlab.simulation.draws import Record, draw_days, draw_flights, read_record
+from crewlab.simulation.flying import build_timetable
 from crewlab.simulation.intervals import resampled_errors
 from crewlab.simulation.operations import METRICS, Policy, Values, fly, seat_crews
 from crewlab.simulation.outcome import Simulation
-from crewlab.simulation.timetable import build_timetable
 
-CHOICES = {
-    "draws": ("days", "flights"),
-    "recovery": ("push-back", "reserves"),
-    "holds": ("crews+aircraft", "crews"),
-}
-MOST_RUNS = 100_000
 BATCH = 4_000_000  # flights × runs held in memory at once
 FEW_DAYS = 30
 
 
+@takes(SimulationOptions)
 def simulate(
-    plans: Plan | Mapping[str, Plan | None],
-    rules: Rules,
-    future: History,
-    *,
-    draws: str = "days",
-    recovery: str = "push-back",
-    holds: str = "crews+aircraft",
-    runs: int = 1000,
-    seed: int = 0,
-    reserve_after: float = 60,
-    cancel_after: float | None = 180,
+    plans: Plan | Mapping[str, Plan | None], rules: Rules, future: History, **options: Any
 ) -> Simulation:
-    """Fly one plan, or several by name on the same draws. A plan of None has no crews: aircraft alone.
-
-    `draws`: "days" gives each planned day the delays of one whole future day; "flights" draws for each leg
-    on its own. `recovery`: "push-back" waits for a late crew; "reserves" replaces one that would add more
-    than `reserve_after` minutes. `holds`: a flight waits for "crews+aircraft", or for "crews" alone.
-    It is cancelled if it would wait more than `cancel_after` minutes (None for never).
-    """
-    settings = {"draws": draws, "recovery": recovery, "holds": holds}
-    for key, choice in settings.items():
-        if choice not in CHOICES[key]:
-            raise InputError(f"unknown {key} {choice!r}; {hint(choice, CHOICES[key])}")
-    runs = int(rule_values.positive("runs", runs, high=MOST_RUNS))
-    seed = int(rule_values.whole("seed", seed))
-    rule_values.number("reserve_after", reserve_after)
+    """Fly one plan, or several by name on the same draws. A plan of None has no crews: aircraft alone."""
+    asked = SimulationOptions(**options)
+    draws, runs = asked.draws, asked.runs
     policy = Policy(
-        aircraft_hold=holds == "crews+aircraft",
-        reserve_after=reserve_after if recovery == "reserves" else math.inf,
-        cancel_after=math.inf if cancel_after is None else rule_values.number("cancel_after", cancel_after),
+        aircraft_hold=asked.holds == "crews+aircraft",
+        reserve_after=asked.reserve_after if asked.recovery == "reserves" else math.inf,
+        cancel_after=math.inf if asked.cancel_after is None else asked.cancel_after,
     )
     named = {str(k): plan for k, plan in plans.items()} if isinstance(plans, Mapping) else {"plan": plans}
     schedule = _common_schedule(named)
     record = read_record(schedule, future, rules.aircraft_turn)
     airline = _Airline([plan or Plan(schedule, ()) for plan in named.values()], rules, policy, record)
 
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(asked.seed)
     # Independent draws hide how little a few days tell, so their intervals also rest on one replay of each.
     by_run, by_day = airline.replay_days(runs if draws == "days" else record.days, rng)
     means, errors = by_day.mean(axis=-1), resampled_errors(by_day, rng)
@@ -84,8 +60,7 @@ def simulate(
         runs=pd.concat(tables, keys=list(named), names=["plan", "run"]).reset_index(),
         days=by_day.shape[-1],
         synthetic=future.synthetic,
-        settings={**settings, "runs": runs, "seed": seed}
-        | {"reserve_after": reserve_after, "cancel_after": cancel_after},
+        settings=asdict(asked),
         notes=tuple(_notes(record, rules, draws, by_day.shape[-1])),
         _resampled=dict(zip(named, resampled, strict=True)),
     )

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import json
 import os
-import sys
 import tempfile
 import warnings
 import zlib
@@ -13,6 +12,7 @@ from pathlib import Path, PurePath
 
 from crewlab.errors import CrewlabError
 from crewlab.io.rules import read_toml
+from crewlab.progress import logger
 from crewlab.workbench.jobs import Job, Notebook, versions
 from crewlab.workbench.kernel import execute, finished
 
@@ -30,7 +30,7 @@ def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, No
         raise CrewlabError(f"no Dask scheduler answers at {address}: {error}") from None
     with client, warnings.catch_warnings():
         if not client.nthreads():
-            print(f"the scheduler at {address} has no workers yet; waiting for one", file=sys.stderr)
+            logger.info(f"the scheduler at {address} has no workers yet; waiting for one")
         # Each file is a task, sent once. Scattered data would be lost with the worker that held it.
         warnings.filterwarnings("ignore", "Sending large graph")
         paths = {path for job in jobs for path in job.inputs}

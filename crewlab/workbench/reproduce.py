@@ -12,6 +12,7 @@ from typing import Any
 from crewlab.errors import CrewlabError, InputError
 from crewlab.hints import hint
 from crewlab.io.atomic import write_file
+from crewlab.options import takes
 from crewlab.workbench import outputs
 from crewlab.workbench.grid import declared
 from crewlab.workbench.jobs import Job, Notebook, digest, read_notebook, versions
@@ -112,6 +113,7 @@ def gather(study: str | Path, out: str | Path | None = None) -> Gathered:
     return Gathered(list(book.executed.values()))
 
 
+@takes()
 def figures(study: str | Path, *, out: str | Path | None = None, workers: int | None = None) -> Path:
     """Fill `out` (results/<study>) from the notebooks, redoing only what changed. Returns the report."""
     book = _Book(study, out)

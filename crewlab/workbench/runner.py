@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from collections.abc import Generator, Sequence
 from concurrent.futures import ThreadPoolExecutor, as_completed, wait
 from contextlib import closing
@@ -12,6 +11,7 @@ from typing import Any, NamedTuple
 
 from crewlab.errors import InputError
 from crewlab.io.atomic import check_writable, write_file
+from crewlab.progress import logger
 from crewlab.workbench.jobs import Job, Notebook
 
 MAX_DEFAULT_WORKERS = 8  # a run may take 2 GB
@@ -47,7 +47,7 @@ def run_tasks(
     if not waiting:
         return
     check_writable(tasks[0].path.parent)
-    say(f"{len(waiting)} to run" + (f", {done} already done" if done else ""))
+    logger.info(f"{len(waiting)} to run" + (f", {done} already done" if done else ""))
     if scheduler:
         from crewlab.workbench.cluster import run_on_cluster
 
@@ -60,12 +60,8 @@ def run_tasks(
             run["key"] = job.key
             write_file(task.path, nbformat.writes(nbformat.from_dict(notebook)))
             outcome = f"FAILED: {run['error']}" if run["error"] else f"{run['seconds']:.0f} s"
-            say(f"[{count}/{len(tasks)}] {task.label}: {outcome}")
+            logger.info(f"[{count}/{len(tasks)}] {task.label}: {outcome}")
             yield task, notebook
-
-
-def say(line: str) -> None:
-    print(line, file=sys.stderr, flush=True)
 
 
 def _run_here(jobs: Sequence[Job], workers: int) -> Generator[tuple[Job, Notebook]]:

@@ -10,16 +10,19 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
 from crewlab.io.atomic import write_file
-from crewlab.io.csv_text import to_csv
+from crewlab.options import takes
+from crewlab.progress import logger
 from crewlab.workbench.grid import declared, expand, nest
 from crewlab.workbench.jobs import Job, Notebook, read_notebook
 from crewlab.workbench.outputs import recorded
-from crewlab.workbench.runner import Task, run_tasks, say
+from crewlab.workbench.runner import Task, run_tasks
 from crewlab.workbench.studies import locate
 
 
+@takes()
 def sweep(
     notebook: str | Path,
     grid: Mapping[str, Any],
@@ -64,7 +67,7 @@ def sweep(
         if outcomes:
             write_file(folder / "sweep.csv", to_csv(table()))
             failed = sum(bool(outcome["error"]) for outcome in outcomes.values())
-            say(f"{folder / 'sweep.csv'} has {len(outcomes)} of {len(tasks)} points; {failed} failed")
+            logger.info(f"{folder / 'sweep.csv'} has {len(outcomes)} of {len(tasks)} points; {failed} failed")
     return table()
 
 

@@ -13,10 +13,10 @@ import pandas as pd
 import pytest
 from sample_files import BTS, HISTORY, PLAN, SCENARIOS, SCHEDULE, SOLUTION, ssim, ssim_leg, write
 
+from crewlab.csv_text import protect, restore
 from crewlab.errors import InputError
 from crewlab.io import grids, inspect, read_history, read_plan, read_scenarios, read_schedule
 from crewlab.io.cells import clean, number
-from crewlab.io.csv_text import protect, restore
 from crewlab.io.files import File
 from crewlab.io.options import ReadOptions
 from crewlab.io.times import read_clock, read_day

@@ -1,0 +1,9 @@
+from .files import Source as Source
+from .flights import airport_code as airport_code
+from .histories import read_history as read_history
+from .inspection import Inspection as Inspection
+from .inspection import inspect as inspect
+from .options import ReadOptions as ReadOptions
+from .plans import read_plan as read_plan
+from .scenarios import read_scenarios as read_scenarios
+from .schedules import read_schedule as read_schedule

@@ -1,0 +1,83 @@
+"""The paper's master and pricing problems as Pyomo models. Numbers in brackets are its equations."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from crewlab.errors import InputError
+from crewlab.model.problem import Problem
+from crewlab.options import takes
+from crewlab.pricing.columns import Columns
+
+
+def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:
+    """The integer master [15-20] over these columns: the problem's `program`, with a name for each part."""
+    program, bases, legs = (
+        problem.program(columns, tight=False),
+        problem.network.rules.bases,
+        len(problem.legs),
+    )
+    model = pyo.ConcreteModel(f"{problem.name} crew plan")
+    model.P = pyo.Set(initialize=range(len(columns)), doc="pairings")
+    model.F = pyo.Set(initialize=problem.row_names[:legs], doc="legs")
+    model.M = pyo.Set(initialize=list(bases), doc="bases")
+    model.c = pyo.Param(model.P, initialize=dict(enumerate(columns.cost.tolist())), doc="cost")
+    model.pd = pyo.Param(
+        model.P, initialize=dict(enumerate(columns.delay.tolist())), doc="expected delay [12]"
+    )
+    model.x = pyo.Var(model.P, domain=pyo.Binary, doc="[20]")
+    model.excess = pyo.Var(range(len(program.objective) - len(columns)), domain=pyo.NonNegativeReals)
+    variables = [*model.x.values(), *model.excess.values()]
+
+    def total(coefficients: Any) -> Any:
+        line = sparse.coo_array(coefficients.reshape(1, -1))
+        return sum(a * variables[k] for a, k in zip(line.data.tolist(), line.col.tolist(), strict=True))
+
+    model.cost = pyo.Expression(expr=total(columns.cost), doc="[14]")
+    model.delay = pyo.Expression(expr=total(columns.delay), doc="[13]")
+    model.crews = pyo.Expression(model.M, rule=lambda _, m: total(1.0 * (columns.base == bases.index(m))))
+    model.objective = pyo.Objective(expr=total(program.objective), doc="[15]")
+
+    families: dict[str, dict[Any, Any]] = defaultdict(dict, base_minimum={}, base_maximum={})
+    places = [("cover_leg", leg) for leg in model.F] + [(row.family, row.index) for row in problem.rows]
+    matrix = program.matrix.tocsr()
+    for line, (family, index) in enumerate(places):
+        lower, upper = (
+            side[line] if np.isfinite(side[line]) else None for side in (program.lower, program.upper)
+        )
+        families[family][index] = (lower, total(matrix[[line]]), upper)
+    sets = {"cover_leg": model.F, "base_minimum": model.M, "base_maximum": model.M}
+    for family, rows in families.items():
+        constraint = pyo.Constraint() if None in rows else pyo.Constraint(sets.get(family, list(rows)))
+        model.add_component(family, constraint)
+        for index, row in rows.items():
+            constraint[index] = row
+    model.pairing = columns.pairings
+    model._columns = lambda: columns  # behind a function, so that a clone of the model shares them
+    return model
+
+
+@takes()
+def pricing_model(
+    reduced_costs: ArrayLike, costs: ArrayLike, budget: float, max_columns: int | None = None
+) -> pyo.ConcreteModel:
+    """The knapsack [31-33] that picks a batch of pairings of least total reduced cost within the budget."""
+    reduced, cost = np.asarray(reduced_costs, float).tolist(), np.asarray(costs, float).tolist()
+    if len(reduced) != len(cost) or not cost:
+        raise InputError(
+            f"each pairing needs a reduced cost and a cost, but there are {len(reduced)} and {len(cost)}"
+        )
+    model = pyo.ConcreteModel("pricing")
+    model.P = pyo.Set(initialize=range(len(cost)), doc="pairings")
+    model.x = pyo.Var(model.P, domain=pyo.Binary, doc="[33]")
+    model.objective = pyo.Objective(expr=sum(reduced[k] * model.x[k] for k in model.P), doc="[31]")
+    model.budget = pyo.Constraint(expr=sum(cost[k] * model.x[k] for k in model.P) <= budget, doc="[32]")
+    if max_columns is not None:
+        model.batch = pyo.Constraint(expr=sum(model.x[k] for k in model.P) <= max_columns)
+    return model

@@ -1,0 +1,146 @@
+"""The rows of the master. Numbers in brackets are the paper's equations."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any, Protocol
+
+import numpy as np
+from scipy import sparse
+
+from crewlab.constraints import Constraint
+from crewlab.model.terms import Sum, Term, Uses, cost_of, pairings_from, sum_of
+from crewlab.pricing.columns import Columns
+from crewlab.pricing.flights import Floats, Ints
+from crewlab.pricing.network import Checkpoint, Network
+from crewlab.pricing.prices import Prices
+
+AT_LEAST, AT_MOST = 1, -1
+BUDGET_TOLERANCE = 1e-6  # so that rounding in a sum of costs never breaks a budget
+
+
+@dataclass(frozen=True, eq=False)
+class Cover:
+    """Each of `legs` is operated at least once [16]."""
+
+    legs: Ints
+
+    def of(self, columns: Columns) -> sparse.csc_array:
+        cover = columns.cover
+        return cover if len(self.legs) == cover.shape[0] else cover[self.legs]
+
+    def charge(self, prices: Prices, duals: Floats) -> None:
+        if (
+            prices.network.limits.deadheads
+        ):  # a leg that needs no crew is better ridden, so rule out operating it
+            prices.leg[:] = -1e4
+        prices.leg[self.legs] = duals
+
+
+class Cuts(Protocol):
+    """Rows a·x ≥ rhs that every plan keeps anyway. Pricing cannot follow them, so they serve listed pairings only."""
+
+    @property
+    def rhs(self) -> Floats: ...
+
+    def of(self, columns: Columns) -> sparse.csr_array: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Row:
+    """A term's sum over the plan is `AT_LEAST` or `AT_MOST` `rhs`, or else pays `excess_price` for each unit.
+
+    `family` and `index` place it in the Pyomo model. `rule` and `name` name it for people. LPs multiply it by
+    `scale`, a power of two, to bring its coefficients near 1.
+    """
+
+    term: Term
+    sense: int
+    rhs: float
+    family: str = "branch"
+    index: Any = None
+    rule: str = ""
+    name: str = "a branch"
+    scale: float = 1.0
+    tolerance: float = 1e-9
+    excess_price: float = 0.0
+
+    @property
+    def whole_rhs(self) -> float:
+        """The right-hand side, tightened to what a plan can reach."""
+        if not (isinstance(self.term, Sum) and (unit := self.term.unit) and math.isfinite(self.rhs)):
+            return self.rhs
+        return self.sense * unit * math.ceil((self.sense * self.rhs - self.tolerance) / unit)
+
+    @property
+    def needs(self) -> float:
+        """The most pairings of a plan that can each be there for this row's sake alone."""
+        helping = (
+            self.sense * np.nan_to_num(self.term.addends, nan=1.0) if isinstance(self.term, Sum) else np.nan
+        )
+        if np.all(helping <= 0):
+            return 0
+        if not np.all(helping >= 0):
+            return math.inf  # what one pairing adds, another may take away
+        return math.ceil(max(self.sense * self.rhs, 0) / np.min(helping, initial=math.inf, where=helping > 0))
+
+    def excess(self, total: float) -> float:
+        """By how much a plan with this sum breaks the row."""
+        excess = self.sense * (self.whole_rhs - total)
+        return excess if excess > self.tolerance else 0.0
+
+    def charge(self, prices: Prices, dual: float) -> None:
+        if isinstance(self.term, Uses) and self.sense == AT_MOST and self.rhs == 0:
+            self.term.charge(prices, math.inf)  # the paper's step 12: those arcs leave the network
+        elif dual:
+            self.term.charge(prices, -self.sense * dual)
+
+    def after(self, chosen: Columns) -> Row:
+        return replace(self, rhs=self.rhs - self.term.of(chosen).sum())
+
+
+def _name(sense: int, rhs: float, what: str) -> str:
+    return f"{'at least' if sense == AT_LEAST else 'at most'} {rhs:,.12g} {what}"
+
+
+def base_limit_rows(network: Network) -> Iterator[Row]:
+    """[17, 18]"""
+    for place, base in enumerate(network.rules.bases):
+        low, high = network.rules.base_limits.get(base, (0, math.inf))
+        for family, sense, rhs in (
+            ("base_minimum", AT_LEAST, low or math.inf),
+            ("base_maximum", AT_MOST, high),
+        ):
+            if rhs < math.inf:
+                name = _name(sense, rhs, f"{'pairing' if rhs == 1 else 'pairings'} from {base}")
+                yield Row(pairings_from(place), sense, rhs, family, base, "base_limits", name)
+
+
+def budget_row(network: Network, budget: float) -> Row:
+    """[19]"""
+    name = _name(AT_MOST, budget, "minutes of cost")
+    return Row(cost_of(network), AT_MOST, budget, "budget", None, "budget", name, 1 / 64, BUDGET_TOLERANCE)
+
+
+def constraint_rows(network: Network, constraint: Constraint, checkpoint: Checkpoint) -> Iterator[Row]:
+    term, label = sum_of(network, constraint, checkpoint), constraint.label
+    scale = 2.0 ** -round(math.log2(np.abs(term.addends).max() or 1))
+    for family, sense, rhs in zip(
+        ("at_least", "at_most"), (AT_LEAST, AT_MOST), constraint.limits, strict=True
+    ):
+        if math.isfinite(rhs):
+            name, tolerance = _name(sense, rhs, label), 1e-9 * max(abs(rhs), 1)
+            row = Row(term, sense, rhs, family, label, "constraints", name, scale, tolerance)
+            yield replace(row, rhs=row.whole_rhs)
+
+
+def one_crew_row(network: Network, legs: Ints) -> Row:
+    """No more legs are operated than there are, so with `Cover` each is operated exactly once.
+
+    With deadheads, a plan shows a second crew on a leg as riding it. A rule that tells riding from operating must
+    therefore see it so in the model too.
+    """
+    term = Sum(leg=np.ones(len(network.block)), addends=np.ones(1))
+    return Row(term, AT_MOST, len(legs), "one_crew", None, "deadheads", "one crew operates each leg")

@@ -1,0 +1,166 @@
+"""Terms: what an objective or a row counts. Each gives its coefficient for a pairing, and its share of pricing."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any, Protocol
+
+import numpy as np
+
+from crewlab.constraints import Total
+from crewlab.pricing.columns import Columns
+from crewlab.pricing.flights import Floats, Ints, expand
+from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.prices import Prices
+from crewlab.pricing.tables import duty_table, leg_table, link_table
+
+_BATCH = 500_000  # rows in a table for a researcher's function
+
+
+class Term(Protocol):
+    def of(self, columns: Columns) -> Floats:
+        """The coefficient of each pairing."""
+
+    def charge(self, prices: Prices, amount: float) -> None:
+        """Add `amount` × its coefficient to each pairing's reduced cost."""
+
+
+@dataclass(frozen=True, eq=False)
+class Sum:
+    """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, duty and rest.
+
+    With `base`, a place in `rules.bases`, only that base's pairings count, in all but cost.
+    Every coefficient is a sum of `addends`, each taken some whole number of times; NaN stands for unknown ones.
+    """
+
+    cost: float = 0.0
+    delay: float = 0.0
+    pairing: float = 0.0
+    leg: Floats | None = None
+    duty: Floats | None = None
+    rest: Floats | None = None
+    base: int | None = None
+    addends: Floats = field(default_factory=lambda: np.array([np.nan]))
+
+    @cached_property
+    def unit(self) -> float:
+        """A step of which every plan's sum is a whole number, or 0 if none is known."""
+        eighths = 8 * self.addends
+        return float(np.gcd.reduce(eighths.astype(np.int64))) / 8 if (eighths % 1 == 0).all() else 0.0
+
+    def of(self, columns: Columns) -> Floats:
+        values = self.delay * columns.delay + self.pairing
+        if self.leg is not None:
+            values += self.leg @ columns.cover
+        for weights, parts in ((self.duty, "duties"), (self.rest, "rests")):
+            if weights is not None:
+                pairing, part = getattr(columns, parts)
+                values += np.bincount(pairing, weights[part], len(columns))
+        values = values if self.base is None else values * (columns.base == self.base)
+        return values + self.cost * columns.cost
+
+    def charge(self, prices: Prices, amount: float) -> None:
+        prices.cost += amount * self.cost
+        prices.base[slice(None) if self.base is None else self.base] += amount * self.pairing
+        if self.delay:
+            prices.charge("duty", amount * self.delay * prices.network.duties.delay, base=self.base)
+        parts: Any = {"leg": self.leg, "duty": self.duty, "rest": self.rest}
+        for part, weights in parts.items():
+            if weights is not None:
+                prices.charge(part, amount * weights, base=self.base)
+
+
+@dataclass(frozen=True, eq=False)
+class Uses:
+    """How many of these duties and rests a pairing holds."""
+
+    duties: Ints
+    rests: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+
+    def of(self, columns: Columns) -> Floats:
+        held = [(columns.duties, self.duties)] + ([(columns.rests, self.rests)] if len(self.rests) else [])
+        owners = np.concatenate([pairing[np.isin(part, members)] for (pairing, part), members in held])
+        return np.bincount(owners, minlength=len(columns)).astype(float)
+
+    def charge(self, prices: Prices, amount: float) -> None:
+        prices.charge("duty", amount, self.duties)
+        if len(self.rests):
+            prices.charge("rest", amount, self.rests)
+
+
+@dataclass(frozen=True)
+class OnePairing:
+    """Whether a pairing is this one. Pricing could not follow that, so the master keeps it and pricing passes it by."""
+
+    key: bytes
+
+    def of(self, columns: Columns) -> Floats:
+        return np.array([key == self.key for key in columns.keys], float)
+
+    def charge(self, prices: Prices, amount: float) -> None:
+        pass
+
+
+def cost_of(network: Network) -> Sum:
+    return Sum(cost=1.0, addends=network.cost_addends)
+
+
+def pairings_from(base: int | None) -> Sum:
+    return Sum(pairing=1.0, base=base, addends=np.ones(1))
+
+
+def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) -> Sum:
+    """A researcher's sum, as weights on the network. Connections and ridden legs are counted with their duties."""
+    schedule, rules, flights, legs = network.schedule, network.rules, network.flights, network.duties.legs
+    rules.check_base(repr(total.name), total.base)
+    addends, leg, duty, rest = [np.array([total.pairings or 0.0])], None, np.zeros(len(legs)), None
+
+    def weigh(part: str, size: int, table: Callable[[Ints], Any]) -> Floats:
+        weights = np.zeros(size)
+        for begin in range(0, size, _BATCH):
+            checkpoint()
+            rows = np.arange(begin, min(begin + _BATCH, size))
+            weights[rows] = total.weigh(part, table(rows))
+        addends.append(np.unique(weights))
+        return weights
+
+    def links(part: str, before: Ints, after: Ints, minutes: Ints, slack: Ints) -> Floats:
+        columns = (before, after, minutes, slack)
+        return weigh(
+            part, len(before), lambda rows: link_table(schedule, flights, *(c[rows] for c in columns))
+        )
+
+    if total.legs is not None:
+        leg = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, False).iloc[rows])
+        if rules.deadheads:
+            ridden = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, True).iloc[rows])
+            leg, duty = leg - ridden, sum((np.append(ridden, 0.0)[place] for place in legs.T), duty)
+    if total.connections is not None:
+        before, after = expand(flights.next_start[:-1], flights.next_start[1:])[0], flights.next_leg
+        minutes = flights.departure[after] - flights.arrival[before]
+        minutes = minutes % schedule.period if schedule.period else minutes
+        weights = links("connections", before, after, minutes, flights.next_slack)
+        order = np.argsort(names := before << 32 | after)
+        for one, other in zip(legs.T, legs.T[1:], strict=False):
+            held = other >= 0
+            duty[held] += weights[
+                order[np.searchsorted(names[order], one[held].astype(np.int64) << 32 | other[held])]
+            ]
+    if total.rests is not None:
+        before, slot = expand(flights.rest_from, flights.rest_to)
+        minutes = flights.board_time[slot] - flights.arrival[before] - rules.brief - rules.debrief
+        rest = links("rests", before, flights.board_leg[slot], minutes, minutes - rules.min_rest)
+    if total.duties is not None:
+        duty += weigh(
+            "duties", len(legs), lambda rows: duty_table(schedule, rules, flights, network.listed(rows))
+        )
+    return Sum(
+        pairing=total.pairings or 0.0,
+        leg=leg,
+        duty=duty if duty.any() else None,
+        rest=rest,
+        base=None if total.base is None else rules.bases.index(total.base),
+        addends=np.unique(np.concatenate(addends)),
+    )

@@ -1,1 +1,0 @@
-"""Connections, duties and pairings, by depth-first search and labelling."""

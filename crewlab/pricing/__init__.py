@@ -1,0 +1,1 @@
+"""Where pairings come from: the flight network, the depth-first search, labelling and the pool."""

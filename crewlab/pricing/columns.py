@@ -1,0 +1,206 @@
+"""Pairings as the columns of a master problem."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Set
+from functools import cached_property
+
+import numpy as np
+from scipy import sparse
+
+from crewlab.errors import InputError
+from crewlab.evaluation.checker import pairing_faults
+from crewlab.plan import Pairing, Plan, Step
+from crewlab.pricing.encoding import (
+    DUTY_SHIFT,
+    RIDE_BITS,
+    RIDE_MASK,
+    WAIT_MASK,
+    keys_of,
+    rest_numbers,
+    wait_bits,
+)
+from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.network import Network
+
+
+class Columns:
+    """Some pairings of a network, with the `cost` and expected `delay` of each.
+
+    Index them with a mask, a slice or an array of places. `a + b` joins two sets, and `a | b` leaves out repeats.
+    """
+
+    def __init__(
+        self, network: Network, codes: Ints | None = None, measured: tuple[Floats, Floats] | None = None
+    ) -> None:
+        self.network, self._codes = network, network.no_pairings() if codes is None else codes
+        self.cost, self.delay = measured or network.measure(self._codes)[:2]
+
+    @classmethod
+    def of(cls, network: Network, pairings: Iterable[Pairing], skip_illegal: bool = False) -> Columns:
+        """These pairings, once the checker has found each legal."""
+        pairings = [Pairing(pairing.base, pairing.duties) for pairing in pairings]
+        faults = pairing_faults(Plan(network.schedule, tuple(pairings)), network.rules)
+        for pairing, (fault, *_) in (pair for pair in zip(pairings, faults, strict=True) if pair[1]):
+            if not skip_illegal:
+                legs = ", ".join(step.leg for step in pairing.steps)
+                raise InputError(f"the pairing of legs {legs} breaks {fault.rule} ({fault.where})")
+        legal = [pairing for pairing, found in zip(pairings, faults, strict=True) if not found]
+        return cls(network, encode(network, legal))
+
+    @classmethod
+    def from_keys(cls, network: Network, keys: Iterable[bytes]) -> Columns:
+        codes = np.frombuffer(b"".join(keys), np.int64)
+        return cls(network, codes.reshape(-1, network.limits.max_duties).copy())
+
+    def __len__(self) -> int:
+        return len(self._codes)
+
+    def __repr__(self) -> str:
+        return f"Columns({len(self):,} pairings)"
+
+    def __getitem__(self, chosen: Ints | Mask | slice) -> Columns:
+        if isinstance(chosen, int | np.integer):
+            raise InputError(
+                f"columns take a slice or an array, as in [[{chosen}]]; for one, use .pairings[{chosen}]"
+            )
+        part = Columns(self.network, self._codes[chosen], (self.cost[chosen], self.delay[chosen]))
+        if "cover" in vars(self) and len(part) > 200:  # quicker than working it out again
+            part.cover = self.cover[:, chosen]
+        return part
+
+    def __add__(self, other: Columns) -> Columns:
+        measured = (np.append(self.cost, other.cost), np.append(self.delay, other.delay))
+        both = Columns(self.network, np.concatenate([self._codes, other._codes]), measured)
+        if "cover" in vars(self) and len(self) > 200 + len(other):
+            both.cover = sparse.hstack([self.cover, other.cover], format="csc")
+        return both
+
+    def __or__(self, other: Columns) -> Columns:
+        return self + other.without(set(self.keys))
+
+    @cached_property
+    def keys(self) -> list[bytes]:
+        """What tells each pairing from all others of its network."""
+        return keys_of(self._codes)
+
+    @cached_property
+    def first_leg(self) -> Ints:
+        return self.network.duties.legs[self._codes[:, 0] >> DUTY_SHIFT, 0].astype(np.int64)
+
+    @cached_property
+    def base(self) -> Ints:
+        """Places in `rules.bases`."""
+        return self.network.flights.origin[self.first_leg]
+
+    @cached_property
+    def duties(self) -> tuple[Ints, Ints]:
+        """Each duty of each pairing, as (pairing, duty) in order."""
+        return np.nonzero(self._codes >= 0)[0], self._codes[self._codes >= 0] >> DUTY_SHIFT
+
+    @cached_property
+    def rests(self) -> tuple[Ints, Ints]:
+        """Each rest of each pairing, as (pairing, rest) in order."""
+        network, duties = self.network, self.network.duties
+        pairing, place = np.nonzero(self._codes[:, 1:] >= 0)
+        before, after = self._codes[pairing, place], self._codes[pairing, place + 1]
+        last, first = duties.last[duties.group[before >> DUTY_SHIFT]], duties.legs[after >> DUTY_SHIFT, 0]
+        return pairing, rest_numbers(network.flights, network.limits.period, last, first, after)
+
+    @cached_property
+    def cover(self) -> sparse.csc_array:
+        """Legs × pairings: how often each operates each."""
+        start, leg = operated_legs(self.network, self._codes)
+        matrix = sparse.csc_array((np.ones(len(leg)), leg, start), (len(self.network.block), len(self)))
+        matrix.sum_duplicates()
+        return matrix
+
+    def without(self, keys: Set[bytes]) -> Columns:
+        """One of each of these pairings, apart from those with these keys."""
+        place = {key: row for row, key in enumerate(self.keys) if key not in keys}
+        return self if len(place) == len(self) else self[np.fromiter(place.values(), np.int64, len(place))]
+
+    def among(self, other: Columns) -> Mask:
+        """Which of these pairings the others hold too, with a rare false match: it is for very long lists."""
+        return np.isin(self._codes.sum(axis=1), other._codes.sum(axis=1))
+
+    def clear_of(self, other: Columns) -> Mask:
+        """Which of these pairings operate no leg that the others do."""
+        return other.cover.sum(axis=1) @ self.cover == 0
+
+    def with_deadheads(self) -> Columns:
+        """The same pairings, where all but the first crew on a leg plan to ride it."""
+        codes, operated = self._codes.copy(), set()
+        for (row, count), code in np.ndenumerate(self._codes):
+            legs = self.network.duties.legs[code >> DUTY_SHIFT].tolist() if code >= 0 else []
+            for place, leg in enumerate(legs):
+                if leg >= 0 and not code >> place & 1:
+                    codes[row, count] |= (leg in operated) << place
+                    operated.add(leg)
+        return Columns(self.network, codes)
+
+    @cached_property
+    def pairings(self) -> list[Pairing]:
+        return [_decode(self.network, row, set()) for row in self._codes.tolist()]
+
+    def to_plan(self) -> Plan:
+        """The plan of these pairings. Where several would operate a leg, the first does and the others ride."""
+        operated: set[int] = set()
+        pairings = (_decode(self.network, row, operated) for row in sorted(self._codes.tolist()))
+        return Plan(self.network.schedule, tuple(pairings))
+
+
+def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
+    """Pairing k operates `legs[start[k] : start[k + 1]]`. Returns `start` and `legs`."""
+    owner, used = np.nonzero(codes >= 0)[0], codes[codes >= 0]
+    legs = network.duties.legs[used >> DUTY_SHIFT]
+    operated = legs >= 0
+    if network.limits.deadheads:
+        operated &= (used & RIDE_MASK)[:, None] >> np.arange(legs.shape[1]) & 1 == 0
+    ends = np.append(0, np.cumsum(operated.sum(axis=1)))
+    return ends[np.searchsorted(owner, np.arange(len(codes) + 1))], legs[operated].astype(np.int64)
+
+
+def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
+    """It rides the legs that are `operated` already, and adds to those."""
+    flights, period = network.flights, network.limits.period
+    duties, shift, before = [], 0, -1
+    for code in (code for code in row if code >= 0):
+        shift += code >> RIDE_BITS & WAIT_MASK
+        duty = []
+        for place, leg in enumerate(network.duties.legs[code >> DUTY_SHIFT].tolist()):
+            if leg < 0:
+                break
+            if period and before >= 0:
+                shift -= int(flights.departure[leg] - flights.arrival[before]) // period
+            rides = bool((code & RIDE_MASK) >> place & 1) or leg in operated
+            if not rides:
+                operated.add(leg)
+            duty.append(Step(network.schedule.ids[leg], rides, shift))
+            before = leg
+        duties.append(tuple(duty))
+    base = network.rules.bases[flights.origin[network.duties.legs[row[0] >> DUTY_SHIFT, 0]]]
+    return Pairing(base, tuple(duties))
+
+
+def encode(network: Network, pairings: list[Pairing]) -> Ints:
+    """The codes of pairings that are known to be legal."""
+    flights, duties, limits = network.flights, network.duties, network.limits
+    codes = np.full((len(pairings), limits.max_duties), -1, np.int64)
+    for row, pairing in zip(codes, pairings, strict=True):
+        landed = None
+        for count, duty in enumerate(pairing.duties):
+            legs = [network.schedule.position[step.leg] for step in duty]
+            begin, end = duties.group_start[duties.leg_start[legs[0] : legs[0] + 2]]
+            padded = legs + [-1] * (duties.legs.shape[1] - len(legs))
+            row[count] = (
+                begin + np.flatnonzero((duties.legs[begin:end] == padded).all(axis=1))[0] << DUTY_SHIFT
+            )
+            if limits.deadheads:
+                row[count] |= sum(step.deadhead << place for place, step in enumerate(duty))
+            if landed is not None:
+                row[count] |= wait_bits(
+                    limits, flights.departure[legs[0]] + duty[0].shift * limits.period - landed
+                )
+            landed = flights.arrival[legs[-1]] + duty[-1].shift * limits.period
+    return codes

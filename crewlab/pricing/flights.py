@@ -1,0 +1,205 @@
+"""The flight network (the paper's step 2): legs, connections, rests and limits, as arrays that kernels can read."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab.errors import InputError
+from crewlab.rules import Rules
+from crewlab.schedule import DAY, WEEK, Schedule
+
+Ints = NDArray[np.int64]
+Floats = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+NO_LIMIT = 10**9
+MAX_BASES = 62  # a set of bases is one 64-bit mask
+MAX_DUTIES_IN_PAIRING = 64
+
+
+class Limits(NamedTuple):
+    """The rules that are single numbers. A rule that cannot bind is `NO_LIMIT`, or 0 for a minimum."""
+
+    period: int  # 0 unless the schedule repeats
+    brief: int
+    debrief: int
+    max_duty: int
+    max_legs: int
+    max_duty_in_24h: int
+    max_duties: int
+    max_away: int
+    rest_covers_duty: bool
+    max_fdp_in_168h: int
+    min_free_in_168h: int
+    long_memory: bool  # some rule looks further back than the duty before
+    deadheads: bool
+    deadhead_credit: float
+    duty_guarantee: float
+    duty_rig: float
+    trip_rig: float
+    hotel_cost: float
+
+
+class Flights(NamedTuple):
+    """Legs in order of departure. Airports are numbered with the bases first."""
+
+    departure: Ints
+    arrival: Ints
+    origin: Ints
+    destination: Ints
+    # The legs that can follow leg i in a duty are next_leg[next_start[i]:next_start[i + 1]].
+    next_start: Ints
+    next_leg: Ints
+    next_slack: Ints  # connection less minimum turn
+    # The legs that can follow leg i after a rest are board_leg[rest_from[i]:rest_to[i]].
+    rest_from: Ints
+    rest_to: Ints
+    board_leg: Ints
+    board_time: Ints
+    board_slot: Ints  # where a leg stands on the board, for one period after another
+    rest_offset: Ints  # the rest from leg i to a slot of the board has the number rest_offset[i] + slot
+    # By base and first leg of the duty, since report times are read on the base's clock.
+    max_flying: Ints
+    fdp_band: Ints
+    max_fdp: Ints  # by band and operated legs less one
+
+
+def build_limits(schedule: Schedule, rules: Rules) -> Limits:
+    def limit(value: int | None) -> int:
+        return NO_LIMIT if value is None else min(int(value), NO_LIMIT)
+
+    period = schedule.period or 0
+    if period and rules.max_turn >= period:
+        raise InputError(f"max_turn = {rules.max_turn} must be shorter than the schedule's period, {period}")
+    in_24h = rules.max_duty_in_24h if rules.max_duty_in_24h < DAY else NO_LIMIT
+    max_duty = min(rules.max_duty, in_24h)
+    away = limit(rules.max_away)
+    if not period:
+        span = int(schedule.arrivals.max() - schedule.departures.min()) + rules.brief + rules.debrief
+        away = min(away, span)
+    max_duties = min(rules.max_duties, away // (rules.min_rest + 1) + 1)
+    if max_duties > MAX_DUTIES_IN_PAIRING:
+        raise InputError(f"max_duties = {rules.max_duties} is more than the limit of {MAX_DUTIES_IN_PAIRING}")
+    longest = max_duties * max_duty + (max_duties - 1) * rules.max_rest
+    max_fdp_in_168h = limit(rules.max_fdp_in_168h)
+    longest_fdp = min([max_duty, *([max(row[0] for row in rules.max_fdp.values())] if rules.max_fdp else [])])
+    if max_duties * longest_fdp <= max_fdp_in_168h:
+        max_fdp_in_168h = NO_LIMIT
+    min_free = rules.min_free_in_168h or 0
+    if min(away, longest - max_duty) <= WEEK - min_free:  # the time before the pairing is free enough
+        min_free = 0
+    three_duties_in_24h = max_duties > 2 and DAY - 2 * rules.min_rest > in_24h
+    return Limits(
+        period=period,
+        brief=int(rules.brief),
+        debrief=int(rules.debrief),
+        max_duty=int(min(max_duty, away)),
+        max_legs=limit(rules.max_legs),
+        max_duty_in_24h=int(in_24h),
+        max_duties=int(max_duties),
+        max_away=limit(rules.max_away) if limit(rules.max_away) < longest else NO_LIMIT,
+        rest_covers_duty=bool(rules.rest_covers_duty),
+        max_fdp_in_168h=max_fdp_in_168h,
+        min_free_in_168h=int(min_free),
+        long_memory=bool(three_duties_in_24h or min_free > 0 or max_fdp_in_168h < NO_LIMIT),
+        deadheads=bool(rules.deadheads),
+        deadhead_credit=float(rules.deadhead_credit),
+        duty_guarantee=float(rules.duty_guarantee),
+        duty_rig=float(rules.duty_rig),
+        trip_rig=float(rules.trip_rig),
+        hotel_cost=float(rules.hotel_cost),
+    )
+
+
+def build_flights(schedule: Schedule, rules: Rules) -> Flights:
+    if len(rules.bases) > MAX_BASES:
+        raise InputError(f"{len(rules.bases)} bases are more than the limit of {MAX_BASES}")
+    airports = pd.Index([*rules.bases, *(name for name in schedule.airports if name not in rules.bases)])
+    origin = airports.get_indexer(pd.Index(schedule.legs["origin"])).astype(np.int64)
+    destination = airports.get_indexer(pd.Index(schedule.legs["destination"])).astype(np.int64)
+    departure = schedule.departures - schedule.departures[0]
+    arrival = schedule.arrivals - schedule.departures[0]
+
+    # One departure board for all airports, with later periods of a repeating schedule written out.
+    period, overhead = schedule.period or 0, rules.brief + rules.debrief
+    horizon = int(arrival.max()) + max(rules.max_turn, rules.max_rest + overhead)
+    copies = horizon // period + 1 if period else 1
+    board_leg = np.tile(np.arange(len(schedule)), copies)
+    board_time = departure[board_leg] + period * np.repeat(np.arange(copies), len(schedule))
+    order = np.lexsort((board_time, origin[board_leg]))
+    board_leg, board_time = board_leg[order], board_time[order]
+    board = (origin[board_leg] << 40) + board_time
+
+    def window(shortest: Ints | int, longest: int) -> tuple[Ints, Ints]:
+        landed = (destination << 40) + arrival
+        first = np.searchsorted(board, landed + shortest, "left")
+        return first, np.maximum(np.searchsorted(board, landed + longest, "right"), first)
+
+    min_turn = np.array([rules.min_turn(name) for name in airports], dtype=np.int64)[destination]
+    before, slot = expand(*window(min_turn, rules.max_turn))
+    after = board_leg[slot]
+    slack = board_time[slot] - arrival[before] - min_turn[before]
+    slack -= rules.aircraft_change_turn * changes_aircraft(schedule, before, after)
+    legal = slack >= 0
+    rest_from, rest_to = window(rules.min_rest + overhead, rules.max_rest + overhead)
+    max_flying, fdp_band, max_fdp = _report_time_limits(schedule, rules)
+    return Flights(
+        departure=departure,
+        arrival=arrival,
+        origin=origin,
+        destination=destination,
+        next_start=np.searchsorted(before[legal], np.arange(len(schedule) + 1)),
+        next_leg=after[legal],
+        next_slack=slack[legal],
+        rest_from=rest_from,
+        rest_to=rest_to,
+        board_leg=board_leg,
+        board_time=board_time,
+        board_slot=np.argsort(order),
+        rest_offset=np.cumsum(rest_to - rest_from) - rest_to,
+        max_flying=max_flying,
+        fdp_band=fdp_band,
+        max_fdp=max_fdp,
+    )
+
+
+def expand(first: Ints, end: Ints) -> tuple[Ints, Ints]:
+    """Every (i, value) with `first[i] <= value < end[i]`, in order."""
+    sizes = end - first
+    owner = np.repeat(np.arange(len(first)), sizes)
+    return owner, np.arange(len(owner)) + (first - (np.cumsum(sizes) - sizes))[owner]
+
+
+def changes_aircraft(schedule: Schedule, before: NDArray[Any], after: NDArray[Any]) -> Mask:
+    """Whether a crew changes aircraft between legs. An unknown tail counts as a change."""
+    tail = pd.factorize(schedule.legs["tail"].mask(schedule.legs["tail"] == ""))[0]
+    return (tail[before] != tail[after]) | (tail[before] < 0)
+
+
+def local_clock(schedule: Schedule, airport: str, minutes: Ints) -> Ints:
+    """The minute of the day at `airport`, for minutes since the schedule's first departure."""
+    within = minutes % schedule.period if schedule.period else minutes
+    return schedule.clock(airport, schedule.departures[0] + within)
+
+
+def _report_time_limits(schedule: Schedule, rules: Rules) -> tuple[Ints, Ints, Ints]:
+    report = schedule.departures - schedule.departures[0] - rules.brief
+    clock = np.array([local_clock(schedule, base, report) for base in rules.bases])
+
+    def bands(table: Mapping[str, Any]) -> tuple[Ints, list[Any]]:
+        starts = sorted((int(key[:-3]) * 60 + int(key[-2:]), value) for key, value in table.items())
+        band = np.searchsorted([minute for minute, _ in starts], clock, "right") - 1
+        return band % len(starts), [value for _, value in starts]
+
+    band, flying = bands(rules.max_flying_by_report or {"00:00": NO_LIMIT})
+    most = NO_LIMIT if rules.max_flying is None else rules.max_flying
+    max_flying = np.minimum(np.array(flying, dtype=np.int64)[band], most)
+    fdp_band, rows = bands(rules.max_fdp or {"00:00": [NO_LIMIT]})
+    width = max(map(len, rows))
+    max_fdp = np.array([[*row, *[row[-1]] * (width - len(row))] for row in rows], dtype=np.int64)
+    return max_flying, fdp_band, max_fdp

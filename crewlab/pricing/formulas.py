@@ -1,0 +1,91 @@
+"""The rules and pay formulas that kernels share."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits
+from crewlab.pricing.jit import kernel
+from crewlab.schedule import DAY, WEEK
+
+
+@kernel
+def ground_time(limits: Limits, arrival: int, departure: int) -> int:
+    """From an arrival to the next such departure."""
+    return (departure - arrival) % limits.period if limits.period else departure - arrival
+
+
+@kernel
+def duty_pay(limits: Limits, length: int, block: int, ridden: int) -> float:
+    """The pay for a duty whose legs take `block` minutes, `ridden` of them as planned deadheads."""
+    flying = block - (1.0 - limits.deadhead_credit) * ridden
+    return max(flying, limits.duty_rig * length, limits.duty_guarantee)
+
+
+@kernel
+def duty_load(flights: Flights, limits: Limits, legs: NDArray[Any], rides: int) -> tuple[int, int, int]:
+    """A duty's operated legs, their block time, and its flight duty period."""
+    operated = flying = fdp = 0
+    elapsed = limits.brief
+    for place in range(len(legs)):
+        leg = legs[place]
+        if leg < 0:
+            break
+        if place:
+            elapsed += ground_time(limits, flights.arrival[legs[place - 1]], flights.departure[leg])
+        block = flights.arrival[leg] - flights.departure[leg]
+        elapsed += block
+        if not (rides and rides >> place & 1):
+            operated, flying, fdp = operated + 1, flying + block, elapsed
+    return operated, flying, fdp
+
+
+@kernel
+def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: int) -> int:
+    """The mask of bases whose crews may work this much in a duty that starts with leg `first`."""
+    column = max(min(operated, flights.max_fdp.shape[1]) - 1, 0)
+    bases = 0
+    for base in range(len(flights.max_flying)):
+        if (
+            flying <= flights.max_flying[base, first]
+            and fdp <= flights.max_fdp[flights.fdp_band[base, first], column]
+        ):
+            bases |= 1 << base
+    return bases
+
+
+@kernel
+def longest_next_duty(limits: Limits, length: int, rest: int) -> int:
+    """How long a duty may be after one of `length` and this rest; negative if there may be none."""
+    if limits.rest_covers_duty and rest < length:
+        return -1
+    if DAY - rest > limits.max_duty_in_24h:
+        return limits.max_duty_in_24h - length
+    return NO_LIMIT
+
+
+@kernel
+def _busiest_window(report: Ints, work: Ints, duties: int, window: int) -> int:
+    most = 0
+    for first in range(duties):  # some busiest window opens at a report
+        total = 0
+        for duty in range(first, duties):
+            total += max(min(work[duty], report[first] + window - report[duty]), 0)
+        most = max(most, total)
+    return most
+
+
+@kernel
+def keeps_long_rules(limits: Limits, report: Ints, length: Ints, fdp: Ints, duties: int) -> bool:
+    """Whether the last of `duties` keeps the rules that look further back than the duty before it."""
+    if _busiest_window(report, length, duties, DAY) > limits.max_duty_in_24h:
+        return False
+    if _busiest_window(report, fdp, duties, WEEK) > limits.max_fdp_in_168h:
+        return False
+    opens = report[duties - 1] - WEEK
+    free = report[0] - opens
+    for duty in range(1, duties):
+        free = max(free, report[duty] - max(report[duty - 1] + length[duty - 1], opens))
+    return free >= limits.min_free_in_168h

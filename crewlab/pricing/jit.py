@@ -1,0 +1,60 @@
+"""The one way that kernels are compiled and run."""
+
+from __future__ import annotations
+
+import hashlib
+import threading
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+_THREAD_NAME = "crewlab"
+_HERE = Path(__file__).parent
+
+
+@cache
+def _edition(module: str) -> str:
+    """A digest, as `module` loads, of all the source that a kernel can call or take a constant from."""
+    sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "schedule.py"]
+    return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
+
+
+def kernel(function: Function) -> Function:
+    """Compile a function that allocates nothing: its caller owns every array.
+
+    That lets numba drop reference counting, which otherwise dominates both inner loops and compile time.
+    Compiled code ignores Ctrl-C, so each call must be short.
+    """
+    options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+    # numba's cache notices edits to the kernel's own file alone, but it names its entries after the function.
+    name, edition = function.__name__, _edition(function.__module__)
+    function.__qualname__ = f"{name}_{edition}"
+    try:
+        compiled = numba.njit(cache=True, **options)(function)
+    except RuntimeError:  # no writable folder for the cache: compile in every process
+        return cast(Function, numba.njit(**options)(function))
+    entries = f"{Path(function.__code__.co_filename).stem}.{name}_{'?' * len(edition)}-*.nb?"
+    for entry in Path(compiled.stats.cache_path or _HERE).glob(entries):
+        if edition not in entry.name:
+            with suppress(OSError):
+                entry.unlink()
+    return cast(Function, compiled)
+
+
+def on_two_cores(
+    function: Callable[[Item], Answer], items: Iterable[Item], worthwhile: bool = True
+) -> list[Answer]:
+    """Map a function that spends its time in kernels or solvers. The answers do not depend on the threads."""
+    if not worthwhile or threading.current_thread().name.startswith(_THREAD_NAME):
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(2, _THREAD_NAME) as threads:
+        return list(threads.map(function, items))

@@ -1,0 +1,203 @@
+"""The pairings of least reduced cost, by labelling over the duty network one duty at a time.
+
+A label is a partial pairing at a leg. It dominates another there if it is no worse in `on_pay`, `on_rig`, time away
+and `duty_time`: after a duty that is its length, and after a rest, minus the longest that the next may be. The
+rules on whole pairings are left out, so the search is a relaxation wherever they can bind.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from crewlab.pricing.choices import Choices, remainders
+from crewlab.pricing.duties import Duties
+from crewlab.pricing.encoding import wait_bits
+from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
+from crewlab.pricing.formulas import longest_next_duty
+from crewlab.pricing.jit import kernel
+from crewlab.pricing.network import Network
+from crewlab.pricing.prices import Charges, rest_charge
+
+ON_PAY, ON_RIG, AWAY, DUTY_TIME, BOUND, PARENT, WAIT, CHOICE = range(8)
+Label = tuple[float, float, float, float, float, float, float, float]
+
+
+class Labels(NamedTuple):
+    table: Floats  # by leg, slot and field
+    size: Ints  # labels at each leg
+
+
+class Ends(NamedTuple):
+    """The best whole pairing for each leg that opens its last duty, and for each leg that closes it."""
+
+    value: Floats
+    codes: Ints
+
+
+@kernel
+def _insert(labels: Labels, leg: int, label: Label) -> float:
+    """Keep `label` unless it is dominated. Returns the bound of a label lost for want of room, or infinity."""
+    table, count = labels.table[leg], labels.size[leg]
+    on_pay, on_rig, away, duty_time = label[ON_PAY], label[ON_RIG], label[AWAY], label[DUTY_TIME]
+    for slot in range(count):
+        old = table[slot]
+        if (
+            (old[ON_PAY] <= on_pay)
+            & (old[ON_RIG] <= on_rig)
+            & (old[AWAY] <= away)
+            & (old[DUTY_TIME] <= duty_time)
+        ):
+            return np.inf
+    slot = worst = 0
+    while slot < count:
+        old = table[slot]
+        if (
+            (on_pay <= old[ON_PAY])
+            & (on_rig <= old[ON_RIG])
+            & (away <= old[AWAY])
+            & (duty_time <= old[DUTY_TIME])
+        ):
+            count -= 1
+            for field in range(len(label)):
+                old[field] = table[count, field]
+        else:
+            if old[BOUND] > table[worst, BOUND]:
+                worst = slot
+            slot += 1
+    lost = np.inf
+    if count < len(table):
+        slot, labels.size[leg] = count, count + 1
+    elif label[BOUND] < table[worst, BOUND]:
+        slot, lost = worst, table[worst, BOUND]
+    else:
+        return label[BOUND]
+    for field in range(len(label)):
+        table[slot, field] = label[field]
+    return lost
+
+
+@kernel
+def _work(
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    choices: Choices,
+    rig: float,
+    base: int,
+    count: int,
+    remainder: Floats,
+    below: float,
+    rested: Labels,
+    landed: Labels,
+    paths: Ints,
+    ends: Ends,
+) -> float:
+    """Extend each rested label by a duty. One that comes home goes to `ends`, any other to `landed`."""
+    lost, legs = np.inf, len(flights.arrival)
+    length_matters = limits.max_duty_in_24h < NO_LIMIT or limits.rest_covers_duty
+    for leg in range(legs):
+        for slot in range(rested.size[leg]):
+            old = rested.table[leg, slot]
+            for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
+                length, last = duties.length[group], duties.last[group]
+                if length > -old[DUTY_TIME] or old[AWAY] + length > limits.max_away:
+                    continue
+                for choice in range(choices.start[group], choices.end[group]):
+                    on_pay = old[ON_PAY] + choices.on_pay[choice]
+                    on_rig = old[ON_RIG] + choices.value[choice] + rig * length
+                    bound = max(on_pay + remainder[last, 0], on_rig + remainder[last, 1])
+                    if bound >= below or not choices.bases[choice] >> base & 1:
+                        continue
+                    if flights.destination[last] != base:
+                        away = old[AWAY] + length if limits.max_away < NO_LIMIT else 0.0
+                        duty_time = float(length) if length_matters else 0.0
+                        label = (
+                            on_pay,
+                            on_rig,
+                            away,
+                            duty_time,
+                            bound,
+                            old[PARENT],
+                            old[WAIT],
+                            float(choice),
+                        )
+                        lost = min(lost, _insert(landed, last, label))
+                        continue
+                    for end in (leg, legs + last):
+                        if bound < ends.value[end]:
+                            ends.value[end] = bound
+                            for place in range(count):
+                                ends.codes[end, place] = paths[int(old[PARENT]), place]
+                            ends.codes[end, count] = choices.code[choice] | int(old[WAIT])
+    return lost
+
+
+@kernel
+def _rest(
+    flights: Flights,
+    limits: Limits,
+    charges: Charges,
+    remainder: Floats,
+    below: float,
+    landed: Labels,
+    rested: Labels,
+) -> float:
+    """Extend each landed label by a rest. Parents are numbered in the order of their legs and slots."""
+    lost, parent, weight = np.inf, -1.0, charges.cost
+    for leg in range(len(flights.arrival)):
+        for slot in range(landed.size[leg]):
+            old, parent = landed.table[leg, slot], parent + 1
+            for board in range(flights.rest_from[leg], flights.rest_to[leg]):
+                first, ground = flights.board_leg[board], flights.board_time[board] - flights.arrival[leg]
+                rest = ground - limits.brief - limits.debrief
+                stay = weight * limits.hotel_cost + rest_charge(flights, charges, leg, board)
+                on_pay, on_rig = old[ON_PAY] + stay, old[ON_RIG] + stay + weight * limits.trip_rig * rest
+                bound = max(on_pay + remainder[first, 0], on_rig + remainder[first, 1])
+                if bound >= below:
+                    continue
+                longest = longest_next_duty(limits, int(old[DUTY_TIME]), rest)
+                away = old[AWAY] + rest if limits.max_away < NO_LIMIT else 0.0
+                if longest > 0 and away < limits.max_away:
+                    wait = float(wait_bits(limits, ground))
+                    label = (on_pay, on_rig, away, -float(longest), bound, parent, wait, 0.0)
+                    lost = min(lost, _insert(rested, first, label))
+    return lost
+
+
+def label_pairings(
+    network: Network, charges: Charges, choices: Choices, base: int, below: float, width: int
+) -> tuple[Ints, Floats, float]:
+    """Pairings of `base` with a reduced cost under `below`, keeping up to `width` labels at a leg.
+
+    Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
+    """
+    flights, limits, legs = network.flights, network.limits, len(network.block)
+    remainder = remainders(network, charges, choices, base)
+    starts = remainder[0, 0].max(axis=1) + charges.base[base] < below
+    if not starts.any():
+        return network.no_pairings(), np.empty(0), np.inf
+    rested, landed = (Labels(np.empty((legs, width, 8)), np.zeros(legs, np.int64)) for _ in range(2))
+    rested.table[:, 0] = (charges.base[base], charges.base[base], 0, -NO_LIMIT, 0, 0, 0, 0)
+    rested.size[:] = starts
+    paths = np.full((1, limits.max_duties), -1, np.int64)
+    codes, values, lost = [network.no_pairings()], [np.empty(0)], np.inf
+    for count in range(limits.max_duties):
+        if count:
+            rested.size[:] = 0
+            lost = min(lost, _rest(flights, limits, charges, remainder[count, 0], below, landed, rested))
+        if not rested.size.any():
+            break
+        landed.size[:] = 0
+        ends = Ends(np.full(2 * legs, np.inf), np.full((2 * legs, limits.max_duties), -1, np.int64))
+        search = (choices, charges.cost * limits.trip_rig, base, count, remainder[count, 1], below)
+        lost = min(lost, _work(flights, limits, network.duties, *search, rested, landed, paths, ends))
+        codes.append(ends.codes[ends.value < below])
+        values.append(ends.value[ends.value < below])
+        parent, wait, choice = (
+            landed.table[np.arange(width) < landed.size[:, None], PARENT:].astype(np.int64).T
+        )
+        paths = paths[parent]
+        paths[:, count] = choices.code[choice] | wait
+    return np.concatenate(codes), np.concatenate(values), lost

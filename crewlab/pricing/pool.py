@@ -1,0 +1,96 @@
+"""All legal pairings with their costs and delays, as the paper lists them."""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from crewlab.errors import InputError
+from crewlab.options import takes
+from crewlab.plan import Pairing, Plan
+from crewlab.pricing.columns import Columns, encode
+from crewlab.pricing.counting import count_in
+from crewlab.pricing.flights import Floats
+from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.prices import Prices
+from crewlab.pricing.walk import walk_pairings
+from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
+from crewlab.schedule import Schedule
+
+MAX_PAIRINGS = 100_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Pool:
+    """Listed pairings: `cost` and `delay` have a value for each, and `pool[k]` is one of them.
+
+    `columns` holds them all, for a pricer. `seconds` is how long the listing took. A sample is not `complete`.
+    """
+
+    columns: Columns
+    seconds: float
+    complete: bool = True
+
+    @property
+    def cost(self) -> Floats:
+        return self.columns.cost
+
+    @property
+    def delay(self) -> Floats:
+        return self.columns.delay
+
+    def __len__(self) -> int:
+        return len(self.columns)
+
+    def __getitem__(self, number: int) -> Pairing:
+        return self.columns[np.array([number])].pairings[0]
+
+    def __repr__(self) -> str:
+        return f"Pool({'all' if self.complete else 'a sample of'} {len(self):,} pairings)"
+
+    def sample(self, size: int, containing: Plan | None = None, seed: int = 0) -> Pool:
+        """A random part of the pool that holds the pairings of a plan. With one seed, larger samples hold smaller."""
+        if size >= len(self):
+            return self
+        rank = np.random.default_rng(seed).random(len(self))
+        if containing is not None:
+            listed, wanted = self.columns._codes, encode(self.columns.network, list(containing.pairings))
+            rows = np.flatnonzero(np.isin(listed[:, 0], wanted[:, 0]))
+            for codes in wanted:
+                rank[rows[(listed[rows] == codes).all(axis=1)]] = -1
+        if size < max(1, len(containing or ())):
+            raise InputError(
+                f"a sample of {size} pairings is too small{' to hold the plan' if containing else ''}"
+            )
+        keep = rank <= np.partition(rank, size - 1)[size - 1]
+        return replace(self, columns=self.columns[keep], complete=False)
+
+
+def list_pool(network: Network, checkpoint: Checkpoint = carry_on) -> Pool:
+    started, size = time.monotonic(), count_in(network, MAX_PAIRINGS, checkpoint)
+    if size > MAX_PAIRINGS:
+        raise InputError(
+            f"these rules allow more than {MAX_PAIRINGS:,} pairings, too many to list: "
+            "use network pricing, which lists none, or lower max_duties"
+        )
+    codes, cost, delay = np.empty((size, network.limits.max_duties), np.int64), np.empty(size), np.empty(size)
+    filled = 0
+    for batch, _ in walk_pairings(Prices(network), 1.0):
+        checkpoint()
+        part = slice(filled, filled + len(batch))
+        codes[part], (cost[part], delay[part], _), filled = batch, network.measure(batch), part.stop
+    assert filled == size, "the count and the listing disagree"
+    return Pool(Columns(network, codes, (cost, delay)), time.monotonic() - started)
+
+
+@takes()
+def list_pairings(
+    schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, *, delay_model: str = "crew"
+) -> Pool:
+    """List and cost every legal pairing by depth-first search."""
+    started = time.monotonic()
+    pool = list_pool(Network(schedule, rules, scenarios, delay_model))
+    return replace(pool, seconds=time.monotonic() - started)

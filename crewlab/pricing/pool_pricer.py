@@ -1,0 +1,90 @@
+"""The paper's pricing: scan a listed pool, and pick a batch of improving columns within the budget."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.network import Checkpoint, carry_on
+from crewlab.pricing.pool import Pool
+from crewlab.pricing.pricer import Batch, Priced, Pricer, allowed, best_first, spread
+from crewlab.pricing.prices import IMPROVING, Prices
+from crewlab.settings import PoolPricing
+
+_BATCH = 1_000_000
+
+# From reduced costs, costs, a budget and a number of columns, to the places of the best batch.
+Knapsack = Callable[[Floats, Floats, float, int], Ints]
+
+
+def _lowest(values: Floats, size: int) -> Ints:
+    """The places of the `size` lowest values, in order."""
+    places = np.argpartition(values, size - 1)[:size] if len(values) > size else np.arange(len(values))
+    return places[np.lexsort((places, values[places]))]
+
+
+def _contenders(values: Floats, cost: Floats, size: int) -> Ints:
+    """Items that may be in a best knapsack of `size` items: not those that `size` others beat on both counts."""
+    left, kept = np.arange(len(values)), np.empty(0, np.int64)
+    while len(left):
+        best = _lowest(values[left], size)
+        kept, left = np.append(kept, left[best]), np.delete(left, best)
+        left = left[cost[left] < np.sort(cost[kept])[:size][-1]]
+    return kept
+
+
+class PoolPricer(Pricer):
+    """It takes the best batch where it is given a `knapsack`, and else chooses greedily."""
+
+    def __init__(self, pool: Pool, options: PoolPricing, knapsack: Knapsack | None = None) -> None:
+        self.columns, self.options, self.knapsack = pool.columns, options, knapsack
+        self.shareable = knapsack is None  # Pyomo redirects the process's output while it solves
+
+    def _scanned(self, prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
+        scan = prices.scanner()
+        for begin in range(0, max(len(self.columns), 1), _BATCH):
+            values = scan(self.columns[begin : begin + _BATCH])
+            rows = np.flatnonzero(values < below)
+            yield rows + begin, values[rows]
+
+    def _under(self, prices: Prices, below: float) -> Iterator[Batch]:
+        return ((self.columns._codes[rows], values) for rows, values in self._scanned(prices, below))
+
+    def _shortlist(self, prices: Prices, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
+        """Those of some improving pairings that are not banned, and could be in the batch."""
+        codes = self.columns._codes
+        usable = ~np.isin(codes[rows, 0], [np.frombuffer(key, np.int64)[0] for key in prices.banned])
+        usable[~usable] = allowed(codes[rows[~usable]], prices.banned)
+        rows, values = rows[usable], values[usable]
+        if self.knapsack:
+            best = _contenders(values, self.columns.cost[rows], self.options.max_columns)
+        else:  # the best for each first duty, which the pool lists together
+            opens = np.diff(codes[rows, 0], prepend=-1) != 0
+            opening = np.cumsum(opens) - 1
+            best = np.flatnonzero(values == np.minimum.reduceat(values, np.flatnonzero(opens))[opening])
+            best = best[np.diff(opening[best], prepend=-1) != 0]
+        return rows[best], values[best]
+
+    def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
+        batches, most, budget = [], self.options.max_columns, prices.budget
+        for batch in self._scanned(prices, IMPROVING):
+            checkpoint()
+            batches.append(self._shortlist(prices, *batch))
+        rows, values = best_first(batches)
+        found = self.columns[rows]
+        if not len(found):
+            return Priced(found, prices, 0.0)
+        if self.knapsack:
+            places = _contenders(values, found.cost, most)
+        else:
+            places = np.flatnonzero(spread(prices, found._codes, values)[0])
+        chosen = places[np.cumsum(found.cost[places]) <= (np.inf if budget is None else budget)][:most]
+        if self.knapsack and budget is not None and len(chosen) < min(len(places), most):
+            chosen = places[self.knapsack(values[places], found.cost[places], budget, most)]
+        # The LP may need a part of a pairing that cannot fit whole.
+        return Priced(found[chosen] if len(chosen) else found[:1], prices, values[0])
+
+    def stale(self, reduced_costs: Floats, legs: int, iteration: int) -> Mask:
+        return (reduced_costs > self.options.drop_above) & (iteration % self.options.drop_every == 0)

@@ -1,0 +1,156 @@
+"""Pairings listed by depth-first search: all of them, or all whose reduced cost is under a threshold."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from crewlab.pricing.choices import Choices, best_choices, remainders
+from crewlab.pricing.duties import Duties
+from crewlab.pricing.encoding import DUTY_SHIFT, wait_bits
+from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
+from crewlab.pricing.formulas import (
+    duty_load,
+    duty_pay,
+    keeps_long_rules,
+    legal_bases,
+    longest_next_duty,
+)
+from crewlab.pricing.jit import kernel
+from crewlab.pricing.prices import Charges, Prices, duty_charge, rest_charge
+
+_MOVES_IN_A_CALL = 3_000_000
+_BATCH = 100_000
+# The stack's rows; it has a column for each duty of the pairing.
+SLOT, SLOT_END, DUTY, DUTY_END, RIDES, REPORT, LENGTH, FDP, LONGEST, WAIT, CODE, LAST = range(12)
+
+
+@kernel
+def _walk(
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    charges: Charges,
+    choices: Choices,
+    base: int,
+    remainder: Floats,
+    below: float,
+    stack: Ints,
+    sums: Floats,
+    depth: int,
+    codes: Ints,
+    values: Floats,
+) -> tuple[int, int]:
+    """Go on from `depth` for a while. Returns the pairings written and the new depth, which is -1 at the end.
+
+    At each depth it runs through the departures that may open the duty, their duties, and their deadheads.
+    `sums[depth]` holds `on_pay` and all the reduced cost but the pay, up to that duty's report, and then the
+    charge on the rest before it.
+    """
+    found, rig = 0, charges.cost * limits.trip_rig
+    for _ in range(_MOVES_IN_A_CALL):
+        if depth < 0 or found == len(values):
+            break
+        if stack[DUTY, depth] == stack[DUTY_END, depth]:
+            slot = stack[SLOT, depth]
+            if slot == stack[SLOT_END, depth]:
+                depth -= 1
+                continue
+            stack[SLOT, depth] += 1
+            first = slot
+            if depth:
+                first, ground = (
+                    flights.board_leg[slot],
+                    flights.board_time[slot] - flights.arrival[stack[LAST, depth - 1]],
+                )
+                rest = ground - limits.brief - limits.debrief
+                stack[REPORT, depth] = stack[REPORT, depth - 1] + stack[LENGTH, depth - 1] + rest
+                stack[LONGEST, depth] = longest_next_duty(limits, stack[LENGTH, depth - 1], rest)
+                stack[WAIT, depth] = wait_bits(limits, ground)
+                sums[depth, 2] = rest_charge(flights, charges, stack[LAST, depth - 1], slot)
+            on_pay = sums[depth, 0] + sums[depth, 2]
+            on_rig = sums[depth, 1] + sums[depth, 2] + rig * stack[REPORT, depth]
+            if max(on_pay + remainder[depth, 0, first, 0], on_rig + remainder[depth, 0, first, 1]) < below:
+                stack[DUTY, depth] = duties.group_start[duties.leg_start[first]]
+                stack[DUTY_END, depth] = duties.group_start[duties.leg_start[first + 1]]
+            continue
+
+        on_pay, value = sums[depth, 0] + sums[depth, 2], sums[depth, 1] + sums[depth, 2]
+        duty, rides = stack[DUTY, depth], stack[RIDES, depth]
+        group = duties.group[duty]
+        length, last = duties.length[group], duties.last[group]
+        away = stack[REPORT, depth] + length
+        pay_after, rig_after = remainder[depth, 1, last, 0], rig * away + remainder[depth, 1, last, 1]
+        if duty == duties.group_start[group] and not rides:
+            best = np.inf
+            for choice in range(choices.start[group], choices.end[group]):
+                best = min(
+                    best,
+                    max(
+                        on_pay + choices.on_pay[choice] + pay_after, value + choices.value[choice] + rig_after
+                    ),
+                )
+            if best >= below or length > stack[LONGEST, depth] or away > limits.max_away:
+                stack[DUTY, depth] = duties.group_start[group + 1]
+                continue
+        legs = duties.legs[duty]
+        more_rides = limits.deadheads and rides + 1 < 1 << len(legs) and legs[int(np.log2(rides + 1.5))] >= 0
+        stack[RIDES, depth] = rides + 1 if more_rides else 0
+        stack[DUTY, depth] += not more_rides
+
+        bases, flying = duties.bases[duty], duties.block[duty]
+        if rides or limits.long_memory:
+            operated, flying, stack[FDP, depth] = duty_load(flights, limits, legs, rides)
+            bases = legal_bases(flights, legs[0], operated, flying, stack[FDP, depth])
+        own = duty_charge(duties, charges, duty, rides)
+        on_pay += own + charges.cost * duty_pay(
+            limits, length, duties.block[duty], duties.block[duty] - flying
+        )
+        value += own
+        bound = max(on_pay + pay_after, value + rig_after)
+        if bound >= below or not bases >> base & 1:
+            continue
+        stack[LENGTH, depth], stack[LAST, depth] = length, last
+        if limits.long_memory and not keeps_long_rules(
+            limits, stack[REPORT], stack[LENGTH], stack[FDP], depth + 1
+        ):
+            continue
+        stack[CODE, depth] = duty << DUTY_SHIFT | stack[WAIT, depth] | rides
+        if flights.destination[last] == base:
+            for place in range(codes.shape[1]):
+                codes[found, place] = stack[CODE, place] if place <= depth else -1
+            values[found] = bound
+            found += 1
+        else:  # a finite bound means that there is room for another duty
+            depth += 1
+            stack[SLOT, depth], stack[SLOT_END, depth] = flights.rest_from[last], flights.rest_to[last]
+            hotel = charges.cost * limits.hotel_cost
+            sums[depth, 0], sums[depth, 1] = on_pay + hotel, value + hotel
+    return found, depth
+
+
+def walk_pairings(prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
+    """Every legal pairing whose reduced cost is under `below`, in batches of (codes, reduced costs).
+
+    Batches come often, even empty ones, so that the caller can stop in time.
+    """
+    network = prices.network
+    flights, limits, duties = network.flights, network.limits, network.duties
+    codes, values = np.empty((_BATCH, limits.max_duties), np.int64), np.empty(_BATCH)
+    for bases, charges in prices.by_base():
+        choices = best_choices(network, charges)
+        for base in bases:
+            remainder = remainders(network, charges, choices, base)
+            stack, sums = np.zeros((12, limits.max_duties), np.int64), np.zeros((limits.max_duties, 3))
+            stack[SLOT_END, 0], stack[LONGEST, 0], sums[0, :2] = (
+                len(network.block),
+                NO_LIMIT,
+                charges.base[base],
+            )
+            depth = 0
+            while depth >= 0:
+                search = (charges, choices, base, remainder, below, stack, sums, depth)
+                found, depth = _walk(flights, limits, duties, *search, codes, values)
+                batch = codes[:found].copy(), values[:found].copy()
+                yield network.surcharged(*batch, charges.cost, below) if network.rules.pairing_rule else batch

@@ -1,0 +1,130 @@
+"""Gurobi, through gurobipy."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import gurobipy
+import numpy as np
+from gurobipy import GRB
+from scipy.sparse import csc_array, csr_array
+
+from crewlab.errors import SolverError
+from crewlab.model.problem import Program
+from crewlab.pricing.flights import Floats, Ints
+from crewlab.search.backends.interface import Controls, Outcome
+from crewlab.search.monitor import Monitor
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    """Give Gurobi's refusals as one line that names the way out."""
+    try:
+        yield
+    except gurobipy.GurobiError as error:
+        if error.errno == GRB.Error.SIZE_LIMIT_EXCEEDED:
+            cause = "this problem is too large for the size-limited Gurobi licence"
+        else:
+            cause = f"Gurobi failed ({' '.join(str(error).split())})"
+        raise SolverError(
+            f"{cause}: use --solver highs, which needs no licence, or a full Gurobi licence"
+        ) from error
+
+
+@_plain_errors()
+def _new() -> Any:
+    return gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))  # threads may not share an environment
+
+
+@_plain_errors()
+def _optimize(model: Any, monitor: Monitor, callback: Callable[[Any, int], None] | None = None) -> None:
+    """Gurobi hears Ctrl-C in place of Python, so an interruption that we did not ask for is passed on."""
+    model._asked, model.Params.TimeLimit = False, min(monitor.remaining, GRB.INFINITY)
+    model.optimize(callback)
+    if model.Status == GRB.INTERRUPTED and not model._asked:
+        monitor.interrupt()
+
+
+def _lines(matrix: csr_array | csc_array, across: list[Any]) -> Iterator[tuple[list[float], list[Any]]]:
+    for begin, end in zip(matrix.indptr, matrix.indptr[1:], strict=False):
+        yield matrix.data[begin:end].tolist(), [across[index] for index in matrix.indices[begin:end]]
+
+
+class GurobiSimplex:
+    def __init__(self) -> None:
+        self.model = _new()
+        self.rows: list[Any] = []
+        self.columns: list[Any] = []
+
+    def add_rows(self, rows: csr_array, rhs: Floats) -> None:
+        for line, value in zip(_lines(rows, self.columns), rhs, strict=True):
+            self.rows.append(self.model.addLConstr(gurobipy.LinExpr(*line), ">", value))
+        self.model.update()
+
+    def add_columns(self, columns: csc_array, objective: Floats) -> None:
+        for line, value in zip(_lines(columns, self.rows), objective, strict=True):
+            self.columns.append(self.model.addVar(obj=value, column=gurobipy.Column(*line)))
+        self.model.update()
+
+    def delete_columns(self, columns: Ints) -> None:
+        self.model.remove([self.columns[column] for column in columns])
+        self.model.update()
+        self.columns = self.model.getVars()
+
+    def set_rhs(self, rows: Ints, rhs: Floats) -> None:
+        self.model.setAttr("RHS", [self.rows[row] for row in rows], rhs.tolist())
+
+    def solve(self, monitor: Monitor, primal: bool) -> tuple[Floats, Floats]:
+        model = self.model
+        model.Params.Method = 0 if primal else 1
+        while True:
+            monitor.check()
+            _optimize(model, monitor)
+            if model.Status == GRB.OPTIMAL:
+                return np.array(model.getAttr("X", self.columns)), np.array(model.getAttr("Pi", self.rows))
+            if model.Status not in (GRB.TIME_LIMIT, GRB.INTERRUPTED):
+                raise SolverError(f"Gurobi could not solve the master problem: status {model.Status}")
+
+
+new_simplex = GurobiSimplex
+
+
+def solve_integer(program: Program, controls: Controls) -> Outcome:
+    objective, matrix, lower, upper, binaries = program
+    with _plain_errors(), _new() as model:
+        x = model.addMVar(
+            len(objective), vtype=np.where(np.arange(len(objective)) < binaries, "B", "C"), obj=objective
+        )
+        for sense, side in ((">", lower), ("<", upper)):
+            if np.isfinite(side).any():
+                model.addMConstr(matrix.tocsr()[np.isfinite(side)], x, sense, side[np.isfinite(side)])
+        if controls.start is not None:
+            x[:binaries].Start = controls.start
+        model.Params.MIPGap = model.Params.MIPGapAbs = controls.gap
+        model.Params.NodeLimit, model.Params.Seed = controls.nodes or GRB.INFINITY, controls.seed
+        model.Params.Cutoff = min(controls.cutoff, GRB.INFINITY)
+
+        def on_event(model: Any, event: int) -> None:
+            if event == GRB.Callback.MIPSOL:
+                controls.on_solution(model.cbGetSolution(x))
+            if controls.should_stop():
+                model._asked = True
+                model.terminate()
+
+        _optimize(model, controls.monitor, on_event)
+        if model.Status in (GRB.INFEASIBLE, GRB.INF_OR_UNBD, GRB.CUTOFF):
+            return Outcome(math.inf)
+        if model.SolCount:
+            controls.on_solution(x.X)
+        return Outcome(float(model.ObjBound), int(model.NodeCount), int(model.IterCount))
+
+
+@_plain_errors()
+def solve_pyomo(factory: Callable[[str], Any], model: Any, monitor: Monitor, **options: Any) -> Any:
+    results = factory("gurobi_persistent").solve(model, **options)
+    if results.termination_condition.name == "interrupted":
+        monitor.interrupt()
+    return results

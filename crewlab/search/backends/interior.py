@@ -1,0 +1,129 @@
+"""An interior-point method for large master problems.
+
+Legs are in order of time and a pairing spans a few days, so the normal equations are a band with a thin border,
+which LAPACK factors far faster than a general solver can. Its duals lie in the middle of the optimal face, which
+spares column generation most of its rounds. No proof rests on its accuracy: bounds are rebuilt from its duals.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
+from scipy.sparse import csc_array
+
+from crewlab.errors import SolverError
+from crewlab.pricing.flights import Floats
+from crewlab.pricing.jit import kernel
+
+_MAX_ITERATIONS = 80
+
+
+@kernel
+def _fill_band(start: NDArray[Any], row: NDArray[Any], entry: Floats, weight: Floats, band: Floats) -> None:
+    for column in range(len(weight)):
+        end = start[column + 1]
+        for upper in range(start[column], end):
+            scaled, top = weight[column] * entry[upper], row[upper]
+            for lower in range(upper, end):
+                band[top, np.uint32(row[lower] - top)] += scaled * entry[lower]
+
+
+class _NormalEquations:
+    """Solves (M diag(weight) Mᵀ + diag(diagonal)) y = r, where M is the cover rows on top of the side rows."""
+
+    def __init__(self, cover: csc_array, side: Floats) -> None:
+        cover.sort_indices()
+        self.cover, self.side = cover, side
+        self.start, self.row = cover.indptr.astype(np.int32), cover.indices.astype(np.int32)
+        filled = np.flatnonzero(np.diff(self.start))
+        spans = self.row[self.start[filled + 1] - 1] - self.row[self.start[filled]]
+        self.band = np.empty((cover.shape[0], spans.max(initial=0) + 1))
+
+    def factor(self, weight: Floats, diagonal: Floats) -> None:
+        legs, damping = len(self.band), 1e-13
+        while True:
+            self.band[:] = 0.0
+            _fill_band(self.start, self.row, self.cover.data, weight, self.band)
+            self.band[:, 0] = (self.band[:, 0] + diagonal[:legs]) * (1 + damping)
+            try:
+                self.root = cholesky_banded(self.band.T, overwrite_ab=True, lower=True, check_finite=False)
+                break
+            except LinAlgError as error:
+                if damping > 1:
+                    raise SolverError("the interior-point method lost its accuracy") from error
+                damping *= 1000
+        weighted = self.side * weight
+        self.border = self.cover @ weighted.T
+        self.solved_border = self._solve_band(self.border) if len(self.side) else self.border
+        corner = (weighted @ self.side.T + np.diag(diagonal[legs:])) * (1 + damping * np.eye(len(self.side)))
+        self.corner_inverse = np.linalg.pinv(corner - self.border.T @ self.solved_border)
+
+    def _solve_band(self, rhs: Floats) -> Floats:
+        return cho_solve_banded((self.root, True), rhs, check_finite=False)
+
+    def solve(self, rhs: Floats) -> Floats:
+        top = self._solve_band(rhs[: len(self.band)])
+        bottom = self.corner_inverse @ (rhs[len(self.band) :] - self.border.T @ top)
+        return np.concatenate([top - self.solved_border @ bottom, bottom])
+
+
+def _step(point: Floats, direction: Floats) -> float:
+    return 1.0 / max(float((-direction / point).max()), 1.0)
+
+
+def solve_interior(
+    cover: csc_array,
+    side: Floats,
+    rhs: Floats,
+    objective: Floats,
+    penalties: Floats,
+    tolerance: float,
+    checkpoint: Callable[[], None],
+) -> tuple[Floats, Floats, Floats]:
+    """Minimise objective·x + penalties·shortfall, with [cover; side] x + shortfall ≥ rhs, to a relative gap.
+
+    Mehrotra's predictor and corrector. Returns x, the shortfalls and the duals.
+    """
+    legs, columns, rows = cover.shape[0], len(objective), len(rhs)
+    equations, transposed = _NormalEquations(cover, side), cover.T
+
+    def times(point: Floats) -> Floats:  # a point is x, then the shortfalls, then the surpluses
+        x = point[:columns]
+        return np.concatenate([cover @ x, side @ x]) + point[columns:-rows] - point[-rows:]
+
+    def transposed_times(y: Floats) -> Floats:
+        return np.concatenate([transposed @ y[:legs] + y[legs:] @ side, y, -y])
+
+    cost = np.concatenate([objective, penalties, np.zeros(rows)])
+    share = min(2.0 * legs / max(cover.nnz, 1), 1.0)
+    scale = max(float(np.abs(objective).sum()) / max(columns, 1), 1.0)
+    dual_slack = np.concatenate([np.full(columns, scale), penalties + scale, np.full(rows, scale / 4)])
+    point, y = share * scale / dual_slack, np.zeros(rows)
+    for _ in range(_MAX_ITERATIONS):
+        checkpoint()
+        primal_error, dual_error = rhs - times(point), cost - transposed_times(y) - dual_slack
+        products = point * dual_slack
+        error = products.sum() + np.abs(primal_error) @ np.abs(y) + np.abs(dual_error) @ point
+        if error <= tolerance * max(abs(cost @ point), 1.0):
+            break
+        weight = point / dual_slack
+        equations.factor(weight[:columns], weight[columns:-rows] + weight[-rows:])
+        target = np.zeros_like(point)
+        for corrector in (False, True):
+            partial = (target - products) / dual_slack - weight * dual_error
+            y_move = equations.solve(primal_error - times(partial))
+            lifted = transposed_times(y_move)
+            move, slack_move = partial + weight * lifted, dual_error - lifted
+            primal_step, dual_step = _step(point, move), _step(dual_slack, slack_move)
+            if not corrector:
+                reached = (point + primal_step * move) @ (dual_slack + dual_step * slack_move)
+                target = (reached / products.sum()) ** 2 * products.mean() - move * slack_move
+        if not np.isfinite(y_move).all() or products.sum() < 1e-4 * error * tolerance:
+            break  # rounding now outweighs what is left to gain
+        point = point + 0.99 * primal_step * move
+        y, dual_slack = y + 0.99 * dual_step * y_move, dual_slack + 0.99 * dual_step * slack_move
+    return point[:columns], point[columns:-rows], y

@@ -1,0 +1,124 @@
+"""Quick ways to a plan, and what the dive and the windows share. None of them touches the whole problem's bound."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from crewlab.model.problem import Problem
+from crewlab.model.rows import Row
+from crewlab.pricing.columns import Columns
+from crewlab.pricing.flights import Floats, Ints
+from crewlab.pricing.pricer import Pricer
+from crewlab.pricing.prices import Prices
+from crewlab.search.enumeration import widest_listing
+from crewlab.search.generation import generate
+from crewlab.search.integer import solve_integer
+from crewlab.search.master import Master
+from crewlab.search.search import Relaxation, Search
+
+_NODES = 50
+
+
+def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
+    """Those columns, taken in `order`, that share no needed leg with one before them, and fit the base limits."""
+    cover = columns.cover
+    state = np.zeros(cover.shape[0], np.int8)  # 1 while a leg is needed, 2 once it is taken
+    state[problem.legs] = 1
+    limits = np.flatnonzero([row.rule == "base_limits" and not row.needs for row in problem.rows])
+    uses, room, chosen = -problem.side(columns, limits).T, -problem.rhs[len(problem.legs) + limits], []
+    for column in order.tolist():
+        legs = cover.indices[cover.indptr[column] : cover.indptr[column + 1]]
+        if state[legs].max(initial=0) == 1 and not (len(room) and (uses[column] > room).any()):
+            state[legs] *= 2
+            room -= uses[column]
+            chosen.append(column)
+    return np.array(chosen, np.int64)
+
+
+def greedy(search: Search) -> None:
+    """Take pairings that are paid for little but flying, then ever less efficient ones."""
+    network, left = search.problem.network, search.problem
+    plan, prices = Columns(network), Prices(network, cost=1.0)
+    for worth in 1 + 0.02 * 1.6 ** np.arange(24):
+        prices.leg[:] = 0
+        prices.leg[left.legs] = worth * network.block[left.legs]
+        prices.banned = left.taken
+        found = Pricer().price(prices, False, search.monitor.check).columns
+        search.columns += found
+        plan += found[
+            disjoint(left, found, np.argsort(found.cost / (prices.leg @ found.cover), kind="stable"))
+        ]
+        left = search.problem.after(plan)
+        if not len(left.legs):
+            break
+    search.offer(plan if search.proof.incumbent is None else plan + search.proof.incumbent)
+
+
+def round_off(search: Search, plan: Columns, columns: Columns, x: Floats) -> None:
+    """Finish `plan` with what an LP uses most, then with the cheapest of its columns for each minute they add."""
+    left, block = search.problem.after(plan), search.problem.network.block
+    plan += columns[disjoint(left, columns, np.argsort(-x, kind="stable")[: np.count_nonzero(x > 0.1)])]
+    columns = columns if search.proof.incumbent is None else columns + search.proof.incumbent
+    while len((left := search.problem.after(plan)).legs):
+        added = block[left.legs] @ columns.cover[left.legs]
+        order = np.argsort(columns.cost / (added + 1e-9), kind="stable")[: np.count_nonzero(added) // 20 + 1]
+        if not len(chosen := disjoint(left, columns, order)):
+            return
+        plan += columns[chosen]
+    search.offer(plan)
+
+
+def likely_columns(
+    search: Search, master: Master, relaxation: Relaxation, most: int, below: float = 1e4
+) -> Columns:
+    """The best plan's columns, the LP's, and about `most` of those with the least reduced cost."""
+    solution = relaxation.solution
+    promise = master.reduced_costs(solution.duals) / (solution.x + 1e-9)
+    columns = master.columns[np.argsort(promise, kind="stable")[:most]]
+    if widest := widest_listing(search, relaxation, below, 4 * most):
+        columns = master.columns[solution.x > 1e-3] if len(widest[0]) >= most // 2 else columns
+        columns |= widest[0][:most]
+    return columns if search.proof.incumbent is None else search.proof.incumbent | columns
+
+
+def best_of_the_likely(search: Search, master: Master, relaxation: Relaxation, *more: Columns) -> None:
+    """A short integer program over the pairings of least reduced cost, and any `more`."""
+    below = min(search.proof.value - relaxation.bound, 0.05 * max(relaxation.bound, 100.0))
+    most = 5 * len(search.problem.legs) // 2 + 200
+    columns = likely_columns(search, master, relaxation, most, below)
+    solve_integer(search, sum(more, columns).without(search.problem.taken), nodes=_NODES)
+
+
+def relax(
+    part: Search, columns: Columns, precision: float, patience: int, known: float = -math.inf
+) -> tuple[Master, Relaxation]:
+    """Solve the LP of a part of the problem, giving up on the last of its gap after `patience` rounds."""
+    master = part.master(columns[columns.cover[part.problem.legs].sum(axis=0) > 0])
+    for done, relaxation in enumerate(generate(part, master, precision, known, exact=False), 1):
+        settled = done >= patience and relaxation.solution.shortfall < 1e-2
+        if settled or relaxation.bound >= part.proof.cutoff or done >= 5 * patience:
+            break
+    return master, relaxation
+
+
+def with_soft_limits(search: Search, root: Relaxation) -> Search:
+    """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past the budget or a constraint.
+    This search may break those, at a few times their duals, and passes on each plan that does not."""
+    problem, legs = search.problem, len(search.problem.legs)
+
+    def softened(row: Row, dual: float) -> Row:
+        if row.family == "budget":
+            return replace(row, excess_price=2.5 * root.prices.cost + 0.01)
+        # The dual may be 0, and the term's size is unknown: a unit also costs as much as the LP pays for a leg.
+        price = 2.5 * dual + row.scale * max(root.solution.value / legs, 1.0)
+        return replace(row, excess_price=price) if row.rule == "constraints" else row
+
+    rows = tuple(map(softened, problem.rows, root.solution.duals[legs:]))
+    if rows == problem.rows:
+        return search
+    lenient = search.part(replace(problem, rows=rows), search.proof.gap)
+    lenient.offer(search.proof.incumbent)
+    return lenient

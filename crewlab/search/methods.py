@@ -1,0 +1,87 @@
+"""The three methods. Each solves a search's problem to its gap, or until the monitor stops it."""
+
+from __future__ import annotations
+
+from itertools import islice
+
+from crewlab.search.branching import FollowOnBrancher, StrongBrancher
+from crewlab.search.dive import dive
+from crewlab.search.enumeration import listing, raise_by_cuts, settle
+from crewlab.search.generation import solve_root
+from crewlab.search.heuristics import best_of_the_likely, with_soft_limits
+from crewlab.search.integer import solve_integer
+from crewlab.search.master import Master
+from crewlab.search.search import Relaxation, Search
+from crewlab.search.tree import explore
+from crewlab.search.windows import improve
+
+
+def paper_branch_and_price(search: Search) -> None:
+    """The paper's steps 5 to 14 and nothing more: column generation and follow-on branching, depth first."""
+    master, _ = solve_root(search)
+    explore(search, master, FollowOnBrancher(search.problem.network), depth_first=True, enumerating=False)
+
+
+def generate_then_cut(search: Search) -> None:
+    """Column generation at the root, then the solver's branch-and-cut over those columns alone.
+
+    The solver's own bound holds only for those columns, so the bound stays the root's.
+    """
+    master, _ = solve_root(search)
+    if not search.proof.done:
+        start = search.proof.incumbent
+        outcome = solve_integer(search, master.columns if start is None else start | master.columns)
+        search.nodes, search.iterations = max(outcome.nodes, 1), search.iterations + outcome.iterations
+    if not search.proof.done:
+        search.monitor.check()
+
+
+def branch_and_price(search: Search) -> None:
+    master, root = solve_root(search)
+    proof, tuning, legs = search.proof, search.options.tuning, len(search.problem.legs)
+    if proof.done and proof.incumbent is None:
+        return
+    # Delays leave few ties, so at moderate sizes the pairings of least reduced cost hold a good robust plan.
+    small = legs <= tuning.last_legs
+    if small or (search.problem.name == "robust" and legs < 2 * tuning.window_legs):
+        _try_to_settle(search, master, root)
+        if proof.done:
+            return
+    if not small:
+        # Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget.
+        if not proof.within(min(proof.gap, 1e-4)):
+            _dive_and_improve(search, master, root)
+        _try_to_settle(search, master, root)
+    explore(search, master, StrongBrancher(search.problem.network), False, tuning.enumerated > 0)
+
+
+def seek_plans(search: Search) -> None:
+    """The heuristics of `branch_and_price` alone, whose work is bounded however tight the gap."""
+    master, root = solve_root(search)
+    if not search.proof.done and len(search.problem.legs) > search.options.tuning.last_legs:
+        _dive_and_improve(search, master, root)
+    if not search.proof.done:
+        best_of_the_likely(search, master, root)
+
+
+def _dive_and_improve(search: Search, master: Master, root: Relaxation) -> None:
+    lenient, tuning = with_soft_limits(search, root), search.options.tuning
+    dive(lenient, master, root, tuning.last_legs)
+    windows = improve(lenient, master, root)
+    # The windows' first gains are cheap. After them, the bound is as likely as the plan to be at fault.
+    if list(islice(windows, len(search.problem.legs) // tuning.window_legs)) and not search.proof.done:
+        raise_by_cuts(search, master, root, lenient.proof.cutoff)
+    list(windows)
+
+
+def _try_to_settle(search: Search, master: Master, root: Relaxation) -> None:
+    proof = search.proof
+    if not search.options.tuning.enumerated or proof.done:
+        return
+    if listing(search, root, proof.cutoff - root.bound, 4 * len(search.problem.legs)) is None:
+        best_of_the_likely(search, master, root)  # a better plan makes the list shorter
+    if not proof.done:
+        proof.raise_bound(settle(search, master, root))
+
+
+METHODS = {"bp": branch_and_price, "paper-bp": paper_branch_and_price, "cg-bc": generate_then_cut}

@@ -1,0 +1,107 @@
+"""The clock, Ctrl-C, the log and the progress lines of one run."""
+
+from __future__ import annotations
+
+import logging
+import math
+import signal
+import threading
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+import pandas as pd
+
+from crewlab.progress import logger
+from crewlab.result import LOG_COLUMNS, StopReason, relative_gap
+
+_SECONDS_BETWEEN_LINES = 2.0
+
+
+class Stopped(Exception):
+    """Unwinds the search when time is up or the user asks."""
+
+    def __init__(self, reason: StopReason) -> None:
+        self.reason = reason
+
+
+class Monitor:
+    def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
+        self.started = time.monotonic()
+        self.deadline = math.inf if time_limit is None else self.started + time_limit
+        self.interrupted = False
+        self.rows: list[dict[str, Any]] = []
+        self._level = logging.INFO if progress else logging.DEBUG
+        self._printed = -math.inf
+        self._parent, self._label = self, ""
+
+    def child(self, label: str) -> Monitor:
+        """A clock and a log of its own, within this monitor's time."""
+        child = Monitor(self.remaining)
+        child._parent, child._label = self, label
+        return child
+
+    @property
+    def seconds(self) -> float:
+        return time.monotonic() - self.started
+
+    @property
+    def remaining(self) -> float:
+        return 0.0 if self._parent.interrupted else max(self.deadline - time.monotonic(), 0.0)
+
+    def interrupt(self) -> None:
+        self._parent.interrupted = True
+
+    def check(self) -> None:
+        if self.remaining <= 0:
+            raise Stopped(StopReason.INTERRUPTED if self._parent.interrupted else StopReason.TIME_LIMIT)
+
+    @contextmanager
+    def share(self, fraction: float) -> Iterator[None]:
+        """Allow only this share of the remaining time."""
+        whole = self.deadline
+        self.deadline = min(whole, time.monotonic() + fraction * self.remaining)
+        try:
+            yield
+        finally:
+            self.deadline = whole
+
+    @contextmanager
+    def catching_interrupts(self) -> Iterator[None]:
+        """Turn Ctrl-C into a stop at the next check, so that it never lands in the middle of an update."""
+
+        def on_signal(*_: object) -> None:
+            if self.interrupted:
+                raise KeyboardInterrupt
+            self.interrupt()
+
+        if threading.current_thread() is not threading.main_thread():
+            yield
+            return
+        previous = signal.signal(signal.SIGINT, on_signal)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, previous)
+
+    def record(self, problem: str, event: str, bound: float, best: float, **more: float) -> None:
+        gap, best = relative_gap(best, bound), best if math.isfinite(best) else math.nan
+        row = {"seconds": self.seconds, "problem": problem, "event": event, "bound": bound, "best": best}
+        self.rows.append({**row, "gap": gap, **more})
+
+    def show(self, problem: str, bound: float, best: float, last: bool = False) -> None:
+        screen = self._parent
+        if screen.seconds - screen._printed < _SECONDS_BETWEEN_LINES and not last:
+            return
+        if screen._printed < 0:
+            logger.log(
+                screen._level, f"{'seconds':>8}  {'problem':<11}{'bound':>14}{'best plan':>14}{'gap':>9}"
+            )
+        screen._printed = screen.seconds
+        plan = f"{best:14,.2f}{relative_gap(best, bound):9.2%}" if math.isfinite(best) else f"{'none':>14}"
+        logger.log(screen._level, f"{screen._printed:8.1f}  {self._label or problem:<11}{bound:14,.2f}{plan}")
+
+    def log(self) -> pd.DataFrame:
+        table = pd.DataFrame(self.rows, columns=list(LOG_COLUMNS))
+        return table.astype({name: "str" if name in ("problem", "event") else float for name in LOG_COLUMNS})

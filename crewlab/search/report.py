@@ -1,0 +1,103 @@
+"""From the searches of a run to its result."""
+
+from __future__ import annotations
+
+from itertools import groupby
+from typing import Any
+
+import numpy as np
+
+from crewlab.errors import SolverError
+from crewlab.evaluation.evaluate import evaluate
+from crewlab.pricing.columns import Columns
+from crewlab.result import Result, Status, StopReason, relative_gap
+from crewlab.search.run import Run
+from crewlab.search.search import Search
+
+
+def _checked(run: Run, chosen: Columns, robust: bool) -> dict[str, Any]:
+    """A plan's figures, once the checker, which shares no code with the solver, agrees with them."""
+    plan, options = chosen.to_plan(), run.options
+    asked: dict[str, Any] = {"delay_model": options.delay_model, "objective": options.objective}
+    second = evaluate(plan, run.rules, run.scenarios, excused=run.uncovered["leg"], **asked)
+    figures = {
+        "cost": float(chosen.cost.sum()),
+        "expected_delay": None if run.scenarios is None else float(chosen.delay.sum()),
+        "objective_value": float(run.objective.of(chosen).sum()) if options.objective else None,
+    }
+    differ = {
+        name
+        for name, own in figures.items()
+        if not np.isclose(getattr(second, name) or 0, own or 0, 1e-9, 1e-6)
+    }
+    # With deadheads the checker always pays a second crew on a leg as a rider; limits may bar that here.
+    if (
+        run.rules.deadheads
+        and chosen.cover.sum(axis=1).max(initial=0) > 1
+        and second.cost < chosen.cost.sum()
+    ):
+        differ -= {"cost"}
+        if not robust:  # the cheapest problem had no cause to mind who rides
+            figures["objective_value"], differ = second.objective_value, differ - {"objective_value"}
+    if len(second.faults) or differ:
+        found = [f"{name} {getattr(second, name)} against {figures[name]}" for name in sorted(differ)]
+        found += map(str, second.faults.head(1).to_dict("records"))
+        raise SolverError(
+            f"the checker rejects the solver's plan ({', '.join(found)}): either a function of yours does not judge "
+            "each row of its table on its own, or this is a fault in crewlab"
+        )
+    counts = {"aircraft_changes": second.aircraft_changes, "crews": second.crews, "totals": second.totals}
+    return {"plan": plan, **figures, **counts}
+
+
+def _cause(run: Run, search: Search) -> str:
+    """The rows to blame: those that the root's proof rests on or, if it took more than that, all of them."""
+    rows = groupby(search.conflict or search.problem.rows, lambda row: row.rule)
+    limits = "; and ".join(f"{rule}: {' and '.join(row.name for row in group)}" for rule, group in rows)
+    where = " in this sample of the pool" if run.options.sampled else ""
+    return f"no plan{where} flies every coverable leg" + (f" within {limits}" if limits else "")
+
+
+def result_of(run: Run, epsilon: float | None, budget: float | None, searches: list[Search]) -> Result:
+    """The result of these searches: for the cheapest plan, for a robust one, or for both in that order."""
+    fault, figures, notes = run.audit(), dict[str, Any](budget=budget), list(run.notes)
+    stop = next((search.stop for search in reversed(searches) if search.stop), None if searches else run.stop)
+    status, log = Status.UNKNOWN, run.monitor.log()
+    if fault:
+        notes.append(
+            f"A fault in crewlab, or in the start: {fault}. No bound of this run is trusted, and none is claimed."
+        )
+        log[["bound", "gap"]] = np.nan
+    for search in searches:
+        proof, robust = search.proof, search.problem.name == "robust"
+        if proof.bound == np.inf:
+            status, stop, figures["cause"] = Status.INFEASIBLE, StopReason.INFEASIBLE, _cause(run, search)
+            break
+        figures["bound"] = proof.proven if robust or epsilon is None else 0.0
+        if not robust:
+            figures["min_cost_bound"] = proof.proven
+        if proof.incumbent is None:
+            break
+        checked = _checked(run, proof.incumbent, robust)
+        figures |= {} if robust else {"cheapest_plan": checked["plan"], "min_cost": proof.value}
+        if search is searches[-1]:
+            status = Status.FEASIBLE if stop else Status.OPTIMAL
+            figures |= checked | {"gap": relative_gap(proof.value, proof.proven)}
+    return Result(
+        status=status,
+        stop_reason=stop or StopReason.GAP_REACHED,
+        method=run.options.method,
+        delay_model=run.options.delay_model,
+        objective=run.options.objective,
+        epsilon=epsilon,
+        schedule=run.schedule,
+        rules=run.rules,
+        scenarios=run.scenarios,
+        uncovered=run.uncovered,
+        log=log,
+        seconds=run.monitor.seconds,
+        effort={search.problem.name: search.effort() for search in searches},
+        settings=run.options.record(),
+        notes=tuple(notes),
+        **figures,
+    )

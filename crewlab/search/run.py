@@ -1,0 +1,139 @@
+"""One run on one network: the cheapest plan, then any number of robust plans that share what it found."""
+
+from __future__ import annotations
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+from threadpoolctl import threadpool_limits
+
+from crewlab.errors import SolverError
+from crewlab.model.problem import DELAY, Problem
+from crewlab.model.terms import sum_of
+from crewlab.plan import Plan
+from crewlab.pricing.coverage import cover_all, uncovered_table
+from crewlab.result import Result, StopReason
+from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
+from crewlab.schedule import Schedule
+from crewlab.search.backends import backend
+from crewlab.search.heuristics import greedy
+from crewlab.search.methods import METHODS
+from crewlab.search.monitor import Monitor, Stopped
+from crewlab.search.pricers import network_and_pricer
+from crewlab.search.proof import Proof
+from crewlab.search.search import Search
+from crewlab.search.start import feed
+from crewlab.settings import SearchOptions
+
+_CHECKING_SECONDS_A_LEG = 2.5e-4
+
+
+class Run:
+    def __init__(
+        self, schedule: Schedule, rules: Rules, scenarios: Scenarios | None, options: SearchOptions
+    ) -> None:
+        self.schedule, self.rules, self.scenarios, self.options = schedule, rules, scenarios, options
+        self.monitor = Monitor(options.time_limit, options.progress)
+        if options.time_limit:  # checking and saving the answer count too
+            self.monitor.deadline -= min(_CHECKING_SECONDS_A_LEG * len(schedule), options.time_limit / 2)
+        self.uncovered = pd.DataFrame({"leg": [], "reason": []}, dtype="str")
+        self.objective = DELAY  # of its robust problems
+        self.searches: list[Search] = []  # the cheapest plan's first; forks share the list
+        self.stop: StopReason | None = None  # why the run ended before it had a problem to solve
+        self.notes: list[str] = []
+
+    def fork(self, label: str) -> Run:
+        """The same run with a clock, log and notes of its own, for one point of a frontier."""
+        fork = copy.copy(self)
+        fork.monitor, fork.notes = self.monitor.child(label), list(self.notes)
+        return fork
+
+    @contextmanager
+    def running(self) -> Iterator[None]:
+        # Threads inside LAPACK would make results depend on the core count.
+        with self.monitor.catching_interrupts(), threadpool_limits(1, "blas"):
+            yield
+
+    def begin(self, start: Result | Plan | None = None) -> Search | None:
+        """Build the network, find the legs that can be flown, and make a first plan for the cheapest problem."""
+        options, check = self.options, self.monitor.check
+        backend(options.solver).new_simplex()  # a missing solver should fail now, not after the first LP
+        try:
+            network, pricer = network_and_pricer(
+                self.schedule, self.rules, self.scenarios, options, self.monitor
+            )
+            self.objective = sum_of(network, options.objective, check) if options.objective else DELAY
+            covering = cover_all(network, check)
+            problem = Problem.cheapest(network, np.unique(covering.cover.indices), check)
+            self.uncovered = uncovered_table(network, problem.legs)
+            search = Search(Proof(problem, options.gap, not options.sampled), pricer, options, self.monitor)
+            self.searches.append(search)
+            feed(search, start)
+            if options.sampled:
+                self.notes.append(
+                    "Only a sample of the pairings was priced: the bound and status hold for that pool alone."
+                )
+            else:
+                search.columns += covering
+                search.offer(covering)
+                if not search.proof.done:
+                    greedy(search)
+        except Stopped as stopped:
+            self.stop = stopped.reason
+            if not self.searches:
+                self.notes.append("The run stopped before the uncovered legs were known.")
+        if options.delay_model == "aircraft" and self.scenarios and (self.schedule.legs["tail"] == "").all():
+            self.notes.append(
+                "The schedule has no tails, so aircraft rotations were inferred first in, first out."
+            )
+        return self.searches[0] if self.searches else None
+
+    def solve(
+        self, search: Search, share: float = 1.0, method: Callable[[Search], None] | None = None
+    ) -> None:
+        """Solve with this share of the time that is left, or with all of it where there is no plan yet."""
+        proof = search.proof
+        try:
+            with self.monitor.share(1.0 if proof.incumbent is None else share):
+                if not proof.done:
+                    search.begin()
+                    (method or METHODS[self.options.method])(search)
+            search.stop = None if proof.done else StopReason.COLUMNS_EXHAUSTED
+        except Stopped as stopped:
+            search.stop = None if proof.done else stopped.reason
+        except SolverError as error:
+            if all(other.proof.incumbent is None for other in self.searches):
+                raise
+            search.stop = None if proof.done else StopReason.SOLVER_FAILED
+            if (note := f"The search ended early: {error}.") not in self.notes:
+                self.notes.append(note)
+        search.end()
+
+    def robust(self, budget: float, *known: Search, cost_weight: float = 0.0) -> Search:
+        """A search for the robust plan within `budget` that starts from the columns and plans of others."""
+        cheapest, objective = self.searches[0], self.objective
+        if cost_weight:
+            objective = replace(objective, cost=cost_weight, addends=np.array([np.nan]))
+        proof = Proof(cheapest.problem.robust(budget, objective), self.options.gap, cheapest.proof.binding)
+        search = Search(proof, cheapest.pricer, self.options, self.monitor)
+        self.searches.append(search)
+        search.columns = (known[-1] if known else cheapest).columns
+        for other in (cheapest, *known):
+            search.offer(other.proof.incumbent)
+        return search
+
+    def audit(self) -> str | None:
+        """Hold the cheapest plan's bound against every plan found. One false bound withdraws all of them."""
+        for plan in (search.proof.incumbent for search in self.searches):
+            if plan is not None:
+                self.searches[0].proof.face(float(plan.cost.sum()), "a legal plan")
+        fault = next((search.proof.fault for search in self.searches if search.proof.fault), None)
+        for search in self.searches if fault else ():
+            search.proof.withdraw(fault or "")
+            search.stop = StopReason.SOLVER_FAILED
+        return fault

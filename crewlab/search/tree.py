@@ -1,0 +1,74 @@
+"""The branch-and-price tree: the paper's steps 9 to 14."""
+
+from __future__ import annotations
+
+import heapq
+import math
+from itertools import count
+
+import numpy as np
+
+from crewlab.errors import SolverError
+from crewlab.model.terms import OnePairing
+from crewlab.pricing.columns import Columns
+from crewlab.search.branching import WHOLE, FollowOnBrancher, Node
+from crewlab.search.enumeration import settle
+from crewlab.search.generation import generate
+from crewlab.search.heuristics import best_of_the_likely
+from crewlab.search.master import Master
+from crewlab.search.search import Search
+
+
+def explore(
+    search: Search, master: Master, brancher: FollowOnBrancher, depth_first: bool, enumerating: bool
+) -> None:
+    """Best bound first, but depth first if asked or while there is no plan to prune with. If `enumerating`, it tries
+    to settle each node by an integer program."""
+    proof, ticket = search.proof, count()
+    waiting: list[tuple[float, int, Node]] = [(proof.bound, 0, ())]
+    closed = math.inf  # the least bound of the nodes that are settled
+    while waiting and not proof.done:
+        if depth_first or proof.incumbent is None:  # step 13
+            bound, _, node = waiting.pop(min(range(len(waiting)), key=lambda place: waiting[place][1]))
+            heapq.heapify(waiting)
+        else:
+            bound, _, node = heapq.heappop(waiting)
+        search.nodes += bool(node)
+        master.restrict(node)
+        for relaxation in generate(search, master, known=bound):
+            bound = max(bound, proof.rounded(relaxation.bound))
+            if bound >= proof.cutoff:  # step 9
+                break
+        else:
+            x = relaxation.solution.x
+            if np.abs(x - x.round()).max(initial=0) <= WHOLE:  # step 10
+                search.offer(master.columns[x > 0.5])
+            elif enumerating and search.nodes >= 16 and search.nodes.bit_count() == 1:
+                best_of_the_likely(search, master, relaxation)
+        if bound < proof.cutoff and node and enumerating:
+            bound = max(bound, proof.rounded(settle(search, master, relaxation)))
+        children = []
+        if bound < proof.cutoff:
+            proof.raise_bound(min(closed, bound, waiting[0][0] if waiting else math.inf))
+            children = brancher.children(master, node, relaxation.solution)  # step 11
+            bound = bound if children else max(bound, _leaf_bound(master))
+        for child in children:
+            heapq.heappush(waiting, (bound, -next(ticket), child))
+        closed = closed if children else min(closed, bound)
+        proof.raise_bound(min(closed, waiting[0][0] if waiting else math.inf))
+        search.record("node", columns=len(master.columns), lp=relaxation.solution.value)
+    if not proof.done:
+        raise SolverError("the master problem's numbers are too far apart in size to settle a node")
+
+
+def _leaf_bound(master: Master) -> float:
+    """The LP uses fixed pairings alone, which every plan of the node holds. They may break a row by less than the LP
+    can see; if no further pairing can mend that, the node has no plan."""
+    problem = master.problem
+    keys = [
+        row.term.key for row in problem.rows if isinstance(row.term, OnePairing) and row.sense * row.rhs > 0
+    ]
+    fixed = Columns.from_keys(problem.network, keys)
+    if any(not row.needs for row, _ in problem.excesses(fixed)):
+        return math.inf
+    return float(problem.objective.of(fixed).sum())

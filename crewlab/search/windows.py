@@ -1,0 +1,98 @@
+"""Large neighbourhood search: free a window of the best plan, and solve that window anew."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from crewlab.pricing.columns import Columns
+from crewlab.pricing.flights import Mask
+from crewlab.pricing.jit import on_two_cores
+from crewlab.search.dive import dive
+from crewlab.search.enumeration import listing
+from crewlab.search.heuristics import best_of_the_likely, relax
+from crewlab.search.master import Master
+from crewlab.search.monitor import Stopped
+from crewlab.search.proof import Proof
+from crewlab.search.search import Relaxation, Search
+
+
+def _two_windows(
+    plan: Columns, master: Master, root: Relaxation, legs: int, rng: np.random.Generator
+) -> list[Mask]:
+    """Each window grows from two pairings that the root's prices call wasteful, to those with which the root's
+    LP would most like to swap legs."""
+    waste, x = root.prices.reduced_costs(plan), root.solution.x
+    odds = np.maximum(waste, 0) + np.maximum(waste, 0).mean() / 2 + 1e-9
+    support = master.columns[x > 1e-3]
+    shared = (plan.cover.T @ support.cover).tocsr()
+    ties = ((shared * (x[x > 1e-3] / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
+    sizes, first = plan.cover.sum(axis=0), plan.first_leg
+    unused, windows = np.ones(len(plan), bool), list[Mask]()
+    while len(windows) < 2 and unused.any():
+        seeds = rng.choice(len(plan), 2, p=odds * unused / (odds @ unused))
+        pull = 1e-3 / (1 + np.abs(first - first[seeds[0]]))  # failing all else, those nearest in time
+        pull[seeds] = 1e9
+        noise, free = rng.uniform(0.3, 1.0, len(plan)), np.zeros(len(plan), bool)
+        while sizes[free].sum() < legs and unused.any():
+            pairing = int(np.argmax(np.where(unused, pull * noise / (sizes + 1), -1)))
+            free[pairing], unused[pairing] = True, False
+            pull += ties[[pairing]].toarray()[0]
+        windows.append(free)
+    return windows
+
+
+def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -> Columns:
+    kept = plan[~free]
+    part = search.part(search.problem.after(kept), max(search.sought / 10, 5e-5))
+    part.offer(plan[free])
+    with suppress(Stopped):  # keep what it has found; the caller stops at its own next check
+        if len(part.problem.legs):
+            master, relaxation = relax(part, columns[columns.clear_of(kept)], 1e-4, 15)
+            part.proof.raise_bound(relaxation.bound)
+            # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
+            legs, half_gap = len(part.problem.legs), (part.proof.value - relaxation.bound) / 2
+            if not part.proof.done and listing(part, relaxation, half_gap, 10 * legs) is None:
+                dive(part, master, relaxation, legs)
+            elif not part.proof.done:
+                best_of_the_likely(part, master, relaxation)
+    return plan[free] if part.proof.incumbent is None else part.proof.incumbent
+
+
+def _press(proof: Proof, plan: Columns) -> None:
+    """Charge ever more for the soft rows that stay broken."""
+    broken = [row for row, _ in proof.problem.excesses(plan)]
+    rows = (
+        replace(row, excess_price=min(1.2 * row.excess_price, max(6400 * row.scale, row.excess_price)))
+        if row in broken
+        else row
+        for row in proof.problem.rows
+    )
+    proof.problem = replace(proof.problem, rows=tuple(rows))
+    proof.value = proof.problem.value(plan)
+
+
+def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
+    """Solve two windows at a time, yielding after each pair. Widen them whenever they stop paying, up to half of
+    the schedule."""
+    rng, whole = np.random.default_rng(search.options.seed), len(search.problem.legs)
+    proof, legs, failures = search.proof, search.options.tuning.window_legs, 0
+    while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
+        search.monitor.check()
+        plan, before = proof.incumbent, proof.value
+        windows = _two_windows(plan, master, root, legs, rng)
+        answers = on_two_cores(
+            partial(_solve_window, search, master.columns, plan), windows, search.pricer.shareable
+        )
+        for free, answer in zip(windows, answers, strict=True):
+            search.offer(plan[~free] + answer)
+        search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
+        failures = 0 if proof.value < before - 1e-6 else failures + 1
+        _press(proof, proof.incumbent)
+        if failures > 1.5 * whole / legs:
+            legs, failures = legs * 3 // 2 + 1, 0
+        yield

@@ -1,0 +1,241 @@
+"""The options of solving and simulating. It imports no heavy library, as the command's --help is made from it."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Annotated, Any, Literal
+
+from pydantic import AfterValidator, Field, InstanceOf
+
+from crewlab.errors import InputError
+from crewlab.options import About, Expect, Text, between, declared, instance_of, list_of, option, options_of
+
+if TYPE_CHECKING:
+    from crewlab.constraints import Objective
+    from crewlab.plan import Plan
+    from crewlab.result import Result
+
+DelayModel = Literal["crew", "aircraft"]
+AMOUNT = between(float, 0, math.inf)
+SEED = between(int, 0, 2 * 10**9)
+_COUNT = between(int, 1, math.inf)
+_ABOVE_ZERO = Annotated[float, Field(gt=0), Expect("a number above 0")]
+
+
+@declared("keyword")
+@dataclass(frozen=True)
+class PoolPricing:
+    """Price as the paper does: scan a listed pool, and take a batch of improving pairings that fit the budget."""
+
+    pool: Any = option(
+        None, "The pairings to scan. Without it, all are listed.", instance_of("a Pool", "Pool")
+    )
+    select: str = option(
+        "greedy",
+        "Take them in order of reduced cost, passing over near copies of those taken; or the best batch.",
+        Literal["greedy", "knapsack"],
+    )
+    max_columns: int = option(200, "The most pairings in a batch.", _COUNT)
+    drop_every: int = option(25, "The rounds after which poor columns leave the master.", _ABOVE_ZERO)
+    drop_above: float = option(60.0, "The reduced cost above which a column is poor.", _ABOVE_ZERO)
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class Tuning:
+    """The sizes at which `bp` changes its ways. They change its speed, and never what it proves."""
+
+    interior_legs: int = option(120, "From this many legs, the root is solved by interior point.", _COUNT)
+    last_legs: int = option(150, "A dive leaves this many legs to one integer program.", _COUNT)
+    window_legs: int = option(250, "The legs that are freed at once to improve a larger plan.", _COUNT)
+    enumerated: int = option(
+        12,
+        "The pairings for each leg that may be listed to settle a node; 0 leaves all to branching.",
+        between(int),
+    )
+
+
+_PRICING = Annotated[
+    Literal["network", "greedy", "knapsack"] | InstanceOf[PoolPricing] | Callable[..., Any] | None,
+    Expect("one of network, greedy, knapsack, a PoolPricing or a function"),
+]
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class SearchOptions:
+    """What one solve, a frontier and a recommendation share."""
+
+    method: str = option(
+        "bp",
+        "bp is exact branch-and-price with dives, enumeration and cuts. paper-bp is the paper's own, with column "
+        "generation and follow-on branching alone. cg-bc solves one integer program over the root's columns.",
+        Literal["bp", "paper-bp", "cg-bc"],
+        "",
+    )
+    delay_model: str = option(
+        "crew",
+        "crew takes aircraft to be always ready. aircraft counts what crews add to their delay.",
+        DelayModel,
+        "",
+    )
+    objective: Objective | None = option(
+        None,
+        "What the robust plan minimises in place of expected delay.",
+        instance_of("an Objective", "Objective"),
+    )
+    solver: str = option("highs", "The LP and integer solver.", Literal["highs", "gurobi"], "")
+    pricing: str | PoolPricing | Callable[..., Any] | None = option(
+        "network",
+        "network labels over the duties. greedy and knapsack list every pairing first.",
+        _PRICING,
+        "",
+    )
+    gap: float = option(
+        1e-4, "Stop when the plan is proven to be within this share of the best.", AMOUNT, "G"
+    )
+    time_limit: float | None = option(
+        None,
+        "Seconds for the whole run, which then gives its best plan and a true bound.",
+        AMOUNT | None,
+        "SECONDS",
+    )
+    seed: int = option(
+        0, "The same input and seed give the same plan, unless a time limit cuts in.", SEED, "N"
+    )
+    tuning: Tuning = option(
+        Tuning(), "When bp changes its ways.", Annotated[InstanceOf[Tuning], Expect("a Tuning")]
+    )
+    progress: bool = option(
+        True,
+        'Whether progress goes to the logger "crewlab" as INFO, which is printed, or as DEBUG.',
+        Annotated[Any, AfterValidator(bool), About("true or false")],
+    )
+
+    @property
+    def pool_pricing(self) -> PoolPricing | None:
+        named: Any = self.pricing
+        pricing = PoolPricing(select=named) if named in ("greedy", "knapsack") else named
+        return pricing if isinstance(pricing, PoolPricing) else None
+
+    @property
+    def sampled(self) -> bool:
+        """Whether pricing sees only a part of the pairings."""
+        pool = self.pool_pricing and self.pool_pricing.pool
+        return not getattr(pool, "complete", True)
+
+    def record(self) -> dict[str, Any]:
+        """What a result keeps of these, besides its own fields."""
+        kept = {name: getattr(self, name) for name in ("solver", "gap", "time_limit", "seed")}
+        kept["pricing"] = getattr(self.pricing, "__name__", "own") if callable(self.pricing) else "network"
+        if pricing := self.pool_pricing:
+            kept |= {name: value for name, value in vars(pricing).items() if name != "pool"} | {
+                "pricing": "pool"
+            }
+            kept |= {"sample": len(pricing.pool)} if self.sampled else {}
+        return kept if self.tuning == Tuning() else kept | {"tuning": vars(self.tuning)}
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class SolveOptions(SearchOptions):
+    """The options of `solve`."""
+
+    epsilon: float | None = option(
+        None,
+        "The share of the cheapest plan's cost that the robust plan may add: 0.01 is 1%.",
+        AMOUNT | None,
+        "E",
+    )
+    budget: float | None = option(
+        None, "The most that the robust plan may cost, in place of epsilon.", AMOUNT | None, "MINUTES"
+    )
+    start: Result | Plan | None = option(
+        None,
+        "It lends its legal pairings and, where it is a result of the very same problem, its bounds.",
+        instance_of("a Result or a Plan", "Result", "Plan"),
+    )
+
+    def __post_init__(self) -> None:
+        if self.epsilon is not None and self.budget is not None:
+            raise InputError("give epsilon or budget, not both: each sets what the robust plan may cost")
+        if self.objective and self.epsilon is None and self.budget is None:
+            raise InputError("an objective is for the robust plan: give epsilon or budget as well")
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class FrontierOptions(SearchOptions):
+    """The options of `frontier`."""
+
+    epsilons: Sequence[float] | None = option(
+        None, "The values of epsilon to solve for.", list_of(AMOUNT, "[0, 0.01]", single=True) | None, "E"
+    )
+    points: int = option(
+        8,
+        "Without epsilons, the number of points from 0 up to the least delay at any cost.",
+        between(int, 2),
+        "N",
+    )
+
+
+# The paper's Table 1: US dollars for each block minute in 2012, from Airlines for America.
+DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft ownership": 7.92, "other": 2.71}
+DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class RecommendOptions(FrontierOptions):
+    """The options of `recommend`."""
+
+    delay_model: str = option("aircraft", options_of(FrontierOptions)["delay_model"].help, DelayModel, "")
+    crew_price: float = option(DELAY_COSTS["crew"], "The price of a minute of crew pay.", between(float), "P")
+    delay_price: float = option(DELAY_PRICE, "The price of a minute of delay.", between(float), "P")
+    held_out: float = option(
+        1 / 3, "The last share of the past, on which to choose.", between(float, 0, 1), "SHARE"
+    )
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class SimulationOptions:
+    """The options of `simulate`."""
+
+    draws: str = option(
+        "days",
+        "days gives each planned day the delays of one whole future day. flights draws for each leg.",
+        Literal["days", "flights"],
+        "",
+    )
+    recovery: str = option(
+        "push-back",
+        "push-back waits for a late crew. reserves replaces it.",
+        Literal["push-back", "reserves"],
+        "",
+    )
+    holds: str = option("crews+aircraft", "What a flight waits for.", Literal["crews+aircraft", "crews"], "")
+    runs: int = option(1000, "How often each plan is flown.", between(int, 1, 100_000), "N")
+    seed: int = option(0, "The same seed gives the same draws.", between(int), "N")
+    reserve_after: float = option(
+        60, "A reserve replaces a crew that would add more delay than this.", between(float), "MINUTES"
+    )
+    cancel_after: float | None = option(
+        180,
+        "A flight that would wait longer is cancelled; with None, none is.",
+        between(float) | None,
+        "MINUTES",
+    )
+
+
+@dataclass(frozen=True)
+class FlightOptions:
+    """Which flights to plan: the keys of a study that are also flags."""
+
+    carrier: Any = option(None, "Keep this carrier's flights.", Text, "CODE")
+    airports: Any = option(
+        None, "Keep the flights between these.", list_of(Text, '["HNL", "OGG"]', single=True), "CODE"
+    )
+    repeat: Any = option(None, "The schedule wraps around.", Literal["daily", "weekly"], "")

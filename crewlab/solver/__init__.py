@@ -1,1 +1,0 @@
-"""The master problem, pricing, branching and the frontier."""

@@ -1,0 +1,191 @@
+"""What a result claims when something goes wrong, and what its budget rests on."""
+
+import os
+import signal
+import threading
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
+
+import pytest
+from tunings import TUNINGS
+
+import crewlab
+from crewlab.cli import main
+from crewlab.parts import Master
+from crewlab.search import enumeration
+from crewlab.search.monitor import Monitor
+from crewlab.starter import home
+
+CASE = Path(__file__).parent / "cases/shuttle-5"
+LEAST_COST, LEAST_DELAY = 3607.5, 92.75  # the second at ε = 1%
+solve = partial(crewlab.solve, progress=False)
+
+
+@pytest.fixture(scope="module")
+def shuttle():
+    readers = (crewlab.read_schedule, crewlab.read_rules, crewlab.read_scenarios)
+    return [
+        read(CASE / name)
+        for read, name in zip(readers, ("schedule.csv", "rules.toml", "scenarios.csv"), strict=True)
+    ]
+
+
+def assert_claims_no_proof(result):
+    assert (result.status, result.stop_reason) == ("feasible", "solver_failed")
+    assert result.min_cost_bound < LEAST_COST
+    assert result.bound < (LEAST_DELAY if result.robust else LEAST_COST)
+    assert result.log["bound"].isna().all()
+    assert "No bound of this run is trusted" in result.summary()
+    assert crewlab.check(result.plan, result.rules, excused=result.uncovered["leg"]).empty
+
+
+@pytest.mark.parametrize("factor", [1.5, 1.01])
+@pytest.mark.parametrize("epsilon", [None, 0.01])
+@pytest.mark.parametrize(
+    "way", [{"tuning": TUNINGS["large_scale"]}, {}, {"method": "paper-bp"}, {"method": "cg-bc"}], ids=range(4)
+)
+def test_a_false_bound_from_the_master_never_becomes_optimal(shuttle, monkeypatch, factor, epsilon, way):
+    bound = Master.bound
+    monkeypatch.setattr(Master, "bound", lambda *arguments: factor * bound(*arguments))
+    assert_claims_no_proof(solve(*shuttle, epsilon=epsilon, **way))
+
+
+def test_a_false_bound_from_an_integer_program_spoils_a_whole_frontier(shuttle, monkeypatch):
+    settle = enumeration.settle
+    monkeypatch.setattr(
+        "crewlab.search.methods.settle",
+        lambda search, *more: settle(search, *more) + 5 * (search.problem.name == "robust"),
+    )
+    front = crewlab.frontier(*shuttle, epsilons=[0, 0.01], gap=0, progress=False)
+    for result in (front.cheapest, *front.points):
+        assert_claims_no_proof(result)
+    assert "No bound of this run is trusted" in front.summary()
+
+
+def test_a_false_bound_in_a_start_is_found_out(shuttle):
+    assert_claims_no_proof(solve(*shuttle, start=replace(solve(*shuttle), min_cost_bound=LEAST_COST + 10)))
+
+
+def test_a_robust_plan_under_the_cheapest_plans_bound_is_a_fault(shuttle):
+    dear = solve(*shuttle, epsilon=0.5)
+    forged = replace(dear, cheapest_plan=dear.plan, min_cost_bound=dear.cost, budget=None)
+    result = solve(
+        *shuttle,
+        epsilon=0,
+        start=forged,
+        objective=crewlab.Objective("block", legs=lambda legs: legs["block"], pairings=200),
+    )
+    assert result.cost < dear.cost
+    assert (result.status, result.stop_reason) == ("feasible", "solver_failed")
+
+
+def test_a_plan_from_outside_a_sampled_pool_is_no_fault(shuttle):
+    best = solve(*shuttle, epsilon=0.01)
+    pool = crewlab.list_pairings(*shuttle).sample(60, containing=best.cheapest_plan)
+    result = solve(*shuttle, epsilon=0.01, pricing=crewlab.PoolPricing(pool), start=best.plan)
+    assert (result.status, result.expected_delay) == ("optimal", pytest.approx(LEAST_DELAY))
+
+
+@pytest.mark.parametrize("tuning", ["usual", "large_scale"])
+def test_rerunning_from_a_robust_plan_at_a_wide_gap_keeps_the_budget(shuttle, tuning):
+    plan = solve(*shuttle, epsilon=0.05).plan
+    for _ in range(3):
+        result = solve(*shuttle, epsilon=0.05, gap=0.3, start=plan, tuning=TUNINGS[tuning])
+        assert result.budget == pytest.approx(1.05 * LEAST_COST, rel=0.0025)
+        plan = result.plan
+
+
+def test_a_fixed_budget_is_kept_and_claims_nothing_of_the_cheapest_plan(shuttle, tmp_path):
+    result = solve(*shuttle, budget=1.01 * LEAST_COST, gap=0)
+    assert (result.status, result.budget, result.epsilon) == ("optimal", 1.01 * LEAST_COST, None)
+    assert result.expected_delay == result.bound == pytest.approx(LEAST_DELAY)
+    assert (result.min_cost, result.min_cost_bound, result.cheapest_plan) == (None, None, None)
+    assert (
+        "least expected delay at budget 3,643.6"
+        in crewlab.load_result(crewlab.save_result(result, tmp_path)).summary()
+    )
+    assert solve(*shuttle, budget=LEAST_COST, gap=0.5).cost == LEAST_COST
+
+
+@pytest.mark.parametrize("short", [1e-4, 0.5, 2000])
+def test_a_budget_under_the_least_cost_is_named(shuttle, short):
+    result = solve(*shuttle, budget=LEAST_COST - short)
+    assert (result.status, result.plan) == ("infeasible", None)
+    assert f"within budget: at most {LEAST_COST - short:,.10g} minutes of cost" in result.cause
+
+
+def test_a_budget_on_the_command_line_takes_the_place_of_the_studys_epsilon(tmp_path):
+    study = str(home() / "data/small.toml")
+    assert main(["solve", "--study", study, "--budget", "3800", "--quiet", "--out", str(tmp_path)]) == 0
+    result = crewlab.load_result(tmp_path)
+    assert (result.budget, result.epsilon, result.status) == (3800, None, "optimal")
+
+
+def test_the_summary_says_where_the_cheapest_cost_is_not_proven(shuttle):
+    assert "3,607.5 min, proven" in solve(*shuttle, epsilon=0.01).summary()
+    result = solve(*shuttle, epsilon=0.01, gap=0.6)
+    assert result.min_cost_gap > 0.01
+    assert f"not proven: gap {result.min_cost_gap:.3%}" in result.summary()
+    assert "found a cheaper one" in replace(result, cost=result.min_cost - 1).summary()
+    assert "is not proven: gap" in crewlab.frontier(*shuttle, epsilons=[0], gap=0.6, progress=False).summary()
+
+
+def test_a_soft_row_keeps_its_own_excess_beside_cuts(shuttle):
+    from crewlab.parts import Network, Pricer, Prices, Problem
+    from crewlab.search.cuts import OddSets
+
+    problem = Problem.cheapest(network := Network(*shuttle)).robust(LEAST_COST)
+    problem = replace(problem, rows=(replace(problem.rows[0], excess_price=7.0),))
+    members = 1.0 * (problem.legs < problem.legs[3])[None]
+    program = problem.program(Pricer().enumerate(Prices(network), 1.0), OddSets(problem.cover, members))
+    [row], [excess] = program.matrix[:, [-1]].nonzero()[0], program.matrix[:, [-1]].data
+    assert (program.upper[row], excess, program.objective[-1]) == (LEAST_COST, -1, 7)
+    assert row < len(program.upper) - 1
+
+
+def test_a_run_that_outgrows_gurobis_licence_keeps_its_plan():
+    gurobipy = pytest.importorskip("gurobipy")
+    probe = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))
+    probe.addVars(2001)
+    try:
+        probe.optimize()
+        pytest.skip("this Gurobi licence has no size limit")
+    except gurobipy.GurobiError:
+        pass
+    study = crewlab.Study.load(home() / "data/demo.toml")
+    result = study.solve(solver="gurobi", method="paper-bp", progress=False)
+    assert (result.status, result.stop_reason) == ("feasible", "solver_failed")
+    assert "too large for the size-limited Gurobi licence" in result.summary()
+    assert result.min_cost_bound <= 25_930 <= result.min_cost
+
+
+@pytest.mark.parametrize("in_thread", [False, True])
+def test_ctrl_c_is_heard_during_gurobis_integer_solve(in_thread):
+    pytest.importorskip("gurobipy")
+    import numpy as np
+    from scipy import sparse
+
+    from crewlab.model.problem import Program
+    from crewlab.search.backends import gurobi
+    from crewlab.search.backends.interface import Controls
+
+    # A market-split problem, which no solver finishes.
+    weights = np.random.default_rng(0).integers(0, 100, (8, 70)).astype(float)
+    half, monitor, polls = weights.sum(axis=1) // 2, Monitor(60), iter(range(10**9))
+
+    def should_stop():
+        if next(polls) == 50:
+            os.kill(os.getpid(), signal.SIGINT)
+        return not monitor.remaining
+
+    controls = Controls(0, 0, None, None, np.inf, monitor, print, should_stop)
+    work = threading.Thread(
+        target=gurobi.solve_integer,
+        args=(Program(np.ones(70), sparse.csc_array(weights), half, half, 70), controls),
+    )
+    with monitor.catching_interrupts():
+        work.start() if in_thread else work.run()
+        while work.is_alive():
+            work.join(0.05)
+    assert monitor.interrupted
