@@ -1,10 +1,10 @@
 """Every ```python block of the manual runs: a page in order, in a folder fresh from `crewlab init`."""
 
 import re
-import shlex
 from pathlib import Path
 
 import pytest
+from manual_pages import blocks, commands, run_examples
 
 import crewlab
 from crewlab.cli import main
@@ -12,20 +12,6 @@ from crewlab.cli.parser import parser
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-
-
-def blocks(page, *languages):
-    """Each block's text, after blank lines that make its line numbers those of the page."""
-    text = page.read_text(encoding="utf-8")
-    fenced = re.finditer(rf"^```(?:{'|'.join(languages)})\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
-    return ["\n" * text.count("\n", 0, found.start(1)) + found[1] for found in fenced]
-
-
-def commands(page):
-    lines = "\n".join(blocks(page, "sh", "bash", "console")).replace("\\\n", " ").splitlines()
-    return [
-        shlex.split(line, comments=True)[1:] for line in lines if re.match(r"(\.venv/bin/)?crewlab ", line)
-    ]
 
 
 def pages_with(content):
@@ -39,9 +25,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     assert main(["init", "."]) == 0
-    namespace = {"__name__": "__main__"}
-    for block in blocks(page, "python"):
-        exec(compile(block, str(page), "exec"), namespace)
+    run_examples(page)
 
 
 @pages_with(commands)

@@ -54,10 +54,14 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert table_2["Pairings"].iloc[4] == crewlab.count_pairings(study.schedule, study.rules)
     assert table_2["B&P delay (min)"].tolist()[4:] == [optimum, optimum]
     assert (table_2["B&P delay (min)"].diff().dropna() <= 0.01).all()  # the pools are nested
+    assert table_2["Full delay (min)"].tolist() == pytest.approx(
+        table_2["B&P delay (min)"].tolist(), abs=0.01
+    )
     assert (table_2["B&C delay (min)"] >= table_2["B&P delay (min)"] - 0.01).all()
     assert tables["table-3"]["plan"].unique().tolist() == ["cheapest", "ε = 0%", "ε = 1%", "ε = 5%", "paper"]
-    assert tables["own-rule"]["Broken rules"].tolist() == [0, 0, 0, 0]
-    assert tables["own-rule"]["Pairings"][3] < len(robust.plan)
+    assert tables["own-rule"]["Broken rules"].tolist() == [0] * 5
+    assert tables["own-rule"]["Aircraft changes"][3] < robust.aircraft_changes
+    assert set(tables["own-rule"]["Search"]) == {"optimal"}
     assert tables["which-epsilon"]["Chosen"].sum() == 1
     assert "finds no broken rule" in (out / "report.html").read_text()
 
