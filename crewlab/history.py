@@ -36,7 +36,7 @@ def flight_keys(*columns: pd.Series) -> list[pd.Series]:
     Pass all the columns to be matched in one call: the airline's code stays in the key where two airlines
     share a number. Keys are for matching, never for showing.
     """
-    texts = [column.astype("str") for column in columns]
+    texts = [_text(column) for column in columns]
     parts = {name: split_flight(name) for text in texts for name in text.dropna().unique().tolist()}
     # F9100 is flight 100 of F9; but beside F2100 it is just a name in a series.
     series = Counter(code[0] for code in {code for code, _ in parts.values()} if code[1:].isdigit())
@@ -49,7 +49,11 @@ def flight_keys(*columns: pd.Series) -> list[pd.Series]:
     keys = {
         name: f"{code} {number}" if number in shared else number for name, (code, number) in parts.items()
     }
-    return [text.map(keys).astype("str") for text in texts]
+    return [_text(text.map(keys)) for text in texts]
+
+
+def _text(column: pd.Series) -> pd.Series:
+    return column.astype("str").where(column.notna())  # pandas 2 makes "nan" of what is missing
 
 
 def to_day(value: Day) -> pd.Timestamp:
@@ -88,7 +92,8 @@ class History:
     def __post_init__(self) -> None:
         ordered = self.flights.sort_values("departure", kind="stable", ignore_index=True)
         object.__setattr__(self, "flights", ordered)
-        object.__setattr__(self, "set_aside", self.set_aside.reindex(columns=[*SET_ASIDE]).astype(SET_ASIDE))
+        aside = self.set_aside.reindex(columns=[*SET_ASIDE])
+        object.__setattr__(self, "set_aside", aside.astype(SET_ASIDE).where(aside.notna()))
 
     def __len__(self) -> int:
         return len(self.flights)

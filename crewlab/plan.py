@@ -66,7 +66,8 @@ class Plan:
         ]
         steps = pd.DataFrame(rows, columns=["pairing", "base", "duty", "leg", "role", "shift"])
         table = steps.astype({"leg": "str"}).merge(self.schedule.legs, on="leg", how="left")
-        later = pd.to_timedelta(table.pop("shift").astype(int) * (self.schedule.period or 0), unit="m")
+        minutes = table.pop("shift").astype(int) * (self.schedule.period or 0)
+        later = pd.to_timedelta(minutes, unit="m").dt.as_unit("s")  # so that the times keep their unit
         return table.assign(departure=table["departure"] + later, arrival=table["arrival"] + later)
 
 

@@ -65,6 +65,14 @@ def test_a_result_comes_back_whole(result, tmp_path):
     assert json.loads((tmp_path / "a/b/summary.json").read_text(), parse_constant=pytest.fail)["legs"] == 60
 
 
+def test_text_is_saved_alike_by_every_pandas(result, tmp_path):
+    reasons = pd.DataFrame({"leg": ["A", "B"], "reason": ["None", None]}, dtype=object)
+    save_result(replace(result, uncovered=reasons), tmp_path)
+    with zipfile.ZipFile(tmp_path / "result.zip") as archive:
+        assert json.loads(archive.read("result.json"))["uncovered"]["reason"]["type"] == "str"
+    assert load_result(tmp_path).uncovered["reason"].isna().tolist() == [False, True]
+
+
 def test_a_duty_rule_is_saved_by_name_and_never_dropped(result, tmp_path):
     def no_long_duty(duties):
         return duties["length"] > 470

@@ -50,7 +50,7 @@ def match_flights(schedule: Schedule, flown: pd.DataFrame) -> tuple[NDArray, NDA
 
 def local_times(legs: pd.DataFrame, zones: Mapping[str, str]) -> pd.Series:
     """Departures as the clock at their airport shows them."""
-    local = legs["departure"].dt.tz_convert(None)
+    local = legs["departure"].dt.tz_convert(None).copy()  # in pandas 2 it is a view of the legs
     for zone, times in legs["departure"].groupby(legs["origin"].map(dict(zones))):
         local.loc[times.index] = times.dt.tz_convert(str(zone)).dt.tz_localize(None)
     return local

@@ -54,12 +54,12 @@ def demo_airline(seed: int = DemoOptions.seed, **size: Any) -> History:
     date = pd.Timestamp(FIRST_DAY) + pd.to_timedelta(elapsed, unit="D").as_unit("us")
     # Counted from noon, as the clocks change at night.
     noon = (date + pd.Timedelta(hours=12)).tz_localize(ZONE).tz_convert("UTC")
-    departure = noon + pd.to_timedelta(flights["clock"].to_numpy() - 720, unit="m")
+    departure = (noon + pd.to_timedelta(flights["clock"].to_numpy() - 720, unit="m")).as_unit("us")
     operated = {name: values.ravel() for name, values in _operate(operating, day, days).items()}
     flights = flights[["flight", "origin", "destination"]].assign(
         date=departure.tz_convert(ZONE).tz_localize(None).normalize(),
         departure=departure,
-        arrival=departure + pd.to_timedelta(flights["block"].to_numpy(), unit="m"),
+        arrival=departure + pd.to_timedelta(flights["block"].to_numpy(), unit="m").as_unit("us"),
         tail=_tails(day, days),
         **operated,
     )

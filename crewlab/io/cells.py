@@ -29,18 +29,25 @@ _FLAGS = dict.fromkeys(["true", "t", "yes", "y", "x", "evet", "dogru", "ja", "wa
 _FLAGS |= dict.fromkeys(["false", "f", "no", "n", "hayir", "yanlis", "nein", "falsch", "non", "faux"], 0.0)
 
 
+def _distinct(column: pd.Series) -> tuple[NDArray[np.intp], list[Any]]:
+    """Each cell's place among the column's distinct values, and those values."""
+    if column.dtype == object:  # pandas compares Python's strings only as far as a NUL
+        column = column.astype("string[pyarrow]")
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    return codes, values.tolist()
+
+
 def each_value(column: pd.Series, read: Callable[[Any], Any], dtype: Any = object) -> NDArray[Any]:
     """`read` of every cell, called once for each distinct value."""
-    codes, values = pd.factorize(column, use_na_sentinel=False)
-    return np.array([read(value) for value in values.tolist()], dtype=dtype)[codes]
+    codes, values = _distinct(column)
+    return np.array([read(value) for value in values], dtype=dtype)[codes]
 
 
 def recode(column: pd.Series, read: Callable[[str], str]) -> pd.Series:
     """The same for text that stays text, without a Python string for each cell."""
-    codes, values = pd.factorize(column)
-    before = values.tolist()
+    codes, before = _distinct(column)
     after = [read(value) for value in before]
-    return column if after == before else pd.Series(pd.array(after, dtype="str").take(codes), column.index)
+    return column if after == before else pd.Series(after, dtype="str").take(codes).set_axis(column.index)
 
 
 def clean(cell: str) -> str:

@@ -134,7 +134,9 @@ def _regular_block(block: str, separator: str, width: int, places: list[int]) ->
         )
     except pa.ArrowInvalid:
         return None
-    return table.to_pandas().set_axis(places, axis=1) if len(table) == block.count("\n") else None
+    if len(table) != block.count("\n"):
+        return None
+    return table.to_pandas().astype("str").set_axis(places, axis=1)  # before 19, pyarrow gives objects
 
 
 def _any_rows(file: File, blocks: Iterable[str], separator: str, first: int) -> Rows:

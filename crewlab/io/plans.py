@@ -8,6 +8,7 @@ from math import ceil, isnan, nan
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from crewlab.airports import Clocks, airport_code
 from crewlab.history import MAX_LEGS, flight_keys
@@ -47,10 +48,9 @@ def read_plan(source: Source, schedule: Schedule, rules: Rules | None = None, **
     """
     table = plan_table(source, ReadOptions.of(options))
     # People write a pairing's name, base and duty once, or merge those cells.
-    table.text["pairing"] = table["pairing"].mask(table["pairing"] == "").ffill().fillna("")
+    table.text["pairing"] = _filled_down(table["pairing"])
     names = table.names("pairing")
-    duties = table.names("duty", required=False)
-    duties = duties.mask(duties == "").groupby(names).ffill().fillna("")
+    duties = _filled_down(table.names("duty", required=False), names)
     roles = each_value(table["role"], plain)
     table.fault(~np.isin(roles, _RIDING + _OPERATING), "role must be operate or deadhead", "role")
     riding = np.isin(roles, _RIDING) | table.flags("deadhead", *_RIDING)
@@ -84,6 +84,12 @@ def plan_table(source: Source, options: ReadOptions) -> Table:
     table.need("pairing")
     table.need("leg", "flight")
     return table
+
+
+def _filled_down(column: pd.Series, groups: pd.Series | None = None) -> pd.Series:
+    """Each empty cell takes the text above it in its group."""
+    text = column.astype("string").mask(column == "")  # pandas 2 warns on filling a column of objects
+    return (text if groups is None else text.groupby(groups)).ffill().fillna("").astype("str")
 
 
 def _find_legs(table: Table, schedule: Schedule) -> tuple[list[int], list[float]]:

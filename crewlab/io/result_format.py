@@ -134,18 +134,22 @@ def _numbers(saved: dict[str, Any]) -> dict[str, Any]:
 
 
 def _table(frame: pd.DataFrame) -> dict[str, Any]:
-    return {
-        str(name): {"type": str(column.dtype), "values": column.tolist()} for name, column in frame.items()
-    }
+    return {str(name): {"type": _type(column), "values": column.tolist()} for name, column in frame.items()}
+
+
+def _type(column: pd.Series) -> str:
+    """Text is "str" in the file, though pandas 2 holds it as objects."""
+    text = column.dtype == object and all(isinstance(value, str) for value in column.dropna())
+    return "str" if text else str(column.dtype)
 
 
 def _frame(saved: dict[str, Any]) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            name: pd.Series(column["values"], dtype=object).astype(column["type"])
-            for name, column in saved.items()
-        }
-    )
+    return pd.DataFrame({name: _column(column["values"], column["type"]) for name, column in saved.items()})
+
+
+def _column(values: list[Any], kind: Any) -> pd.Series:
+    column = pd.Series(values, dtype=object)
+    return column.astype(kind).where(column.notna())  # pandas 2 makes "None" of missing text
 
 
 def _pairings(plan: Plan | None) -> list[dict[str, Any]] | None:

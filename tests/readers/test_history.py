@@ -224,3 +224,12 @@ def test_frontier_arrivals_agree_with_block_times_in_every_zone(shared):
     assert len(by_block) == len(march)
     assert by_clock.set_aside["reason"].str.contains("daylight saving").all()
     assert set(legs(by_clock.flights)) <= set(legs(by_block.flights))
+
+
+def test_a_missing_flight_has_no_key():
+    [keys] = flight_keys(pd.Series(["116", None, np.nan]))
+    assert keys.isna().tolist() == [False, True, True]
+
+
+def test_cells_that_differ_after_a_nul_stay_apart(tmp_path):
+    assert legs(read_history(write(tmp_path, HISTORY.replace("\n11", "\n\x0011"))).flights) == LEGS
