@@ -7,10 +7,10 @@ BIN := .venv/bin
 # Jupyter refuses to start as root, which is who you are in many containers.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
-.PHONY: help install demo test lint figures sweep lab bench
+.PHONY: help install demo test test-lowest lint figures sweep lab bench
 
 help: ## list these targets
-	@sed -n 's/^\([a-z]*\):.*## \(.*\)/make \1: \2/p' Makefile
+	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
 
 install: .venv/installed ## set up .venv; every target does so when needed
 
@@ -19,6 +19,10 @@ demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's c
 
 test: install ## run the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
+
+# Kernels are cached apart, since each version of numba discards the other's.
+test-lowest: .venv-lowest/installed ## run the tests on the oldest supported libraries, in .venv-lowest
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest -n auto --maxprocesses 4
 
 lint: install ## run ruff and mypy, and check the layers
 	$(BIN)/ruff check .
@@ -42,4 +46,10 @@ bench: install ## run the benchmarks
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("crewlab needs Python 3.11 or later: try make PYTHON=python3.13")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+.venv-lowest/installed: pyproject.toml constraints-lowest.txt
+	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 13) or sys.exit("the oldest libraries need Python 3.11 or 3.12: try make test-lowest PYTHON=python3.11")'
+	test -x .venv-lowest/bin/pip || $(PYTHON) -m venv .venv-lowest
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints-lowest.txt --editable ".[gurobi,dask]" hatchling hypothesis pytest pytest-xdist
 	touch $@

@@ -4,10 +4,12 @@ import os
 import re
 import subprocess
 import sys
+import tomllib
 import zipfile
 from pathlib import Path
 
 from hatchling.builders.wheel import WheelBuilder
+from packaging.requirements import Requirement
 
 import crewlab
 
@@ -33,3 +35,16 @@ def test_the_wheel_carries_what_init_lays_out(tmp_path):
 def test_the_citation_names_this_version():
     citation = (ROOT / "CITATION.cff").read_text(encoding="utf-8")
     assert re.findall(r"^version: (.*)", citation, re.MULTILINE) == [crewlab.__version__]
+
+
+def test_the_lowest_pins_are_the_declared_floors():
+    project = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    extras = [
+        line for name, lines in project["optional-dependencies"].items() if name != "dev" for line in lines
+    ]
+    pins = re.findall(r"^\w.*", (ROOT / "constraints-lowest.txt").read_text(encoding="utf-8"), re.MULTILINE)
+
+    def by_name(lines):
+        return {need.name: need.specifier for need in map(Requirement, lines)}
+
+    assert by_name(pin.replace("==", ">=") for pin in pins) == by_name(project["dependencies"] + extras)
