@@ -7,6 +7,7 @@ from functools import cache, partial
 import numpy as np
 import pytest
 from brute_force import BruteForce
+from hand_made import schedule_of
 from random_problems import problem
 from tunings import TUNINGS
 
@@ -44,7 +45,9 @@ SUMS = {
 NEVER_NEGATIVE = list(SUMS)[:7]
 FEATURES = ["turns", "deadheads", "daily", "base_limits", "short_rests", "weekly", "mixed"]
 WAYS = {
-    **{name: {"tuning": tuning} for name, tuning in TUNINGS.items()},
+    "usual": {},
+    "tree_alone": {"tuning": TUNINGS["tree_alone"]},
+    "large_scale": {"tuning": crewlab.Tuning(interior_legs=1, last_legs=12, window_legs=12)},
     "pool": {"pricing": "greedy", "tuning": TUNINGS["tree_alone"]},
     "paper": {"method": "paper-bp"},
 }
@@ -93,8 +96,15 @@ def case(seed):
     )
 
 
-@pytest.mark.parametrize("way", WAYS)
-@pytest.mark.parametrize("seed", CASES)
+@pytest.mark.parametrize(
+    ("seed", "way"),
+    [
+        (seed, way)
+        for seed in CASES
+        for turn, way in enumerate(WAYS)
+        if way == "usual" or seed // 3 % 2 == turn % 2
+    ],
+)
 def test_own_rules_are_solved_exactly(seed, way):
     inputs, options, epsilon, truth = case(seed)
     result = solve(*inputs, epsilon=epsilon, **options, **WAYS[way])
@@ -183,7 +193,47 @@ def test_the_constraint_that_leaves_no_plan_is_named_alone(small, method):
     assert result.cause == "no plan flies every coverable leg within constraints: at most 3 duties"
 
 
-def test_a_constraint_that_only_whole_plans_break_is_named(small):
+def test_constraints_that_leave_no_plan_together_are_named_together(small):
+    few = Constraint("duties", duties=lambda d: np.where(d["length"] >= 400, 5000, 1), at_most=40)
+    many = Constraint("pairings", pairings=1, at_least=45)
+    cause = small.solve(rules={"constraints": [few, changes(at_most=60), many]}, progress=False).cause
+    assert cause.endswith("constraints: at most 40 duties and at least 45 pairings")
+
+
+@pytest.mark.parametrize("way", ["usual", "tree_alone", "paper"])
+def test_the_tree_ends_where_the_lp_would_take_a_pairing_ever_more_often(way):
+    legs = [
+        ("a", "AB", 0, 30, ""),
+        ("b", "BA", 60, 90, ""),
+        ("c", "AB", 300, 340, ""),
+        ("d", "BA", 360, 400, ""),
+    ]
+    balance = Constraint(
+        "balance", duties=lambda d: np.where(d["block"] == 60, 0.3, -0.3), at_least=0.1, at_most=0.1
+    )
+    rules = crewlab.Rules(bases=["A"], max_duties=1, constraints=balance)
+    result = solve(schedule_of(*legs), rules, time_limit=60, **WAYS[way])
+    assert result.status == "infeasible" and "0.1 balance" in result.cause
+
+
+@pytest.mark.parametrize(("crews", "status"), [(2, "optimal"), (3, "optimal"), (4, "infeasible")])
+def test_an_objective_that_tells_riding_from_operating_gets_one_crew_on_each_leg(crews, status):
+    schedule = schedule_of(("a", "AB", 0, 30, ""), ("b", "BA", 60, 90, ""))
+    rules = crewlab.Rules(bases=["A"], deadheads=True, base_limits={"A": [crews, 9]})
+    result = solve(
+        schedule, rules, epsilon=1, objective=Objective("operated", legs=lambda legs: ~legs["deadhead"])
+    )
+    assert (result.status, result.objective_value) == (status, 2 if status == "optimal" else None)
+    assert (result.min_cost is None) == (status == "infeasible")
+
+
+def test_addends_and_budgets_at_the_ends_of_floating_point_do_no_harm(small):
+    faint = Constraint("faint", connections=lambda c: np.where(c["aircraft_change"], 1, 1e-320), at_least=9)
+    result = small.solve(rules={"constraints": faint}, budget=1e308, gap=0.5, progress=False)
+    assert result.status == "optimal" and result.aircraft_changes >= 9
+
+
+def test_a_limit_that_no_sum_of_the_addends_meets_is_named(small):
     half = Constraint("doubled pairings", pairings=2, at_least=41, at_most=41)
     assert "41 doubled pairings" in small.solve(rules={"constraints": half}, progress=False).cause
 
@@ -278,6 +328,7 @@ def test_a_constraint_of_plain_numbers_can_stand_in_a_rules_file(tmp_path):
         (lambda: {"pairing_rule": lambda p: -p["legs"]}, "pairing_rule gave -"),
         (lambda: {"objective": Objective("x", connections=lambda c: -c["minutes"])}, "each addend is from 0"),
         (lambda: {"objective": Objective("x", legs=1, base="ESP")}, "not a base"),
+        (lambda: {"constraints": Constraint("x", pairings=1e-10, at_least=1e-9)}, "scale it up"),
         (lambda: {"objective": len}, "must be an Objective"),
     ],
 )

@@ -28,7 +28,10 @@ def best(small):
 
 @pytest.mark.parametrize(
     ("kind", "tuning"),
-    [(kind, "usual") for kind in ("nothing", "a pool of its own", "pairings", "a false floor")]
+    [
+        (kind, "usual")
+        for kind in ("nothing", "a pool of its own", "pairings", "a false floor", "changed prices")
+    ]
     + [("labelling", "windows")],
 )
 def test_no_proof_rests_on_an_own_pricer(small, best, kind, tuning):
@@ -38,12 +41,13 @@ def test_no_proof_rests_on_an_own_pricer(small, best, kind, tuning):
         threads.add(threading.current_thread())
         cheapest = pool[np.argsort(prices.reduced_costs(pool))[:30]]
         answers = {"nothing": [], "a pool of its own": cheapest, "pairings": cheapest[:3].pairings}
+        if kind == "changed prices":
+            prices.charge("duty", np.inf, np.flatnonzero(prices.network.duties.block > 150))
         priced = Pricer().price(prices)
         answers |= {
-            "labelling": priced,
             "a false floor": priced._replace(columns=priced.columns[:0], floor=0.0),
         }
-        return answers[kind]
+        return answers.get(kind, priced)
 
     result = small.solve(
         pricing=pricer,

@@ -61,20 +61,23 @@ class Problem:
             for constraint in rules.constraints
             for row in constraint_rows(network, constraint, checkpoint)
         ]
-        return cls(network, "cheapest", cost_of(network), Cover(legs), tuple(rows))._minding_roles()
+        return cls(network, "cheapest", cost_of(network), Cover(legs), tuple(rows)).minding_roles()
 
     def robust(self, budget: float, objective: Objective | Sum | None = None) -> Problem:
         """The least expected delay [15], or of another `objective`, among the same plans within `budget` [19]."""
         if isinstance(objective, Objective):
             objective = sum_of(self.network, objective)
         rows = [budget_row(self.network, budget)] if budget < math.inf else []
-        rows += [row for row in self.rows if row.family not in ("budget", "one_crew")]
-        return replace(self, name="robust", objective=objective or DELAY, rows=tuple(rows))._minding_roles()
+        rows += [row for row in self.rows if row.family != "budget"]
+        return replace(self, name="robust", objective=objective or DELAY, rows=tuple(rows)).minding_roles()
 
-    def _minding_roles(self) -> Problem:
-        rules, terms = self.network.rules, [self.objective, *(row.term for row in self.rows)]
+    def minding_roles(self, *others: Sum) -> Problem:
+        """With `one_crew_row`, if a rule, one of its own terms or of these `others` tells riding from operating."""
+        rules, terms = self.network.rules, [self.objective, *others, *(row.term for row in self.rows)]
         by_role = any(isinstance(term, Sum) and term.leg is not None and term.leg.any() for term in terms)
-        if not (rules.deadheads and (by_role or rules.pairing_rule)):
+        if not (rules.deadheads and (by_role or rules.pairing_rule)) or "one_crew" in (
+            row.family for row in self.rows
+        ):
             return self
         return replace(self, rows=(*self.rows, one_crew_row(self.network, self.legs)))
 

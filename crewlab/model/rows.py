@@ -64,13 +64,13 @@ class Row:
     rule: str = ""
     name: str = "a branch"
     scale: float = 1.0
-    tolerance: float = 1e-9
+    tolerance: float = 0.0
     excess_price: float = 0.0
 
     @property
     def whole_rhs(self) -> float:
         """The right-hand side, tightened to what a plan can reach."""
-        if not (isinstance(self.term, Sum) and (unit := self.term.unit) and math.isfinite(self.rhs)):
+        if not (isinstance(self.term, Sum) and (unit := self.term.unit) and abs(self.rhs) < 1e15):
             return self.rhs
         return self.sense * unit * math.ceil((self.sense * self.rhs - self.tolerance) / unit)
 
@@ -84,7 +84,10 @@ class Row:
             return 0
         if not np.all(helping >= 0):
             return math.inf  # what one pairing adds, another may take away
-        return math.ceil(max(self.sense * self.rhs, 0) / np.min(helping, initial=math.inf, where=helping > 0))
+        most = float(max(self.sense * self.rhs, 0)) / float(
+            np.min(helping, initial=math.inf, where=helping > 0)
+        )
+        return math.ceil(most) if most < 1e9 else math.inf
 
     def excess(self, total: float) -> float:
         """By how much a plan with this sum breaks the row."""
@@ -126,13 +129,15 @@ def budget_row(network: Network, budget: float) -> Row:
 
 def constraint_rows(network: Network, constraint: Constraint, checkpoint: Checkpoint) -> Iterator[Row]:
     term, label = sum_of(network, constraint, checkpoint), constraint.label
-    scale = 2.0 ** -round(math.log2(np.abs(term.addends).max() or 1))
-    for family, sense, rhs in zip(
+    largest = float(np.abs(term.addends).max()) or 1.0
+    scale = 2.0 ** -round(math.log2(largest))
+    for family, sense, limit in zip(
         ("at_least", "at_most"), (AT_LEAST, AT_MOST), constraint.limits, strict=True
     ):
-        if math.isfinite(rhs):
-            name, tolerance = _name(sense, rhs, label), 1e-9 * max(abs(rhs), 1)
-            row = Row(term, sense, rhs, family, label, "constraints", name, scale, tolerance)
+        if math.isfinite(limit):
+            # The allowance for rounding is part of the row, so that bounds hold for every plan that is accepted.
+            rhs = limit - sense * 1e-9 * max(abs(limit), min(largest, 1))
+            row = Row(term, sense, rhs, family, label, "constraints", _name(sense, limit, label), scale)
             yield replace(row, rhs=row.whole_rhs)
 
 

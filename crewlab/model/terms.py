@@ -10,6 +10,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from crewlab.constraints import Total
+from crewlab.errors import InputError
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, expand
 from crewlab.pricing.network import Checkpoint, Network, carry_on
@@ -74,15 +75,21 @@ class Sum:
 
 @dataclass(frozen=True, eq=False)
 class Uses:
-    """How many of these duties and rests a pairing holds."""
+    """How many of these duties and rests, each in rising order, a pairing holds."""
 
     duties: Ints
     rests: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def of(self, columns: Columns) -> Floats:
-        held = [(columns.duties, self.duties)] + ([(columns.rests, self.rests)] if len(self.rests) else [])
-        owners = np.concatenate([pairing[np.isin(part, members)] for (pairing, part), members in held])
-        return np.bincount(owners, minlength=len(columns)).astype(float)
+        counts = np.zeros(len(columns))
+        for members, parts in ((self.duties, "duties"), (self.rests, "rests")):
+            if len(members):
+                pairing, part = getattr(columns, parts)
+                held = (
+                    members.take(np.searchsorted(members, part), mode="clip") == part
+                )  # np.isin is far slower
+                counts += np.bincount(pairing[held], minlength=len(columns))
+        return counts
 
     def charge(self, prices: Prices, amount: float) -> None:
         prices.charge("duty", amount, self.duties)
@@ -155,6 +162,10 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
     if total.duties is not None:
         duty += weigh(
             "duties", len(legs), lambda rows: duty_table(schedule, rules, flights, network.listed(rows))
+        )
+    if 0 < (largest := np.abs(np.concatenate(addends)).max()) < 1e-6:
+        raise InputError(
+            f"no addend of {total.name!r} is above {largest:.1g}, which rounding would hide; scale it up"
         )
     return Sum(
         pairing=total.pairings or 0.0,

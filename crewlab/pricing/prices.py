@@ -113,6 +113,9 @@ class Prices:
         other.leg = leg
         return other
 
+    def copy(self) -> Prices:
+        return copy.deepcopy(self, {id(shared): shared for shared in (self.network, self.banned, self.known)})
+
     def by_base(self) -> list[tuple[list[int], Charges]]:
         """Each set of bases that share their charges, with those."""
         sharing = [base for base in range(len(self.base)) if base not in self._parts]

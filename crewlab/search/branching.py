@@ -42,13 +42,16 @@ class FollowOnBrancher:
 
     def children(self, master: Master, node: Node, solution: Solution) -> list[Node]:
         """The last is to be explored first. There are none if the LP uses only pairings that are fixed already."""
-        if name := self._choose(master, node, solution, flows := self._flows(master, solution)):
-            return self._split(node, name, flows[name])
-        # The complete fallback: a pairing is out, or is in exactly once.
         x, keys = solution.x, master.columns.keys
         free = [column for column in np.flatnonzero(x > WHOLE) if keys[column] not in master.problem.pinned]
+        # The LP may take a pairing more than once. Stopping that first bounds all flows, and so the tree.
+        if repeated := [column for column in free if x[column] > 1 + WHOLE]:
+            free = repeated
+        elif name := self._choose(master, node, solution, flows := self._flows(master, solution)):
+            return self._split(node, name, flows[name])
         if not free:
             return []
+        # The complete fallback: a pairing is out, or is in exactly once.
         pairing = OnePairing(keys[max(free, key=lambda column: min(x[column], abs(x[column] - 1)))])
         return [
             (*node, Row(pairing, AT_MOST, 0)),
@@ -56,9 +59,9 @@ class FollowOnBrancher:
         ]
 
     def _choose(self, master: Master, node: Node, solution: Solution, flows: Flows) -> Name | None:
-        """The follow-on nearest to being made. Where all are whole and the LP is not, a duty."""
+        """The follow-on that is most in doubt. Where all are whole and the LP is not, a duty."""
         names = _of(flows, "follow-on", "rest") or _of(flows, "opens", "closes", "duty")
-        return max(names, key=lambda name: flows[name] % 1, default=None)
+        return min(names, key=lambda name: abs(flows[name] % 1 - 0.5), default=None)
 
     def _split(self, node: Node, name: Name, flow: float) -> list[Node]:
         if name not in self.terms:

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from dataclasses import replace
 
 import numpy as np
 
 from crewlab.model.problem import NOTHING
-from crewlab.search.master import Master
+from crewlab.search.master import Master, Solution
 from crewlab.search.proof import TOLERANCE, exceeds
 from crewlab.search.search import Relaxation, Search
 
@@ -43,7 +44,7 @@ def generate(
         )
         if solved and (solution.shortfall < max(1e-6, 10 * tolerance) or master.penalty > _MOST_PENALTY):
             return
-        if solved and exact and _is_infeasible(search, master, interior):  # step 8
+        if solved and exact and _phase_one(search, master, interior) is not None:  # step 8
             yield Relaxation(solution, math.inf, priced.prices)
             return
         if solved:
@@ -60,19 +61,24 @@ def generate(
         )
 
 
-def _is_infeasible(search: Search, master: Master, interior: float) -> bool:
-    """Phase one. With no objective every plan is worth 0, so a bound clearly above that proves that there is none."""
+def _phase_one(search: Search, master: Master, interior: float) -> Solution | None:
+    """With no objective every plan is worth 0, so a bound clearly above that proves that there is none. Returns the
+    LP's solution if so."""
     if master.problem.objective is NOTHING:
-        return False
+        return None
     trial = master.with_objective(NOTHING)
-    for solution, bound, _ in generate(search.part(trial.problem, 0), trial, interior, 0.0):
-        if bound > 1 and bound > solution.value / 2:
-            if master.problem is search.problem:  # the rows to blame are those that have a dual
-                weights = (solution.duals / trial.problem.scale)[len(trial.problem.legs) :]
-                rows = zip(trial.problem.rows, weights, strict=True)
-                search.conflict = [row for row, weight in rows if weight > 1e-3 * weights.max()]
-            return True
-    return False
+    rounds = generate(search.part(trial.problem, 0), trial, interior, 0.0)
+    return next((solution for solution, bound, _ in rounds if bound > max(1, solution.value / 2)), None)
+
+
+def _blame(search: Search, master: Master, interior: float) -> None:
+    """Narrow an infeasible LP's rows down to some that leave no plan together, each of them needed for that."""
+    rows = master.problem.rows
+    for row in rows if len(rows) > 1 else ():
+        others = tuple(other for other in search.conflict or rows if other is not row)
+        fewer = Master(replace(master.problem, rows=others), master.columns, master.solver, master.monitor)
+        if others and _phase_one(search, fewer, interior) is not None:
+            search.conflict = others
 
 
 def solve_root(search: Search) -> tuple[Master, Relaxation]:
@@ -89,6 +95,8 @@ def solve_root(search: Search) -> tuple[Master, Relaxation]:
         if proof.fault or search.monitor.remaining < half_time:  # leave time to find a plan
             break
     search.end_root()
+    if root.bound == math.inf:
+        _blame(search, master, interior)
     return master, root
 
 

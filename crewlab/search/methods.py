@@ -17,9 +17,9 @@ from crewlab.search.windows import improve
 
 
 def paper_branch_and_price(search: Search) -> None:
-    """The paper's steps 5 to 14 and nothing more: column generation and follow-on branching, depth first."""
+    """The paper's steps 5 to 14 and nothing more: column generation and follow-on branching."""
     master, _ = solve_root(search)
-    explore(search, master, FollowOnBrancher(search.problem.network), depth_first=True, enumerating=False)
+    explore(search, master, FollowOnBrancher(search.problem.network), plunging=True, enumerating=False)
 
 
 def generate_then_cut(search: Search) -> None:

@@ -35,7 +35,8 @@ class OwnPricer(Pricer):
 
     def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
         checkpoint()
-        found = self._columns(self.propose(prices.with_legs(prices.leg.copy())), prices.network)
+        # It gets a copy, which it may change to steer a heuristic.
+        found = self._columns(self.propose(prices.copy()), prices.network)
         found = found.without(prices.banned | prices.known)
         found = found[prices.reduced_costs(found) < IMPROVING] if len(found) else found
         return Priced(found, prices, -np.inf) if len(found) else super().price(prices, exact, checkpoint)

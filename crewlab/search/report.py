@@ -15,7 +15,7 @@ from crewlab.search.run import Run
 from crewlab.search.search import Search
 
 
-def _checked(run: Run, chosen: Columns, robust: bool) -> dict[str, Any]:
+def _checked(run: Run, chosen: Columns) -> dict[str, Any]:
     """A plan's figures, once the checker, which shares no code with the solver, agrees with them."""
     plan, options = chosen.to_plan(), run.options
     asked: dict[str, Any] = {"delay_model": options.delay_model, "objective": options.objective}
@@ -37,8 +37,6 @@ def _checked(run: Run, chosen: Columns, robust: bool) -> dict[str, Any]:
         and second.cost < chosen.cost.sum()
     ):
         differ -= {"cost"}
-        if not robust:  # the cheapest problem had no cause to mind who rides
-            figures["objective_value"], differ = second.objective_value, differ - {"objective_value"}
     if len(second.faults) or differ:
         found = [f"{name} {getattr(second, name)} against {figures[name]}" for name in sorted(differ)]
         found += map(str, second.faults.head(1).to_dict("records"))
@@ -78,7 +76,7 @@ def result_of(run: Run, epsilon: float | None, budget: float | None, searches: l
             figures["min_cost_bound"] = proof.proven
         if proof.incumbent is None:
             break
-        checked = _checked(run, proof.incumbent, robust)
+        checked = _checked(run, proof.incumbent)
         figures |= {} if robust else {"cheapest_plan": checked["plan"], "min_cost": proof.value}
         if search is searches[-1]:
             status = Status.FEASIBLE if stop else Status.OPTIMAL

@@ -70,6 +70,7 @@ class Run:
             self.objective = sum_of(network, options.objective, check) if options.objective else DELAY
             covering = cover_all(network, check)
             problem = Problem.cheapest(network, np.unique(covering.cover.indices), check)
+            problem = problem.minding_roles(self.objective)
             self.uncovered = uncovered_table(network, problem.legs)
             search = Search(Proof(problem, options.gap, not options.sampled), pricer, options, self.monitor)
             self.searches.append(search)
@@ -107,7 +108,7 @@ class Run:
         except Stopped as stopped:
             search.stop = None if proof.done else stopped.reason
         except SolverError as error:
-            if all(other.proof.incumbent is None for other in self.searches):
+            if not proof.done and all(other.proof.incumbent is None for other in self.searches):
                 raise
             search.stop = None if proof.done else StopReason.SOLVER_FAILED
             if (note := f"The search ended early: {error}.") not in self.notes:

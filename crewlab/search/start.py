@@ -49,6 +49,8 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     problem, network = search.problem, search.problem.network
     if not isinstance(earlier, Result) or "sample" in earlier.settings or network.rules.has_functions:
         return None
+    if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
+        return None
     if problem.name == "cheapest":
         return earlier.min_cost_bound if same_pairings(earlier, network.schedule, network.rules) else None
     if earlier.objective or search.options.objective or earlier.budget is None or problem.budget is None:

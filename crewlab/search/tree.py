@@ -6,29 +6,31 @@ import heapq
 import math
 from itertools import count
 
-import numpy as np
-
 from crewlab.errors import SolverError
 from crewlab.model.terms import OnePairing
 from crewlab.pricing.columns import Columns
-from crewlab.search.branching import WHOLE, FollowOnBrancher, Node
+from crewlab.search.branching import FollowOnBrancher, Node
 from crewlab.search.enumeration import settle
 from crewlab.search.generation import generate
 from crewlab.search.heuristics import best_of_the_likely
 from crewlab.search.master import Master
 from crewlab.search.search import Search
 
+_PLUNGE = 0.25
+
 
 def explore(
-    search: Search, master: Master, brancher: FollowOnBrancher, depth_first: bool, enumerating: bool
+    search: Search, master: Master, brancher: FollowOnBrancher, plunging: bool, enumerating: bool
 ) -> None:
-    """Best bound first, but depth first if asked or while there is no plan to prune with. If `enumerating`, it tries
-    to settle each node by an integer program."""
+    """Best bound first, but newest first while there is no plan to prune with. If `plunging`, it also goes on to a
+    node's child while that is in the better part of the gap. If `enumerating`, it tries to settle each node by an
+    integer program."""
     proof, ticket = search.proof, count()
     waiting: list[tuple[float, int, Node]] = [(proof.bound, 0, ())]
     closed = math.inf  # the least bound of the nodes that are settled
+    plunge = False
     while waiting and not proof.done:
-        if depth_first or proof.incumbent is None:  # step 13
+        if plunge or proof.incumbent is None:  # step 13
             bound, _, node = waiting.pop(min(range(len(waiting)), key=lambda place: waiting[place][1]))
             heapq.heapify(waiting)
         else:
@@ -40,10 +42,9 @@ def explore(
             if bound >= proof.cutoff:  # step 9
                 break
         else:
-            x = relaxation.solution.x
-            if np.abs(x - x.round()).max(initial=0) <= WHOLE:  # step 10
-                search.offer(master.columns[x > 0.5])
-            elif enumerating and search.nodes >= 16 and search.nodes.bit_count() == 1:
+            # Step 10, with rounding: the LP spends what is left of a budget on a sliver of some better plan.
+            search.offer(master.columns[relaxation.solution.x > 0.5])
+            if enumerating and bound < proof.cutoff and search.nodes >= 16 and search.nodes.bit_count() == 1:
                 best_of_the_likely(search, master, relaxation)
         if bound < proof.cutoff and node and enumerating:
             bound = max(bound, proof.rounded(settle(search, master, relaxation)))
@@ -56,6 +57,7 @@ def explore(
             heapq.heappush(waiting, (bound, -next(ticket), child))
         closed = closed if children else min(closed, bound)
         proof.raise_bound(min(closed, waiting[0][0] if waiting else math.inf))
+        plunge = plunging and bool(children) and bound - proof.bound < _PLUNGE * (proof.value - proof.bound)
         search.record("node", columns=len(master.columns), lp=relaxation.solution.value)
     if not proof.done:
         raise SolverError("the master problem's numbers are too far apart in size to settle a node")
