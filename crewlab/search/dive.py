@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from crewlab.search.search import Relaxation, Search
 
 _SHARE = 0.04  # of the legs left, fixed in one step
 _PATIENCE = 6
+_RETRIES = 3
 
 
 class _Depth(NamedTuple):
@@ -86,3 +88,23 @@ def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> No
     best_of_the_likely(last.part, last.master, last.relaxation, *seen)
     if last.part.proof.incumbent is not None:
         search.offer(last.plan + last.part.proof.incumbent)
+
+
+def dive_with_margins(lenient: Search, master: Master) -> None:
+    """A dive that ends past a soft row may need a change that no window holds. So dive again, with each row that
+    stays broken made ever stricter, until there is a legal plan."""
+    problem, plan = lenient.problem, lenient.proof.incumbent
+    for _ in range(_RETRIES):
+        if plan is None or lenient.leader.proof.incumbent is not None:
+            return
+        margins = [2 * row.excess(row.term.of(plan).sum()) for row in lenient.problem.rows]
+        rows = (
+            replace(row, rhs=row.rhs + row.sense * by) for row, by in zip(problem.rows, margins, strict=True)
+        )
+        stricter = lenient.part(problem := replace(problem, rows=tuple(rows)), lenient.proof.gap)
+        dive(
+            stricter,
+            *relax(stricter, master.columns, lenient.precision, 15),
+            lenient.options.tuning.last_legs,
+        )
+        lenient.offer(plan := stricter.proof.incumbent)

@@ -5,7 +5,7 @@ from __future__ import annotations
 from itertools import islice
 
 from crewlab.search.branching import FollowOnBrancher, StrongBrancher
-from crewlab.search.dive import dive
+from crewlab.search.dive import dive, dive_with_margins
 from crewlab.search.enumeration import listing, raise_by_cuts, settle
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import best_of_the_likely, with_soft_limits
@@ -69,7 +69,10 @@ def _dive_and_improve(search: Search, master: Master, root: Relaxation) -> None:
     dive(lenient, master, root, tuning.last_legs)
     windows = improve(lenient, master, root)
     # The windows' first gains are cheap. After them, the bound is as likely as the plan to be at fault.
-    if list(islice(windows, len(search.problem.legs) // tuning.window_legs)) and not search.proof.done:
+    tried = list(islice(windows, len(search.problem.legs) // tuning.window_legs))
+    if search.proof.incumbent is None:
+        dive_with_margins(lenient, master)
+    if tried and not search.proof.done:
         raise_by_cuts(search, master, root, lenient.proof.cutoff)
     list(windows)
 

@@ -9,6 +9,7 @@ from functools import partial
 
 import numpy as np
 
+from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Mask
 from crewlab.pricing.jit import on_two_cores
@@ -22,12 +23,15 @@ from crewlab.search.search import Relaxation, Search
 
 
 def _two_windows(
-    plan: Columns, master: Master, root: Relaxation, legs: int, rng: np.random.Generator
+    problem: Problem, plan: Columns, master: Master, root: Relaxation, legs: int, rng: np.random.Generator
 ) -> list[Mask]:
-    """Each window grows from two pairings that the root's prices call wasteful, to those with which the root's
-    LP would most like to swap legs."""
+    """Each window grows from two pairings that the root's prices call wasteful, or that add to a broken
+    constraint, to those with which the root's LP would most like to swap legs."""
     waste, x = root.prices.reduced_costs(plan), root.solution.x
     odds = np.maximum(waste, 0) + np.maximum(waste, 0).mean() / 2 + 1e-9
+    for row in (row for row, _ in problem.excesses(plan) if row.rule == "constraints"):
+        harm = np.maximum(-row.sense * row.term.of(plan), 0)
+        odds += harm * odds.sum() / (harm.sum() or 1.0)
     support = master.columns[x > 1e-3]
     shared = (plan.cover.T @ support.cover).tocsr()
     ties = ((shared * (x[x > 1e-3] / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
@@ -63,11 +67,11 @@ def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -
     return plan[free] if part.proof.incumbent is None else part.proof.incumbent
 
 
-def _press(proof: Proof, plan: Columns) -> None:
+def _press(proof: Proof, plan: Columns, factor: float) -> None:
     """Charge ever more for the soft rows that stay broken."""
     broken = [row for row, _ in proof.problem.excesses(plan)]
     rows = (
-        replace(row, excess_price=min(1.2 * row.excess_price, max(6400 * row.scale, row.excess_price)))
+        replace(row, excess_price=min(factor * row.excess_price, max(6400 * row.scale, row.excess_price)))
         if row in broken
         else row
         for row in proof.problem.rows
@@ -84,7 +88,7 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
     while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
         search.monitor.check()
         plan, before = proof.incumbent, proof.value
-        windows = _two_windows(plan, master, root, legs, rng)
+        windows = _two_windows(proof.problem, plan, master, root, legs, rng)
         answers = on_two_cores(
             partial(_solve_window, search, master.columns, plan), windows, search.pricer.shareable
         )
@@ -92,7 +96,7 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
         failures = 0 if proof.value < before - 1e-6 else failures + 1
-        _press(proof, proof.incumbent)
+        _press(proof, proof.incumbent, 2.0 if search.leader.proof.incumbent is None else 1.2)
         if failures > 1.5 * whole / legs:
             legs, failures = legs * 3 // 2 + 1, 0
         yield
