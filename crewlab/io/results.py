@@ -79,6 +79,7 @@ def summary(result: Result) -> dict[str, Any]:
     return {
         "format_version": FORMAT_VERSION,
         **{name: getattr(result, name) for name in FIGURES},
+        "min_cost_gap": result.min_cost_gap,
         **own_sums(result),
         "legs": len(result.schedule),
         "uncovered": result.uncovered["leg"].tolist(),

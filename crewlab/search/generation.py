@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from crewlab.model.problem import NOTHING
-from crewlab.search.master import Master, Solution
+from crewlab.search.master import Master
 from crewlab.search.proof import TOLERANCE, exceeds
 from crewlab.search.search import Relaxation, Search
 
@@ -32,43 +32,36 @@ def generate(
             best = Relaxation(solution, bound, priced.prices)
         yield best._replace(solution=solution)
         search.iterations += 1
-        search.record(
-            "iteration", iteration=search.iterations, columns=len(master.columns), lp=solution.value
-        )
+        progress = {"iteration": search.iterations, "columns": len(master.columns), "lp": solution.value}
+        search.record("iteration", **progress)
 
         new = priced.columns.without(priced.prices.known)
         gap = (solution.value - max(best.bound, known)) / max(solution.value, 1.0)
         crawling = gap <= 4 * interior and before - solution.value < interior / 4 * solution.value
-        solved = (
-            gap <= max(interior, TOLERANCE / 10) or crawling or not (len(new) or tolerance > interior / 4)
-        )
+        exhausted = not len(new) and tolerance <= interior / 4
+        solved = gap <= max(interior, TOLERANCE / 10) or crawling or exhausted
         if solved and (solution.shortfall < max(1e-6, 10 * tolerance) or master.penalty > _MOST_PENALTY):
             return
-        if solved and exact and _phase_one(search, master, interior) is not None:  # step 8
+        if solved and exact and _is_infeasible(search, master, interior):  # step 8
             yield Relaxation(solution, math.inf, priced.prices)
             return
         if solved:
             master.raise_penalty()
         elif len(new):  # step 7
-            stale = search.pricer.stale(
-                master.reduced_costs(solution.duals), len(master.problem.legs), search.iterations
-            )
+            reduced_costs = master.reduced_costs(solution.duals)
+            stale = search.pricer.stale(reduced_costs, len(master.problem.legs), search.iterations)
             master.drop(stale & (solution.x < 1e-2 if interior else solution.x <= 0))
             search.generated += master.add(new)
-        before, tolerance = (
-            solution.value,
-            min(tolerance if len(new) else tolerance / 10, max(gap / 10, interior / 4)),
-        )
+        before = solution.value
+        tolerance = min(tolerance if len(new) else tolerance / 10, max(gap / 10, interior / 4))
 
 
-def _phase_one(search: Search, master: Master, interior: float) -> Solution | None:
-    """With no objective every plan is worth 0, so a bound clearly above that proves that there is none. Returns the
-    LP's solution if so."""
+def _is_infeasible(search: Search, master: Master, interior: float) -> bool:
+    """Phase one. With no objective every plan is worth 0, so a bound clearly above that proves that there is none."""
     if master.problem.objective is NOTHING:
-        return None
+        return False
     trial = master.with_objective(NOTHING)
-    rounds = generate(search.part(trial.problem, 0), trial, interior, 0.0)
-    return next((solution for solution, bound, _ in rounds if bound > max(1, solution.value / 2)), None)
+    return any(bound > 1 for _, bound, _ in generate(search.part(trial.problem, 0), trial, interior, 0.0))
 
 
 def _blame(search: Search, master: Master, interior: float) -> None:
@@ -77,7 +70,7 @@ def _blame(search: Search, master: Master, interior: float) -> None:
     for row in rows if len(rows) > 1 else ():
         others = tuple(other for other in search.conflict or rows if other is not row)
         fewer = Master(replace(master.problem, rows=others), master.columns, master.solver, master.monitor)
-        if others and _phase_one(search, fewer, interior) is not None:
+        if others and _is_infeasible(search, fewer, interior):
             search.conflict = others
 
 
@@ -106,7 +99,5 @@ def _charged(master: Master, root: Relaxation) -> float:
     if x.sum() > problem.most_pairings:
         return math.inf
     met = np.append(problem.cover.of(master.columns) @ x, problem.side(master.columns) @ x)
-    return float(
-        problem.objective.of(master.columns) @ x
-        + master.penalty * problem.scale @ np.maximum(problem.rhs - met, 0)
-    )
+    fines = master.penalty * problem.scale @ np.maximum(problem.rhs - met, 0)
+    return float(problem.objective.of(master.columns) @ x + fines)

@@ -74,14 +74,12 @@ class Proof:
     def raise_bound(self, bound: float) -> None:
         if self.fault is None:
             self.bound = max(self.bound, self.rounded(bound))
-            self.face(self.value, "a legal plan")
+            self.face(self.value)
 
-    def face(self, value: float, witness: str) -> None:
-        """Hold the bound against something that it cannot pass."""
+    def face(self, value: float) -> None:
+        """Hold the bound against a legal plan's value."""
         if self.binding and exceeds(self.bound, value):
-            self.withdraw(
-                f"the {self.problem.name} problem's lower bound of {self.bound:,.2f} is above {witness} at {value:,.2f}"
-            )
+            self.withdraw(f"the lower bound of {self.bound:,.2f} is above a legal plan at {value:,.2f}")
         self.bound = min(self.bound, self.value)
 
     def withdraw(self, fault: str) -> None:
@@ -103,5 +101,5 @@ class Proof:
         if value >= self.value - 1e-9 and not (cheaper and value <= self.value + 1e-9):
             return False
         self.incumbent, self.value = plan, value
-        self.face(value, "a legal plan")
+        self.face(value)
         return True

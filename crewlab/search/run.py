@@ -132,7 +132,7 @@ class Run:
         """Hold the cheapest plan's bound against every plan found. One false bound withdraws all of them."""
         for plan in (search.proof.incumbent for search in self.searches):
             if plan is not None:
-                self.searches[0].proof.face(float(plan.cost.sum()), "a legal plan")
+                self.searches[0].proof.face(float(plan.cost.sum()))
         fault = next((search.proof.fault for search in self.searches if search.proof.fault), None)
         for search in self.searches if fault else ():
             search.proof.withdraw(fault or "")
