@@ -56,10 +56,11 @@ def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, 
         if budget is not None:
             searches.append(robust := run.robust(budget))
             feed(robust, asked.start)
-            if cheapest.proof.bound == math.inf or exceeds(cheapest.proof.bound, budget):
-                robust.conflict = (
-                    robust.problem.rows if cheapest.proof.bound < math.inf else cheapest.conflict
-                )
+            if exceeds(
+                cheapest.proof.bound, budget
+            ):  # the budget is to blame, unless there is no plan at all
+                blameless = cheapest.proof.bound == math.inf
+                robust.conflict = (cheapest.conflict or cheapest.problem.rows) if blameless else ()
                 robust.proof.raise_bound(math.inf)
             run.solve(robust)
         return result_of(run, epsilon, budget, searches)

@@ -14,9 +14,8 @@ class _Console(logging.Handler):
             if handler.level <= record.levelno
         ]
         if not any(getattr(handler, "stream", None) in (sys.stdout, sys.stderr) for handler in others):
-            stream = (
-                sys.stdout if "ipykernel" in sys.modules else sys.stderr
-            )  # Jupyter paints stderr as an error
+            # Jupyter paints stderr as an error. A sweep imports ipykernel too, so ask the stream.
+            stream = sys.stdout if type(sys.stdout).__module__.startswith("ipykernel") else sys.stderr
             print(self.format(record), file=stream, flush=True)
 
 

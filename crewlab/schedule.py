@@ -80,6 +80,12 @@ class Schedule:
         """Minutes since 1970 UTC."""
         return to_minutes(self.legs["arrival"])
 
+    def same_as(self, other: Schedule) -> bool:
+        """Whether it has the same legs, clocks and period."""
+        same_legs = self.ids == other.ids and bool((self.legs == other.legs).all(axis=None))
+        same_clocks = all(self.zone(airport) == other.zone(airport) for airport in self.airports)
+        return same_legs and same_clocks and self.period == other.period
+
     def zone(self, airport: str) -> str:
         return self.zones.get(airport, "UTC")
 

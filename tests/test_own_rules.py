@@ -13,6 +13,12 @@ from tunings import TUNINGS
 
 import crewlab
 from crewlab import Constraint, InputError, Objective
+from crewlab.parts import Columns
+from crewlab.search.dive import dive_with_margins
+from crewlab.search.generation import solve_root
+from crewlab.search.heuristics import with_soft_limits
+from crewlab.search.run import Run
+from crewlab.settings import SearchOptions
 from crewlab.starter import home
 
 CLOSE = 1e-5
@@ -236,6 +242,23 @@ def test_addends_and_budgets_at_the_ends_of_floating_point_do_no_harm(small):
 def test_a_limit_that_no_sum_of_the_addends_meets_is_named(small):
     half = Constraint("doubled pairings", pairings=2, at_least=41, at_most=41)
     assert "41 doubled pairings" in small.solve(rules={"constraints": half}, progress=False).cause
+
+
+def test_a_dive_that_ends_past_a_constraint_is_tried_again_with_a_margin(small):
+    run = Run(
+        small.schedule,
+        small.rules.replace(constraints=changes(at_most=3)),
+        None,
+        SearchOptions(progress=False),
+    )
+    search = run.begin()
+    master, root = solve_root(search)
+    search.proof.incumbent, search.proof.value = None, np.inf
+    lenient = with_soft_limits(search, root)
+    lenient.offer(Columns.of(search.problem.network, small.solve(progress=False).plan.pairings))
+    assert lenient.proof.incumbent is not None and search.proof.incumbent is None
+    dive_with_margins(lenient, master)
+    assert crewlab.evaluate(search.proof.incumbent.to_plan(), run.rules).legal
 
 
 def test_a_plan_may_need_more_pairings_than_there_are_legs(small):

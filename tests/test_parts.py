@@ -12,7 +12,7 @@ import pytest
 
 import crewlab
 from crewlab import InputError, Pairing, Step
-from crewlab.parts import Pricer
+from crewlab.parts import Master, Network, Pricer, Problem
 from crewlab.starter import home
 
 
@@ -83,6 +83,20 @@ def test_a_pricer_that_returns_something_illegal_is_told_why(small):
     ]:
         with pytest.raises(InputError, match=message):
             small.solve(pricing=lambda prices, answer=answer: answer, progress=False)
+
+
+def test_columns_of_another_network_are_measured_again_or_refused(small):
+    problem = Problem.cheapest(Network(small.schedule, small.rules, small.scenarios))
+    master, blind = Master(problem), crewlab.list_pairings(small.schedule, small.rules).columns
+    master.add(blind)
+    assert (
+        master.columns.delay.tolist()
+        == crewlab.list_pairings(small.schedule, small.rules, small.scenarios).delay.tolist()
+    )
+    other = crewlab.list_pairings(small.schedule, small.rules.replace(max_turn=120, max_duties=1)).columns
+    for use in (master.add, master.prices(master.solve().duals).reduced_costs):
+        with pytest.raises(InputError, match="another schedule or other rules"):
+            use(other)
 
 
 def test_the_papers_method_branches_on_follow_ons_and_uses_nothing_else(small, best, monkeypatch):

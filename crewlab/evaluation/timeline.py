@@ -115,7 +115,7 @@ def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
 
 
 def to_times(minutes: ArrayLike) -> pd.DatetimeIndex:
-    return pd.to_datetime(60 * np.asarray(minutes, dtype=np.int64), unit="s", utc=True)
+    return pd.to_datetime(60 * np.asarray(minutes, dtype=np.int64), unit="s", utc=True).as_unit("us")
 
 
 def _duty(flights: list[Flight], rules: Rules) -> Duty:

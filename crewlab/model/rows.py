@@ -32,9 +32,8 @@ class Cover:
         return cover if len(self.legs) == cover.shape[0] else cover[self.legs]
 
     def charge(self, prices: Prices, duals: Floats) -> None:
-        if (
-            prices.network.limits.deadheads
-        ):  # a leg that needs no crew is better ridden, so rule out operating it
+        # A leg that needs no crew is better ridden, so rule out operating it.
+        if prices.network.limits.deadheads:
             prices.leg[:] = -1e4
         prices.leg[self.legs] = duals
 
@@ -52,7 +51,7 @@ class Cuts(Protocol):
 class Row:
     """A term's sum over the plan is `AT_LEAST` or `AT_MOST` `rhs`, or else pays `excess_price` for each unit.
 
-    `family` and `index` place it in the Pyomo model. `rule` and `name` name it for people. LPs multiply it by
+    `family` and `index` place it in the Pyomo model. `rule` and `name` are for people. LPs multiply it by
     `scale`, a power of two, to bring its coefficients near 1.
     """
 
@@ -77,16 +76,14 @@ class Row:
     @property
     def needs(self) -> float:
         """The most pairings of a plan that can each be there for this row's sake alone."""
-        helping = (
-            self.sense * np.nan_to_num(self.term.addends, nan=1.0) if isinstance(self.term, Sum) else np.nan
-        )
+        if not isinstance(self.term, Sum):
+            return math.inf
+        helping = self.sense * np.nan_to_num(self.term.addends, nan=1.0)
         if np.all(helping <= 0):
             return 0
         if not np.all(helping >= 0):
             return math.inf  # what one pairing adds, another may take away
-        most = float(max(self.sense * self.rhs, 0)) / float(
-            np.min(helping, initial=math.inf, where=helping > 0)
-        )
+        most = float(max(self.sense * self.rhs, 0)) / float(helping[helping > 0].min())
         return math.ceil(most) if most < 1e9 else math.inf
 
     def excess(self, total: float) -> float:
@@ -131,9 +128,8 @@ def constraint_rows(network: Network, constraint: Constraint, checkpoint: Checkp
     term, label = sum_of(network, constraint, checkpoint), constraint.label
     largest = float(np.abs(term.addends).max()) or 1.0
     scale = 2.0 ** -round(math.log2(largest))
-    for family, sense, limit in zip(
-        ("at_least", "at_most"), (AT_LEAST, AT_MOST), constraint.limits, strict=True
-    ):
+    low, high = constraint.limits
+    for family, sense, limit in (("at_least", AT_LEAST, low), ("at_most", AT_MOST, high)):
         if math.isfinite(limit):
             # The allowance for rounding is part of the row, so that bounds hold for every plan that is accepted.
             rhs = limit - sense * 1e-9 * max(abs(limit), min(largest, 1))

@@ -53,6 +53,11 @@ class Columns:
         codes = np.frombuffer(b"".join(keys), np.int64)
         return cls(network, codes.reshape(-1, network.limits.max_duties).copy())
 
+    def on(self, network: Network) -> Columns:
+        """The same pairings with the delays of this network."""
+        network.check_fits(self.network)
+        return self if network is self.network else Columns(network, self._codes)
+
     def __len__(self) -> int:
         return len(self._codes)
 
@@ -70,6 +75,7 @@ class Columns:
         return part
 
     def __add__(self, other: Columns) -> Columns:
+        other = other.on(self.network)
         measured = (np.append(self.cost, other.cost), np.append(self.delay, other.delay))
         both = Columns(self.network, np.concatenate([self._codes, other._codes]), measured)
         if "cover" in vars(self) and len(self) > 200 + len(other):

@@ -10,6 +10,7 @@ import numpy as np
 
 from crewlab.constraints import extra_costs
 from crewlab.delays.rotations import aircraft_delays
+from crewlab.errors import InputError
 from crewlab.options import checked
 from crewlab.pricing.duties import Duties, Listed, list_duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of
@@ -123,6 +124,16 @@ class Network:
         rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, limits.hotel_cost]
         rates += [limits.deadhead_credit if limits.deadheads else 0, np.nan if self.rules.pairing_rule else 0]
         return np.unique(np.append(rates, extra[extra % 1 > 0]))
+
+    def check_fits(self, other: Network) -> None:
+        """Refuse columns of a network that has other pairings, since they would be misread."""
+        if other is self:
+            return
+        ours, theirs = (vars(net.rules) | {"base_limits": None, "constraints": None} for net in (self, other))
+        if ours != theirs or not self.schedule.same_as(other.schedule):
+            raise InputError(
+                "these columns are of another schedule or other rules; take their .pairings instead"
+            )
 
     def listed(self, numbers: Ints) -> Listed:
         duties, group = self.duties, self.duties.group[numbers]

@@ -140,6 +140,7 @@ class Prices:
         ]
 
         def scan(columns: Columns) -> Floats:
+            network.check_fits(columns.network)
             values = np.empty((len(groups), len(columns)))
             for out, (bases, charges) in zip(values, groups, strict=True):
                 pairings = (columns._codes, columns.cost)

@@ -15,12 +15,12 @@ from crewlab.schedule import Schedule
 
 def times(schedule: Schedule, minutes: Ints) -> pd.DatetimeIndex:
     """UTC times, from minutes since the first departure."""
-    return pd.to_datetime(60 * (schedule.departures[0] + minutes), unit="s", utc=True)
+    return pd.to_datetime(60 * (schedule.departures[0] + minutes), unit="s", utc=True).as_unit("us")
 
 
 def _clocks(schedule: Schedule, airports: Any, minutes: Ints) -> Ints:
     clock = np.empty(len(minutes), np.int64)
-    codes, names = pd.factorize(airports)
+    codes, names = pd.factorize(pd.Series(airports))
     for code, airport in enumerate(names):
         clock[codes == code] = local_clock(schedule, airport, minutes[codes == code])
     return clock

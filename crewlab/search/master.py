@@ -49,13 +49,18 @@ class Master:
     ) -> None:
         self.problem = self._root = problem
         self.solver, self.monitor, self.penalty = solver, monitor or Monitor(), PENALTY
-        self.columns = Columns(problem.network) if columns is None else columns.without(problem.taken)
+        self.columns = (
+            Columns(problem.network)
+            if columns is None
+            else columns.on(problem.network).without(problem.taken)
+        )
         self._simplex: Simplex | None = None
         self._real = np.empty(0, bool)  # which of the simplex's columns are pairings, not shortfalls
         self._still_feasible = False
 
     def add(self, columns: Columns) -> int:
         """Take in those of these pairings that are new, and say how many they are."""
+        columns = columns.on(self.problem.network)
         new = columns.without(self.problem.taken.union(self.columns.keys)) if len(columns) else columns
         if len(new):
             self.columns += new

@@ -20,7 +20,7 @@ from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
 from crewlab.search.monitor import Monitor
-from crewlab.search.start import same_network, same_pairings
+from crewlab.search.start import same_network
 from crewlab.settings import SearchOptions
 
 
@@ -45,11 +45,7 @@ class OwnPricer(Pricer):
     def _columns(answer: Any, network: Network) -> Columns:
         answer = answer.columns if isinstance(answer, Priced) else answer
         if isinstance(answer, Columns):
-            if answer.network is network:
-                return answer
-            if not same_pairings(answer.network, network.schedule, network.rules):
-                raise InputError("the pricer gave columns of another schedule or other rules")
-            answer = answer.pairings
+            return answer.on(network)
         pairings = list(answer) if isinstance(answer, Iterable) else [answer]
         for other in (one for one in pairings if not isinstance(one, Pairing)):
             raise InputError(f"a pricer must return Columns or a list of Pairing, not {type(other).__name__}")

@@ -49,7 +49,7 @@ def _checked(run: Run, chosen: Columns) -> dict[str, Any]:
 
 
 def _cause(run: Run, search: Search) -> str:
-    """The rows to blame: those that the root's proof rests on or, if it took more than that, all of them."""
+    """The rows to blame: those that leave the root's LP no solution or, if it took more to prove, all."""
     rows = groupby(search.conflict or search.problem.rows, lambda row: row.rule)
     limits = "; and ".join(f"{rule}: {' and '.join(row.name for row in group)}" for rule, group in rows)
     where = " in this sample of the pool" if run.options.sampled else ""

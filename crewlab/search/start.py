@@ -15,18 +15,15 @@ from crewlab.schedule import Schedule
 from crewlab.search.search import Search
 
 
-def same_pairings(earlier: Network | Result, schedule: Schedule, rules: Rules) -> bool:
-    old = earlier.schedule
-    same_clocks = all(old.zone(airport) == schedule.zone(airport) for airport in schedule.airports)
-    same_legs = old.ids == schedule.ids and bool((old.legs == schedule.legs).all(axis=None))
-    return same_legs and same_clocks and old.period == schedule.period and earlier.rules == rules
+def _same_plans(earlier: Network | Result, schedule: Schedule, rules: Rules) -> bool:
+    return earlier.schedule.same_as(schedule) and earlier.rules == rules
 
 
 def same_network(
     earlier: Network | Result, schedule: Schedule, rules: Rules, scenarios: Scenarios | None, delay_model: str
 ) -> bool:
     """Whether the same pairings are legal as before, at the same costs and, given scenarios, the same delays."""
-    if not same_pairings(earlier, schedule, rules):
+    if not _same_plans(earlier, schedule, rules):
         return False
     if scenarios is None or earlier.scenarios is None:
         return scenarios is None
@@ -52,7 +49,7 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
     if problem.name == "cheapest":
-        return earlier.min_cost_bound if same_pairings(earlier, network.schedule, network.rules) else None
+        return earlier.min_cost_bound if _same_plans(earlier, network.schedule, network.rules) else None
     if earlier.objective or search.options.objective or earlier.budget is None or problem.budget is None:
         return None
     same = same_network(earlier, network.schedule, network.rules, network.scenarios, network.delay_model)

@@ -88,7 +88,7 @@ def test_a_search_cut_short_is_never_called_optimal(study, front):
         experiments.simulation_table(simulation, stopped),
         experiments.plans_table(cut_short(point)),
     ):
-        assert (table.frame == "time limit").sum(axis=None) == 1
+        assert (table.frame == "time limit").to_numpy().sum() == 1
         assert "A time limit or an interruption ended" in table.note
     assert "time limit" not in repr(experiments.frontier_table(front, study.scenarios))
 
