@@ -95,7 +95,7 @@ def test_gurobis_size_limit_names_the_way_out(robust):
 @pytest.mark.parametrize("path", TUNINGS)
 @pytest.mark.parametrize("reason", ["time_limit", "interrupted"])
 def test_a_stop_at_any_point_leaves_a_legal_plan_and_a_true_bound(shuttle, monkeypatch, path, reason):
-    check, statuses = Monitor.check, []
+    check, statuses, handler = Monitor.check, [], signal.getsignal(signal.SIGINT)
     for allowed in (0, 3, 12, 40, 90, 200, 400)[reason == "interrupted" :: 2]:
         calls = iter(range(allowed, -(10**9), -1))
 
@@ -117,7 +117,7 @@ def test_a_stop_at_any_point_leaves_a_legal_plan_and_a_true_bound(shuttle, monke
             assert result.cost <= result.budget + 1e-6
             assert result.bound <= LEAST_DELAY[0.01] + 1e-6
     assert "feasible" in statuses
-    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    assert signal.getsignal(signal.SIGINT) is handler
 
 
 def test_the_log_and_the_progress_lines_end_at_the_answer(shuttle, capsys):
