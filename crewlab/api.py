@@ -56,11 +56,10 @@ def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, 
         if budget is not None:
             searches.append(robust := run.robust(budget))
             feed(robust, asked.start)
-            if exceeds(
-                cheapest.proof.bound, budget
-            ):  # the budget is to blame, unless there is no plan at all
-                blameless = cheapest.proof.bound == math.inf
-                robust.conflict = (cheapest.conflict or cheapest.problem.rows) if blameless else ()
+            if exceeds(cheapest.proof.bound, budget):
+                # With no plan at any cost, the budget is not to blame.
+                if cheapest.proof.bound == math.inf:
+                    robust.conflict = cheapest.conflict or cheapest.problem.rows
                 robust.proof.raise_bound(math.inf)
             run.solve(robust)
         return result_of(run, epsilon, budget, searches)

@@ -225,10 +225,10 @@ class Rules:
         return self.preset("paper", **vars(self) | changes)
 
     @property
-    def has_functions(self) -> bool:
-        """Whether any rule is code, which may have changed behind the same name."""
+    def functions(self) -> list[TableFunction]:
+        """The rules that are code, which may have changed behind the same name."""
         addends = (addend for constraint in self.constraints for addend in vars(constraint).values())
-        return any(map(callable, (self.duty_rule, self.pairing_rule, *addends)))
+        return [rule for rule in (self.duty_rule, self.pairing_rule, *addends) if callable(rule)]
 
     def check_base(self, who: str, base: str | None) -> None:
         if base is not None and base not in self.bases:

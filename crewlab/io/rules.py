@@ -51,8 +51,7 @@ def read_toml(path: str | Path) -> dict[str, Any]:
 
 def _rules(values: Mapping[str, Any]) -> Rules:
     rules = Rules.from_dict(values)
-    addends = [addend for constraint in rules.constraints for addend in vars(constraint).values()]
-    for named in (rules.duty_rule, rules.pairing_rule, *addends):
+    for named in rules.functions:
         if isinstance(named, UnsavedRule) and not any(named is value for value in values.values()):
             raise InputError(
                 f"{named.key} takes a Python function; set it with rules.replace({named.key}=...)"

@@ -85,9 +85,8 @@ class Uses:
         for members, parts in ((self.duties, "duties"), (self.rests, "rests")):
             if len(members):
                 pairing, part = getattr(columns, parts)
-                held = (
-                    members.take(np.searchsorted(members, part), mode="clip") == part
-                )  # np.isin is far slower
+                # np.isin is far slower.
+                held = members.take(np.searchsorted(members, part), mode="clip") == part
                 counts += np.bincount(pairing[held], minlength=len(columns))
         return counts
 
@@ -150,11 +149,10 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         minutes = minutes % schedule.period if schedule.period else minutes
         weights = links("connections", before, after, minutes, flights.next_slack)
         order = np.argsort(names := before << 32 | after)
+        names, weights = names[order], weights[order]
         for one, other in zip(legs.T, legs.T[1:], strict=False):
             held = other >= 0
-            duty[held] += weights[
-                order[np.searchsorted(names[order], one[held].astype(np.int64) << 32 | other[held])]
-            ]
+            duty[held] += weights[np.searchsorted(names, one[held].astype(np.int64) << 32 | other[held])]
     if total.rests is not None:
         before, slot = expand(flights.rest_from, flights.rest_to)
         minutes = flights.board_time[slot] - flights.arrival[before] - rules.brief - rules.debrief

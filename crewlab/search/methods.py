@@ -17,7 +17,7 @@ from crewlab.search.windows import improve
 
 
 def paper_branch_and_price(search: Search) -> None:
-    """The paper's steps 5 to 14 and nothing more: column generation and follow-on branching."""
+    """The paper's steps 5 to 14: column generation and follow-on branching, with no enumeration, cuts or dive."""
     master, _ = solve_root(search)
     explore(search, master, FollowOnBrancher(search.problem.network), plunging=True, enumerating=False)
 

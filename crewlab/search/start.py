@@ -44,7 +44,7 @@ def _legal_columns(network: Network, plan: Plan) -> Columns:
 def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     """The earlier bound, if it was proven for this very problem."""
     problem, network = search.problem, search.problem.network
-    if not isinstance(earlier, Result) or "sample" in earlier.settings or network.rules.has_functions:
+    if not isinstance(earlier, Result) or "sample" in earlier.settings or network.rules.functions:
         return None
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
