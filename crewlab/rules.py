@@ -20,6 +20,7 @@ from crewlab.options import (
     About,
     Expect,
     Flag,
+    Text,
     between,
     declared,
     list_of,
@@ -33,10 +34,8 @@ from crewlab.schedule import WEEK, Schedule
 __all__ = ["WEEK", "DutyRule", "Rules", "UnsavedRule"]
 
 DutyRule = TableFunction
-_SAVED_ONLY_IF_SET = (
-    "pairing_rule",
-    "constraints",
-)  # so that other rules are saved as format 1 first had them
+# So that other rules are saved as format 1 first had them.
+_SAVED_ONLY_IF_SET = ("aircraft_change_cost", "fleets", "night_stops", "pairing_rule", "constraints")
 
 
 def _then(kind: Any, *steps: Callable[[Any], Any]) -> Any:
@@ -92,6 +91,10 @@ def _constraints(given: Any) -> Any:
     return [Constraint.from_dict(one) if isinstance(one, Mapping) else one for one in listed]
 
 
+def _none_if_empty(given: Any, validate: Callable[[Any], tuple[str, ...]]) -> tuple[str, ...]:
+    return () if isinstance(given, list | tuple) and not given else validate(given)
+
+
 def _int_if_whole(value: float) -> float:
     return value if value % 1 else int(value)
 
@@ -106,6 +109,9 @@ _BASE_LIMITS = _table(
 _TURNS = _table("min_turn_at", Airport, _WHOLE, '{"HNL": 30}')
 _FDP = _table("max_fdp", _BAND, _then(list_of(_WHOLE, "[780, 720]"), _never_rising), '{"06:00": [780, 720]}')
 _FLYING = _table("max_flying_by_report", _BAND, _WHOLE, '{"05:00": 540, "20:00": 480}')
+_TAILS = _then(list_of(Text, '["N475HA", "N2*"]', single=True), tuple)
+_TAILS_OR_NONE = Annotated[_TAILS, WrapValidator(_none_if_empty)]
+_FLEETS = _table("fleets", Text, _TAILS, '{"A320": ["N2*", "N3*"]}')
 _FUNCTION = _liftable(Annotated[TableFunction, Expect("a Python function of a table")])
 _CONSTRAINTS = Annotated[
     tuple[InstanceOf[Constraint], ...], BeforeValidator(_constraints), About("a list of Constraint")
@@ -140,7 +146,18 @@ class Rules:
     duty_rig: float = option(0.5, "A duty is paid at least this share of its length.", _FRACTION)
     trip_rig: float = option(0.25, "A pairing is paid at least this share of its time away.", _FRACTION)
     hotel_cost: float = option(0, "The cost of each rest.", _COST)
-    aircraft_turn: int = option(30, "An aircraft's shortest turn. It concerns delay, not legality.", _WHOLE)
+    aircraft_change_cost: float = option(0, "The cost of each change of aircraft inside a duty.", _COST)
+    aircraft_turn: int = option(
+        30, "An aircraft's shortest turn. It concerns delay, and the new turns of re-routing.", _WHOLE
+    )
+    fleets: Mapping[str, Sequence[str]] = option(
+        {},
+        "The tails of each fleet, where * stands for any text. Re-routing swaps aircraft within a fleet alone.",
+        _FLEETS,
+    )
+    night_stops: Sequence[str] = option(
+        (), 'The tails that re-routing holds to their planned night stops; "*" holds all.', _TAILS_OR_NONE
+    )
     max_flying: int | None = option(None, "The most operated block time in a duty.", _LIMIT)
     max_legs: int | None = option(None, "The most legs in a duty, deadheads included.", _LIMIT)
     max_away: int | None = option(None, "The longest pairing, from first report to last release.", _LIMIT)
@@ -252,8 +269,9 @@ class Rules:
                 if airport not in schedule.airports:
                     nearest = hint(airport, schedule.airports)
                     raise InputError(f"{key} names {airport}, which no flight touches; {nearest}")
-        if self.aircraft_change_turn and not (schedule.legs["tail"] != "").any():
-            raise InputError("aircraft_change_turn needs to know the aircraft, but the schedule has no tails")
+        for key in ("aircraft_change_turn", "aircraft_change_cost"):
+            if getattr(self, key) and not schedule.has_tails:
+                raise InputError(f"{key} needs to know the aircraft, but the schedule has no tails")
         for base in self.bases:
             if (self.max_fdp or self.max_flying_by_report) and base not in schedule.zones:
                 raise InputError(

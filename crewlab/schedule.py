@@ -80,6 +80,10 @@ class Schedule:
         """Minutes since 1970 UTC."""
         return to_minutes(self.legs["arrival"])
 
+    @cached_property
+    def has_tails(self) -> bool:
+        return bool((self.legs["tail"] != "").any())
+
     def same_as(self, other: Schedule) -> bool:
         """Whether it has the same legs, clocks and period."""
         same_legs = self.ids == other.ids and bool((self.legs == other.legs).all(axis=None))

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from crewlab.plan import Plan
     from crewlab.result import Result
 
-DelayModel = Literal["crew", "aircraft"]
+DelayModel = Literal["crew", "aircraft", "network"]
 AMOUNT = between(float, 0, math.inf)
 SEED = between(int, 0, 2 * 10**9)
 _COUNT = between(int, 1, math.inf)
@@ -77,7 +77,8 @@ class SearchOptions:
     )
     delay_model: str = option(
         "crew",
-        "crew takes aircraft to be always ready. aircraft counts what crews add to their delay.",
+        "crew takes aircraft to be always ready. aircraft counts what crews add to their delay. network also counts "
+        "rests, and follows each delay down the aircraft's rotation.",
         DelayModel,
         "",
     )

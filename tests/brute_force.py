@@ -69,8 +69,9 @@ class BruteForce:
         delays = np.zeros((len(table), 1)) if scenarios is None else scenarios.matrix(schedule)
         self.iad = dict(zip(schedule.ids, delays, strict=True))
         self.aircraft = {
-            leg.id: self._aircraft_delay(leg) if delay_model == "aircraft" else 0 for leg in self.legs
+            leg.id: self._aircraft_delay(leg) if delay_model != "crew" else 0 for leg in self.legs
         }
+        self.network, self._waits = delay_model == "network", {}
         self._clocks, self._duties, self._robust, self.columns, self._visits = {}, {}, {}, [], 0
         self._sequences = [sequence for leg in self.legs for sequence in self._extend((leg,))]
         self._extra = self._own_costs()
@@ -234,7 +235,14 @@ class BruteForce:
         cost = max(sum(d.pay for d in duties), rules.trip_rig * (duties[-1].release - duties[0].report))
         cost += rules.hotel_cost * (len(duties) - 1) + sum(duty.extra for duty in duties)
         covers = frozenset(step.leg for duty in steps for step in duty if not step.deadhead)
-        return Column(base, steps, covers, float(cost), sum(duty.delay for duty in duties), duties)
+        turns = [pair for duty in duties for pair in pairwise(duty.legs)]
+        cost += rules.aircraft_change_cost * sum(self._changes(*pair) for pair in turns)
+        delay = sum(duty.delay for duty in duties)
+        if self.network:
+            rest = rules.debrief + rules.min_rest + rules.brief
+            delay = sum(self._waiting(a, b, self._min_turn(a, b)) for a, b in turns)
+            delay += sum(self._waiting(a.legs[-1], b.legs[0], rest) for a, b in pairwise(duties))
+        return Column(base, steps, covers, float(cost), delay, duties)
 
     # A researcher's own rules and sums
 
@@ -335,6 +343,25 @@ class BruteForce:
         before = earlier[-1]
         late = np.maximum(self._aircraft_delay(self._shifted(before, -before.shift)) + self.iad[before.id], 0)
         return np.maximum(late - max(leg.departure - before.arrival - self.rules.aircraft_turn, 0), 0)
+
+    def _waiting(self, a, b, needed):
+        """What a crew that goes from `a` to `b` adds to `b` and to all that its aircraft flies next."""
+        key = (a.id, b.id, b.departure - a.arrival - needed)
+        if key not in self._waits:
+            wait, added = np.maximum(self.aircraft[a.id] + self.iad[a.id], 0) - key[2], 0
+            flown = [
+                self._shifted(x, b.shift + k) for k in ([0, 1] if self.period else [0]) for x in self.legs
+            ]
+            onward = [x for x in flown if x.tail == b.tail != "" and x.departure > b.departure]
+            for leg, then in pairwise([b, *onward, None]):
+                wait = np.maximum(wait, self.aircraft[leg.id])
+                added = added + wait - self.aircraft[leg.id]
+                if then is None or then.origin != leg.destination or then.departure - leg.arrival > 360:
+                    break
+                slack = max(then.departure - leg.arrival - self.rules.aircraft_turn, 0)
+                wait = np.maximum(wait + self.iad[leg.id], 0) - slack
+            self._waits[key] = float(np.mean(added))
+        return self._waits[key]
 
     def _delay(self, legs):
         late, added = np.maximum(self.aircraft[legs[0].id] + self.iad[legs[0].id], 0), 0

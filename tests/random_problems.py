@@ -29,6 +29,7 @@ FEATURES = (
     "weekly",
     "duty_rule",
 )
+NAMED_FEATURES = ("network", "change_cost")  # only where they are asked for, alone or beside "mixed"
 
 
 class Problem(NamedTuple):
@@ -54,17 +55,19 @@ def own_rule(duties):
 def problem(seed, *features, size=1):
     """A problem with these `FEATURES`, or with "mixed" a random choice of them. `size` scales its fleet."""
     rng = random.Random(f"{seed} {features} {size}")
-    if features == ("mixed",):
-        features = rng.sample(FEATURES, rng.randint(2, 6))
-    assert set(features) <= set(FEATURES), features
+    if features[0] == "mixed":
+        features = [*rng.sample(FEATURES, rng.randint(2, 6)), *features[1:]]
+    assert set(features) <= {*FEATURES, *NAMED_FEATURES}, features
     for attempt in count():
         schedule = _schedule(rng, features, size)
         rules = _rules(rng, features)
         if set(schedule.airports) != set(ZONES):
             continue
         delays = [[rng.choice([-10, -5, 0, 0, 5, 15, 30, 70]) for _ in range(4)] for _ in schedule.ids]
+        if "network" in features:  # a day on which delays outlast rests
+            delays = [[*row, rng.choice([0, 0, 40, 200, 700])] for row in delays]
         scenarios = Scenarios(pd.DataFrame(delays, index=schedule.ids, dtype=float))
-        delay_model = "aircraft" if "aircraft" in features else "crew"
+        delay_model = next((model for model in ("network", "aircraft") if model in features), "crew")
         try:
             truth = BruteForce(schedule, rules, scenarios, delay_model, most=1500 * size)
         except TooMany:
@@ -148,6 +151,8 @@ def _rules(rng, features):
         values |= {"rest_covers_duty": True, **pick(min_rest=[30, 60, 100])}
     if "deadheads" in features:
         values |= {"deadheads": True, **pick(deadhead_credit=[0, 0.5, 0.5, 1])}
+    if "change_cost" in features:
+        values |= pick(aircraft_change_cost=[0.3, 12, 40])
     if "duty_rule" in features:
         values["duty_rule"] = own_rule
     return Rules(bases=["AAA", "BBB"], **values)

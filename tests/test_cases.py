@@ -56,6 +56,28 @@ def test_known_optima(case, name):
 
 
 @pytest.mark.parametrize(
+    "name", [*(f"shuttle-{number}" for number in range(1, 7)), "hawaiian-three-aircraft"]
+)
+def test_known_optima_of_the_network_model(case, name):
+    assert_meets(*case(name, "network.json"))
+
+
+@pytest.mark.parametrize("options", [{"method": "paper-bp"}, {"pricing": "greedy"}], ids=str)
+def test_the_network_model_by_the_papers_ways(case, options):
+    assert_meets(*case("shuttle-3", "network.json"), **options)
+
+
+@pytest.mark.parametrize("name", ["shuttle-3", "shuttle-5"])
+def test_cg_bc_finds_the_lp_bound_of_the_network_model(case, name):
+    inputs, expected = case(name, "network.json")
+    row = expected["robust"][1]
+    options = {"budget": (1 + row["epsilon"]) * expected["min_cost"], "delay_model": "network", "gap": 0}
+    result = crewlab.solve(*inputs, method="cg-bc", progress=False, **options)
+    assert result.effort["robust"].root_bound == pytest.approx(row["lp"], abs=1e-3)
+    assert result.expected_delay >= row["expected_delay"] - 1e-4
+
+
+@pytest.mark.parametrize(
     ("path", "name"),
     [("tree_alone", name) for name in ("base-limits", "infeasible", "shuttle-3", "shuttle-6")]
     + [("large_scale", name) for name in ("infeasible", "shuttle-2", "shuttle-3")],

@@ -24,6 +24,14 @@ CASES = [
     *((seed, feature, 1) for feature in FEATURES for seed in range(2)),
     *((seed, "mixed", 1) for seed in range(10)),
     *((seed, feature, 2) for feature in ("base_limits", "daily", "mixed") for seed in range(1, 3)),
+    *(
+        (0, f"network+{other}", 1)
+        for other in ("aircraft", "turns", "short_rests", "deadheads", "daily", "weekly")
+    ),
+    *((seed, "mixed+network", 1) for seed in range(3)),
+    (0, "network", 2),
+    (0, "change_cost", 1),
+    (0, "change_cost+duty_rule+deadheads+network", 1),
 ]
 # A method, a source of pricing and a tuning.
 EXACT = [

@@ -25,6 +25,14 @@ def rotations(schedule: Schedule, aircraft_turn: float) -> tuple[Ints, NDArray[n
     return previous, slack_of(ground, aircraft_turn)
 
 
+def next_legs(schedule: Schedule, aircraft_turn: float) -> tuple[Ints, NDArray[np.float64]]:
+    """The other way round: for each leg, the row of the leg that follows it, and the slack between the two."""
+    previous, slack = rotations(schedule, aircraft_turn)
+    following = np.full(len(previous), -1)
+    following[previous[previous >= 0]] = np.flatnonzero(previous >= 0)
+    return following, slack[following]
+
+
 def aircraft_delays(
     schedule: Schedule, iad: NDArray[np.float64], aircraft_turn: float
 ) -> NDArray[np.float64]:

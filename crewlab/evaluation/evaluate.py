@@ -10,21 +10,18 @@ from itertools import accumulate
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from crewlab.constraints import Objective
-from crewlab.delays.rotations import aircraft_delays
 from crewlab.display import Table, paragraph
 from crewlab.evaluation.checker import list_faults
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
+from crewlab.evaluation.risks import DelayJudge
 from crewlab.evaluation.timeline import Duty, Trip, to_times
 from crewlab.options import checked, takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.settings import DelayModel
-
-Delays = NDArray[np.float64]
 
 PAIRING_COLUMNS = ["pairing", "base", "report", "release", "duties", "legs", "deadheads", "flying", "away"]
 CONNECTION_COLUMNS = ["pairing", "duty", "from_leg", "to_leg", "airport", "departure", "minutes", "slack"]
@@ -34,10 +31,10 @@ CONNECTION_COLUMNS = ["pairing", "duty", "from_leg", "to_leg", "airport", "depar
 class Evaluation:
     """A plan's figures, in minutes. Delay figures need scenarios, and `aircraft_changes` needs tails.
 
-    `faults` is what `check` returns. `connections` lists those inside duties, riskiest first:
-    `expected_delay` is what the late crew adds to the next departure, and `probability` the share of
-    scenarios in which it adds any. `crews` is the sum over bases of the most pairings under way at once,
-    each counted until its crew has had `min_rest`. `totals` has the sum of each of the rules' constraints.
+    `faults` is what `check` returns. `connections` lists those inside duties, riskiest first, and under the
+    `network` model the rests too, which its column `rest` marks. There, `expected_delay` is what the late crew adds,
+    and `probability` the share of scenarios in which it adds any. `crews` is the sum over bases of the most pairings
+    under way at once, each counted until its crew has had `min_rest`. `totals` has each constraint's sum.
     """
 
     cost: float
@@ -100,10 +97,8 @@ def evaluate(
     trips = lay_out_in_full(plan, rules)
     # Without scenarios, one column of unknown delay leaves every delay figure unknown.
     independent = np.full((len(schedule), 1), np.nan) if scenarios is None else scenarios.matrix(schedule)
-    aircraft = np.zeros_like(independent)
-    if delay_model == "aircraft":
-        aircraft = aircraft_delays(schedule, independent, rules.aircraft_turn)
-    connections = [list(_connections(trip, independent, aircraft)) for trip in trips]
+    judge = DelayJudge(schedule, rules, independent, delay_model)
+    connections = [list(_connections(trip, judge)) for trip in trips]
     pairings = pd.DataFrame(map(_pairing, trips), columns=PAIRING_COLUMNS).assign(
         report=lambda table: to_times(table["report"]),
         release=lambda table: to_times(table["release"]),
@@ -112,13 +107,14 @@ def evaluate(
     )
     table = pd.DataFrame(
         (row for rows in connections for row in rows),
-        columns=[*CONNECTION_COLUMNS, "aircraft_change", "probability", "expected_delay"],
+        columns=[*CONNECTION_COLUMNS, "aircraft_change", "rest", "probability", "expected_delay"],
     ).assign(departure=lambda table: to_times(table["departure"]))
-    has_tails = (schedule.legs["tail"] != "").any()
+    table = table if judge.network else table.drop(columns="rest")
+    changes = sum(duty.aircraft_changes for trip in trips for duty in trip.duties)
     return Evaluation(
         cost=math.fsum(pairings["cost"]),
         expected_delay=None if scenarios is None else math.fsum(pairings["expected_delay"]),
-        aircraft_changes=int(table["aircraft_change"].sum()) if has_tails else None,
+        aircraft_changes=changes if schedule.has_tails else None,
         crews=_crews(trips, rules, schedule.period),
         faults=list_faults(trips, schedule, rules, excused),
         pairings=pairings,
@@ -140,6 +136,7 @@ def _pairing(trip: Trip) -> tuple:
 def _cost(trip: Trip, rules: Rules) -> float:
     pay = max(sum(_pay(duty, rules) for duty in trip.duties), rules.trip_rig * trip.away)
     extras = sum(filter(math.isfinite, [*(duty.extra_cost for duty in trip.duties), trip.extra_cost]))
+    extras += rules.aircraft_change_cost * sum(duty.aircraft_changes for duty in trip.duties)
     return float(pay + rules.hotel_cost * (len(trip.duties) - 1) + extras)
 
 
@@ -149,16 +146,12 @@ def _pay(duty: Duty, rules: Rules) -> float:
     return max(credit, rules.duty_rig * duty.length, rules.duty_guarantee)
 
 
-def _connections(trip: Trip, independent: Delays, aircraft: Delays) -> Iterator[tuple]:
-    for number, duty in enumerate(trip.duties, 1):
-        propagated = aircraft[duty.flights[0].row]
-        for inbound, outbound, minutes, min_turn, change in duty.connections:
-            late = np.maximum(propagated + independent[inbound.row], 0)
-            propagated = np.maximum(late - (minutes - min_turn), aircraft[outbound.row])
-            added = propagated - aircraft[outbound.row]
-            place = (trip.name, number, inbound.leg, outbound.leg, inbound.destination, outbound.departure)
-            risk = (np.sign(added).sum() / len(added), added.sum() / len(added))
-            yield (*place, minutes, minutes - min_turn, change, *risk)
+def _connections(trip: Trip, judge: DelayJudge) -> Iterator[tuple]:
+    for duty, link, rest, added in judge.risks(trip):
+        inbound, outbound = link.inbound, link.outbound
+        place = (trip.name, duty, inbound.leg, outbound.leg, inbound.destination, outbound.departure)
+        risk = (np.sign(added).sum() / len(added), added.sum() / len(added))
+        yield (*place, link.minutes, link.slack, link.aircraft_change, rest, *risk)
 
 
 def _crews(trips: list[Trip], rules: Rules, period: int | None) -> int:

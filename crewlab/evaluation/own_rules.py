@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from crewlab.constraints import PARTS, Total, extra_costs
-from crewlab.evaluation.timeline import Duty, Flight, Trip, clocks, lay_out, to_times
+from crewlab.evaluation.timeline import Duty, Flight, Trip, changes_aircraft, clocks, lay_out, to_times
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
@@ -81,7 +81,7 @@ def _links(schedule: Schedule, links: list[tuple[Flight, Flight, int, int]]) -> 
             "arrival": to_times([before.arrival - _later(schedule, before) for before, *_ in links]),
             "minutes": [minutes for *_, minutes, _ in links],
             "slack": [minutes - least for *_, minutes, least in links],
-            "aircraft_change": [before.tail != after.tail or not before.tail for before, after, *_ in links],
+            "aircraft_change": [changes_aircraft(before, after) for before, after, *_ in links],
         }
     )
 
@@ -101,7 +101,7 @@ def _duties(schedule: Schedule, duties: list[Duty]) -> pd.DataFrame:
             "length": [duty.length for duty in duties],
             "block": [sum(flight.block for flight in duty.flights) for duty in duties],
             "legs": [len(duty.flights) for duty in duties],
-            "aircraft_changes": [sum(c.aircraft_change for c in duty.connections) for duty in duties],
+            "aircraft_changes": [duty.aircraft_changes for duty in duties],
             "shortest_turn": [min(minutes, default=np.nan) for minutes in turns],
             "longest_turn": [max(minutes, default=np.nan) for minutes in turns],
             "first_leg": [duty.flights[0].leg for duty in duties],
@@ -123,9 +123,7 @@ def _pairings(schedule: Schedule, trips: list[Trip]) -> pd.DataFrame:
             "block": [sum(flight.block for flight in trip.flights) for trip in trips],
             "legs": [len(trip.flights) for trip in trips],
             "deadheads": [sum(not flight.counts for flight in trip.flights) for trip in trips],
-            "aircraft_changes": [
-                sum(c.aircraft_change for d in t.duties for c in d.connections) for t in trips
-            ],
+            "aircraft_changes": [sum(duty.aircraft_changes for duty in trip.duties) for trip in trips],
             "rests_at": [tuple(duty.flights[-1].destination for duty in trip.duties[:-1]) for trip in trips],
             "leg_ids": [tuple(flight.leg for flight in trip.flights) for trip in trips],
         }

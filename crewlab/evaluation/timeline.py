@@ -43,6 +43,10 @@ class Connection(NamedTuple):
     min_turn: int
     aircraft_change: bool
 
+    @property
+    def slack(self) -> int:
+        return self.minutes - self.min_turn
+
 
 @dataclass
 class Duty:
@@ -64,6 +68,10 @@ class Duty:
     @property
     def flying(self) -> int:
         return sum(flight.block for flight in self.operated)
+
+    @property
+    def aircraft_changes(self) -> int:
+        return sum(connection.aircraft_change for connection in self.connections)
 
     @property
     def fdp(self) -> int:
@@ -118,10 +126,14 @@ def to_times(minutes: ArrayLike) -> pd.DatetimeIndex:
     return pd.to_datetime(60 * np.asarray(minutes, dtype=np.int64), unit="s", utc=True).as_unit("us")
 
 
+def changes_aircraft(inbound: Flight, outbound: Flight) -> bool:
+    return inbound.tail != outbound.tail or not inbound.tail
+
+
 def _duty(flights: list[Flight], rules: Rules) -> Duty:
     connections = []
     for inbound, outbound in pairwise(flights):
-        change = inbound.tail != outbound.tail or not inbound.tail
+        change = changes_aircraft(inbound, outbound)
         min_turn = rules.min_turn(inbound.destination) + change * rules.aircraft_change_turn
         minutes = outbound.departure - inbound.arrival
         connections.append(Connection(inbound, outbound, minutes, min_turn, change))

@@ -12,7 +12,7 @@ import numpy as np
 from crewlab.constraints import Total
 from crewlab.errors import InputError
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Floats, Ints, expand
+from crewlab.pricing.flights import Floats, Ints, Links, list_rests, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
 from crewlab.pricing.tables import duty_table, leg_table, link_table
@@ -67,6 +67,8 @@ class Sum:
         prices.base[slice(None) if self.base is None else self.base] += amount * self.pairing
         if self.delay:
             prices.charge("duty", amount * self.delay * prices.network.duties.delay, base=self.base)
+            if len(rests := prices.network.link_delays.rest):
+                prices.charge("rest", amount * self.delay * rests, base=self.base)
         parts: Any = {"leg": self.leg, "duty": self.duty, "rest": self.rest}
         for part, weights in parts.items():
             if weights is not None:
@@ -132,10 +134,9 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         addends.append(np.unique(weights))
         return weights
 
-    def links(part: str, before: Ints, after: Ints, minutes: Ints, slack: Ints) -> Floats:
-        columns = (before, after, minutes, slack)
+    def weigh_links(part: str, links: Links) -> Floats:
         return weigh(
-            part, len(before), lambda rows: link_table(schedule, flights, *(c[rows] for c in columns))
+            part, len(links.before), lambda rows: link_table(schedule, flights, *(one[rows] for one in links))
         )
 
     if total.legs is not None:
@@ -144,19 +145,14 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
             ridden = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, True).iloc[rows])
             leg, duty = leg - ridden, sum((np.append(ridden, 0.0)[place] for place in legs.T), duty)
     if total.connections is not None:
-        before, after = expand(flights.next_start[:-1], flights.next_start[1:])[0], flights.next_leg
-        minutes = flights.departure[after] - flights.arrival[before]
-        minutes = minutes % schedule.period if schedule.period else minutes
-        weights = links("connections", before, after, minutes, flights.next_slack)
-        order = np.argsort(names := before << 32 | after)
+        weights = weigh_links("connections", turns := list_turns(flights, schedule.period))
+        order = np.argsort(names := turns.before << 32 | turns.after)
         names, weights = names[order], weights[order]
         for one, other in zip(legs.T, legs.T[1:], strict=False):
             held = other >= 0
             duty[held] += weights[np.searchsorted(names, one[held].astype(np.int64) << 32 | other[held])]
     if total.rests is not None:
-        before, slot = expand(flights.rest_from, flights.rest_to)
-        minutes = flights.board_time[slot] - flights.arrival[before] - rules.brief - rules.debrief
-        rest = links("rests", before, flights.board_leg[slot], minutes, minutes - rules.min_rest)
+        rest = weigh_links("rests", list_rests(flights, rules))
     if total.duties is not None:
         duty += weigh(
             "duties", len(legs), lambda rows: duty_table(schedule, rules, flights, network.listed(rows))

@@ -29,7 +29,7 @@ class Duties(NamedTuple):
     block: NDArray[np.int32]
     bases: Ints  # the mask of bases whose crews may operate all of it
     delay: Floats
-    extra: Floats  # cost added by the user's own rule
+    extra: Floats  # cost added by changes of aircraft and by the user's own rule
     group: NDArray[np.int32]
     group_start: Ints  # group g holds duties group_start[g] to group_start[g + 1]
     first: Ints  # by group, as are `last` and `length`
@@ -63,6 +63,7 @@ def _search(
     most: int,
     iad: Floats,
     aircraft: Floats,
+    turn_delay: Floats,
     stack: Ints,
     late: Floats,
     out: Listed,
@@ -71,6 +72,7 @@ def _search(
     """Add the duties that open with leg `first` to the `found` so far; only count them if `out` is empty.
 
     `late[depth]` carries each scenario's arrival delay down the stack, and the duty's delay in its last cell.
+    The `network` model has no scenarios here: it gives each connection's `turn_delay` instead.
     Returns the new count, stopping once it passes `most`, and the most legs in a duty.
     """
     path, arc, elapsed, block = stack[0], stack[1], stack[2], stack[3]
@@ -80,13 +82,14 @@ def _search(
         if depth < 0:
             if widest:
                 break
-            leg, slack, fdp, flying = first, 0, limits.brief, 0
+            leg, slack, fdp, flying, added = first, 0, limits.brief, 0, 0.0
         elif arc[depth] == flights.next_start[path[depth] + 1] or depth + 1 == limits.max_legs:
             depth -= 1
             continue
         else:
             leg, slack, flying = flights.next_leg[arc[depth]], flights.next_slack[arc[depth]], block[depth]
             fdp = elapsed[depth] + ground_time(limits, flights.arrival[path[depth]], flights.departure[leg])
+            added = turn_delay[arc[depth]] if len(turn_delay) else 0.0
             arc[depth] += 1
         fdp += flights.arrival[leg] - flights.departure[leg]
         flying += flights.arrival[leg] - flights.departure[leg]
@@ -101,7 +104,6 @@ def _search(
             break
         path[depth], arc[depth], elapsed[depth], block[depth] = leg, flights.next_start[leg], fdp, flying
         if len(out.last):
-            added = 0.0
             for day in range(scenarios):
                 held = aircraft[leg, day]
                 if depth:
@@ -119,10 +121,10 @@ def _search(
 
 
 class _Search:
-    def __init__(self, flights: Flights, iad: Floats, aircraft: Floats) -> None:
+    def __init__(self, flights: Flights, iad: Floats, aircraft: Floats, turn_delay: Floats) -> None:
         self.flights = flights
         stack = np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
-        self.work = (iad, aircraft, stack, np.empty((MAX_LEGS_IN_DUTY, iad.shape[1] + 1)))
+        self.work = (iad, aircraft, turn_delay, stack, np.empty((MAX_LEGS_IN_DUTY, iad.shape[1] + 1)))
 
     def count(self, limits: Limits) -> tuple[Ints, int] | None:
         """The running total of duties before each first leg, and the most legs in one; None if too many."""
@@ -150,11 +152,12 @@ def list_duties(
     limits: Limits,
     iad: Floats,
     aircraft: Floats,
+    turn_delay: Floats,
     extra_cost: Callable[[Listed], Floats] | None,
     checkpoint: Callable[[], None],
 ) -> Duties:
     """List the duties. `iad` and `aircraft` are legs × scenarios; an infinite `extra_cost` forbids a duty."""
-    search = _Search(flights, iad, aircraft)
+    search = _Search(flights, iad, aircraft, turn_delay)
     counted = search.count(limits)
     if counted is None:
         raise search.refusal(limits)

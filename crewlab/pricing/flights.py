@@ -69,6 +69,15 @@ class Flights(NamedTuple):
     max_fdp: Ints  # by band and operated legs less one
 
 
+class Links(NamedTuple):
+    """Connections or rests, in the order of their numbers. `slack` is what `minutes` has over the least allowed."""
+
+    before: Ints
+    after: Ints
+    minutes: Ints
+    slack: Ints
+
+
 def build_limits(schedule: Schedule, rules: Rules) -> Limits:
     def limit(value: int | None) -> int:
         return NO_LIMIT if value is None else min(int(value), NO_LIMIT)
@@ -168,6 +177,18 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     )
 
 
+def list_turns(flights: Flights, period: int | None) -> Links:
+    before, after = expand(flights.next_start[:-1], flights.next_start[1:])[0], flights.next_leg
+    minutes = flights.departure[after] - flights.arrival[before]
+    return Links(before, after, minutes % period if period else minutes, flights.next_slack)
+
+
+def list_rests(flights: Flights, rules: Rules) -> Links:
+    before, slot = expand(flights.rest_from, flights.rest_to)
+    minutes = flights.board_time[slot] - flights.arrival[before] - rules.brief - rules.debrief
+    return Links(before, flights.board_leg[slot], minutes, minutes - rules.min_rest)
+
+
 def expand(first: Ints, end: Ints) -> tuple[Ints, Ints]:
     """Every (i, value) with `first[i] <= value < end[i]`, in order."""
     sizes = end - first
@@ -179,6 +200,11 @@ def changes_aircraft(schedule: Schedule, before: NDArray[Any], after: NDArray[An
     """Whether a crew changes aircraft between legs. An unknown tail counts as a change."""
     tail = pd.factorize(schedule.legs["tail"].mask(schedule.legs["tail"] == ""))[0]
     return (tail[before] != tail[after]) | (tail[before] < 0)
+
+
+def count_changes(schedule: Schedule, legs: NDArray[Any]) -> Ints:
+    """The changes of aircraft in each row of legs, which is padded with -1."""
+    return (changes_aircraft(schedule, legs[:, :-1], legs[:, 1:]) & (legs[:, 1:] >= 0)).sum(axis=1)
 
 
 def local_clock(schedule: Schedule, airport: str, minutes: Ints) -> Ints:

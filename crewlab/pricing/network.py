@@ -13,10 +13,11 @@ from crewlab.delays.rotations import aircraft_delays
 from crewlab.errors import InputError
 from crewlab.options import checked
 from crewlab.pricing.duties import Duties, Listed, list_duties
-from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits, build_flights, build_limits
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of, rest_number
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits, build_flights, build_limits, count_changes
 from crewlab.pricing.formulas import duty_load, duty_pay, ground_time, keeps_long_rules
 from crewlab.pricing.jit import kernel
+from crewlab.pricing.link_delays import LinkDelays, link_delays
 from crewlab.pricing.tables import duty_table, pairing_table
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
@@ -42,7 +43,14 @@ class Measures(NamedTuple):
 
 @kernel
 def _measure(
-    flights: Flights, limits: Limits, duties: Duties, codes: Ints, work: Ints, out: Measures, time_away: Ints
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    rest_delay: Floats,
+    codes: Ints,
+    work: Ints,
+    out: Measures,
+    time_away: Ints,
 ) -> None:
     report, length, fdp = work[0], work[1], work[2]
     for row in range(len(codes)):
@@ -58,6 +66,8 @@ def _measure(
                 away += ground_time(limits, flights.arrival[last], flights.departure[duties.first[group]])
                 away += (code >> RIDE_BITS & WAIT_MASK) * limits.period - limits.brief - limits.debrief
                 extra += limits.hotel_cost
+                if len(rest_delay):
+                    delay += rest_delay[rest_number(flights, limits.period, last, duties.legs[duty, 0], code)]
             report[count], length[count], flying = away, duties.length[group], duties.block[duty]
             if rides or limits.long_memory:
                 _, flying, fdp[count] = duty_load(flights, limits, duties.legs[duty], rides)
@@ -90,18 +100,27 @@ class Network:
         self.flights = build_flights(schedule, rules)
         self.block = self.flights.arrival - self.flights.departure
         iad = np.zeros((len(schedule), 0)) if scenarios is None else scenarios.matrix(schedule)
+        self.link_delays = LinkDelays(np.empty(0), np.empty(0))
+        if delay_model == "network" and scenarios is not None:
+            self.link_delays = link_delays(schedule, rules, self.flights, iad, checkpoint)
+            iad = np.zeros((len(schedule), 0))
         aircraft = np.zeros_like(iad)
         if delay_model == "aircraft" and scenarios is not None:
             aircraft[:] = aircraft_delays(schedule, iad, rules.aircraft_turn)
         self._surcharges: dict[bytes, float] = {}
-        duty_costs = self._duty_costs if rules.duty_rule else None
-        self.duties = list_duties(self.flights, self.limits, iad, aircraft, duty_costs, checkpoint)
+        duty_costs = self._duty_costs if rules.duty_rule or rules.aircraft_change_cost else None
+        delays = (iad, aircraft, self.link_delays.turn)
+        self.duties = list_duties(self.flights, self.limits, *delays, duty_costs, checkpoint)
 
     def __repr__(self) -> str:
         return f"Network({len(self.duties.legs):,} duties over {self.schedule!r})"
 
     def _duty_costs(self, duties: Listed) -> Floats:
-        return self.rules.duty_costs(duty_table(self.schedule, self.rules, self.flights, duties))
+        schedule, rules = self.schedule, self.rules
+        costs = float(rules.aircraft_change_cost) * count_changes(schedule, duties.legs)
+        if rules.duty_rule:
+            costs += rules.duty_costs(duty_table(schedule, rules, self.flights, duties))
+        return costs
 
     @property
     def is_large(self) -> bool:
@@ -146,7 +165,7 @@ class Network:
     def measure(self, codes: Ints) -> Measures:
         out, away = Measures(*(np.empty(len(codes)) for _ in range(3))), np.empty(len(codes), np.int64)
         work = np.empty((3, self.limits.max_duties), np.int64)
-        _measure(self.flights, self.limits, self.duties, codes, work, out, away)
+        _measure(self.flights, self.limits, self.duties, self.link_delays.rest, codes, work, out, away)
         if self.rules.pairing_rule is None or not len(legal := np.flatnonzero(out.surcharge == 0)):
             return out
         # Pricing meets the same pairings again and again, and each call of the rule costs milliseconds.

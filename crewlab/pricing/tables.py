@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from crewlab.pricing.duties import Listed
-from crewlab.pricing.flights import Flights, Ints, changes_aircraft, local_clock
+from crewlab.pricing.flights import Flights, Ints, changes_aircraft, count_changes, local_clock
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 
@@ -73,7 +73,7 @@ def duty_table(schedule: Schedule, rules: Rules, flights: Flights, duties: Liste
             "length": duties.length,
             "block": duties.block.astype(np.int64),
             "legs": (duties.legs >= 0).sum(axis=1),
-            "aircraft_changes": (changes_aircraft(schedule, before, after) & (after >= 0)).sum(axis=1),
+            "aircraft_changes": count_changes(schedule, duties.legs),
             "shortest_turn": turns.min(axis=1).astype(float),
             "longest_turn": turns.max(axis=1).astype(float),
             "first_leg": schedule.legs["leg"].array[first],
@@ -87,7 +87,6 @@ def pairing_table(
 ) -> pd.DataFrame:
     """`held` has a row for each pairing: its duties as rows of `duties`, padded with -1."""
     ids, ends = schedule.ids, schedule.legs["destination"].tolist()
-    before, after = duties.legs[:, :-1], duties.legs[:, 1:]
 
     def total(of_duties: Any) -> Any:
         return np.append(of_duties, 0).astype(np.int64)[held].sum(axis=1)
@@ -109,7 +108,7 @@ def pairing_table(
             "block": total(duties.block),
             "legs": total((duties.legs >= 0).sum(axis=1)),
             "deadheads": rides,
-            "aircraft_changes": total((changes_aircraft(schedule, before, after) & (after >= 0)).sum(axis=1)),
+            "aircraft_changes": total(count_changes(schedule, duties.legs)),
             "rests_at": joined([(ends[leg],) for leg in duties.last.tolist()], rested),
             "leg_ids": joined([tuple(ids[k] for k in row if k >= 0) for row in duties.legs.tolist()], held),
         }

@@ -88,7 +88,7 @@ class Run:
             self.stop = stopped.reason
             if not self.searches:
                 self.notes.append("The run stopped before the uncovered legs were known.")
-        if options.delay_model == "aircraft" and self.scenarios and (self.schedule.legs["tail"] == "").all():
+        if options.delay_model != "crew" and self.scenarios and not self.schedule.has_tails:
             self.notes.append(
                 "The schedule has no tails, so aircraft rotations were inferred first in, first out."
             )

@@ -1,0 +1,65 @@
+"""The delay that a crew adds at each of its connections, in each scenario, under the three delay models."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crewlab.delays.rotations import aircraft_delays, next_legs
+from crewlab.evaluation.timeline import Connection, Trip, changes_aircraft
+from crewlab.rules import Rules
+from crewlab.schedule import Schedule
+
+Delays = NDArray[np.float64]
+
+
+class Risk(NamedTuple):
+    duty: int  # that the connection leads to, from 1
+    connection: Connection
+    rest: bool
+    added: Delays
+
+
+class DelayJudge:
+    def __init__(self, schedule: Schedule, rules: Rules, independent: Delays, delay_model: str) -> None:
+        self.independent, self.network = independent, delay_model == "network"
+        self.least_rest = rules.debrief + rules.min_rest + rules.brief
+        self.aircraft = np.zeros_like(independent)
+        if delay_model != "crew":
+            self.aircraft = aircraft_delays(schedule, independent, rules.aircraft_turn)
+        if self.network:
+            self.following, self.slack = next_legs(schedule, rules.aircraft_turn)
+
+    def risks(self, trip: Trip) -> Iterator[Risk]:
+        return self._down_the_rotations(trip) if self.network else self._along_the_duties(trip)
+
+    def _along_the_duties(self, trip: Trip) -> Iterator[Risk]:
+        for number, duty in enumerate(trip.duties, 1):
+            propagated = self.aircraft[duty.flights[0].row]
+            for turn in duty.connections:
+                late = np.maximum(propagated + self.independent[turn.inbound.row], 0)
+                propagated = np.maximum(late - turn.slack, self.aircraft[turn.outbound.row])
+                yield Risk(number, turn, False, propagated - self.aircraft[turn.outbound.row])
+
+    def _down_the_rotations(self, trip: Trip) -> Iterator[Risk]:
+        for number, duty in enumerate(trip.duties, 1):
+            if number > 1:
+                last, first = trip.duties[number - 2].flights[-1], duty.flights[0]
+                ground = first.departure - last.arrival
+                rest = Connection(last, first, ground, self.least_rest, changes_aircraft(last, first))
+                yield Risk(number, rest, True, self._waiting(rest))
+            for turn in duty.connections:
+                yield Risk(number, turn, False, self._waiting(turn))
+
+    def _waiting(self, link: Connection) -> Delays:
+        inbound, leg = link.inbound.row, link.outbound.row
+        wait = np.maximum(self.aircraft[inbound] + self.independent[inbound], 0) - link.slack
+        added = np.zeros_like(wait)
+        while leg >= 0:
+            wait = np.maximum(wait, self.aircraft[leg])
+            added += wait - self.aircraft[leg]
+            wait, leg = np.maximum(wait + self.independent[leg], 0) - self.slack[leg], self.following[leg]
+        return added
