@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from benchmarks import reading, scaling, simulation, solving, workbench
+from benchmarks import backtesting, reading, scaling, simulation, solving, workbench
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
@@ -14,6 +14,9 @@ BENCHMARKS = {
     "scaling": scaling.scaling,
     "reading": reading.reading,
     "simulation": simulation.simulation,
+    "rerouting": backtesting.rerouting,
+    "backtest-hawaiian": backtesting.hawaiian,
+    "backtest-frontier": backtesting.frontier,
     "figures": workbench.figures,
 }
 

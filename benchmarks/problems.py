@@ -22,6 +22,11 @@ SIZES = {  # legs, and flights a day
 FRONTIER_BASES = ("ATL", "DEN", "LAS", "MCO", "MIA", "PHL", "PHX", "TPA")
 
 
+def frontier_rules() -> crewlab.Rules:
+    fleets = {"A320": ["N2*", "N3*"], "A321": ["N6*", "N7*"]}  # by registration
+    return crewlab.Rules.preset("faa117", bases=FRONTIER_BASES, deadheads=True, fleets=fleets)
+
+
 def generated(legs: int, daily_flights: int = 108, scenarios: int = 90) -> Inputs:
     days = scenarios + legs // daily_flights + 3
     history = crewlab.demo_airline(
@@ -54,8 +59,7 @@ def load(name: str) -> Inputs:
     if name == "Frontier":
         history = crewlab.read_history(SHARED / "data/frontier")
         schedule = history.schedule("2023-04-03", "2023-04-05")
-        rules = crewlab.Rules.preset("faa117", bases=FRONTIER_BASES, deadheads=True)
-        return schedule, rules, crewlab.build_scenarios(schedule, history.split("2023-04-01")[0])
+        return schedule, frontier_rules(), crewlab.build_scenarios(schedule, history.split("2023-04-01")[0])
     folder = SHARED / "cases" / name
     schedule, rules = (
         crewlab.read_schedule(folder / "schedule.csv"),

@@ -3,6 +3,8 @@ from . import plots as plots
 from .api import master_model as master_model
 from .api import solve as solve
 from .api import solve_master as solve_master
+from .backtesting import Backtest as Backtest
+from .backtesting import backtest as backtest
 from .constraints import Constraint as Constraint
 from .constraints import Objective as Objective
 from .delays.scenarios import build_scenarios as build_scenarios
@@ -19,6 +21,7 @@ from .history import History as History
 from .io import inspect as inspect
 from .io import read_history as read_history
 from .io import read_plan as read_plan
+from .io import read_rotations as read_rotations
 from .io import read_scenarios as read_scenarios
 from .io import read_schedule as read_schedule
 from .io.results import load_result as load_result
@@ -32,6 +35,7 @@ from .pricing.counting import count_pairings as count_pairings
 from .pricing.coverage import uncovered_legs as uncovered_legs
 from .pricing.pool import Pool as Pool
 from .pricing.pool import list_pairings as list_pairings
+from .recommendation import recommend as recommend
 from .result import Frontier as Frontier
 from .result import Result as Result
 from .result import Status as Status
@@ -42,7 +46,6 @@ from .schedule import Schedule as Schedule
 from .settings import PoolPricing as PoolPricing
 from .settings import Tuning as Tuning
 from .simulation import Simulation as Simulation
-from .simulation import recommend as recommend
 from .simulation import simulate as simulate
 from .study import Study as Study
 from .tradeoff import frontier as frontier

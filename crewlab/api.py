@@ -5,28 +5,27 @@ from __future__ import annotations
 import math
 from typing import TYPE_CHECKING, Any
 
+from crewlab.baseline import rule_of_thumb
 from crewlab.errors import InputError, SolverError
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.result import Result
+from crewlab.routing.joint import reroute
 from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import likely_columns
-from crewlab.search.methods import seek_plans
 from crewlab.search.monitor import Monitor, Stopped
-from crewlab.search.proof import exceeds
-from crewlab.search.report import result_of
 from crewlab.search.run import Run
-from crewlab.search.search import Search
+from crewlab.search.solving import solve_crews
+from crewlab.search.stages import Stages
 from crewlab.search.start import feed
 from crewlab.settings import SearchOptions, SolveOptions
+from crewlab.summaries import RULE_OF_THUMB
 
 if TYPE_CHECKING:
     from pyomo.environ import ConcreteModel
-
-_SHARE_FOR_THE_CHEAPEST = 0.4
 
 
 @takes(SolveOptions, elsewhere=RULES_ELSEWHERE)
@@ -37,46 +36,14 @@ def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, 
     be a `PoolPricing`, or your own function from `Prices` to pairings.
     """
     asked = SolveOptions(**options)
-    epsilon, budget = asked.epsilon, asked.budget
-    if not (epsilon is None and budget is None) and scenarios is None and asked.objective is None:
+    if asked.robust and scenarios is None and asked.objective is None:
         raise InputError("a robust plan needs delays: give scenarios or history as well as epsilon or budget")
-    run = Run(schedule, rules, scenarios, asked)
-    with run.running():
-        if not (cheapest := run.begin(asked.start)):
-            return result_of(run, epsilon, budget, [])
-        searches = [cheapest]
-        if budget is not None:  # any plan within it will do to start from
-            cheapest.proof.enough, searches = budget, []
-            run.solve(cheapest, _SHARE_FOR_THE_CHEAPEST)
-        elif epsilon is None:
-            run.solve(cheapest)
-        else:
-            _find_the_least_cost(run, cheapest, epsilon, asked.start)
-            budget = None if cheapest.proof.incumbent is None else (1 + epsilon) * cheapest.proof.value
-        if budget is not None:
-            searches.append(robust := run.robust(budget))
-            feed(robust, asked.start)
-            if exceeds(cheapest.proof.bound, budget):
-                # With no plan at any cost, the budget is not to blame.
-                if cheapest.proof.bound == math.inf:
-                    robust.conflict = cheapest.conflict or cheapest.problem.rows
-                robust.proof.raise_bound(math.inf)
-            run.solve(robust)
-        return result_of(run, epsilon, budget, searches)
-
-
-def _find_the_least_cost(run: Run, cheapest: Search, epsilon: float, start: Result | Plan | None) -> None:
-    """What the cheapest plan costs too much widens the budget, so the heuristics try for a twentieth of ε."""
-    proof, gap, share = cheapest.proof, cheapest.proof.gap, _SHARE_FOR_THE_CHEAPEST
-    cheapest.aim = min(gap, max(epsilon / 20, 1e-4))
-    # A plan that was not found as the cheapest may be a robust one. A wide gap would take it as it is.
-    if start is not None and getattr(start, "cheapest_plan", None) is None and cheapest.aim < gap:
-        proof.gap, left = cheapest.aim, run.monitor.remaining
-        run.solve(cheapest, share, seek_plans)
-        proof.gap = gap
-        if 0 < run.monitor.remaining < math.inf:
-            share = max(1 - (1 - share) * left / run.monitor.remaining, 0.0)
-    run.solve(cheapest, share)
+    if asked.reroute or asked.method == RULE_OF_THUMB:
+        assert scenarios is not None
+        stages = Stages(schedule, rules, scenarios, asked, Monitor(asked.time_limit, asked.progress))
+        with stages.monitor.catching_interrupts():
+            return (reroute if asked.reroute else rule_of_thumb)(stages)
+    return solve_crews(Run(schedule, rules, scenarios, asked), asked)
 
 
 @takes()

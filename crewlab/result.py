@@ -10,13 +10,14 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.aircraft import count_swaps
 from crewlab.constraints import Objective
 from crewlab.display import Table, facts_html, facts_text, number, percent
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.summaries import epsilon_label, marked, percent_over, synthetic_mark
+from crewlab.summaries import RULE_OF_THUMB, epsilon_label, marked, percent_over, synthetic_mark
 
 LOG_COLUMNS = ("seconds", "problem", "event", "node", "iteration", "columns", "lp", "bound", "best", "gap")
 
@@ -33,6 +34,7 @@ class StopReason(StrEnum):
     TIME_LIMIT = "time_limit"
     INTERRUPTED = "interrupted"
     COLUMNS_EXHAUSTED = "columns_exhausted"  # cg-bc has done all that it can with the root's columns
+    HEURISTIC = "heuristic"  # the rule of thumb has tried its charges, and proves nothing
     INFEASIBLE = "infeasible"
     SOLVER_FAILED = "solver_failed"  # the notes say how; the plan and bound that are given still hold
 
@@ -42,6 +44,7 @@ _STOPS = {
     StopReason.TIME_LIMIT: "stopped by the time limit",
     StopReason.INTERRUPTED: "interrupted",
     StopReason.COLUMNS_EXHAUSTED: "the best of the root's columns",
+    StopReason.HEURISTIC: "a heuristic, with no bound",
     StopReason.INFEASIBLE: "proven",
     StopReason.SOLVER_FAILED: "the solver failed; see the note",
 }
@@ -74,6 +77,7 @@ class Result:
     has each constraint's sum. `cause` explains infeasibility. `uncovered` has the columns `leg` and `reason`.
     `log` has a row for each pricing round ("iteration"), tree node ("node") and better plan ("plan") of each
     problem ("cheapest", "robust"); `effort` has the same keys. `settings` holds the other arguments of the run.
+    After re-routing, `schedule` and `plan` have the new tails, and `cheapest_plan` the planned ones.
     """
 
     status: Status
@@ -121,13 +125,19 @@ class Result:
         return None if self.min_cost is None else relative_gap(self.min_cost, self.min_cost_bound or 0)
 
     @property
+    def rerouted(self) -> bool:
+        return bool(self.settings.get("reroute") or self.schedule.planned_tails)
+
+    @property
+    def swaps(self) -> int | None:
+        """After re-routing, the legs that take their aircraft from another leg than was planned."""
+        return count_swaps(self.schedule) if self.rerouted else None
+
+    @property
     def label(self) -> str:
-        """Such as "cheapest", "ε = 1%" or "budget 16,700"."""
-        return (
-            f"budget {number(self.budget)}"
-            if self.robust and self.epsilon is None
-            else epsilon_label(self.epsilon)
-        )
+        """Such as "cheapest", "ε = 1%", "budget 16,700" or "rule of thumb, ε = 1%"."""
+        way = "rule of thumb, " if self.method == RULE_OF_THUMB else "re-routed, " if self.rerouted else ""
+        return way + _budget_label(self)
 
     def summary(self) -> str:
         """A few lines: what was found, and what is proven about it."""
@@ -142,10 +152,14 @@ class Result:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Frontier:
-    """The cheapest plan, and in `points` a robust result for each ε, rising."""
+    """The cheapest plan, and in `points` a robust result for each ε, rising.
+
+    `rule_of_thumb`, where it was asked for, has the planner's plan for the budget of each point.
+    """
 
     cheapest: Result
     points: tuple[Result, ...]
+    rule_of_thumb: tuple[Result, ...] = ()
 
     @property
     def results(self) -> tuple[Result, ...]:
@@ -179,15 +193,26 @@ class Frontier:
             *(["objective_value"] if self.cheapest.objective else []),
         ]
         names += ["bound", "gap", "status", "aircraft_changes", "crews", "seconds"]
-        return pd.DataFrame(
+        table = pd.DataFrame(
             [[getattr(point, name) for name in names] for point in self.results], columns=names
         )
+        rule = {result.epsilon: result for result in self.rule_of_thumb}
+        for name in ("cost", "expected_delay") if rule else ():
+            table[f"rule_of_thumb_{name}"] = [getattr(rule[point.epsilon], name) for point in self.results]
+        return table
+
+
+def _budget_label(result: Result) -> str:
+    fixed = result.robust and result.epsilon is None
+    return f"budget {number(result.budget)}" if fixed else epsilon_label(result.epsilon)
 
 
 def verdict(result: Result) -> str:
     """How far a result can be trusted, in a few words: "optimal", or why the search stopped."""
     if result.status in ("optimal", "infeasible"):
         return str(result.status)
+    if result.rerouted and result.stop_reason == StopReason.GAP_REACHED:
+        return "crews proven, rotations heuristic"
     reason = "root columns only" if result.stop_reason == "columns_exhausted" else result.stop_reason
     return reason.replace("_", " ") + ("" if result.plan is not None else ", no plan")
 
@@ -206,10 +231,19 @@ def _cheapest_text(result: Result) -> str:
 
 def _facts(result: Result) -> dict[str, str]:
     schedule, objective = result.schedule, result.objective
-    least = f"least {objective.label if objective else 'expected delay'} at {result.label}"
+    least = f"least {objective.label if objective else 'expected delay'} at {_budget_label(result)}"
+    problem, stop = (
+        f"{least if result.robust else 'cheapest plan'}, by {result.method}",
+        _STOPS[result.stop_reason],
+    )
+    if result.method == RULE_OF_THUMB:
+        charge = result.settings.get("charge")
+        problem = result.label + ("" if charge is None else f": {charge:g} min for a change of aircraft")
+    if result.settings.get("reroute") and result.stop_reason == StopReason.GAP_REACHED:
+        stop = f"crews {stop}; the rotations are a heuristic's"
     facts = {
-        "Status": f"{result.status} ({_STOPS[result.stop_reason]})",
-        "Problem": f"{least if result.robust else 'cheapest plan'}, by {result.method}",
+        "Status": f"{result.status} ({stop})",
+        "Problem": problem,
         "Legs": f"{len(schedule):,} {synthetic_mark(schedule.synthetic)}".strip()
         + f", {len(result.uncovered):,} uncovered",
     }
@@ -225,6 +259,9 @@ def _facts(result: Result) -> dict[str, str]:
         facts["Cost"] = f"{number(result.cost)} min" + (
             f" (budget {number(result.budget)})" if result.robust else ""
         )
+    if result.rerouted and result.plan is not None:
+        moved = f"{result.swaps:,} swaps give {len(schedule.planned_tails):,} legs another tail"
+        facts["Rotations"] = f"{moved}; a heuristic, so the bound holds for these alone"
     if result.robust and result.min_cost is not None:
         facts["Cheapest plan"] = _cheapest_text(result)
     if result.totals:
@@ -255,7 +292,7 @@ def points_table(front: Frontier) -> Table:
             "Gap (%)": gap_percent(result),
             "Search": verdict(result),
         }
-        for result in (cheapest, *front.points)
+        for result in (cheapest, *front.points, *front.rule_of_thumb)
     ]
     caption = marked(
         f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic

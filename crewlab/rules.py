@@ -109,7 +109,7 @@ _BASE_LIMITS = _table(
 _TURNS = _table("min_turn_at", Airport, _WHOLE, '{"HNL": 30}')
 _FDP = _table("max_fdp", _BAND, _then(list_of(_WHOLE, "[780, 720]"), _never_rising), '{"06:00": [780, 720]}')
 _FLYING = _table("max_flying_by_report", _BAND, _WHOLE, '{"05:00": 540, "20:00": 480}')
-_TAILS = _then(list_of(Text, '["N475HA", "N2*"]', single=True), tuple)
+_TAILS: Any = _then(list_of(Text, '["N475HA", "N2*"]', single=True), tuple)
 _TAILS_OR_NONE = Annotated[_TAILS, WrapValidator(_none_if_empty)]
 _FLEETS = _table("fleets", Text, _TAILS, '{"A320": ["N2*", "N3*"]}')
 _FUNCTION = _liftable(Annotated[TableFunction, Expect("a Python function of a table")])

@@ -30,7 +30,8 @@ class Schedule:
     `legs` has the columns `leg` (a unique id), `flight`, `origin`, `destination`, `departure` and `arrival`
     (UTC) and `tail` (empty where unknown). `zones` gives each airport's clock as an IANA name or an offset
     such as "+03:00"; an airport without one is on UTC. `period` is the number of minutes after which a
-    repeating schedule starts again. `notes` say what was assumed in reading it.
+    repeating schedule starts again. `notes` say what was assumed in reading it. After re-routing, `planned_tails`
+    has the planned tail of each leg that was given another.
     """
 
     legs: pd.DataFrame
@@ -38,6 +39,7 @@ class Schedule:
     period: int | None = None
     synthetic: bool = False
     notes: tuple[str, ...] = ()
+    planned_tails: Mapping[str, str] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
         ordered = self.legs.sort_values("departure", kind="stable", ignore_index=True)
@@ -83,6 +85,25 @@ class Schedule:
     @cached_property
     def has_tails(self) -> bool:
         return bool((self.legs["tail"] != "").any())
+
+    @cached_property
+    def as_planned(self) -> Schedule:
+        """The schedule before any re-routing."""
+        if not self.planned_tails:
+            return self
+        tails = [
+            self.planned_tails.get(leg, tail) for leg, tail in zip(self.ids, self.legs["tail"], strict=True)
+        ]
+        return replace(self, legs=self.legs.assign(tail=tails), planned_tails={})
+
+    def rerouted(self, tails: Mapping[str, str]) -> Schedule:
+        """The planned schedule with these tails, by leg id. `check` says whether its aircraft can fly them."""
+        for leg in (leg for leg in tails if leg not in self.position):
+            raise InputError(f"a tail is given for leg {leg}, which is not in the schedule")
+        planned = dict(zip(self.ids, self.as_planned.legs["tail"], strict=True))
+        changed = {leg: tail for leg, tail in planned.items() if tails.get(leg, tail) != tail}
+        legs = self.legs.assign(tail=[tails.get(leg, tail) for leg, tail in planned.items()])
+        return replace(self, legs=legs, planned_tails=changed)
 
     def same_as(self, other: Schedule) -> bool:
         """Whether it has the same legs, clocks and period."""

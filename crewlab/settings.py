@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,7 +11,19 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from pydantic import AfterValidator, Field, InstanceOf
 
 from crewlab.errors import InputError
-from crewlab.options import About, Expect, Text, between, declared, instance_of, list_of, option, options_of
+from crewlab.options import (
+    About,
+    Expect,
+    Flag,
+    Text,
+    between,
+    declared,
+    instance_of,
+    list_of,
+    option,
+    options_of,
+)
+from crewlab.summaries import RULE_OF_THUMB
 
 if TYPE_CHECKING:
     from crewlab.constraints import Objective
@@ -18,10 +31,25 @@ if TYPE_CHECKING:
     from crewlab.result import Result
 
 DelayModel = Literal["crew", "aircraft", "network"]
+RecipeName = Literal["plain", "validated", "stand-ins", "hedged", "pooled", "pooled+hedged"]
 AMOUNT = between(float, 0, math.inf)
 SEED = between(int, 0, 2 * 10**9)
 _COUNT = between(int, 1, math.inf)
 _ABOVE_ZERO = Annotated[float, Field(gt=0), Expect("a number above 0")]
+_RECIPE_HELP = (
+    "How history becomes scenarios. plain makes one of each day, with means in the gaps. The others keep the long "
+    "delays, and validated chooses among them on the past. Default: validated for the network model, else plain."
+)
+
+
+def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
+    """The same option with another default."""
+    one = options_of(cls)[name]
+    return option(default, help or one.help, one.kind, one.flag)
+
+
+def recipe_for(delay_model: str, recipe: str | None = None) -> str:
+    return recipe or ("validated" if delay_model == "network" else "plain")
 
 
 @declared("keyword")
@@ -144,6 +172,13 @@ class SearchOptions:
 class SolveOptions(SearchOptions):
     """The options of `solve`."""
 
+    method: str = option(
+        "bp",
+        f"{options_of(SearchOptions)['method'].help} rule-of-thumb is the planner's way, to compare with: a cheapest "
+        "plan under the charge for a change of aircraft that flies best in the scenarios.",
+        Literal["bp", "paper-bp", "cg-bc", "rule-of-thumb"],
+        "",
+    )
     epsilon: float | None = option(
         None,
         "The share of the cheapest plan's cost that the robust plan may add: 0.01 is 1%.",
@@ -152,6 +187,18 @@ class SolveOptions(SearchOptions):
     )
     budget: float | None = option(
         None, "The most that the robust plan may cost, in place of epsilon.", AMOUNT | None, "MINUTES"
+    )
+    reroute: bool = option(
+        False,
+        "Also give legs other tails, by a heuristic, so that aircraft and crews pass on less delay.",
+        Flag,
+        "",
+    )
+    rounds: int | None = option(
+        None,
+        "With reroute, how often aircraft and crews are planned in turn. Default: 3,000 / legs, from 1 to 8.",
+        between(int, 1) | None,
+        "N",
     )
     start: Result | Plan | None = option(
         None,
@@ -162,8 +209,27 @@ class SolveOptions(SearchOptions):
     def __post_init__(self) -> None:
         if self.epsilon is not None and self.budget is not None:
             raise InputError("give epsilon or budget, not both: each sets what the robust plan may cost")
-        if self.objective and self.epsilon is None and self.budget is None:
-            raise InputError("an objective is for the robust plan: give epsilon or budget as well")
+        ways = {
+            "an objective": self.objective,
+            "reroute": self.reroute,
+            RULE_OF_THUMB: self.method == RULE_OF_THUMB,
+        }
+        asked = [name for name, given in ways.items() if given]
+        if asked and not self.robust:
+            raise InputError(f"{asked[0]} is for the robust plan: give epsilon or budget as well")
+        if self.rounds and not self.reroute:
+            raise InputError("rounds is for re-routing: give reroute as well")
+        if len(asked) > 1:
+            raise InputError(
+                f"{asked[0]} and {asked[1]} do not go together: each chooses the plan in its own way"
+            )
+
+    @property
+    def robust(self) -> bool:
+        return self.epsilon is not None or self.budget is not None
+
+    def record(self) -> dict[str, Any]:
+        return super().record() | ({"reroute": True, "rounds": self.rounds} if self.reroute else {})
 
 
 @declared("keyword")
@@ -180,6 +246,17 @@ class FrontierOptions(SearchOptions):
         between(int, 2),
         "N",
     )
+    rule_of_thumb: bool | None = option(
+        None,
+        "Whether to find the planner's rule of thumb for each budget too. By default it is found under the network "
+        "model, where the schedule has tails.",
+        Flag | None,
+        "",
+    )
+
+    def __post_init__(self) -> None:
+        if self.objective and self.rule_of_thumb:
+            raise InputError("the rule of thumb is compared by delay, so it does not go with an objective")
 
 
 # The paper's Table 1: US dollars for each block minute in 2012, from Airlines for America.
@@ -192,7 +269,8 @@ DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
 class RecommendOptions(FrontierOptions):
     """The options of `recommend`."""
 
-    delay_model: str = option("aircraft", options_of(FrontierOptions)["delay_model"].help, DelayModel, "")
+    delay_model: str = _as_in(FrontierOptions, "delay_model", "aircraft")
+    recipe: str | None = option(None, _RECIPE_HELP, RecipeName | None, "")
     crew_price: float = option(DELAY_COSTS["crew"], "The price of a minute of crew pay.", between(float), "P")
     delay_price: float = option(DELAY_PRICE, "The price of a minute of delay.", between(float), "P")
     held_out: float = option(
@@ -207,8 +285,10 @@ class SimulationOptions:
 
     draws: str = option(
         "days",
-        "days gives each planned day the delays of one whole future day. flights draws for each leg.",
-        Literal["days", "flights"],
+        "days gives each planned day the delays of one whole future day, and a flight that was not flown on it "
+        "its mean. stand-ins gives that flight a like flight's delay, which keeps the long delays. flights draws "
+        "for each leg.",
+        Literal["days", "stand-ins", "flights"],
         "",
     )
     recovery: str = option(
@@ -231,12 +311,58 @@ class SimulationOptions:
     )
 
 
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class BacktestOptions:
+    """The options of `backtest`."""
+
+    windows: int = option(10, "How many planning windows are spread over the history.", between(int, 1), "N")
+    days: int = option(3, "The days in a window.", between(int, 1), "N")
+    first: Any = option(
+        None,
+        "The first window's first day. By default it is the study's split, or else past_days into the history.",
+        Annotated[InstanceOf[datetime.date] | Text | None, Expect("a date")],
+        "DATE",
+    )
+    past_days: int = option(
+        90, "The most days before a window that its plans learn from.", between(int, 1), "N"
+    )
+    future_days: int = option(
+        28, "The days, from a window's first, through which its plans are flown.", between(int, 1), "N"
+    )
+    epsilon: float = option(0.01, options_of(SolveOptions)["epsilon"].help, AMOUNT, "E")
+    delay_models: Sequence[str] = option(
+        ("network",),
+        "A robust plan is made under each.",
+        list_of(DelayModel, '["crew", "network"]', single=True),
+        "",
+    )
+    reroute: bool = option(False, "Also make a network plan with the aircraft re-routed.", Flag, "")
+    recipe: str | None = _as_in(RecommendOptions, "recipe", None)
+    method: str = _as_in(SearchOptions, "method", "bp")
+    solver: str = _as_in(SearchOptions, "solver", "highs")
+    gap: float = _as_in(SearchOptions, "gap", 0.01)
+    time_limit: float | None = _as_in(
+        SearchOptions, "time_limit", None, "Seconds for each plan of each window."
+    )
+    seed: int = _as_in(SearchOptions, "seed", 0)
+    runs: int = _as_in(SimulationOptions, "runs", 1000)
+    workers: int | None = option(
+        None, "How many plans are made at once. Default: one for each core.", between(int, 1) | None, "N"
+    )
+    scheduler: str | None = option(
+        None, "Make the plans on the Dask cluster at this address.", Text | None, "ADDRESS"
+    )
+    progress: bool = _as_in(SearchOptions, "progress", True)
+
+
 @dataclass(frozen=True)
 class FlightOptions:
-    """Which flights to plan: the keys of a study that are also flags."""
+    """Which flights to plan, and how to learn their delays: the keys of a study that are also flags."""
 
     carrier: Any = option(None, "Keep this carrier's flights.", Text, "CODE")
     airports: Any = option(
         None, "Keep the flights between these.", list_of(Text, '["HNL", "OGG"]', single=True), "CODE"
     )
     repeat: Any = option(None, "The schedule wraps around.", Literal["daily", "weekly"], "")
+    recipe: Any = option(None, _RECIPE_HELP, RecipeName, "")

@@ -20,12 +20,19 @@ from crewlab.errors import InputError
 from crewlab.history import History
 from crewlab.io import read_history, read_scenarios, read_schedule
 from crewlab.io.rules import read_rules
-from crewlab.options import options_of, takes
+from crewlab.options import checked, options_of, takes
 from crewlab.result import Frontier, Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.settings import FrontierOptions, SearchOptions, SolveOptions
+from crewlab.settings import (
+    BacktestOptions,
+    DelayModel,
+    FrontierOptions,
+    SearchOptions,
+    SolveOptions,
+    recipe_for,
+)
 from crewlab.study_settings import PLACES, StudyKeys, combine, file_settings, files_of, laid_over
 
 EPSILONS = (0.0, 0.01, 0.02, 0.05)
@@ -40,6 +47,7 @@ class Study:
     def __init__(self, **settings: Any) -> None:
         self.settings = combine({}, settings)
         self.path: Path | None = None
+        self._built: dict[tuple[str, int], Scenarios] = {}  # by recipe and aircraft_turn
 
     @classmethod
     @takes(StudyKeys, elsewhere=PLACES)
@@ -139,15 +147,26 @@ class Study:
 
     @cached_property
     def scenarios(self) -> Scenarios | None:
-        """From the scenarios file, or else from the past; None in a study with neither."""
+        """From the scenarios file, or else from the past as the `crew` model takes it; None with neither."""
         if "scenarios" in self.settings:
             return read_scenarios(self.settings["scenarios"], **self.settings.get("read", {}))
-        if not (self.synthetic or "history" in self.settings):
-            return None
-        # With no split named, build_scenarios itself leaves the future out, and notes that it did.
-        history = self.past if "split" in self.settings else self.history
-        scenarios = build_scenarios(self.schedule, history, self.rules.aircraft_turn)
-        return replace(scenarios, notes=(*history.notes, *scenarios.notes))
+        return self._from_the_past("crew") if self.synthetic or "history" in self.settings else None
+
+    def scenarios_for(self, delay_model: str) -> Scenarios | None:
+        """The scenarios on which the study plans under this delay model. The `network` model's are richer."""
+        checked("delay_model", DelayModel, delay_model)
+        built = "scenarios" not in self.settings and (self.synthetic or "history" in self.settings)
+        assigned = "scenarios" in vars(self) and self.scenarios not in self._built.values()
+        return self._from_the_past(delay_model) if built and not assigned else self.scenarios
+
+    def _from_the_past(self, delay_model: str) -> Scenarios:
+        key = (recipe_for(delay_model, self.settings.get("recipe")), self.rules.aircraft_turn)
+        if key not in self._built:
+            # With no split named, build_scenarios itself leaves the future out, and notes that it did.
+            history = self.past if "split" in self.settings else self.history
+            scenarios = build_scenarios(self.schedule, history, key[1], recipe=key[0])
+            self._built[key] = replace(scenarios, notes=(*history.notes, *scenarios.notes))
+        return self._built[key]
 
     @takes(SolveOptions, elsewhere=_RULES_ELSEWHERE)
     def solve(
@@ -162,7 +181,7 @@ class Study:
         from crewlab.api import solve  # numba takes a second to import
 
         options = laid_over(self.options, options)
-        record, problem = self._record(options), self._problem(rules)
+        record, problem = self._record(options), self._problem(rules, options)
         result = solve(*problem, **with_time_left(options, started))
         return replace(result, seconds=time.monotonic() - started, settings={**result.settings, **record})
 
@@ -175,7 +194,8 @@ class Study:
         from crewlab.tradeoff import frontier
 
         epsilons = self.epsilons if "epsilons" in self.settings and "points" not in options else None
-        options, problem = {"epsilons": epsilons} | self.sweep_options | options, self._problem(rules)
+        options = {"epsilons": epsilons} | self.sweep_options | options
+        problem = self._problem(rules, options)
         return frontier(*problem, **with_time_left(options, started))
 
     @property
@@ -183,16 +203,31 @@ class Study:
         """The [solve] options that also hold for a sweep over epsilon."""
         return {key: value for key, value in self.options.items() if key in options_of(SearchOptions)}
 
-    def _problem(self, rules: Rules | Mapping[str, Any] | None) -> tuple[Schedule, Rules, Scenarios | None]:
+    @property
+    def backtest_options(self) -> dict[str, Any]:
+        """What the study says that also holds for `backtest`."""
+        if "budget" in self.options or "repeat" in self.settings:
+            raise self._error(
+                "a backtest plans dated windows within an epsilon each, so it takes no budget or repeat"
+            )
+        options = {key: value for key, value in self.options.items() if key in options_of(BacktestOptions)}
+        if "delay_model" in self.options:
+            options["delay_models"] = list(dict.fromkeys([self.options["delay_model"], "network"]))
+        return options | {"first": self.settings.get("split"), "recipe": self.settings.get("recipe")}
+
+    def _problem(
+        self, rules: Rules | Mapping[str, Any] | None, options: Mapping[str, Any]
+    ) -> tuple[Schedule, Rules, Scenarios | None]:
+        model = options.get("delay_model", "crew")
         if rules is None:
-            return self.schedule, self.rules, self.scenarios
+            return self.schedule, self.rules, self.scenarios_for(model)
         other = copy.copy(self)
         other.settings = combine(self.settings, {"rules": rules})
         vars(other).pop("rules", None)
         if "rules" in self.settings and other.rules.aircraft_turn == self.rules.aircraft_turn:
-            return self.schedule, other.rules, self.scenarios
+            return self.schedule, other.rules, self.scenarios_for(model)
         vars(other).pop("scenarios", None)  # they split each delay by the aircraft's turn
-        return other.schedule, other.rules, other.scenarios
+        return other.schedule, other.rules, other.scenarios_for(model)
 
     def _record(self, options: dict[str, Any]) -> dict[str, Any]:
         """What a reader needs, beyond a result's own settings, to repeat the run."""

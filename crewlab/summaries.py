@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+RULE_OF_THUMB = "rule-of-thumb"  # the method's name
+
 
 def epsilon_label(epsilon: float | None) -> str:
     if epsilon is None:

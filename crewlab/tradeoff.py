@@ -10,8 +10,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crewlab.aircraft import need_tails
+from crewlab.baseline import best_charges
 from crewlab.errors import InputError
-from crewlab.options import takes
+from crewlab.options import options_of, takes
 from crewlab.pricing.jit import on_two_cores
 from crewlab.result import Frontier, StopReason
 from crewlab.rules import RULES_ELSEWHERE, Rules
@@ -20,7 +22,10 @@ from crewlab.schedule import Schedule
 from crewlab.search.report import result_of
 from crewlab.search.run import Run
 from crewlab.search.search import Search
-from crewlab.settings import FrontierOptions
+from crewlab.search.stages import Stages
+from crewlab.settings import FrontierOptions, SearchOptions, SolveOptions
+
+_SHARE_FOR_THE_SWEEP = 0.65  # of a time limit; the rule of thumb has the rest
 
 
 class _Point(NamedTuple):
@@ -79,33 +84,49 @@ def frontier(
     after 0, since the frontier bends there. `time_limit` is for the whole sweep.
     """
     asked = FrontierOptions(**options)
-    wanted, points = asked.epsilons, asked.points
     if scenarios is None and asked.objective is None:
         raise InputError("a frontier needs delays: give scenarios or history")
+    compared = asked.rule_of_thumb
+    if compared is None:
+        compared = asked.delay_model == "network" and schedule.has_tails and not asked.objective
+    if compared:
+        need_tails(schedule, "the rule of thumb")
     run = Run(schedule, rules, scenarios, asked)
     with run.running():
-        if cheapest := run.begin():
-            cheapest.aim = min(asked.gap, 1e-4)
-            run.solve(cheapest, 2 / (len(wanted or range(points)) + 2))
-        if cheapest is None or cheapest.proof.incumbent is None:
-            return Frontier(result_of(run, None, None, run.searches), ())
-        seconds, solved = run.monitor.seconds, dict[float, _Point]()
-        if wanted is None:
-            most, solved[most] = _least_delay(run, cheapest, 1 / points)
-            steps = np.geomspace(min(0.0025, most / 30), most, points - 1)[:-1] if most > 0 else ()
-            wanted = [0.0, *(float(f"{epsilon:.2g}") for epsilon in steps)]
-        waiting, threaded = sorted(set(wanted) - set(solved)), cheapest.pricer.shareable
-        chains = [waiting[::2], waiting[1::2]] if threaded else [waiting]
-        for chain in on_two_cores(partial(_solve_chain, run, cheapest.proof.value), chains, threaded):
-            solved |= chain
-        _share(solved)
-        # Time that the easy points left over goes to those that ran out of it.
-        cut_short = [point for point in solved.values() if point.search.stop == StopReason.TIME_LIMIT]
-        for done, (own, search, _) in enumerate(cut_short):
-            own.solve(search, 1 / (len(cut_short) - done))
-        _share(solved)
-        results = (
-            replace(result_of(own, epsilon, budget, [cheapest, search]), seconds=search.seconds)
-            for epsilon, (own, search, budget) in sorted(solved.items())
-        )
-        return Frontier(replace(result_of(run, None, None, [cheapest]), seconds=seconds), tuple(results))
+        with run.monitor.share(_SHARE_FOR_THE_SWEEP if compared else 1.0):
+            front = _sweep(run, asked)
+        if not (compared and front.points and scenarios is not None):
+            return front
+        searching = SolveOptions(**{name: getattr(asked, name) for name in options_of(SearchOptions)})
+        stages = Stages(schedule, rules, scenarios, searching, run.monitor)
+        budgets = [(point.epsilon, point.budget or 0.0) for point in front.points]
+        return replace(front, rule_of_thumb=tuple(best_charges(stages, front.cheapest, budgets)))
+
+
+def _sweep(run: Run, asked: FrontierOptions) -> Frontier:
+    wanted, points = asked.epsilons, asked.points
+    if cheapest := run.begin():
+        cheapest.aim = min(asked.gap, 1e-4)
+        run.solve(cheapest, 2 / (len(wanted or range(points)) + 2))
+    if cheapest is None or cheapest.proof.incumbent is None:
+        return Frontier(result_of(run, None, None, run.searches), ())
+    seconds, solved = run.monitor.seconds, dict[float, _Point]()
+    if wanted is None:
+        most, solved[most] = _least_delay(run, cheapest, 1 / points)
+        steps = np.geomspace(min(0.0025, most / 30), most, points - 1)[:-1] if most > 0 else ()
+        wanted = [0.0, *(float(f"{epsilon:.2g}") for epsilon in steps)]
+    waiting, threaded = sorted(set(wanted) - set(solved)), cheapest.pricer.shareable
+    chains = [waiting[::2], waiting[1::2]] if threaded else [waiting]
+    for chain in on_two_cores(partial(_solve_chain, run, cheapest.proof.value), chains, threaded):
+        solved |= chain
+    _share(solved)
+    # Time that the easy points left over goes to those that ran out of it.
+    cut_short = [point for point in solved.values() if point.search.stop == StopReason.TIME_LIMIT]
+    for done, (own, search, _) in enumerate(cut_short):
+        own.solve(search, 1 / (len(cut_short) - done))
+    _share(solved)
+    results = (
+        replace(result_of(own, epsilon, budget, [cheapest, search]), seconds=search.seconds)
+        for epsilon, (own, search, budget) in sorted(solved.items())
+    )
+    return Frontier(replace(result_of(run, None, None, [cheapest]), seconds=seconds), tuple(results))

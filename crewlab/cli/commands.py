@@ -19,7 +19,7 @@ from crewlab.io.results import all_notes, save_result
 from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.rules import Rules
-from crewlab.settings import RecommendOptions, SimulationOptions
+from crewlab.settings import BacktestOptions, RecommendOptions, SimulationOptions
 from crewlab.starter import lay_out
 from crewlab.study import with_time_left
 
@@ -44,10 +44,13 @@ def frontier(flags: Namespace) -> int:
         raise InputError("--points is not allowed with --epsilons: each places the points")
     study = inputs.open_study(flags)
     out = inputs.output_folder(flags, "frontier")
-    found = study.frontier(started=flags.started, progress=not flags.quiet, **given(flags, "points"))
+    options = given(flags, "points", "rule_of_thumb")
+    found = study.frontier(started=flags.started, progress=not flags.quiet, **options)
     save_result(found.cheapest, out / "cheapest")
     for point in found.points:
         save_result(point, out / f"epsilon-{point.epsilon:g}")
+    for point in found.rule_of_thumb:
+        save_result(point, out / f"rule-of-thumb-{point.epsilon:g}")
     _write_tables(out, frontier=found.to_frame())
     _report(flags, found.summary(), found.cheapest, out)
     return 1 if found.cheapest.plan is None else 0
@@ -58,8 +61,13 @@ def recommend(flags: Namespace) -> int:
     out = inputs.output_folder(flags, "recommended")
     has_future = study.history.flights["date"].max() >= study.split
     problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
-    options = study.sweep_options | flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
-    options["epsilons"] = None if "points" in flags and "epsilons" not in flags else study.epsilons
+    options = (
+        study.sweep_options | {"recipe": study.settings.get("recipe")} | flagged(flags, RecommendOptions)
+    )
+    options |= {
+        "epsilons": None if "points" in flags and "epsilons" not in flags else study.epsilons,
+        "progress": not flags.quiet,
+    }
     advice = crewlab.recommend(*problem, **with_time_left(options, flags.started))
     save_result(advice.result, out)
     _write_tables(out, recommendation=advice.table)
@@ -79,12 +87,13 @@ def evaluate(flags: Namespace) -> int:
     study, [plan] = inputs.open_plans(flags, [flags.plan])
     uncovered = _beyond_reach(plan, study.rules)
     model = study.options.get("delay_model", "crew")
-    found = crewlab.evaluate(plan, study.rules, study.scenarios, delay_model=model, excused=uncovered["leg"])
+    scenarios = study.scenarios_for(model)
+    found = crewlab.evaluate(plan, study.rules, scenarios, delay_model=model, excused=uncovered["leg"])
     if flags.out:
         _write_tables(
             Path(flags.out), faults=found.faults, costs=found.pairings, connections=found.connections
         )
-    notes = [f"delay is that of the {model} model", *study.scenarios.notes] if study.scenarios else []
+    notes = [f"delay is that of the {model} model", *scenarios.notes] if scenarios else []
     _say(str(found), _uncovered_text(uncovered, _LISTED), _notes_text([*study.schedule.notes, *notes]))
     return 0
 
@@ -96,6 +105,16 @@ def simulate(flags: Namespace) -> int:
     if flags.out:
         _write_tables(Path(flags.out), runs=found.runs, simulation=found.summary)
     print(found)
+    return 0
+
+
+def backtest(flags: Namespace) -> int:
+    study = inputs.open_study(flags, solving=False)
+    out = inputs.output_folder(flags, "backtest")
+    options = study.backtest_options | flagged(flags, BacktestOptions) | {"progress": not flags.quiet}
+    found = crewlab.backtest(study.history, study.rules, out=out, **options)
+    if not flags.quiet:
+        _say(str(found), _notes_text(study.history.notes), f"Saved in {out}")
     return 0
 
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from crewlab.errors import InputError
-from crewlab.io import ReadOptions, read_plan
+from crewlab.io import ReadOptions, read_plan, read_rotations
 from crewlab.io.atomic import check_writable
-from crewlab.io.results import ARCHIVE, PAIRINGS, load_result
+from crewlab.io.results import ARCHIVE, PAIRINGS, ROTATIONS, load_result
 from crewlab.options import options_of
 from crewlab.plan import Plan
 from crewlab.result import Result
@@ -35,12 +35,15 @@ def reading_options(flags: Namespace) -> dict[str, Any]:
 
 
 def window(flags: Namespace) -> dict[str, str]:
-    return dict(zip(("start", "end"), flags.window or (), strict=False))
+    return dict(zip(("start", "end"), getattr(flags, "window", None) or (), strict=False))
 
 
-def open_study(flags: Namespace) -> Study:
-    settings = given(flags, "schedule", "rules", "scenarios", "history", "repeat", "carrier", "airports")
-    tables = {"solve": flagged(flags, SolveOptions), "read": reading_options(flags), "window": window(flags)}
+def open_study(flags: Namespace, solving: bool = True) -> Study:
+    settings = given(
+        flags, "schedule", "rules", "scenarios", "history", "repeat", "recipe", "carrier", "airports"
+    )
+    tables = {"read": reading_options(flags), "window": window(flags)}
+    tables |= {"solve": flagged(flags, SolveOptions)} if solving else {}
     settings |= {name: table for name, table in tables.items() if table} | given(flags, "epsilons")
     return Study.load(flags.study, **settings) if flags.study else Study(**settings)
 
@@ -59,7 +62,8 @@ def open_plans(flags: Namespace, sources: list[str]) -> tuple[Study, list[Plan]]
     saved = next(filter(None, map(saved_result, sources)), None)
     if saved and not flags.study:
         if not (flags.schedule or flags.window):
-            study.schedule = saved.schedule.repeating(flags.repeat) if "repeat" in flags else saved.schedule
+            planned = saved.schedule.as_planned
+            study.schedule = planned.repeating(flags.repeat) if "repeat" in flags else planned
             if not given(flags, "scenarios", "history"):
                 study.scenarios = saved.scenarios
         if not flags.rules:
@@ -96,12 +100,19 @@ def open_start(source: str, study: Study) -> Result | Plan:
 
 
 def open_plan(source: str, study: Study) -> Plan:
-    """A result's folder stands for its pairings.csv, so that a planner's edits to that file count."""
-    path = Path(source)
-    if (path / PAIRINGS).is_file():
-        path = path / PAIRINGS
-    elif path.name != PAIRINGS and (saved := saved_result(source)):
-        if saved.plan is None:
-            raise InputError(f"{source}: that run ended {saved.status}, with no plan")
-        return Plan(study.schedule, saved.plan.pairings)
-    return read_plan(path, study.schedule, study.rules, **study.settings.get("read", {}))
+    """A result's folder stands for its pairings.csv and rotations.csv, so that a planner's edits to those count."""
+    path, reading = Path(source), study.settings.get("read", {})
+    path = path / PAIRINGS if (path / PAIRINGS).is_file() else path
+    schedule, saved = study.schedule, saved_result(source)
+    if saved and saved.rerouted and saved.plan is not None:
+        edited = path.with_name(ROTATIONS)
+        tails = dict(zip(saved.schedule.ids, saved.schedule.legs["tail"], strict=True))
+        if path.name == PAIRINGS and edited.is_file():
+            schedule = read_rotations(edited, schedule, **reading)
+        else:
+            schedule = schedule.rerouted(tails)
+    if path.name == PAIRINGS or not saved:
+        return read_plan(path, schedule, study.rules, **reading)
+    if saved.plan is None:
+        raise InputError(f"{source}: that run ended {saved.status}, with no plan")
+    return Plan(schedule, saved.plan.pairings)

@@ -12,6 +12,7 @@ from crewlab.hints import hint
 from crewlab.io.options import ReadOptions
 from crewlab.options import choices_of, options_of, parts_of
 from crewlab.settings import (
+    BacktestOptions,
     FlightOptions,
     FrontierOptions,
     RecommendOptions,
@@ -79,6 +80,15 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--out", metavar="DIR", help="write runs.csv and simulation.csv")
     _problem(simulate, of_plan=True, scenarios=False)
 
+    backtest = command("backtest", "plan many windows on their past, and fly each plan through what followed")
+    backtest.add_argument(
+        "--study", metavar="FILE", help="a study: its history, rules, split and [solve] options"
+    )
+    backtest.add_argument("--rules", metavar="FILE", help="a rules.toml")
+    backtest.add_argument("--history", metavar="FILE", nargs="+", action="extend", help="flown flights")
+    _search(backtest, BacktestOptions)
+    _reading(backtest, window=False)
+
     inspect = command("inspect", "show how a file was understood, and what was set aside")
     inspect.add_argument("files", metavar="FILE", nargs="+")
     _reading(inspect)
@@ -130,13 +140,16 @@ def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenari
         action="extend",
         help="flown flights; the past ends at the study's split, or before the schedule's first day",
     )
-    _flags(group, FlightOptions, "repeat")
+    _flags(group, FlightOptions, "repeat", *(["recipe"] if scenarios else []))
     _reading(command)
 
 
-def _reading(command: argparse.ArgumentParser) -> None:
+def _reading(command: argparse.ArgumentParser, window: bool = True) -> None:
     group = command.add_argument_group("reading files")
-    group.add_argument("--window", nargs=2, metavar=("FIRST", "LAST"), help="the days to plan, as YYYY-MM-DD")
+    if window:
+        group.add_argument(
+            "--window", nargs=2, metavar=("FIRST", "LAST"), help="the days to plan, as YYYY-MM-DD"
+        )
     _flags(group, FlightOptions, "carrier", "airports")
     _flags(group, ReadOptions)
 
@@ -160,15 +173,17 @@ def _flags(group: argparse._ActionsContainer, cls: type, *names: str, default: s
         shapes = {get_origin(part) for part in parts}
         if dict in shapes:
             how = {"nargs": "+", "action": "extend", "type": _pair}
+        elif bool in parts:
+            how = {"action": argparse.BooleanOptionalAction}
         elif number := next((part for part in parts if part in (int, float)), None):
             how = {"type": _number(number, may_be_none=type(None) in parts)}
         how |= {"nargs": "+"} if list in shapes else {}
         usual = default or (f"{one.default:g}" if isinstance(one.default, float) else one.default)
-        text = one.help if usual in (None, {}) else f"{one.help} Default: {usual}."
+        usual = " ".join(usual) if isinstance(usual, tuple) else usual
+        text = one.help if usual in (None, {}) or usual is False else f"{one.help} Default: {usual}."
         flag = f"--{one.name.replace('_', '-')}"
-        group.add_argument(
-            flag, default=argparse.SUPPRESS, metavar=one.flag or None, help=text.replace("%", "%%"), **how
-        )
+        how |= {"metavar": one.flag} if one.flag else {}
+        group.add_argument(flag, default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how)
 
 
 def _number(kind: type, may_be_none: bool) -> Callable[[str], float | None]:

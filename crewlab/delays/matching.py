@@ -22,7 +22,7 @@ def match_flights(schedule: Schedule, flown: pd.DataFrame) -> tuple[NDArray, NDA
     """
     legs = schedule.legs
     planned_keys, flown_keys = flight_keys(legs["flight"], flown["flight"])
-    clocks = _minute_of_day(local_times(flown, schedule.zones))
+    clocks = minute_of_day(local_times(flown, schedule.zones))
     groups = clocks.groupby([flown_keys, flown["origin"], flown["destination"]])
     usual, seen = groups.quantile(0.5, interpolation="lower"), groups.size().tolist()
 
@@ -34,7 +34,7 @@ def match_flights(schedule: Schedule, flown: pd.DataFrame) -> tuple[NDArray, NDA
     planned = list(zip(planned_keys, legs["origin"], legs["destination"], strict=True))
     numbers = np.array([named.get(flight, -1) for flight in planned])
     borrowed = numbers < 0
-    planned_clocks = _minute_of_day(local_times(legs, schedule.zones)).tolist()
+    planned_clocks = minute_of_day(local_times(legs, schedule.zones)).tolist()
     for row in np.flatnonzero(borrowed):
         route = routes[planned[row][1:]]
         nearest = [(_apart(clock, planned_clocks[row]), -seen[number], number) for number, clock in route]
@@ -56,7 +56,7 @@ def local_times(legs: pd.DataFrame, zones: Mapping[str, str]) -> pd.Series:
     return local
 
 
-def _minute_of_day(times: pd.Series) -> pd.Series:
+def minute_of_day(times: pd.Series) -> pd.Series:
     return times.dt.hour * 60 + times.dt.minute
 
 

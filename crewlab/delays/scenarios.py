@@ -8,20 +8,33 @@ import numpy as np
 import pandas as pd
 
 from crewlab.delays.matching import local_times, match_flights
+from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.split import rotation_notes, split_delays
+from crewlab.delays.stand_ins import DelayRecord
 from crewlab.errors import InputError
 from crewlab.history import History
-from crewlab.options import takes
+from crewlab.options import checked, takes
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
+from crewlab.settings import RecipeName
+
+_SEED = 0  # the same history always gives the same scenarios
+_MOST_DAYS = 366
+_MOST_CELLS = 4_000_000  # legs × days
 
 
 @takes()
-def build_scenarios(schedule: Schedule, history: History, aircraft_turn: float = 30) -> Scenarios:
-    """One scenario for each day of `history` before the schedule's first day, named as YYYY-MM-DD.
+def build_scenarios(
+    schedule: Schedule, history: History, aircraft_turn: float = 30, *, recipe: str = "plain"
+) -> Scenarios:
+    """Scenarios from the days of `history` before the schedule's first day. Later days are left out, with a note.
 
-    Later days are the plan's future: they are left out, and the notes say so.
+    The recipe "plain" makes one scenario of each day, named as YYYY-MM-DD, where a flight that was not flown takes its
+    mean. "stand-ins" gives it a like flight's delay instead. "pooled" adds copies of each day in which its delays are
+    dealt anew among the legs, "hedged" adds all days again at twice the delay, and "pooled+hedged" does both.
+    "validated" is whichever of these four best foretells the last third of the past; use it for the network model.
     """
+    checked("recipe", RecipeName, recipe)
     start = first_day(schedule)
     dates = history.flights["date"]
     later = dates >= start
@@ -30,7 +43,10 @@ def build_scenarios(schedule: Schedule, history: History, aircraft_turn: float =
             f"the history starts on {dates.min():%Y-%m-%d}, not before the schedule's first day "
             f"({start:%Y-%m-%d}); a plan may learn only from the past, so give earlier history"
         )
-    scenarios = daily_delays(schedule, replace(history, flights=history.flights[~later]), aircraft_turn)
+    past = replace(history, flights=history.flights[~later])
+    scenarios = daily_delays(schedule, past, aircraft_turn)
+    if recipe != "plain":
+        scenarios = _enriched(scenarios, schedule, split_delays(past, aircraft_turn), aircraft_turn, recipe)
     if not later.any():
         return scenarios
     note = (
@@ -40,12 +56,43 @@ def build_scenarios(schedule: Schedule, history: History, aircraft_turn: float =
     return replace(scenarios, notes=(note, *scenarios.notes))
 
 
+def _enriched(
+    plain: Scenarios, schedule: Schedule, flown: pd.DataFrame, aircraft_turn: float, name: str
+) -> Scenarios:
+    # Memory follows legs × scenarios, so a long history gives only its latest days.
+    days = pd.to_datetime(plain.delays.columns)[-max(_MOST_CELLS // len(schedule), FEWEST_DAYS) :][
+        -_MOST_DAYS:
+    ]
+    flown, how = flown[flown["date"].isin(days)], ""
+    if name == "validated":
+        errors = validate(schedule, flown, aircraft_turn, np.random.default_rng(_SEED))
+        name = min(errors, key=errors.__getitem__, default="pooled+hedged")
+        listed = ", ".join(f"{recipe} {error:.3g}" for recipe, error in errors.items())
+        how = (
+            f", which foretold their last third best (errors: {listed})"
+            if errors
+            else ", as they are too few to choose"
+        )
+    if (record := DelayRecord(schedule, flown, days)).empty:
+        raise InputError(f"no planned route was flown on the last {len(days)} days of the history")
+    copies = cook(record, RECIPES[name], np.random.default_rng(_SEED))
+    names = [f"{day:%Y-%m-%d}{copy}" for copy in copies for day in days]
+    delays = pd.DataFrame(np.hstack(list(copies.values())), plain.delays.index, names)
+    note = f"the {len(names):,} scenarios come from the last {len(days)} past days by the recipe {name}{how}"
+    return replace(plain, delays=delays, notes=(*plain.notes, note))
+
+
 def first_day(schedule: Schedule) -> pd.Timestamp:
     """The earliest local day on which a leg leaves."""
     return local_times(schedule.legs, schedule.zones).min().normalize()
 
 
-def daily_delays(schedule: Schedule, history: History, aircraft_turn: float = 30) -> Scenarios:
+def daily_delays(
+    schedule: Schedule,
+    history: History,
+    aircraft_turn: float = 30,
+    stand_ins: np.random.Generator | None = None,
+) -> Scenarios:
     """Each planned leg's independent delay on every day of `history`, past or future: for judging a plan."""
     flown = split_delays(history, aircraft_turn)
     if flown.empty:
@@ -62,11 +109,13 @@ def daily_delays(schedule: Schedule, history: History, aircraft_turn: float = 30
     unknown = flight_of_leg < 0
     values = np.where(np.isnan(values), np.where(unknown[:, None], airline, means[:, None]), values)
 
+    if stand_ins is not None:
+        values = DelayRecord(schedule, flown, days).stand_ins(stand_ins)
     ids = pd.Index(schedule.ids, name="leg")
     notes = ["the scenarios come from synthetic history"] if history.synthetic else []
     for legs, what in (
         (ids[borrowed & ~unknown], "a flight that the history lacks, and borrow from their route"),
-        (ids[unknown], "a route that the history lacks, and take each day's mean over all flights"),
+        (ids[unknown], "a route that the history lacks, and borrow from all flights of each day"),
     ):
         if len(legs):
             notes.append(f"{len(legs):,} of {len(ids):,} planned legs (first {legs[0]}) have {what}")

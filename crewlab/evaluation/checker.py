@@ -6,12 +6,13 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from itertools import pairwise
-from typing import NamedTuple, TypeVar
+from typing import TypeVar
 
 import pandas as pd
 
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
-from crewlab.evaluation.timeline import Duty, Flight, Trip
+from crewlab.evaluation.rotations import rotation_faults
+from crewlab.evaluation.timeline import Duty, Fault, Flight, Trip
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
@@ -20,19 +21,12 @@ from crewlab.schedule import DAY, WEEK, Schedule
 T = TypeVar("T")
 
 
-class Fault(NamedTuple):
-    rule: str
-    value: float | str
-    limit: float | str
-    where: str
-
-
 @takes()
 def check(plan: Plan, rules: Rules, *, excused: Iterable[str] = ()) -> pd.DataFrame:
     """A row for each broken rule, with `pairing`, `rule`, `value`, `limit` and `where`; empty when legal.
 
     Every leg must be operated once, except that `excused` legs (the uncovered ones, say) may be left out.
-    `pairing` is empty for a fault of the plan as a whole.
+    `pairing` is empty for a fault of the plan as a whole, which includes the rotations of a re-routed schedule.
     """
     return list_faults(lay_out_in_full(plan, rules), plan.schedule, rules, excused)
 
@@ -45,6 +39,7 @@ def pairing_faults(plan: Plan, rules: Rules) -> list[list[Fault]]:
 def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: Iterable[str]) -> pd.DataFrame:
     rows = [(trip.name, *fault) for trip in trips for fault in _trip_faults(trip, rules)]
     rows += [(name, *fault) for name, fault in _cover_faults(trips, schedule, rules, set(excused))]
+    rows += [("", *fault) for fault in rotation_faults(schedule, rules)]
     started = Counter(trip.base for trip in trips)
     for base, (low, high) in rules.base_limits.items():
         rows += [("", *fault) for fault in _outside("base_limits", started[base], f"base {base}", low, high)]

@@ -17,6 +17,13 @@ from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 
 
+class Fault(NamedTuple):
+    rule: str
+    value: float | str
+    limit: float | str
+    where: str
+
+
 class Flight(NamedTuple):
     """A leg as one crew flies it. It `counts` toward limits and pay unless it is a planned deadhead."""
 

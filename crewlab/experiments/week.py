@@ -9,9 +9,9 @@ from crewlab.display import Table, percent
 from crewlab.evaluation.checker import check
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import limit_note, sentences
+from crewlab.recommendation import Recommendation
 from crewlab.result import Result
 from crewlab.schedule import Schedule
-from crewlab.simulation import Recommendation
 from crewlab.study import Study
 from crewlab.summaries import epsilon_label, marked
 

@@ -61,6 +61,9 @@ def encode(result: Result) -> dict[str, bytes]:
         "notes": result.notes,
         **own_sums(result),
     }
+    if schedule.planned_tails:
+        as_planned = result.cheapest_plan is not None and not result.cheapest_plan.schedule.planned_tails
+        record |= {"planned_tails": schedule.planned_tails, "cheapest_plan_as_planned": as_planned}
     if scenarios is not None:
         delays = scenarios.delays
         record["scenarios"] = {
@@ -84,7 +87,10 @@ def decode(read: Callable[[str], bytes]) -> Result:
             "upgrade crewlab"
         )
     saved = record["schedule"]
-    schedule = Schedule(**saved | {"legs": _frame(saved["legs"]), "notes": tuple(saved["notes"])})
+    schedule = Schedule(
+        **saved | {"legs": _frame(saved["legs"]), "notes": tuple(saved["notes"])},
+        planned_tails=record.get("planned_tails", {}),
+    )
     scenarios = None
     if saved := record["scenarios"]:
         values = np.load(io.BytesIO(read(_DELAYS)), allow_pickle=False)
@@ -98,7 +104,10 @@ def decode(read: Callable[[str], bytes]) -> Result:
         rules=Rules.from_dict(record["rules"]),
         scenarios=scenarios,
         plan=_plan(record["plan"], schedule),
-        cheapest_plan=_plan(record["cheapest_plan"], schedule),
+        cheapest_plan=_plan(
+            record["cheapest_plan"],
+            schedule.as_planned if record.get("cheapest_plan_as_planned") else schedule,
+        ),
         uncovered=_frame(record["uncovered"]),
         log=_frame(record["log"]),
         effort={problem: Effort(**_numbers(effort)) for problem, effort in record["effort"].items()},

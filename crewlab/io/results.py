@@ -14,6 +14,8 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import pandas as pd
+
 from crewlab import __version__
 from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
@@ -21,29 +23,37 @@ from crewlab.io.atomic import write_files
 from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, to_json
 from crewlab.plan import Plan
 from crewlab.result import Result
+from crewlab.schedule import Schedule
 
-# The archive alone holds the whole result, and is replaced in one step. The other two are for people and
+# The archive alone holds the whole result, and is replaced in one step. The others are for people and
 # other programs; the summary is written last, so whoever finds it finds the rest of the same run.
-ARCHIVE, PAIRINGS, SUMMARY = "result.zip", "pairings.csv", "summary.json"
+ARCHIVE, PAIRINGS, ROTATIONS, SUMMARY = "result.zip", "pairings.csv", "rotations.csv", "summary.json"
 _LIBRARIES = ("numpy", "pandas", "numba", "pyomo", "highspy", "gurobipy")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, RuntimeError)
 
 
 def save_result(result: Result, folder: str | Path) -> Path:
-    """Write result.zip, pairings.csv and summary.json to `folder`, whole or not at all.
+    """Write result.zip, pairings.csv, summary.json and, after re-routing, rotations.csv, whole or not at all.
 
     They replace an earlier result. A file of one of these names that was edited, or is not from crewlab, is
     kept as pairings.kept-1.csv and so on.
     """
     folder = Path(folder)
     views = {PAIRINGS: None if result.plan is None else pairings_csv(result.plan).encode()}
+    earlier = _saved_files(folder)
+    if result.rerouted and result.plan is not None:
+        views[ROTATIONS] = rotations_csv(result.schedule).encode()
+    elif ROTATIONS in earlier:
+        views[ROTATIONS] = None
     views[SUMMARY] = to_json(summary(result), indent=1)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
         for name, content in {**encode(result), **views}.items():
             if content is not None:
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
-    for name, content in _foreign_files(folder).items():
+    for name in (ARCHIVE, *views):
+        if (content := _read(folder / name)) in (None, earlier.get(name)):
+            continue
         stem, suffix = name.split(".")
         names = (f"{stem}.kept-{number}.{suffix}" for number in count(1))
         write_files(folder, {next(free for free in names if not (folder / free).exists()): content})
@@ -81,6 +91,7 @@ def summary(result: Result) -> dict[str, Any]:
         **{name: getattr(result, name) for name in FIGURES},
         "min_cost_gap": result.min_cost_gap,
         **own_sums(result),
+        **({"swaps": result.swaps} if result.rerouted else {}),
         "legs": len(result.schedule),
         "uncovered": result.uncovered["leg"].tolist(),
         "uncovered_reasons": dict(zip(result.uncovered["leg"], result.uncovered["reason"], strict=True)),
@@ -99,33 +110,42 @@ def summary(result: Result) -> dict[str, Any]:
 
 def pairings_csv(plan: Plan) -> str:
     """A row for each leg of each pairing, with times on each airport's clock and their offset."""
-    table = plan.to_frame()
+    return _local_csv(plan.to_frame(), plan.schedule)
+
+
+def rotations_csv(schedule: Schedule) -> str:
+    """A row for each leg, aircraft by aircraft, with the tail that it has now and the one that was planned."""
+    table = schedule.legs.assign(planned_tail=schedule.as_planned.legs["tail"])
+    table = table[["leg", "tail", *table.columns.drop(["leg", "tail"])]]
+    return _local_csv(table.sort_values("tail", kind="stable"), schedule)
+
+
+def _local_csv(table: pd.DataFrame, schedule: Schedule) -> str:
     for time, airport in (("departure", "origin"), ("arrival", "destination")):
         table[time] = [
-            when.tz_convert(plan.schedule.zone(where)).isoformat(timespec="minutes")
+            when.tz_convert(schedule.zone(where)).isoformat(timespec="minutes")
             for when, where in zip(table[time], table[airport], strict=True)
         ]
     return to_csv(table)
 
 
-def _foreign_files(folder: Path) -> dict[str, bytes]:
-    """The files in the way of a result that do not belong to the one saved there."""
+def _read(path: Path) -> bytes | None:
     try:
-        found = {
-            name: path.read_bytes()
-            for name in (ARCHIVE, PAIRINGS, SUMMARY)
-            if (path := folder / name).exists()
-        }
+        return path.read_bytes() if path.exists() else None
     except OSError as error:
-        raise InputError(f"cannot write to {folder}: {error.filename}: {error.strerror}") from None
+        raise InputError(f"cannot write to {path.parent}: {error.filename}: {error.strerror}") from None
+
+
+def _saved_files(folder: Path) -> dict[str, bytes]:
+    """The files of the result in `folder`, as crewlab wrote them."""
+    packed = _read(folder / ARCHIVE) or b""
     try:
-        with zipfile.ZipFile(io.BytesIO(found[ARCHIVE])) as archive:
+        with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             json.loads(archive.read(SUMMARY))["versions"]["crewlab"]
-            ours = {name: archive.read(name) for name in (PAIRINGS, SUMMARY) if name in archive.namelist()}
-        ours[ARCHIVE] = found[ARCHIVE]
+            views = {PAIRINGS, ROTATIONS, SUMMARY}.intersection(archive.namelist())
+            return {ARCHIVE: packed, **{name: archive.read(name) for name in views}}
     except _DAMAGED:
-        ours = {}
-    return {name: content for name, content in found.items() if ours.get(name) != content}
+        return {}
 
 
 def _versions() -> dict[str, str]:

@@ -117,7 +117,7 @@ class Network:
 
     def _duty_costs(self, duties: Listed) -> Floats:
         schedule, rules = self.schedule, self.rules
-        costs = float(rules.aircraft_change_cost) * count_changes(schedule, duties.legs)
+        costs = count_changes(schedule, duties.legs).astype(np.float64) * rules.aircraft_change_cost
         if rules.duty_rule:
             costs += rules.duty_costs(duty_table(schedule, rules, self.flights, duties))
         return costs

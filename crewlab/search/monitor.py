@@ -34,12 +34,12 @@ class Monitor:
         self.rows: list[dict[str, Any]] = []
         self._level = logging.INFO if progress else logging.DEBUG
         self._printed = -math.inf
-        self._parent, self._label = self, ""
+        self._parent, self._label, self._shown = self, "", ""
 
-    def child(self, label: str) -> Monitor:
-        """A clock and a log of its own, within this monitor's time."""
+    def child(self, label: str, shown: str = "") -> Monitor:
+        """A clock and a log of its own, within this monitor's time. With `shown`, it prints that problem alone."""
         child = Monitor(self.remaining)
-        child._parent, child._label = self, label
+        child._parent, child._label, child._shown = self, label, shown
         return child
 
     @property
@@ -72,7 +72,7 @@ class Monitor:
         """Turn Ctrl-C into a stop at the next check, so that it never lands in the middle of an update."""
 
         def on_signal(*_: object) -> None:
-            if self.interrupted:
+            if self._parent.interrupted:
                 raise KeyboardInterrupt
             self.interrupt()
 
@@ -92,6 +92,8 @@ class Monitor:
 
     def show(self, problem: str, bound: float, best: float, last: bool = False) -> None:
         screen = self._parent
+        if self._shown not in ("", problem):
+            return
         if screen.seconds - screen._printed < _SECONDS_BETWEEN_LINES and not last:
             return
         if screen._printed < 0:

@@ -35,10 +35,15 @@ _CHECKING_SECONDS_A_LEG = 2.5e-4
 
 class Run:
     def __init__(
-        self, schedule: Schedule, rules: Rules, scenarios: Scenarios | None, options: SearchOptions
+        self,
+        schedule: Schedule,
+        rules: Rules,
+        scenarios: Scenarios | None,
+        options: SearchOptions,
+        monitor: Monitor | None = None,
     ) -> None:
         self.schedule, self.rules, self.scenarios, self.options = schedule, rules, scenarios, options
-        self.monitor = Monitor(options.time_limit, options.progress)
+        self.monitor = monitor or Monitor(options.time_limit, options.progress)
         if options.time_limit:  # checking and saving the answer count too
             self.monitor.deadline -= min(_CHECKING_SECONDS_A_LEG * len(schedule), options.time_limit / 2)
         self.uncovered = pd.DataFrame({"leg": [], "reason": []}, dtype="str")

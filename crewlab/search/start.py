@@ -15,15 +15,11 @@ from crewlab.schedule import Schedule
 from crewlab.search.search import Search
 
 
-def _same_plans(earlier: Network | Result, schedule: Schedule, rules: Rules) -> bool:
-    return earlier.schedule.same_as(schedule) and earlier.rules == rules
-
-
 def same_network(
     earlier: Network | Result, schedule: Schedule, rules: Rules, scenarios: Scenarios | None, delay_model: str
 ) -> bool:
     """Whether the same pairings are legal as before, at the same costs and, given scenarios, the same delays."""
-    if not _same_plans(earlier, schedule, rules):
+    if not (earlier.schedule.same_as(schedule) and earlier.rules == rules):
         return False
     if scenarios is None or earlier.scenarios is None:
         return scenarios is None
@@ -49,7 +45,10 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
     if problem.name == "cheapest":
-        return earlier.min_cost_bound if _same_plans(earlier, network.schedule, network.rules) else None
+        # After re-routing, the cheapest plan and its bound are those of the planned rotations.
+        proven_for = earlier.cheapest_plan.schedule if earlier.cheapest_plan is not None else earlier.schedule
+        same = proven_for.same_as(network.schedule) and earlier.rules == network.rules
+        return earlier.min_cost_bound if same else None
     if earlier.objective or search.options.objective or earlier.budget is None or problem.budget is None:
         return None
     same = same_network(earlier, network.schedule, network.rules, network.scenarios, network.delay_model)

@@ -2,7 +2,6 @@
 
 from crewlab.simulation.intervals import Estimate
 from crewlab.simulation.outcome import Simulation
-from crewlab.simulation.recommendation import Recommendation, recommend
 from crewlab.simulation.simulator import simulate
 
-__all__ = ["Estimate", "Recommendation", "Simulation", "recommend", "simulate"]
+__all__ = ["Estimate", "Simulation", "simulate"]

@@ -21,9 +21,10 @@ Mask = NDArray[np.bool_]
 class Record:
     """What happened to each planned leg's flight on each day, as legs × days.
 
-    Where the flight was not `flown`, `delays` holds its mean, as in a scenario.
+    Where the flight was not `flown`, `delays` holds its mean or a stand-in's delay.
     """
 
+    dates: pd.DatetimeIndex
     delays: NDArray[np.float64]
     flown: Mask
     cancelled: Mask
@@ -34,8 +35,10 @@ class Record:
         return self.delays.shape[1]
 
 
-def read_record(schedule: Schedule, history: History, aircraft_turn: float) -> Record:
-    scenarios = daily_delays(schedule, history, aircraft_turn)
+def read_record(
+    schedule: Schedule, history: History, aircraft_turn: float, stand_ins: np.random.Generator | None = None
+) -> Record:
+    scenarios = daily_delays(schedule, history, aircraft_turn, stand_ins)
     days, flights = pd.to_datetime(scenarios.delays.columns), history.flights
 
     def on_each_day(rows: pd.DataFrame, happened: Mask) -> Mask:
@@ -48,7 +51,7 @@ def read_record(schedule: Schedule, history: History, aircraft_turn: float) -> R
     arrived = flights[~flights["cancelled"] & ~flights["diverted"] & flights["arrival_delay"].notna()]
     flown = on_each_day(arrived, np.ones(len(arrived), dtype=bool))
     cancelled = on_each_day(flights, flights["cancelled"].to_numpy())
-    return Record(scenarios.matrix(schedule), flown, cancelled, scenarios.notes)
+    return Record(days, scenarios.matrix(schedule), flown, cancelled, scenarios.notes)
 
 
 def draw_days(days: Ints, operating_days: int, runs: int, rng: np.random.Generator) -> Ints:

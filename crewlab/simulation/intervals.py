@@ -28,16 +28,20 @@ class Estimate(NamedTuple):
 def resampled_errors(samples: NDArray[np.float64], rng: np.random.Generator) -> NDArray[np.float64]:
     """How far the mean over the last axis strays when that axis is resampled: shape (..., RESAMPLES).
 
-    All leading axes share the resamples, which pairs any comparison between them. The bootstrap is too
-    narrow on few samples, so its spread is widened to that of Student's t.
+    All leading axes share the resamples, which pairs any comparison between them.
     """
     count = samples.shape[-1]
     if count < 2:
         return np.full((*samples.shape[:-1], RESAMPLES), np.nan)
     centred = samples - samples.mean(axis=-1, keepdims=True)
     errors = [centred[..., rng.integers(count, size=count)].mean(axis=-1) for _ in range(RESAMPLES)]
+    return np.stack(errors, axis=-1) * widening(count)
+
+
+def widening(count: int) -> float:
+    """The bootstrap is too narrow on few samples. This widens its spread to that of Student's t."""
     upper = (1 + LEVEL) / 2
-    return np.stack(errors, axis=-1) * np.sqrt(count / (count - 1)) * stdtrit(count - 1, upper) / ndtri(upper)
+    return float(np.sqrt(count / (count - 1)) * stdtrit(count - 1, upper) / ndtri(upper))
 
 
 def estimate(values: NDArray[np.float64], lowest: float = -np.inf, highest: float = np.inf) -> Estimate:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
 
@@ -25,7 +25,8 @@ class Simulation:
     """Plans flown on common random numbers. Each figure is for the whole schedule, or one period of it.
 
     `runs` has a row for each `plan` and `run`, and a column for each metric. `days` counts the distinct days
-    behind them, and `settings` holds the arguments of `simulate`. Intervals are at 95%.
+    behind them, and `by_day` has a row for each `plan` and `date`: the metrics of a schedule made of such days.
+    `settings` holds the arguments of `simulate`. Intervals are at 95%.
     """
 
     runs: pd.DataFrame
@@ -34,6 +35,7 @@ class Simulation:
     settings: Mapping[str, Any]
     notes: tuple[str, ...]
     _resampled: Mapping[str, NDArray[np.float64]]  # by plan: metrics × (the mean, then its resamples)
+    by_day: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     @cached_property
     def summary(self) -> pd.DataFrame:

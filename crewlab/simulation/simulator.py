@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from crewlab.errors import InputError
 from crewlab.evaluation.timeline import lay_out
@@ -17,13 +16,14 @@ from crewlab.history import History
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
 from crewlab.schedule import DAY, Schedule
 from crewlab.settings import SimulationOptions
-from crewlab.simulation.draws import Record, draw_days, draw_flights, read_record
+from crewlab.simulation.draws import Ints, Mask, Record, draw_days, draw_flights, read_record
 from crewlab.simulation.flying import build_timetable
 from crewlab.simulation.intervals import resampled_errors
 from crewlab.simulation.operations import METRICS, Policy, Values, fly, seat_crews
-from crewlab.simulation.outcome import Simulation
+from crewlab.simulation.outcome import DELAY, Simulation
 
 BATCH = 4_000_000  # flights × runs held in memory at once
 FEW_DAYS = 30
@@ -43,18 +43,23 @@ def simulate(
     )
     named = {str(k): plan for k, plan in plans.items()} if isinstance(plans, Mapping) else {"plan": plans}
     schedule = _common_schedule(named)
-    record = read_record(schedule, future, rules.aircraft_turn)
-    airline = _Airline([plan or Plan(schedule, ()) for plan in named.values()], rules, policy, record)
-
     rng = np.random.default_rng(asked.seed)
+    record = read_record(schedule, future, rules.aircraft_turn, rng if draws == "stand-ins" else None)
+    airline = _Airline(
+        [Plan(schedule, ()) if plan is None else plan for plan in named.values()], rules, policy
+    )
+
     # Independent draws hide how little a few days tell, so their intervals also rest on one replay of each.
-    by_run, by_day = airline.replay_days(runs if draws == "days" else record.days, rng)
+    replays = record.days if draws == "flights" else runs
+    days = rng.permutation(record.days)[:replays]
+    by_run, by_day = airline.replay_days(record, days, replays, rng)
     means, errors = by_day.mean(axis=-1), resampled_errors(by_day, rng)
     if draws == "flights":
-        by_run = airline.draw_flights(runs, rng)
+        by_run = airline.draw_flights(record, runs, rng)
         means, errors = by_run.mean(axis=-1), errors + resampled_errors(by_run, rng)
 
     tables = [pd.DataFrame(values.T, columns=METRICS) for values in by_run]
+    daily = [pd.DataFrame(values.T, record.dates[days], METRICS).sort_index() for values in by_day]
     resampled = means[..., None] + np.insert(errors, 0, 0, axis=-1)
     return Simulation(
         runs=pd.concat(tables, keys=list(named), names=["plan", "run"]).reset_index(),
@@ -63,48 +68,65 @@ def simulate(
         settings=asdict(asked),
         notes=tuple(_notes(record, rules, draws, by_day.shape[-1])),
         _resampled=dict(zip(named, resampled, strict=True)),
+        by_day=pd.concat(daily, keys=list(named), names=["plan", "date"]).reset_index(),
     )
 
 
-class _Airline:
-    """Several plans over one timetable. Results are plans × metrics × (runs or days)."""
+def flown_delay(plan: Plan, rules: Rules, scenarios: Scenarios) -> float:
+    """The mean propagated delay when each scenario is a run in which flights wait for crews and aircraft."""
+    airline = _Airline([plan], rules, Policy(True, math.inf, math.inf))
+    delays, total = scenarios.matrix(plan.schedule), 0.0
+    for start in range(0, len(scenarios), airline.batch):
+        drawn = delays[airline.timetable.row, start : start + airline.batch]
+        total += airline.fly(drawn, np.zeros(drawn.shape, bool))[0, DELAY].sum()
+    return float(total / len(scenarios))
 
-    def __init__(self, plans: list[Plan], rules: Rules, policy: Policy, record: Record) -> None:
-        self.rules, self.policy, self.record = rules, policy, record
-        schedule, trips = plans[0].schedule, [lay_out(plan, rules) for plan in plans]
+
+class _Airline:
+    """Plans over the same flights, each with its rotations. Results are plans × metrics × (runs or days)."""
+
+    def __init__(self, plans: list[Plan], rules: Rules, policy: Policy) -> None:
+        self.rules, self.policy = rules, policy
+        period, trips = plans[0].schedule.period or 0, [lay_out(plan, rules) for plan in plans]
         longest = max((trip.away for of_plan in trips for trip in of_plan), default=0)
-        self.timetable = build_timetable(schedule, rules.aircraft_turn, longest)
-        self.seats = [seat_crews(of_plan, self.timetable, schedule.period or 0) for of_plan in trips]
+        timetables = [build_timetable(plan.schedule, rules.aircraft_turn, longest) for plan in plans]
+        self.timetable = timetables[0]
+        self.crewed = [
+            (own, seat_crews(of_plan, own, period)) for own, of_plan in zip(timetables, trips, strict=True)
+        ]
         self.batch = max(BATCH // len(self.timetable.row), 1)
 
-    def replay_days(self, runs: int, rng: np.random.Generator) -> tuple[Values, Values]:
-        """Each run's metrics, and for each future day the metrics of a schedule made of such days."""
-        days = rng.permutation(self.record.days)[:runs]
+    def replay_days(
+        self, record: Record, days: Ints, runs: int, rng: np.random.Generator
+    ) -> tuple[Values, Values]:
+        """Each run's metrics, and for each of the record's `days` the metrics of a schedule made of such days."""
         day = self.timetable.day
         drawn = draw_days(np.arange(len(days)), day[-1] + 1, runs, rng)
         batches = (drawn[:, start : start + self.batch] for start in range(0, runs, self.batch))
-        totals = np.concatenate([self._fly(days[batch[day]]) for batch in batches], axis=-1)
+        totals = np.concatenate([self._replay(record, days[batch[day]]) for batch in batches], axis=-1)
         by_day = np.zeros((*totals.shape[:2], len(days)))
         for number, met in enumerate(drawn[np.unique(day[self.timetable.measured])]):
             np.add.at(by_day.T, met, (totals[:, :, number] / np.bincount(met)[met]).T)
         return totals.sum(axis=2), by_day
 
-    def draw_flights(self, runs: int, rng: np.random.Generator) -> Values:
+    def draw_flights(self, record: Record, runs: int, rng: np.random.Generator) -> Values:
         sizes = (min(self.batch, runs - start) for start in range(0, runs, self.batch))
-        batches = (draw_flights(self.record, self.timetable.row, size, rng) for size in sizes)
-        return np.concatenate([self._fly(batch).sum(axis=2) for batch in batches], axis=-1)
+        batches = (draw_flights(record, self.timetable.row, size, rng) for size in sizes)
+        return np.concatenate([self._replay(record, batch).sum(axis=2) for batch in batches], axis=-1)
 
-    def _fly(self, days: NDArray[np.int64]) -> Values:
+    def _replay(self, record: Record, days: Ints) -> Values:
         cells = (self.timetable.row[:, None], days)
-        drawn = (self.record.delays[cells], self.record.cancelled[cells])
-        return np.array([fly(self.timetable, seats, self.rules, self.policy, *drawn) for seats in self.seats])
+        return self.fly(record.delays[cells], record.cancelled[cells])
+
+    def fly(self, delays: Values, cancelled: Mask) -> Values:
+        return np.array([fly(*crewed, self.rules, self.policy, delays, cancelled) for crewed in self.crewed])
 
 
 def _common_schedule(plans: Mapping[str, Plan | None]) -> Schedule:
     for name, plan in plans.items():
         if plan is not None and not isinstance(plan, Plan):
             raise InputError(f"{name!r} must be a Plan, such as result.plan, not a {type(plan).__name__}")
-    schedules = [plan.schedule for plan in plans.values() if plan is not None]
+    schedules = [plan.schedule.as_planned for plan in plans.values() if plan is not None]
     if not schedules:
         raise InputError("there is no plan to simulate; for aircraft alone, give Plan(schedule, ())")
     first = schedules[0]
@@ -124,7 +146,7 @@ def _notes(record: Record, rules: Rules, draws: str, days: int) -> Iterator[str]
     if draws == "days" and filled >= 0.05:
         yield (
             f"on {filled:.0%} of leg-days the flight was not flown and takes its mean delay, which "
-            'understates long delays; draws="flights" uses only what was recorded'
+            'understates long delays; draws="stand-ins" uses only what was recorded'
         )
     if rules.max_duty_in_24h >= DAY:
         yield "these rules turn max_duty_in_24h off, so there can be no 8-in-24 violation"

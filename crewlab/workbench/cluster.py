@@ -9,6 +9,7 @@ import warnings
 import zlib
 from collections.abc import Generator, Sequence
 from pathlib import Path, PurePath
+from typing import Any
 
 from crewlab.errors import CrewlabError
 from crewlab.io.rules import read_toml
@@ -19,18 +20,30 @@ from crewlab.workbench.kernel import execute, finished
 CONNECT_SECONDS = 10
 
 
-def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Notebook]]:
+def connect(address: str) -> Any:
+    """A Dask client."""
     try:
-        from distributed import Client, as_completed
+        from distributed import Client
     except ImportError:
         raise CrewlabError('a scheduler needs Dask: run pip install ".[dask]" in the checkout') from None
     try:
         client = Client(address, timeout=CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError) as error:
         raise CrewlabError(f"no Dask scheduler answers at {address}: {error}") from None
-    with client, warnings.catch_warnings():
-        if not client.nthreads():
-            logger.info(f"the scheduler at {address} has no workers yet; waiting for one")
+    if not client.nthreads():
+        logger.info(f"the scheduler at {address} has no workers yet; waiting for one")
+    return client
+
+
+def need_source(source: str) -> None:
+    if source != versions()["crewlab source"]:
+        raise CrewlabError("this worker has another version of crewlab: install the same one everywhere")
+
+
+def run_on_cluster(jobs: Sequence[Job], address: str) -> Generator[tuple[Job, Notebook]]:
+    with connect(address) as client, warnings.catch_warnings():
+        from distributed import as_completed
+
         # Each file is a task, sent once. Scattered data would be lost with the worker that held it.
         warnings.filterwarnings("ignore", "Sending large graph")
         paths = {path for job in jobs for path in job.inputs}
@@ -85,8 +98,7 @@ def _portable(study: Path) -> bytes:
 
 
 def _run(job: _Sealed, source: str, *packed: bytes) -> Notebook:
-    if source != versions()["crewlab source"]:
-        raise CrewlabError("this worker has another version of crewlab: install the same one everywhere")
+    need_source(source)
     with tempfile.TemporaryDirectory(prefix="crewlab-") as scratch:
         root = Path(scratch)
         for name, content in zip(job.inputs, packed, strict=True):

@@ -45,7 +45,7 @@ def _digest(path: Path, *state: int) -> str:
         return hashlib.file_digest(file, "sha256").hexdigest()
 
 
-def _digest_of(value: Any) -> str:
+def digest_of(value: Any) -> str:
     return hashlib.sha256(json.dumps(value, sort_keys=True).encode()).hexdigest()
 
 
@@ -55,7 +55,7 @@ def versions() -> dict[str, str]:
     return {
         "python": platform.python_version(),
         "crewlab": version("crewlab"),
-        "crewlab source": _digest_of([digest(source) for source in sources])[:16],
+        "crewlab source": digest_of([digest(source) for source in sources])[:16],
         **{name: version(name) for name in LIBRARIES},
     }
 
@@ -88,7 +88,7 @@ class Job:
             paths["study"] = locate(texts["study"], path.parent)
             study = open_study(paths["study"], values.get("rules"))
             inputs |= {Path(os.path.abspath(file)) for file in study.inputs}
-        key = _digest_of(
+        key = digest_of(
             [
                 [(cell["cell_type"], cell["source"]) for cell in notebook["cells"]],
                 {name: paths[name].name if name in paths else value for name, value in arguments.items()},

@@ -27,16 +27,21 @@ def cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def local_workers(workers: int | None, scheduler: str | None) -> int:
+    if workers is not None and workers < 1:
+        raise InputError(f"workers must be at least 1, not {workers}")
+    if workers is not None and scheduler:
+        raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
+    return workers or min(cores(), MAX_DEFAULT_WORKERS)
+
+
 def run_tasks(
     tasks: Sequence[Task], workers: int | None = None, scheduler: str | None = None
 ) -> Generator[tuple[Task, Notebook]]:
     """Each task with its executed notebook: first those that were saved, then the others as they end."""
     import nbformat
 
-    if workers is not None and workers < 1:
-        raise InputError(f"workers must be at least 1, not {workers}")
-    if workers is not None and scheduler:
-        raise InputError("give workers or a scheduler, not both: a cluster has its own workers")
+    workers = local_workers(workers, scheduler)
     waiting = {}
     for task in tasks:
         if saved := task.job.saved(task.path):
@@ -53,7 +58,7 @@ def run_tasks(
 
         runs = run_on_cluster(list(waiting), scheduler)
     else:
-        runs = _run_here(list(waiting), workers or min(cores(), MAX_DEFAULT_WORKERS))
+        runs = _run_here(list(waiting), workers)
     with closing(runs):
         for count, (job, notebook) in enumerate(runs, done + 1):
             task, run = waiting[job], notebook["metadata"]["crewlab"]

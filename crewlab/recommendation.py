@@ -19,6 +19,7 @@ from crewlab.settings import FrontierOptions, RecommendOptions
 from crewlab.simulation.intervals import Estimate
 from crewlab.simulation.outcome import Simulation
 from crewlab.simulation.simulator import simulate
+from crewlab.tradeoff import frontier
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -80,8 +81,6 @@ def recommend(
     The frontier is found on the earlier days of `past`, and its plans are simulated on the last `held_out` share
     of them. `future` only measures the saving of that choice.
     """
-    from crewlab.tradeoff import frontier  # only here, so that simulating does not load the solver
-
     asked = RecommendOptions(**options)
     crew_price, delay_price = asked.crew_price, asked.delay_price
     fitted, held = _hold_out(schedule, past, future, asked.held_out)

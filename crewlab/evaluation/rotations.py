@@ -1,0 +1,86 @@
+"""Whether the aircraft of a re-routed schedule can fly it, held against the rotations that were planned."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Iterator
+from itertools import pairwise
+
+import numpy as np
+
+from crewlab.aircraft import fleet_of, held_tails, legs_by_tail, local_days
+from crewlab.evaluation.timeline import Fault
+from crewlab.rules import Rules
+from crewlab.schedule import Schedule
+
+
+def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
+    """What the planned rotations do themselves, such as a short turn, is no fault."""
+    if not schedule.planned_tails:
+        return
+    planned, flown = legs_by_tail(schedule.as_planned), legs_by_tail(schedule)
+    origins, tails = schedule.legs["origin"].tolist(), schedule.legs["tail"].tolist()
+    fleets = fleet_of(list(planned), rules)
+    for leg, old in schedule.planned_tails.items():
+        new = tails[schedule.position[leg]]
+        if new not in planned or not old:
+            yield Fault("same_aircraft", new or "none", old or "none", f"leg {leg}")
+        elif fleets[new] != fleets[old]:
+            yield Fault("fleets", fleets[new], fleets[old], f"{new} on leg {leg}")
+    for tail, legs in planned.items():
+        if tail not in flown:
+            yield Fault("same_aircraft", "idle", "flying", tail)
+        elif origins[flown[tail][0]] != origins[legs[0]]:
+            yield Fault("aircraft_start", origins[flown[tail][0]], origins[legs[0]], tail)
+    yield from _turn_faults(schedule, rules, planned, flown)
+    yield from _night_faults(schedule, rules, planned, flown)
+
+
+def _turn_faults(
+    schedule: Schedule, rules: Rules, planned: dict[str, list[int]], flown: dict[str, list[int]]
+) -> Iterator[Fault]:
+    def turns(legs: list[int]) -> list[tuple[int, int]]:
+        return list(pairwise([*legs, legs[0]] if schedule.period else legs))
+
+    known = {turn for legs in planned.values() for turn in turns(legs)}
+    origins, destinations = (schedule.legs[end].tolist() for end in ("origin", "destination"))
+    for tail, legs in flown.items():
+        for before, after in (turn for turn in turns(legs) if turn not in known):
+            where = f"{tail}, {schedule.ids[before]} to {schedule.ids[after]}"
+            ground = int(schedule.departures[after] - schedule.arrivals[before])
+            ground += (schedule.period or 0) * (after <= before)
+            if origins[after] != destinations[before]:
+                yield Fault("same_airport", origins[after], destinations[before], where)
+            elif ground < rules.aircraft_turn:
+                yield Fault("aircraft_turn", ground, rules.aircraft_turn, where)
+
+
+def _night_faults(
+    schedule: Schedule, rules: Rules, planned: dict[str, list[int]], flown: dict[str, list[int]]
+) -> Iterator[Fault]:
+    day_out, day_in = local_days(schedule)
+    origins, destinations = (schedule.legs[end].tolist() for end in ("origin", "destination"))
+    first, last = min(day_out.min(), day_in.min()), max(day_out.max(), day_in.max())
+
+    def stops(legs: list[int]) -> set[tuple[int, str]]:
+        """Each night, by the day before it, with the airport at which the aircraft stands."""
+        places = [origins[legs[0]], *(destinations[leg] for leg in legs)]
+        stays = zip(places, [first - 1, *day_in[legs]], [*day_out[legs], last + 1], strict=True)
+        return {(night, place) for place, arrives, leaves in stays for night in range(arrives, leaves)}
+
+    def named(night: int) -> str:
+        return f"the night after {np.datetime64(night, 'D')}"
+
+    before, after = (
+        {tail: stops(legs) for tail, legs in rotations.items()} for rotations in (planned, flown)
+    )
+    wanted, found = (Counter(stop for own in side.values() for stop in own) for side in (before, after))
+    for night, place in sorted(stop for stop in wanted | found if wanted[stop] != found[stop]):
+        where = f"{place}, {named(night)}"
+        yield Fault("overnight_aircraft", found[night, place], wanted[night, place], where)
+    for tail in sorted(held_tails(list(planned), rules) & set(flown)):
+        old, new = dict(sorted(before[tail])), dict(sorted(after[tail]))
+        for night in sorted(night for night in old | new if old.get(night) != new.get(night)):
+            yield Fault(
+                "night_stops", new.get(night, "none"), old.get(night, "none"), f"{tail}, {named(night)}"
+            )

@@ -1,0 +1,26 @@
+"""Reading the tails that a re-routing, or a planner, gave to a schedule's legs."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from crewlab.history import MAX_LEGS
+from crewlab.io.files import Source, one_source
+from crewlab.io.options import ReadOptions
+from crewlab.io.table import read_table
+from crewlab.options import takes
+from crewlab.schedule import Schedule
+
+
+@takes(ReadOptions)
+def read_rotations(source: Source, schedule: Schedule, **options: Any) -> Schedule:
+    """`schedule` re-routed by a table of `leg` and `tail`, as rotations.csv. A leg that it omits keeps its tail."""
+    wanted = ["leg", "tail"]
+    table = read_table(one_source(source), ReadOptions.of(options), wanted, wanted, limit=MAX_LEGS)
+    for column in wanted:
+        table.need(column)
+    legs, tails = table.names("leg"), table.names("tail", required=False)
+    table.fault(~legs.isin(schedule.ids), "the schedule has no such leg", "leg")
+    table.fault(legs.duplicated(), "the leg id is used twice", "leg")
+    table.refuse_faults()
+    return schedule.rerouted(dict(zip(legs, tails, strict=True)))

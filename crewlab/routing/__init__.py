@@ -1,0 +1,1 @@
+"""Aircraft and crews together: a heuristic that gives legs other tails."""

@@ -1,0 +1,62 @@
+"""One solve: the cheapest plan, and then the robust plan within its budget."""
+
+from __future__ import annotations
+
+import math
+
+from crewlab.plan import Plan
+from crewlab.result import Result
+from crewlab.search.methods import seek_plans
+from crewlab.search.proof import exceeds
+from crewlab.search.report import result_of
+from crewlab.search.run import Run
+from crewlab.search.search import Search
+from crewlab.search.start import feed
+from crewlab.settings import SolveOptions
+
+_SHARE_FOR_THE_CHEAPEST = 0.4
+
+
+def solve_crews(run: Run, asked: SolveOptions, margin: float | None = None) -> Result:
+    """`margin` is for a cheapest plan that will set a budget: it is the ε of that budget."""
+    epsilon, budget = asked.epsilon, asked.budget
+    with run.running():
+        if not (cheapest := run.begin(asked.start)):
+            return result_of(run, epsilon, budget, [])
+        searches = [cheapest]
+        if budget is not None:  # any plan within it will do to start from
+            cheapest.proof.enough, searches = budget, []
+            run.solve(cheapest, _SHARE_FOR_THE_CHEAPEST)
+        elif epsilon is None and margin is not None:
+            _find_the_least_cost(run, cheapest, margin, asked.start, 1.0)
+        elif epsilon is None:
+            run.solve(cheapest)
+        else:
+            _find_the_least_cost(run, cheapest, epsilon, asked.start, _SHARE_FOR_THE_CHEAPEST)
+            budget = None if cheapest.proof.incumbent is None else (1 + epsilon) * cheapest.proof.value
+        if budget is not None:
+            searches.append(robust := run.robust(budget))
+            feed(robust, asked.start)
+            if exceeds(cheapest.proof.bound, budget):
+                # With no plan at any cost, the budget is not to blame.
+                if cheapest.proof.bound == math.inf:
+                    robust.conflict = cheapest.conflict or cheapest.problem.rows
+                robust.proof.raise_bound(math.inf)
+            run.solve(robust)
+        return result_of(run, epsilon, budget, searches)
+
+
+def _find_the_least_cost(
+    run: Run, cheapest: Search, epsilon: float, start: Result | Plan | None, share: float
+) -> None:
+    """What the cheapest plan costs too much widens the budget, so the heuristics try for a twentieth of ε."""
+    proof, gap = cheapest.proof, cheapest.proof.gap
+    cheapest.aim = min(gap, max(epsilon / 20, 1e-4))
+    # A plan that was not found as the cheapest may be a robust one. A wide gap would take it as it is.
+    if start is not None and getattr(start, "cheapest_plan", None) is None and cheapest.aim < gap:
+        proof.gap, left = cheapest.aim, run.monitor.remaining
+        run.solve(cheapest, share, seek_plans)
+        proof.gap = gap
+        if 0 < run.monitor.remaining < math.inf:
+            share = max(1 - (1 - share) * left / run.monitor.remaining, 0.0)
+    run.solve(cheapest, share)

@@ -1,0 +1,79 @@
+"""A run that is made of several solves, which share its time limit and its Ctrl-C."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import pandas as pd
+
+from crewlab.options import options_of
+from crewlab.result import Result, Status, StopReason
+from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
+from crewlab.schedule import Schedule
+from crewlab.search.monitor import Monitor
+from crewlab.search.run import Run
+from crewlab.search.solving import solve_crews
+from crewlab.settings import SearchOptions, SolveOptions
+from crewlab.summaries import RULE_OF_THUMB
+
+_CUT_SHORT = (StopReason.TIME_LIMIT, StopReason.INTERRUPTED, StopReason.SOLVER_FAILED)
+
+
+@dataclass
+class Stages:
+    schedule: Schedule
+    rules: Rules
+    scenarios: Scenarios
+    asked: SolveOptions
+    monitor: Monitor
+    stop: StopReason | None = None  # why some stage ended early
+    logs: list[pd.DataFrame] = field(default_factory=list)
+
+    def solve(
+        self,
+        label: str,
+        share: float,
+        schedule: Schedule | None = None,
+        rules: Rules | None = None,
+        margin: float | None = None,
+        **changes: Any,
+    ) -> Result:
+        """One solve in this share of the time that is left: of the cheapest plan, unless `changes` give a budget."""
+        kept = {name: getattr(self.asked, name) for name in options_of(SearchOptions)}
+        kept["method"] = "bp" if kept["method"] == RULE_OF_THUMB else kept["method"]
+        options, began = SolveOptions(**kept | changes), self.monitor.seconds
+        with self.monitor.share(share):
+            monitor = self.monitor.child(label, "robust" if options.robust else "cheapest")
+        problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)
+        result = solve_crews(Run(*problem, options, monitor), options, margin)
+        self.stop = result.stop_reason if result.stop_reason in _CUT_SHORT else self.stop
+        self.logs.append(result.log.assign(seconds=result.log["seconds"] + began))
+        return result
+
+    def first(self, label: str, share: float, **changes: Any) -> Result:
+        """A solve without whose plan nothing can follow: if its share of the time gives none, it takes all."""
+        result = self.solve(label, share, **changes)
+        unknown = result.status == Status.UNKNOWN and result.stop_reason == StopReason.TIME_LIMIT
+        return self.solve(label, 1.0, **changes) if unknown and self.monitor.remaining > 0 else result
+
+    def cheapest(self) -> Result:
+        """The plan that sets the budget."""
+        return self.first("cheapest", 0.25, margin=self.asked.epsilon, start=self.asked.start)
+
+    def has_time(self) -> bool:
+        if self.monitor.remaining <= 0:
+            self.stop = StopReason.INTERRUPTED if self.monitor.interrupted else StopReason.TIME_LIMIT
+        return self.monitor.remaining > 0
+
+    def finish(self, result: Result, *notes: str, **figures: Any) -> Result:
+        """`result` as that of the whole run."""
+        whole: dict[str, Any] = {
+            "method": self.asked.method,
+            "epsilon": self.asked.epsilon,
+            "seconds": self.monitor.seconds,
+            "settings": self.asked.record(),
+            "notes": (*result.notes, *notes),
+        }
+        return replace(result, **whole | figures)
