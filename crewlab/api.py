@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 
 from crewlab.baseline import rule_of_thumb
 from crewlab.errors import InputError, SolverError
+from crewlab.evaluation.rotations import need_legal_rotations
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.result import Result
@@ -33,11 +34,13 @@ def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, 
     """Find the cheapest plan or, given `epsilon` or `budget`, the plan of least expected delay within that cost.
 
     After `time_limit` seconds or Ctrl-C, the result holds the best plan so far and a true bound. `pricing` may also
-    be a `PoolPricing`, or your own function from `Prices` to pairings.
+    be a `PoolPricing`, or your own function from `Prices` to pairings. With `reroute`, the result's schedule has new
+    tails, and the bound holds for those.
     """
     asked = SolveOptions(**options)
     if asked.robust and scenarios is None and asked.objective is None:
         raise InputError("a robust plan needs delays: give scenarios or history as well as epsilon or budget")
+    need_legal_rotations(schedule, rules)
     if asked.reroute or asked.method == RULE_OF_THUMB:
         assert scenarios is not None
         stages = Stages(schedule, rules, scenarios, asked, Monitor(asked.time_limit, asked.progress))

@@ -15,10 +15,11 @@ from crewlab.options import options_of, takes
 from crewlab.result import Result
 from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.schedule import Schedule
-from crewlab.settings import FrontierOptions, RecommendOptions
+from crewlab.settings import FrontierOptions, RecommendOptions, recipe_for
 from crewlab.simulation.intervals import Estimate
 from crewlab.simulation.outcome import Simulation
 from crewlab.simulation.simulator import simulate
+from crewlab.summaries import RULE_OF_THUMB
 from crewlab.tradeoff import frontier
 
 
@@ -27,8 +28,9 @@ class Recommendation:
     """The chosen `result`, and its `saving` on the future against the `cheapest` one, in the prices' money.
 
     `table` has each candidate's `epsilon` (NaN for the cheapest plan), `cost`, simulated `delay` on the
-    held-out days, `total_cost`, and whether it was `chosen`. Without a future, `saving` and the `simulation`
-    behind it are None.
+    held-out days, `total_cost`, and whether it was `chosen`. Where the rule of thumb was compared, a column of that
+    name marks its plans, `rule_of_thumb` is the best of them, and `saving_over_rule` is against that one. Without a
+    future, the savings and the `simulation` behind them are None.
     """
 
     result: Result
@@ -38,6 +40,8 @@ class Recommendation:
     saving: Estimate | None
     simulation: Simulation | None
     synthetic: bool
+    rule_of_thumb: Result | None = None
+    saving_over_rule: Estimate | None = None
 
     @property
     def epsilon(self) -> float | None:
@@ -47,7 +51,7 @@ class Recommendation:
     @property
     def distinguishable(self) -> bool:
         """Whether the interval of the saving leaves out zero."""
-        return self.saving is not None and (self.saving.low > 0 or self.saving.high < 0)
+        return self.saving is not None and _is_not_zero(self.saving)
 
     def __repr__(self) -> str:
         return f"Recommendation(epsilon={self.epsilon}, saving={self.saving})"
@@ -57,19 +61,30 @@ class Recommendation:
 
     def __str__(self) -> str:
         kind = "synthetic " if self.synthetic else ""
-        choice = "Keep the cheapest plan" if self.epsilon is None else f"Buy ε = {100 * self.epsilon:.3g}%"
+        choice = "Keep the cheapest plan" if self.epsilon is None else f"Buy {self.result.label}"
+        if self.result is self.rule_of_thumb:
+            choice = f"Follow the {self.result.label}"
         verdict = f"{choice}: it has the least total cost on {self.held_out_days} {kind}held-out past days."
-        if self.epsilon and self.table["chosen"].iloc[-1]:
+        if self.epsilon and self.result.cost == self.table["cost"].max():
             verdict += " No dearer plan was compared."
         if self.epsilon is None or self.saving is None or self.simulation is None:
             return verdict
-        mean, low, high = self.saving
-        verdict += (
-            f" On {self.simulation.days} {kind}future days it {'saves' if mean >= 0 else 'loses'} "
-            f"{abs(mean):,.0f} against the cheapest plan each time the schedule is flown"
-        )
-        verdict += "." if pd.isna(low) else f" (95% interval of the saving: {low:,.0f} to {high:,.0f})."
-        return verdict if self.distinguishable else f"{verdict} That is not distinguishable from zero."
+        against = "the cheapest plan each time the schedule is flown"
+        verdict += f" On {self.simulation.days} {kind}future days it {_saving_text(self.saving, against)}"
+        if self.saving_over_rule is not None and self.result is not self.rule_of_thumb:
+            verdict += f" It {_saving_text(self.saving_over_rule, 'the best rule of thumb')}"
+        return verdict
+
+
+def _is_not_zero(saving: Estimate) -> bool:
+    return saving.low > 0 or saving.high < 0
+
+
+def _saving_text(saving: Estimate, against: str) -> str:
+    mean, low, high = saving
+    text = f"{'saves' if mean >= 0 else 'loses'} {abs(mean):,.0f} against {against}"
+    text += "." if pd.isna(low) else f" (95% interval of the saving: {low:,.0f} to {high:,.0f})."
+    return text if _is_not_zero(saving) else f"{text} That is not distinguishable from zero."
 
 
 @takes(RecommendOptions, elsewhere=RULES_ELSEWHERE)
@@ -79,12 +94,14 @@ def recommend(
     """Choose the plan that minimises `crew_price` × cost + `delay_price` × propagated delay.
 
     The frontier is found on the earlier days of `past`, and its plans are simulated on the last `held_out` share
-    of them. `future` only measures the saving of that choice.
+    of them. `future` only measures the saving of that choice. Under the `network` model, the rule of thumb is a
+    candidate too.
     """
     asked = RecommendOptions(**options)
     crew_price, delay_price = asked.crew_price, asked.delay_price
     fitted, held = _hold_out(schedule, past, future, asked.held_out)
-    scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn)
+    recipe = recipe_for(asked.delay_model, asked.recipe)
+    scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn, recipe=recipe)
     found = frontier(
         schedule, rules, scenarios, **{name: getattr(asked, name) for name in options_of(FrontierOptions)}
     )
@@ -92,26 +109,41 @@ def recommend(
     if cheapest.plan is None:
         raise CrewlabError(f"there is no plan to recommend: {cheapest.cause or cheapest.stop_reason}")
     candidates = [cheapest, *(result for result in found.results if result.epsilon is not None)]
+    # A plan that serves several budgets stands once, at the least of them.
+    thumbs = {
+        point.settings["charge"]: point for point in reversed(found.rule_of_thumb) if point.plan is not None
+    }
+    candidates += reversed(thumbs.values())
 
-    trial = _fly({str(number): result for number, result in enumerate(candidates)}, rules, held)
+    def fly(results: dict[str, Result], days: History) -> Simulation:
+        # A cancellation has no price here, so no plan may shed delay by one.
+        plans, draws = (
+            {name: result.plan for name, result in results.items()},
+            "days" if recipe == "plain" else "stand-ins",
+        )
+        return simulate(plans, rules, days, draws=draws, cancel_after=None)
+
+    trial = fly({str(number): result for number, result in enumerate(candidates)}, held)
     table = pd.DataFrame([(r.epsilon, r.cost) for r in candidates], columns=["epsilon", "cost"], dtype=float)
     table["delay"] = trial.summary.query("metric == 'propagated_delay'")["mean"].to_numpy()
     table["total_cost"] = crew_price * table["cost"] + delay_price * table["delay"]
-    best = int(table["total_cost"].round(6).argmin())
-    table["chosen"] = table.index == best
+    totals = table["total_cost"].round(6)
+    table["chosen"] = table.index == totals.argmin()
+    compared = {"cheapest": cheapest, "recommended": (best := candidates[totals.argmin()])}
+    if thumbs:
+        table["rule_of_thumb"] = [result.method == RULE_OF_THUMB for result in candidates]
+        compared["rule of thumb"] = candidates[totals.where(table["rule_of_thumb"]).argmin()]
+    test = None if future is None else fly(compared, future)
 
-    saving = test = None
-    if future is not None:
-        test = _fly({"cheapest": cheapest, "recommended": candidates[best]}, rules, future)
-        avoided = test.difference("cheapest", "recommended").set_index("metric").loc["propagated_delay"]
-        premium = crew_price * (table["cost"][best] - table["cost"][0])
-        saving = Estimate(*(delay_price * avoided - premium).to_numpy().tolist())
-    return Recommendation(candidates[best], cheapest, table, trial.days, saving, test, past.synthetic)
+    def saving(against: str) -> Estimate | None:
+        if test is None or against not in compared:
+            return None
+        avoided = test.difference(against, "recommended").set_index("metric").loc["propagated_delay"]
+        premium = crew_price * ((best.cost or 0) - (compared[against].cost or 0))
+        return Estimate(*(delay_price * avoided - premium).to_numpy().tolist())
 
-
-def _fly(results: dict[str, Result], rules: Rules, days: History) -> Simulation:
-    # A cancellation has no price here, so no plan may shed delay by one.
-    return simulate({name: result.plan for name, result in results.items()}, rules, days, cancel_after=None)
+    rule = (compared.get("rule of thumb"), saving("rule of thumb"))
+    return Recommendation(best, cheapest, table, trial.days, saving("cheapest"), test, past.synthetic, *rule)
 
 
 def _hold_out(schedule: Schedule, past: History, future: History | None, share: float) -> tuple[History, ...]:

@@ -173,6 +173,11 @@ class Frontier:
                 least = point.robustness
         return tuple(kept)
 
+    @property
+    def everything(self) -> tuple[Result, ...]:
+        """The cheapest plan, each point, and then the rule of thumb."""
+        return (self.cheapest, *self.points, *self.rule_of_thumb)
+
     def summary(self) -> str:
         """A line for the cheapest plan and for each point."""
         return repr(points_table(self))
@@ -292,7 +297,7 @@ def points_table(front: Frontier) -> Table:
             "Gap (%)": gap_percent(result),
             "Search": verdict(result),
         }
-        for result in (cheapest, *front.points, *front.rule_of_thumb)
+        for result in front.everything
     ]
     caption = marked(
         f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic

@@ -44,6 +44,9 @@ class Schedule:
     def __post_init__(self) -> None:
         ordered = self.legs.sort_values("departure", kind="stable", ignore_index=True)
         object.__setattr__(self, "legs", ordered[list(COLUMNS)])
+        if self.planned_tails:  # a part of a re-routed schedule keeps those of its own legs
+            kept = {leg: tail for leg, tail in self.planned_tails.items() if leg in self.position}
+            object.__setattr__(self, "planned_tails", kept)
         if self.period and len(self) and self.departures[-1] - self.departures[0] >= self.period:
             first, last = self.ids[0], self.ids[-1]
             raise InputError(

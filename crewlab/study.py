@@ -21,6 +21,7 @@ from crewlab.history import History
 from crewlab.io import read_history, read_scenarios, read_schedule
 from crewlab.io.rules import read_rules
 from crewlab.options import checked, options_of, takes
+from crewlab.progress import logger
 from crewlab.result import Frontier, Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
@@ -201,6 +202,10 @@ class Study:
     @property
     def sweep_options(self) -> dict[str, Any]:
         """The [solve] options that also hold for a sweep over epsilon."""
+        if self.options.get("reroute"):
+            logger.warning(
+                "The study's reroute is for solve and backtest: a sweep keeps the planned rotations."
+            )
         return {key: value for key, value in self.options.items() if key in options_of(SearchOptions)}
 
     @property
@@ -240,6 +245,8 @@ class Study:
     def _check(self) -> None:
         if self.synthetic and "history" in self.settings:
             raise self._error("give history files or a [demo] airline, not both")
+        if "scenarios" in self.settings and "recipe" in self.settings:
+            raise self._error("a scenarios file is taken as it is, so it takes no recipe")
         if self.options.get("time_limit") == 0:  # in a file, it would be meant as none
             raise self._error("solve.time_limit must be above 0; leave it out for no limit")
         if self.path:

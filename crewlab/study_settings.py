@@ -22,7 +22,12 @@ from crewlab.rules import Rules
 from crewlab.settings import AMOUNT, FlightOptions, SolveOptions
 
 # Giving one of these as an override takes the file's other ways to say the same thing out of force.
-_DISPLACES = {"history": ("demo", "scenarios"), "demo": ("history", "scenarios"), "schedule": ("window",)}
+_DISPLACES = {
+    "history": ("demo", "scenarios"),
+    "demo": ("history", "scenarios"),
+    "schedule": ("window",),
+    "scenarios": ("recipe",),
+}
 
 
 def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
@@ -100,7 +105,10 @@ PLACES = {
 
 def laid_over(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`options` with `changes` in force. Either of epsilon and budget takes the place of the other."""
-    displaced = ("epsilon", "budget") if "epsilon" in changes or changes.get("budget") is not None else ()
+    displaced: tuple[str, ...] = (
+        ("epsilon", "budget") if "epsilon" in changes or changes.get("budget") is not None else ()
+    )
+    displaced += ("rounds",) if "reroute" in changes and not changes["reroute"] else ()
     return {name: value for name, value in options.items() if name not in displaced} | dict(changes)
 
 

@@ -13,6 +13,7 @@ import numpy as np
 from crewlab.aircraft import need_tails
 from crewlab.baseline import best_charges
 from crewlab.errors import InputError
+from crewlab.evaluation.rotations import need_legal_rotations
 from crewlab.options import options_of, takes
 from crewlab.pricing.jit import on_two_cores
 from crewlab.result import Frontier, StopReason
@@ -86,6 +87,7 @@ def frontier(
     asked = FrontierOptions(**options)
     if scenarios is None and asked.objective is None:
         raise InputError("a frontier needs delays: give scenarios or history")
+    need_legal_rotations(schedule, rules)
     compared = asked.rule_of_thumb
     if compared is None:
         compared = asked.delay_model == "network" and schedule.has_tails and not asked.objective

@@ -59,7 +59,7 @@ def problem(seed, *features, size=1):
         features = [*rng.sample(FEATURES, rng.randint(2, 6)), *features[1:]]
     assert set(features) <= {*FEATURES, *NAMED_FEATURES}, features
     for attempt in count():
-        schedule = _schedule(rng, features, size)
+        schedule = random_schedule(rng, features, size)
         rules = _rules(rng, features)
         if set(schedule.airports) != set(ZONES):
             continue
@@ -81,7 +81,7 @@ def problem(seed, *features, size=1):
         return Problem(schedule, rules, scenarios, delay_model, rng.choice([0, 0.01, 0.03, 0.1]), truth)
 
 
-def _schedule(rng, features, size):
+def random_schedule(rng, features, size):
     """Aircraft wander between four airports, and now and then a leg has no tail."""
     aircraft, days, legs = 3, [0, 1], (3, 6)
     if "short_rests" in features:

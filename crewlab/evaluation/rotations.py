@@ -9,6 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from crewlab.aircraft import fleet_of, held_tails, legs_by_tail, local_days
+from crewlab.errors import InputError
 from crewlab.evaluation.timeline import Fault
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
@@ -34,6 +35,11 @@ def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
             yield Fault("aircraft_start", origins[flown[tail][0]], origins[legs[0]], tail)
     yield from _turn_faults(schedule, rules, planned, flown)
     yield from _night_faults(schedule, rules, planned, flown)
+
+
+def need_legal_rotations(schedule: Schedule, rules: Rules) -> None:
+    for rule, value, limit, where in rotation_faults(schedule, rules):
+        raise InputError(f"the re-routed schedule breaks {rule} ({where}: {value} against {limit})")
 
 
 def _turn_faults(
@@ -62,11 +68,11 @@ def _night_faults(
     origins, destinations = (schedule.legs[end].tolist() for end in ("origin", "destination"))
     first, last = min(day_out.min(), day_in.min()), max(day_out.max(), day_in.max())
 
-    def stops(legs: list[int]) -> set[tuple[int, str]]:
+    def stops(legs: list[int]) -> list[tuple[int, str]]:
         """Each night, by the day before it, with the airport at which the aircraft stands."""
         places = [origins[legs[0]], *(destinations[leg] for leg in legs)]
         stays = zip(places, [first - 1, *day_in[legs]], [*day_out[legs], last + 1], strict=True)
-        return {(night, place) for place, arrives, leaves in stays for night in range(arrives, leaves)}
+        return [(night, place) for place, arrives, leaves in stays for night in range(arrives, leaves)]
 
     def named(night: int) -> str:
         return f"the night after {np.datetime64(night, 'D')}"
@@ -79,7 +85,7 @@ def _night_faults(
         where = f"{place}, {named(night)}"
         yield Fault("overnight_aircraft", found[night, place], wanted[night, place], where)
     for tail in sorted(held_tails(list(planned), rules) & set(flown)):
-        old, new = dict(sorted(before[tail])), dict(sorted(after[tail]))
+        old, new = dict(before[tail]), dict(after[tail])
         for night in sorted(night for night in old | new if old.get(night) != new.get(night)):
             yield Fault(
                 "night_stops", new.get(night, "none"), old.get(night, "none"), f"{tail}, {named(night)}"

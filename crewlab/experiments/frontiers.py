@@ -1,4 +1,4 @@
-"""The trade between cost and delay, under one delay model or both."""
+"""The trade between cost and delay, under one delay model or several."""
 
 from __future__ import annotations
 
@@ -15,9 +15,9 @@ from crewlab.history import History
 from crewlab.result import Frontier, Result, gap_percent, points_table, verdict
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import simulate
-from crewlab.summaries import epsilon_label, marked, percent_over
+from crewlab.summaries import RULE_OF_THUMB, epsilon_label, marked, percent_over
 
-ALONE = "aircraft alone"
+ALONE, RULE = "aircraft alone", "rule of thumb"
 
 
 def _delay_on(future: Scenarios, result: Result) -> float | None:
@@ -28,7 +28,7 @@ def _delay_on(future: Scenarios, result: Result) -> float | None:
 
 def frontier_table(front: Frontier, future: Scenarios) -> Table:
     """Every point, with its bound, and its expected delay on the `future`'s days."""
-    table, results = points_table(front), [front.cheapest, *front.points]
+    table, results = points_table(front), front.everything
     table.frame.insert(5, "Delay on the future (min)", [_delay_on(future, result) for result in results])
     return replace(table, note=sentences(table.note, limit_note(results)))
 
@@ -49,22 +49,27 @@ def frontier_finding(front: Frontier, future: Scenarios) -> str:
     )
 
 
-def simulate_frontiers(fronts: Sequence[Frontier], future: History, *, seed: int = 0) -> pd.DataFrame:
-    """Fly each frontier's plans on whole future days, with crews and aircraft and no cancellation.
+def simulate_frontiers(
+    fronts: Sequence[Frontier], future: History, *, seed: int = 0, draws: str = "days"
+) -> pd.DataFrame:
+    """Fly all plans of each frontier on whole future days, with crews and aircraft and no cancellation.
 
     `added` (from `low` to `high`) is the propagated delay above that of aircraft alone. `removed` is the
     percentage of the first frontier's cheapest plan's `added` that a plan avoids.
     """
     cheapest = fronts[0].cheapest
-    results = [cheapest, *(result for front in fronts for result in front.points if result.plan is not None)]
+    results = [cheapest, *(one for front in fronts for one in front.everything[1:] if one.plan is not None)]
     plans = {str(number): need_plan(result) for number, result in enumerate(results)}
-    flown = simulate({**plans, ALONE: None}, cheapest.rules, future, seed=seed, cancel_after=None)
+    flown = simulate(
+        {**plans, ALONE: None}, cheapest.rules, future, seed=seed, draws=draws, cancel_after=None
+    )
     rows = []
     for name, result in zip(plans, results, strict=True):
         added = flown.difference(name, ALONE).set_index("metric").loc["propagated_delay"]
+        model = RULE if result.method == RULE_OF_THUMB else result.delay_model
         rows.append(
             {
-                "model": "cheapest" if result is cheapest else result.delay_model,
+                "model": "cheapest" if result is cheapest else model,
                 "epsilon": result.epsilon,
                 "extra_cost": percent_over(result.cost, cheapest.cost),
                 "added": added["mean"],
@@ -96,9 +101,13 @@ def models_table(points: pd.DataFrame) -> Table:
     }
     labels = [epsilon_label(None if pd.isna(epsilon) else epsilon) for epsilon in points["epsilon"]]
     table = points.assign(plan=labels, model=points["model"].where(points["model"] != "cheapest"))
-    caption = marked("Both delay models, flown on the future", bool(points["synthetic"].any()))
+    caption = marked("The delay models, flown on the future", bool(points["synthetic"].any()))
     note = "Whole future days are replayed, flights wait for crews and aircraft, and nothing is cancelled."
     return Table(table[list(columns)].rename(columns=columns), caption, note)
+
+
+def _way(model: str) -> str:
+    return model if model == RULE else f"{model} model"
 
 
 def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
@@ -108,7 +117,7 @@ def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
         return "The cheapest plan's crews add no delay to the aircraft's own, so no model has any to remove."
     nearest = robust.loc[(robust["epsilon"] - epsilon).abs().groupby(robust["model"], sort=False).idxmin()]
     shares = (
-        f"the {model} model's plan at {epsilon_label(at)} removes {removed:.0f}%"
+        f"the {_way(model)}'s plan at {epsilon_label(at)} removes {removed:.0f}%"
         for model, at, removed in nearest[["model", "epsilon", "removed"]].to_numpy()
     )
     best = nearest["model"][nearest["removed"].round() == nearest["removed"].round().max()].tolist()
@@ -116,7 +125,7 @@ def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
         f"on the future, the cheapest plan's crews add {points['added'].iloc[0]:,.0f} minutes to the delay "
         "that aircraft cause anyway",
         f"of that, {', and '.join(shares)}",
-        f"on this study, plan with the {best[0]} model"
+        f"on this study, plan with the {_way(best[0])}"
         if len(best) == 1
-        else "the models do equally well here",
+        else f"the {' and the '.join(map(_way, best))} do equally well here",
     )

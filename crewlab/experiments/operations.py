@@ -36,13 +36,13 @@ LABELS = {
 
 
 def named_plans(front: Frontier) -> dict[str, Plan]:
-    """The cheapest plan, then each point's."""
-    return {result.label: need_plan(result) for result in (front.cheapest, *front.points)}
+    """The cheapest plan, then each point's and the rule of thumb's."""
+    return {result.label: need_plan(result) for result in front.everything}
 
 
 def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     """A simulation of `named_plans(front)` in the rows of the paper's Table 3, beside the paper's own."""
-    results = {result.label: result for result in (front.cheapest, *front.points)}
+    results = {result.label: result for result in front.everything}
     planned: dict[str, list[Any]] = {
         "Legs crewed": [len(result.schedule) - len(result.uncovered) for result in results.values()],
         "Planned cost (min)": [result.cost for result in results.values()],
@@ -82,8 +82,9 @@ def simulation_finding(simulation: Simulation, plan: str, reference: str = "chea
     means = simulation.summary.set_index(["plan", "metric"])["mean"]
     gaps = simulation.difference(plan, reference).set_index("metric")
     delay, on_time = (Estimate(*gaps.loc[metric].to_numpy()) for metric in ("propagated_delay", "on_time_15"))
+    other = "rule of thumb" if reference.startswith("rule of thumb") else f"{reference} plan"
     return sentences(
-        f"against the {reference} plan on the same draws, the plan at {plan} has "
+        f"against the {other} on the same draws, the plan at {plan} has "
         f"{change(means[plan, 'propagated_delay'], means[reference, 'propagated_delay'])} propagated delay",
         f"the difference, with its 95% interval, is {delay} minutes",
         "" if delay.low > 0 or delay.high < 0 else "that is not distinguishable from zero",

@@ -13,7 +13,7 @@ from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.plan import Plan
 from crewlab.result import Result, gap_percent, verdict
-from crewlab.summaries import marked, percent_over
+from crewlab.summaries import RULE_OF_THUMB, marked, percent_over
 
 RISKS_SHOWN = 8
 
@@ -89,6 +89,10 @@ def plan_finding(result: Result) -> str:
         else f"it is not proven optimal ({verdict(result)}): no plan within its budget has less than "
         f"{number(result.bound)} {unit}, a gap of {percent(result.gap)}"
     )
+    if result.rerouted:
+        proof = f"its rotations are a heuristic's, and its crews are proven within {percent(result.gap)} for those"
+    elif result.method == RULE_OF_THUMB:
+        proof = "it follows the rule of thumb, which proves nothing"
     return sentences(
         f"within its {result.label}, the robust plan has {after:,.1f} minutes of expected delay"
         if result.cheapest_plan is None
@@ -121,6 +125,7 @@ def risk_table(result: Result) -> Table:
         "airport": "At",
         "minutes": "Connection (min)",
         "aircraft_change": "Changes aircraft",
+        **({"rest": "Rest"} if "rest" in risks else {}),
         "probability": "Days with delay (%)",
         "expected_delay": "Expected delay (min)",
     }

@@ -41,9 +41,11 @@ def legality_finding(result: Result) -> str:
 def choice_table(advice: Recommendation) -> Table:
     """The candidates of a recommendation."""
     table = advice.table
+    ways = ["rule of thumb, " if rule else "" for rule in table.get("rule_of_thumb", [False] * len(table))]
+    labels = [epsilon_label(None if pd.isna(epsilon) else epsilon) for epsilon in table["epsilon"]]
     frame = pd.DataFrame(
         {
-            "Plan": [epsilon_label(None if pd.isna(epsilon) else epsilon) for epsilon in table["epsilon"]],
+            "Plan": [way + label for way, label in zip(ways, labels, strict=True)],
             "Crew cost (min)": table["cost"],
             "Propagated delay (min)": table["delay"],
             "Total cost ($)": table["total_cost"].round(),

@@ -2,6 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Sequence
+from typing import Any
+
 import pandas as pd
 import seaborn
 from matplotlib.axes import Axes
@@ -21,11 +24,12 @@ from crewlab.plots.style import (
     nothing,
     plain,
 )
-from crewlab.result import Frontier
+from crewlab.result import Frontier, Result
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import Simulation
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
+_RULE_OF_THUMB: dict[str, Any] = {"marker": "^", "linestyle": "dashed", "markerfacecolor": "white"}
 METRICS = {
     "propagated_delay": "Total propagated delay (minutes a run)",
     "cancellations": "Cancelled flights in a run",
@@ -42,32 +46,37 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
     ax = canvas(ax, "What extra crew cost buys", cheapest.schedule.synthetic, (7.5, 4.4))
     if cheapest.plan is None or not front.results:
         return nothing(ax, "No plan was found")
-    results = [cheapest, *front.results]
-    costs = pd.Series([result.cost for result in results], dtype=float)
-    extra = 100 * (costs / costs[0] - 1)
     objective, model = cheapest.objective, cheapest.delay_model
-    curves = [
-        (
-            "the plans" if objective else "in sample: the past",
-            BLUE,
-            "o",
-            [result.robustness for result in results],
-        )
-    ]
     if future is not None and objective:
         raise InputError(
             f"this frontier is of {objective.label}, which future delays do not change; leave them out"
         )
-    if future is not None:
-        rules = cheapest.rules.replace(duty_rule=None, pairing_rule=None, constraints=())
-        delays = [
-            evaluate(r.plan, rules, future, delay_model=model).expected_delay for r in results if r.plan
-        ]
-        curves.append(("out of sample: the future", ORANGE, "s", delays))
-    for label, colour, marker, delays in curves:
-        values = pd.Series(delays, dtype=float)
-        ax.plot(extra[1:], values[1:], color=colour, marker=marker, label=label)
-        ax.plot(extra[0], values[0], color=colour, marker="X", markersize=9)
+    rules = cheapest.rules.replace(duty_rule=None, pairing_rule=None, constraints=())
+
+    def extra(results: Sequence[Result]) -> list[float]:
+        return [100 * ((result.cost or 0) / (cheapest.cost or 1) - 1) for result in results]
+
+    def unseen(result: Result) -> float | None:
+        assert result.plan is not None
+        return evaluate(result.plan, rules, future, delay_model=model).expected_delay
+
+    curves: list[tuple[str, str, str, Callable[[Result], float | None]]] = [
+        ("the plans" if objective else "in sample: the past", BLUE, "o", lambda result: result.robustness)
+    ]
+    curves += [] if future is None else [("out of sample: the future", ORANGE, "s", unseen)]
+    thumbs = sorted(
+        (one for one in front.rule_of_thumb if one.plan is not None), key=lambda one: one.cost or 0
+    )
+    for label, colour, marker, value in curves:
+        for results, style in (
+            (front.results, {"marker": marker, "label": label}),
+            ([cheapest], {"marker": "X", "markersize": 9}),
+            (thumbs, _RULE_OF_THUMB),
+        ):
+            if results:
+                ax.plot(extra(results), pd.Series(map(value, results), dtype=float), color=colour, **style)
+    if thumbs:
+        ax.plot([], [], color=GREY, label="the rule of thumb", **_RULE_OF_THUMB)
     ax.plot(
         [],
         [],
@@ -77,7 +86,7 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
         label="a cheapest plan" if objective else "a cheapest plan, blind to delay",
     )
     bounds = pd.Series([result.bound for result in front.results], dtype=float)
-    ax.plot(extra[1:], bounds, "_", color="black", markersize=13, label="proven lower bound")
+    ax.plot(extra(front.results), bounds, "_", color="black", markersize=13, label="proven lower bound")
     ax.set(
         xlabel=EXTRA_COST,
         ylabel=plain(objective.label) if objective else f"Expected delay, {model} model (minutes)",
@@ -90,11 +99,13 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
 
 def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     """The rows of `simulate_frontiers`: each delay model's plans, flown on the future with aircraft."""
-    ax = canvas(ax, "Both delay models, flown on the future", bool(points["synthetic"].any()), (7.5, 4.4))
+    ax = canvas(ax, "The delay models, flown on the future", bool(points["synthetic"].any()), (7.5, 4.4))
     looks = {
         "cheapest": ("a cheapest plan, blind to delay", GREY, "X"),
         "crew": ("planned with the crew model", PINK, "o-"),
         "aircraft": ("planned with the aircraft model", GREEN, "s-"),
+        "network": ("planned with the network model", BLUE, "D-"),
+        "rule of thumb": ("the rule of thumb", ORANGE, "^--"),
     }
     for model, own in points.groupby("model", sort=False):
         label, colour, line = looks[str(model)]

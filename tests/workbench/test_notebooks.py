@@ -45,7 +45,15 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert "B&amp;P columns" in nbformat.writes(executed["09_figures"])
     tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
     optimum = pytest.approx(robust.expected_delay, rel=1e-3)
-    assert recorded(executed["01_quick_start"])["expected_delay"] == optimum
+    network = study.solve(delay_model="network", progress=False).expected_delay
+    assert recorded(executed["01_quick_start"])["expected_delay"] == pytest.approx(network, rel=1e-3)
+    assert "rule of thumb, ε = 1%" in tables["network-frontier"]["Plan"].tolist()
+    assert set(tables["delay-models"]["Delay model"].dropna()) == {
+        "crew",
+        "aircraft",
+        "network",
+        "rule of thumb",
+    }
     assert tables["frontier"].set_index("Plan").loc["ε = 1%", "Expected delay (min)"] == optimum
     assert tables["delay-statistics"].set_index("Statistic").loc["Flights", "Past"] == len(study.past)
 
@@ -58,7 +66,8 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
         table_2["B&P delay (min)"].tolist(), abs=0.01
     )
     assert (table_2["B&C delay (min)"] >= table_2["B&P delay (min)"] - 0.01).all()
-    assert tables["table-3"]["plan"].unique().tolist() == ["cheapest", "ε = 0%", "ε = 1%", "ε = 5%", "paper"]
+    plans = ["cheapest", "ε = 0%", "ε = 1%", "ε = 5%", "rule of thumb, ε = 1%", "paper"]
+    assert tables["table-3"]["plan"].unique().tolist() == plans
     assert tables["own-rule"]["Broken rules"].tolist() == [0] * 5
     assert tables["own-rule"]["Aircraft changes"][3] < robust.aircraft_changes
     assert set(tables["own-rule"]["Search"]) == {"optimal"}
