@@ -1,11 +1,10 @@
-"""The simulator's speed and realism, and what each delay model removes when aircraft hold flights too."""
+"""The simulator's speed and realism."""
 
 from __future__ import annotations
 
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -25,7 +24,7 @@ def speed(study: Study) -> Iterator[Row]:
     start = study.split.date()
     schedule = study.future.schedule(start, study.future.flights["date"].max(), legs=1100)
     plan = crewlab.solve(schedule, study.rules, gap=0.05, time_limit=60, progress=False).plan
-    for draws in ("days", "flights"):
+    for draws in ("days", "stand-ins", "flights"):
         started = time.perf_counter()
         crewlab.simulate(plan, study.rules, study.future, draws=draws, recovery="reserves")
         seconds = time.perf_counter() - started
@@ -54,42 +53,9 @@ def _replay(day: History, rules: Rules) -> tuple[float, ...]:
     return run["propagated_delay"], flown["propagated"].sum(), run["on_time_15"], on_time
 
 
-def delay_models(study: Study) -> Iterator[Row]:
-    schedule, rules, scenarios = study.schedule, study.rules, study.scenarios
-    solve = partial(crewlab.solve, time_limit=120, progress=False)
-    cheapest = solve(schedule, rules)
-    results = {
-        f"`{model}` model": solve(schedule, rules, scenarios, epsilon=0.01, delay_model=model, start=cheapest)
-        for model in ("crew", "aircraft")
-    }
-    # Longer rests make the cheapest plan dearer, so ε shrinks to keep the same budget.
-    rested = rules.replace(min_rest=rules.min_rest + 60)
-    start = solve(schedule, rested)
-    epsilon = 1.01 * cheapest.cost / start.cost - 1
-    if epsilon >= 0 and len(start.uncovered) == len(cheapest.uncovered):
-        results["`aircraft` model, planned with an hour more rest"] = solve(
-            schedule, rested, scenarios, epsilon=epsilon, delay_model="aircraft", start=start
-        )
-
-    plans = {"no crews": None, "cheapest": cheapest.plan} | {name: r.plan for name, r in results.items()}
-    for setting, flown in (("", rules), (", if rests absorbed all delay", rules.replace(min_rest=0))):
-        simulation = crewlab.simulate(plans, flown, study.future, cancel_after=None)
-        delay = simulation.summary.query("metric == 'propagated_delay'").set_index("plan")["mean"]
-        for name in ("no crews", "cheapest"):
-            yield f"future propagated delay, {name}{setting}", "", f"{delay[name]:,.0f} min"
-        for name, result in results.items():
-            share, low, high = simulation.share_removed(name, "cheapest", "no crews")
-            yield (
-                f"crew-added delay removed at ε = 1%, {name}{setting}",
-                "85%" if name == "`aircraft` model" and not (setting or study.synthetic) else "",
-                f"{share:.0%} ({low:.0%} to {high:.0%}); {delay[name]:,.0f} min; "
-                f"{result.aircraft_changes} aircraft changes; gap {result.gap:.2%}",
-            )
-
-
 def simulation() -> Iterator[Row]:
     study = load_study(SHARED / "data/hawaiian")
     airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
     yield f"work, {airline}", "target", "measured"
-    for benchmark in (speed, realism, delay_models):
+    for benchmark in (speed, realism):
         yield from benchmark(study)

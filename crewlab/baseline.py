@@ -4,18 +4,19 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from crewlab.aircraft import need_tails
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.plan import Plan
 from crewlab.result import Result, Status, StopReason
+from crewlab.search.solving import aim_for
 from crewlab.search.stages import Stages
 from crewlab.simulation.simulator import flown_delay
 from crewlab.summaries import RULE_OF_THUMB
 
 _LADDER = (2, 8, 32, 128, 512)  # minutes for a change
-_HALVINGS = 2  # of the step in which a budget runs out
+_HALVINGS = 4  # of the step in which a budget runs out; with fewer, the rule leaves much of it unspent
 
 
 class _Trial(NamedTuple):
@@ -28,8 +29,8 @@ class _Trial(NamedTuple):
 class _Trials(dict[float, _Trial]):
     """The plan of each charge that was tried."""
 
-    def __init__(self, stages: Stages, cheapest: Result, margin: float) -> None:
-        self.stages, self.margin = stages, margin
+    def __init__(self, stages: Stages, cheapest: Result, aim: float) -> None:
+        self.stages, self.aim = stages, aim
         self._keep(0, cheapest)
 
     def _keep(self, charge: float, result: Result) -> None:
@@ -44,10 +45,14 @@ class _Trials(dict[float, _Trial]):
             rules = self.stages.rules
             charged = rules.replace(aircraft_change_cost=rules.aircraft_change_cost + charge)
             start = min(self.values(), key=lambda trial: trial.cost + charge * trial.changes).plan
-            label, share = f"charge {charge:g}", 1 / solves_left
-            self._keep(
-                charge, self.stages.solve(label, share, rules=charged, margin=self.margin, start=start)
-            )
+            # A pool or a researcher's pricer is of the plain rules, and a weaker method would flatter our plans.
+            how: dict[str, Any] = {
+                "method": "bp",
+                "pricing": "network",
+                "start": start,
+                "aim": self.aim,
+            }
+            self._keep(charge, self.stages.solve(f"charge {charge:g}", 1 / solves_left, rules=charged, **how))
         return charge in self
 
     def within(self, budget: float) -> list[float]:
@@ -57,7 +62,7 @@ class _Trials(dict[float, _Trial]):
         """A charge between the highest that fits the budget and the next, unless those are close already."""
         low = max(self.within(budget), default=math.inf)
         high = min((charge for charge in self if charge > low), default=low)
-        return float(f"{math.sqrt(low * high) if low else high / 8:.2g}") if high > 1.5 * low else None
+        return float(f"{math.sqrt(low * high) if low else high / 8:.2g}") if high > 1.12 * low else None
 
 
 def rule_of_thumb(stages: Stages) -> Result:
@@ -74,17 +79,18 @@ def best_charges(
 ) -> list[Result]:
     """For each ε and its budget, the plan that flies best in the scenarios among all charges whose plans fit."""
     budgets = sorted({budget for _, budget in points})
-    trials = _Trials(stages, cheapest, max(budgets[0] / max(cheapest.cost or 0, 1) - 1, 0))
-    halvings = budgets * _HALVINGS
+    # Each charge is solved as well as the cheapest plan was, and no longer than that takes.
+    aim = max(aim_for(budgets[0] / max(cheapest.cost or 0, 1) - 1), cheapest.gap or 0)
+    trials, halvings = _Trials(stages, cheapest, aim), budgets * _HALVINGS
     for done, charge in enumerate(_LADDER):
         last = trials[max(trials)]
         if last.cost > budgets[-1] + 1e-6 or not last.changes:
             break
-        if not trials.add(charge, max(3 - done, 1) + len(halvings)):
+        if not trials.add(charge, max(3 - done, 1) + len(budgets)):
             break
     for done, budget in enumerate(halvings):
         if between := trials.midway(budget):
-            trials.add(between, len(halvings) - done)
+            trials.add(between, min(len(halvings) - done, len(budgets) + 1))
     return [_result(stages, cheapest, trials, *point) for point in points]
 
 

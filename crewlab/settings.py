@@ -38,7 +38,7 @@ _COUNT = between(int, 1, math.inf)
 _ABOVE_ZERO = Annotated[float, Field(gt=0), Expect("a number above 0")]
 _RECIPE_HELP = (
     "How history becomes scenarios. plain makes one of each day, with means in the gaps. The others keep the long "
-    "delays, and validated chooses among them on the past. Default: validated for the network model, else plain."
+    "delays, and validated chooses a hedged one on the past. Default: validated for the network model, else plain."
 )
 
 
@@ -217,6 +217,8 @@ class SolveOptions(SearchOptions):
         asked = [name for name, given in ways.items() if given]
         if asked and not self.robust:
             raise InputError(f"{asked[0]} is for the robust plan: give epsilon or budget as well")
+        if self.reroute and self.pool_pricing and self.pool_pricing.pool is not None:
+            raise InputError("a pool is listed for the planned rotations, so it does not go with reroute")
         if self.rounds and not self.reroute:
             raise InputError("rounds is for re-routing: give reroute as well")
         if len(asked) > 1:

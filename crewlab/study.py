@@ -48,7 +48,7 @@ class Study:
     def __init__(self, **settings: Any) -> None:
         self.settings = combine({}, settings)
         self.path: Path | None = None
-        self._built: dict[tuple[str, int], Scenarios] = {}  # by recipe and aircraft_turn
+        self._built: dict[tuple[str, int, Schedule], Scenarios] = {}  # by recipe, aircraft_turn and schedule
 
     @classmethod
     @takes(StudyKeys, elsewhere=PLACES)
@@ -161,7 +161,7 @@ class Study:
         return self._from_the_past(delay_model) if built and not assigned else self.scenarios
 
     def _from_the_past(self, delay_model: str) -> Scenarios:
-        key = (recipe_for(delay_model, self.settings.get("recipe")), self.rules.aircraft_turn)
+        key = (recipe_for(delay_model, self.settings.get("recipe")), self.rules.aircraft_turn, self.schedule)
         if key not in self._built:
             # With no split named, build_scenarios itself leaves the future out, and notes that it did.
             history = self.past if "split" in self.settings else self.history

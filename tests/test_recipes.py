@@ -61,10 +61,8 @@ def test_pooling_stays_within_each_day_and_the_hedge_doubles():
 @pytest.mark.parametrize(
     ("early", "late", "recipe"),
     [
-        ({"3": 100}, {"3": 100}, "stand-ins"),  # one flight is late by habit
-        ({"3": 100}, {"3": 200}, "hedged"),
-        ({"3": 100}, {"2": 100}, "pooled"),
-        ({"3": 100}, {"2": 300}, "pooled+hedged"),
+        ({"3": 100}, {"3": 100}, "hedged"),  # one flight is late by habit
+        ({"3": 100}, {"2": 100}, "pooled+hedged"),  # it was luck
     ],
 )
 def test_the_last_third_of_the_past_chooses_the_recipe(early, late, recipe):

@@ -14,10 +14,12 @@ from random_problems import problem, random_schedule
 from crewlab import (
     InputError,
     Plan,
+    PoolPricing,
     Rules,
     Scenarios,
     Study,
     check,
+    list_pairings,
     load_result,
     read_rotations,
     save_result,
@@ -233,6 +235,7 @@ def test_bad_input_is_refused():
     for rules, options, message in [
         (RULES, {"epsilon": None}, "reroute is for the robust plan"),
         (RULES, {"reroute": False, "rounds": 2}, "give reroute as well"),
+        (RULES, {"pricing": PoolPricing(list_pairings(SCHEDULE, RULES))}, "does not go with reroute"),
         (RULES, {"method": "rule-of-thumb"}, "do not go together"),
         (RULES.replace(night_stops="N1"), {}, "night_stops names N1, which flies no leg"),
         (RULES.replace(fleets={"a": "*", "b": "U"}), {}, "puts U in both a and b"),
@@ -243,6 +246,8 @@ def test_bad_input_is_refused():
         solve(schedule_of(*((leg, "AB", 0, 9, "") for leg in SCHEDULE.ids)), RULES, BAD, **OPTIONS)
     with pytest.raises(InputError, match="breaks same_aircraft"):
         solve(SCHEDULE.rerouted({"soon": "W"}), RULES)
+    with pytest.raises(InputError, match="has no rows"):
+        read_rotations(pd.DataFrame(columns=["leg", "tail"]), SCHEDULE)
     with pytest.raises(InputError, match="row 2: the schedule has no such leg"):
         read_rotations(pd.DataFrame({"leg": ["soon", "gone"], "tail": "T"}), SCHEDULE)
 

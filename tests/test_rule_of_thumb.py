@@ -8,10 +8,12 @@ from random_problems import problem
 from crewlab import (
     InputError,
     Objective,
+    PoolPricing,
     Rules,
     Scenarios,
     evaluate,
     frontier,
+    list_pairings,
     load_result,
     recommend,
     save_result,
@@ -105,7 +107,8 @@ def test_bad_requests_are_refused():
 def test_it_stands_beside_the_frontier():
     options = {"epsilons": [0, 0.2], "progress": False}
     assert frontier(SCHEDULE, RULES, BAD, **options).rule_of_thumb == ()
-    for asked in ({"delay_model": "network"}, {"rule_of_thumb": True}):
+    pool = PoolPricing(list_pairings(SCHEDULE, RULES, BAD))
+    for asked in ({"delay_model": "network"}, {"rule_of_thumb": True, "pricing": pool}):
         front = frontier(SCHEDULE, RULES, BAD, **options, **asked)
         assert front.to_frame()["rule_of_thumb_cost"].tolist() == [300, 360]
         assert "rule of thumb, ε = 20%" in str(front)

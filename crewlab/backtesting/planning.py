@@ -25,7 +25,7 @@ from crewlab.result import Result, StopReason, verdict
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 from crewlab.search.run import Run
-from crewlab.search.solving import solve_crews
+from crewlab.search.solving import aim_for, solve_crews
 from crewlab.settings import BacktestOptions, SolveOptions
 from crewlab.workbench.jobs import digest_of, versions
 from crewlab.workbench.runner import local_workers
@@ -60,7 +60,7 @@ class Job:
         try:
             if self.cheapest is None:
                 asked = SolveOptions(**self.options, progress=False)
-                return solve_crews(Run(self.schedule, self.rules, None, asked), asked, self.epsilon)
+                return solve_crews(Run(self.schedule, self.rules, None, asked), asked, aim_for(self.epsilon))
             scenarios = build_scenarios(
                 self.schedule, self.past, self.rules.aircraft_turn, recipe=self.recipe
             )

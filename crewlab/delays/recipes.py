@@ -52,8 +52,9 @@ def cook(record: DelayRecord, recipe: Recipe, rng: np.random.Generator) -> dict[
 def validate(
     schedule: Schedule, flown: pd.DataFrame, aircraft_turn: float, rng: np.random.Generator
 ) -> dict[str, float]:
-    """How badly each recipe, made from the earlier days, foretells the held-out ones. Empty if days are too few.
+    """How badly each hedged recipe, made from the earlier days, foretells the held-out ones. Empty for few days.
 
+    The hedge itself is not put to the test, as a calm past cannot show that it will be needed.
     A connection's price rests on how far its inbound leg is expected to overrun a slack, so that is what is foretold,
     for each leg and several slacks. The error is the Poisson deviance at the best common scale, since an optimiser
     minds only how prices compare.
@@ -74,8 +75,8 @@ def validate(
 
     seen, errors = overruns(held.stand_ins(rng)), {}
     copies = {name: overruns(delays) for name, delays in cook(fitted, Recipe(True, True), rng).items()}
-    for name, recipe in RECIPES.items():
-        foretold = np.mean([copies[copy] for copy in recipe.copies], axis=0)
+    for name in (name for name, recipe in RECIPES.items() if recipe.hedged):
+        foretold = np.mean([copies[copy] for copy in RECIPES[name].copies], axis=0)
         foretold += (
             0.01 * foretold.mean() + 1e-9
         )  # or one overrun that was thought impossible would decide all

@@ -32,7 +32,7 @@ def build_scenarios(
     The recipe "plain" makes one scenario of each day, named as YYYY-MM-DD, where a flight that was not flown takes its
     mean. "stand-ins" gives it a like flight's delay instead. "pooled" adds copies of each day in which its delays are
     dealt anew among the legs, "hedged" adds all days again at twice the delay, and "pooled+hedged" does both.
-    "validated" is whichever of these four best foretells the last third of the past; use it for the network model.
+    "validated" is whichever of the last two best foretells the last third of the past; use it for the network model.
     """
     checked("recipe", RecipeName, recipe)
     start = first_day(schedule)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from typing import Any
 
+from crewlab.errors import InputError
 from crewlab.history import MAX_LEGS
 from crewlab.io.files import Source, one_source
 from crewlab.io.options import ReadOptions
@@ -19,6 +20,8 @@ def read_rotations(source: Source, schedule: Schedule, **options: Any) -> Schedu
     table = read_table(one_source(source), ReadOptions.of(options), wanted, wanted, limit=MAX_LEGS)
     for column in wanted:
         table.need(column)
+    if not len(table):
+        raise InputError(f"{table.name}: has no rows; it needs a row for each leg that gets another tail")
     legs, tails = table.names("leg"), table.names("tail", required=False)
     table.fault(~legs.isin(schedule.ids), "the schedule has no such leg", "leg")
     table.fault(legs.duplicated(), "the leg id is used twice", "leg")

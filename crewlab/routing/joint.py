@@ -29,12 +29,13 @@ def reroute(stages: Stages) -> Result:
     asked, planned = stages.asked, stages.schedule
     need_tails(planned, "re-routing")
     tails = list(legs_by_tail(planned))
-    fleet_of(tails, stages.rules), held_tails(tails, stages.rules)  # their errors should not wait for a solve
+    for lookup in (fleet_of, held_tails):  # their errors should not wait for a solve
+        lookup(tails, stages.rules)
     budget, start, cheapest = asked.budget or 0.0, asked.start, None
     if asked.epsilon is not None:
         start = cheapest = stages.cheapest()
         if cheapest.cost is None:
-            return stages.finish(cheapest)
+            return _report(stages, cheapest, None)
         budget = (1 + asked.epsilon) * cheapest.cost
     rounds = asked.rounds or min(max(_LEGS_IN_ALL_ROUNDS // len(planned), 1), MOST_ROUNDS)
     return _report(stages, _Turns(stages, budget).run(start, rounds), cheapest)
@@ -128,5 +129,6 @@ def _report(stages: Stages, best: Result, cheapest: Result | None) -> Result:
         *notes,
         status=best.status if best.plan is None else Status.FEASIBLE,
         stop_reason=best.stop_reason if best.plan is None else stages.stop or best.stop_reason,
+        cause=best.cause and f"on the planned rotations, {best.cause}",
         log=pd.concat(stages.logs, ignore_index=True),
     )

@@ -17,8 +17,13 @@ from crewlab.settings import SolveOptions
 _SHARE_FOR_THE_CHEAPEST = 0.4
 
 
-def solve_crews(run: Run, asked: SolveOptions, margin: float | None = None) -> Result:
-    """`margin` is for a cheapest plan that will set a budget: it is the ε of that budget."""
+def aim_for(epsilon: float) -> float:
+    """What the cheapest plan costs too much widens the budget, so the heuristics try for a twentieth of ε."""
+    return max(epsilon / 20, 1e-4)
+
+
+def solve_crews(run: Run, asked: SolveOptions, aim: float | None = None) -> Result:
+    """`aim` is for a cheapest plan alone: a gap tighter than the asked one, for the heuristics to try for."""
     epsilon, budget = asked.epsilon, asked.budget
     with run.running():
         if not (cheapest := run.begin(asked.start)):
@@ -27,12 +32,12 @@ def solve_crews(run: Run, asked: SolveOptions, margin: float | None = None) -> R
         if budget is not None:  # any plan within it will do to start from
             cheapest.proof.enough, searches = budget, []
             run.solve(cheapest, _SHARE_FOR_THE_CHEAPEST)
-        elif epsilon is None and margin is not None:
-            _find_the_least_cost(run, cheapest, margin, asked.start, 1.0)
+        elif epsilon is None and aim is not None:
+            _find_the_least_cost(run, cheapest, aim, asked.start, 1.0)
         elif epsilon is None:
             run.solve(cheapest)
         else:
-            _find_the_least_cost(run, cheapest, epsilon, asked.start, _SHARE_FOR_THE_CHEAPEST)
+            _find_the_least_cost(run, cheapest, aim_for(epsilon), asked.start, _SHARE_FOR_THE_CHEAPEST)
             budget = None if cheapest.proof.incumbent is None else (1 + epsilon) * cheapest.proof.value
         if budget is not None:
             searches.append(robust := run.robust(budget))
@@ -47,11 +52,10 @@ def solve_crews(run: Run, asked: SolveOptions, margin: float | None = None) -> R
 
 
 def _find_the_least_cost(
-    run: Run, cheapest: Search, epsilon: float, start: Result | Plan | None, share: float
+    run: Run, cheapest: Search, aim: float, start: Result | Plan | None, share: float
 ) -> None:
-    """What the cheapest plan costs too much widens the budget, so the heuristics try for a twentieth of ε."""
     proof, gap = cheapest.proof, cheapest.proof.gap
-    cheapest.aim = min(gap, max(epsilon / 20, 1e-4))
+    cheapest.aim = min(gap, aim)
     # A plan that was not found as the cheapest may be a robust one. A wide gap would take it as it is.
     if start is not None and getattr(start, "cheapest_plan", None) is None and cheapest.aim < gap:
         proof.gap, left = cheapest.aim, run.monitor.remaining

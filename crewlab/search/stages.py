@@ -14,7 +14,7 @@ from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
-from crewlab.search.solving import solve_crews
+from crewlab.search.solving import aim_for, solve_crews
 from crewlab.settings import SearchOptions, SolveOptions
 from crewlab.summaries import RULE_OF_THUMB
 
@@ -37,7 +37,7 @@ class Stages:
         share: float,
         schedule: Schedule | None = None,
         rules: Rules | None = None,
-        margin: float | None = None,
+        aim: float | None = None,
         **changes: Any,
     ) -> Result:
         """One solve in this share of the time that is left: of the cheapest plan, unless `changes` give a budget."""
@@ -47,7 +47,7 @@ class Stages:
         with self.monitor.share(share):
             monitor = self.monitor.child(label, "robust" if options.robust else "cheapest")
         problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)
-        result = solve_crews(Run(*problem, options, monitor), options, margin)
+        result = solve_crews(Run(*problem, options, monitor), options, aim)
         self.stop = result.stop_reason if result.stop_reason in _CUT_SHORT else self.stop
         self.logs.append(result.log.assign(seconds=result.log["seconds"] + began))
         return result
@@ -60,7 +60,8 @@ class Stages:
 
     def cheapest(self) -> Result:
         """The plan that sets the budget."""
-        return self.first("cheapest", 0.25, margin=self.asked.epsilon, start=self.asked.start)
+        aim = None if self.asked.epsilon is None else aim_for(self.asked.epsilon)
+        return self.first("cheapest", 0.25, aim=aim, start=self.asked.start)
 
     def has_time(self) -> bool:
         if self.monitor.remaining <= 0:
