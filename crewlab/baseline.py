@@ -16,7 +16,7 @@ from crewlab.simulation.simulator import flown_delay
 from crewlab.summaries import RULE_OF_THUMB
 
 _LADDER = (2, 8, 32, 128, 512)  # minutes for a change
-_HALVINGS = 4  # of the step in which a budget runs out; with fewer, the rule leaves much of it unspent
+_REFINEMENTS = 4  # for each budget, of the step in which it runs out
 
 
 class _Trial(NamedTuple):
@@ -58,11 +58,17 @@ class _Trials(dict[float, _Trial]):
     def within(self, budget: float) -> list[float]:
         return [charge for charge, trial in self.items() if trial.cost <= budget + 1e-6]
 
-    def midway(self, budget: float) -> float | None:
-        """A charge between the highest that fits the budget and the next, unless those are close already."""
+    def between(self, budget: float) -> float | None:
+        """The charge at which the plans on either side of the budget tie. Any plan between them wins there."""
         low = max(self.within(budget), default=math.inf)
-        high = min((charge for charge in self if charge > low), default=low)
-        return float(f"{math.sqrt(low * high) if low else high / 8:.2g}") if high > 1.12 * low else None
+        high = min((charge for charge in self if charge > low), default=None)
+        if high is None or (fewer := self[low].changes - self[high].changes) == 1:
+            return None
+        tie = (self[high].cost - self[low].cost) / fewer if fewer > 0 else math.inf
+        if not low - 1e-6 <= tie <= high + 1e-6:  # the plans were not solved exactly
+            tie = (low + high) / 2
+        tie = round(8 * tie) / 8 or tie  # costs in eighths keep their step, which shortens proofs
+        return None if tie in self else tie
 
 
 def rule_of_thumb(stages: Stages) -> Result:
@@ -81,16 +87,16 @@ def best_charges(
     budgets = sorted({budget for _, budget in points})
     # Each charge is solved as well as the cheapest plan was, and no longer than that takes.
     aim = max(aim_for(budgets[0] / max(cheapest.cost or 0, 1) - 1), cheapest.gap or 0)
-    trials, halvings = _Trials(stages, cheapest, aim), budgets * _HALVINGS
+    trials, refinements = _Trials(stages, cheapest, aim), budgets * _REFINEMENTS
     for done, charge in enumerate(_LADDER):
         last = trials[max(trials)]
         if last.cost > budgets[-1] + 1e-6 or not last.changes:
             break
         if not trials.add(charge, max(3 - done, 1) + len(budgets)):
             break
-    for done, budget in enumerate(halvings):
-        if between := trials.midway(budget):
-            trials.add(between, min(len(halvings) - done, len(budgets) + 1))
+    for done, budget in enumerate(refinements):
+        if between := trials.between(budget):
+            trials.add(between, min(len(refinements) - done, len(budgets) + 1))
     return [_result(stages, cheapest, trials, *point) for point in points]
 
 

@@ -31,7 +31,8 @@ def small():
 )
 def test_an_option_of_solve_is_a_keyword_a_key_and_a_flag_with_one_range(small, option):
     value, flag = VALUES.get(option.name, 3), f"--{option.name.replace('_', '-')}"
-    assert getattr(parser().parse_args(["solve", flag, str(value)]), option.name) == value
+    value, words = (True, [flag]) if option.default is False else (value, [flag, str(value)])
+    assert getattr(parser().parse_args(["solve", *words]), option.name) == value
     assert Study(solve={option.name: value}).options == {option.name: value}
     for function in (crewlab.solve, small.solve):
         assert inspect.signature(function).parameters[option.name].default == option.default

@@ -49,7 +49,7 @@ def test_the_charge_is_searched_within_the_budget(asked, cost, changes, delay):
         None,
         None,
     )
-    assert (result.settings["charge"] > 30) == (changes == 0)
+    assert (result.settings["charge"] >= 30) == (changes == 0)
     assert result.rules == RULES and result.min_cost == 300
     assert "min for a change of aircraft" in str(result)
 
@@ -73,6 +73,16 @@ def test_each_charge_gets_its_cheapest_plan_and_none_beats_the_optimum(seed):
     charge, cost, changes, _ = tried.iloc[-1]
     charged = solve(schedule, rules.replace(aircraft_change_cost=charge), gap=0, progress=False)
     assert charge > 0 and charged.cost == pytest.approx(cost + charge * changes)
+
+
+def test_a_plan_that_only_a_narrow_range_of_charges_gives_is_found():
+    # In a second meeting, staying on board costs 62 and not 60. Only a charge from 30 to 31 buys the first alone.
+    later = [(f"{leg}2", route, out + 2000, back + 2000, tail) for leg, route, out, back, tail in LEGS]
+    later[1], later[3] = ("late2", "AB", 2641, 2670, "U"), ("after2", "BA", 2760, 2789, "U")
+    schedule = schedule_of(*LEGS, *later)
+    scenarios = Scenarios(pd.DataFrame({"day": [0, 50, 0, 0] * 2}, schedule.ids))
+    result = solve(schedule, RULES, scenarios, budget=660, **QUIET)
+    assert (result.cost, result.aircraft_changes, result.settings["charge"]) == (658, 2, 30.5)
 
 
 def test_a_budget_that_nothing_fits_gives_no_plan():

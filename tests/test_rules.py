@@ -40,6 +40,7 @@ def test_the_defaults_are_the_papers():
 def test_every_value_of_a_preset_can_be_overridden(preset):
     usual = Rules.preset(preset, bases=["A"]).to_dict()
     others = OTHER_VALUES | {"rest_covers_duty": not usual["rest_covers_duty"]}
+    others |= {"fleets": {"jet": ["N1*"]}, "night_stops": ["N1"]}
     for key in {field.name for field in fields(Rules)} - {"duty_rule", "pairing_rule", "constraints"}:
         change = {key: others.get(key, 37)}
         assert read_rules({"preset": preset, "bases": ["A"]} | change).to_dict() == usual | change != usual

@@ -14,7 +14,7 @@ from crewlab.search.search import Search
 from crewlab.search.start import feed
 from crewlab.settings import SolveOptions
 
-_SHARE_FOR_THE_CHEAPEST = 0.4
+SHARE_FOR_THE_CHEAPEST = 0.4
 
 
 def aim_for(epsilon: float) -> float:
@@ -31,13 +31,13 @@ def solve_crews(run: Run, asked: SolveOptions, aim: float | None = None) -> Resu
         searches = [cheapest]
         if budget is not None:  # any plan within it will do to start from
             cheapest.proof.enough, searches = budget, []
-            run.solve(cheapest, _SHARE_FOR_THE_CHEAPEST)
+            run.solve(cheapest, SHARE_FOR_THE_CHEAPEST)
         elif epsilon is None and aim is not None:
             _find_the_least_cost(run, cheapest, aim, asked.start, 1.0)
         elif epsilon is None:
             run.solve(cheapest)
         else:
-            _find_the_least_cost(run, cheapest, aim_for(epsilon), asked.start, _SHARE_FOR_THE_CHEAPEST)
+            _find_the_least_cost(run, cheapest, aim_for(epsilon), asked.start, SHARE_FOR_THE_CHEAPEST)
             budget = None if cheapest.proof.incumbent is None else (1 + epsilon) * cheapest.proof.value
         if budget is not None:
             searches.append(robust := run.robust(budget))

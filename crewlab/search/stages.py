@@ -14,7 +14,7 @@ from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
-from crewlab.search.solving import aim_for, solve_crews
+from crewlab.search.solving import SHARE_FOR_THE_CHEAPEST, aim_for, solve_crews
 from crewlab.settings import SearchOptions, SolveOptions
 from crewlab.summaries import RULE_OF_THUMB
 
@@ -61,7 +61,7 @@ class Stages:
     def cheapest(self) -> Result:
         """The plan that sets the budget."""
         aim = None if self.asked.epsilon is None else aim_for(self.asked.epsilon)
-        return self.first("cheapest", 0.25, aim=aim, start=self.asked.start)
+        return self.first("cheapest", SHARE_FOR_THE_CHEAPEST, aim=aim, start=self.asked.start)
 
     def has_time(self) -> bool:
         if self.monitor.remaining <= 0:
