@@ -61,13 +61,9 @@ def recommend(flags: Namespace) -> int:
     out = inputs.output_folder(flags, "recommended")
     has_future = study.history.flights["date"].max() >= study.split
     problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
-    options = (
-        study.sweep_options | {"recipe": study.settings.get("recipe")} | flagged(flags, RecommendOptions)
-    )
-    options |= {
-        "epsilons": None if "points" in flags and "epsilons" not in flags else study.epsilons,
-        "progress": not flags.quiet,
-    }
+    options = study.sweep_options | flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
+    options["epsilons"] = None if "points" in flags and "epsilons" not in flags else study.epsilons
+    options["recipe"] = study.settings.get("recipe")
     advice = crewlab.recommend(*problem, **with_time_left(options, flags.started))
     save_result(advice.result, out)
     _write_tables(out, recommendation=advice.table)

@@ -95,8 +95,9 @@ def is_saved_in(source: str, folder: Path) -> bool:
 
 def open_start(source: str, study: Study) -> Result | Plan:
     """A whole result where there is one, as it also holds the cheapest plan and the bounds."""
-    saved = None if Path(source).name == PAIRINGS else saved_result(source)
-    return saved or open_plan(source, study)
+    if Path(source).name == PAIRINGS:
+        return read_plan(source, study.schedule, study.rules, **study.settings.get("read", {}))
+    return saved_result(source) or open_plan(source, study)
 
 
 def open_plan(source: str, study: Study) -> Plan:

@@ -124,7 +124,7 @@ def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
     return sentences(
         f"on the future, the cheapest plan's crews add {points['added'].iloc[0]:,.0f} minutes to the delay "
         "that aircraft cause anyway",
-        f"of that, {', and '.join(shares)}",
+        f"of that, {'; '.join(shares)}",
         f"on this study, plan with the {_way(best[0])}"
         if len(best) == 1
         else f"the {' and the '.join(map(_way, best))} do equally well here",

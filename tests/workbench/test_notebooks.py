@@ -45,7 +45,7 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert "B&amp;P columns" in nbformat.writes(executed["09_figures"])
     tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
     optimum = pytest.approx(robust.expected_delay, rel=1e-3)
-    network = study.solve(delay_model="network", progress=False).expected_delay
+    network = study.solve(epsilon=0.02, delay_model="network", progress=False).expected_delay
     assert recorded(executed["01_quick_start"])["expected_delay"] == pytest.approx(network, rel=1e-3)
     assert "rule of thumb, ε = 1%" in tables["network-frontier"]["Plan"].tolist()
     assert set(tables["delay-models"]["Delay model"].dropna()) == {
