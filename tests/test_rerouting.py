@@ -119,7 +119,6 @@ SWAP = {"c": "U", "e": "U", "d": "T", "f": "T"}
         ({"x": ""}, {}, {"same_aircraft", "overnight_aircraft"}),
         ({"x": "T", "a": "V", "c": "V", "e": "V"}, {}, {"aircraft_start"}),
     ],
-    ids=str,
 )
 def test_the_checker_verifies_rotations(new, changes, faults):
     plan = plan_of(TWO_DAYS.rerouted(new))
