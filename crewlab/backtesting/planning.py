@@ -111,7 +111,10 @@ def _here(jobs: Sequence[Job], workers: int) -> Generator[tuple[int, Result]]:
     pool = joblib.Parallel(
         min(workers, len(jobs)), return_as="generator_unordered", batch_size=1, max_nbytes=None
     )
-    yield from pool(joblib.delayed(_numbered)(*numbered) for numbered in enumerate(jobs))
+    with warnings.catch_warnings():
+        # joblib replaces a worker whose memory has grown, between two jobs. Nothing is lost.
+        warnings.filterwarnings("ignore", "A worker stopped while some jobs")
+        yield from pool(joblib.delayed(_numbered)(*numbered) for numbered in enumerate(jobs))
 
 
 def _on_worker(source: str, number: int, job: Job) -> tuple[int, Result]:

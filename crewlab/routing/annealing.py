@@ -49,7 +49,8 @@ def improve_rotations(
     for step in range(STEPS if len(nodes) else 0):
         if not (left := monitor.remaining):
             break
-        done = max(step / STEPS, monitor.seconds / (monitor.seconds + left))
+        # In whole steps, so that a distant time limit changes nothing.
+        done = max(step, int(STEPS * monitor.seconds / (monitor.seconds + left))) / STEPS
         places = rng.integers(len(nodes), size=_OFFERS * len(nodes))
         partners = places + np.ceil(_NEIGHBOURS ** rng.uniform(-0.25, 1, len(places))).astype(np.int64)
         pairs = nodes[np.column_stack([places, partners % len(nodes)])]
