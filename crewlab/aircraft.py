@@ -24,11 +24,6 @@ def legs_by_tail(schedule: Schedule) -> dict[str, list[int]]:
     return {str(tail): [int(leg) for leg in legs] for tail, legs in sorted(rows.items()) if tail}
 
 
-def need_tails(schedule: Schedule, who: str) -> None:
-    if not schedule.has_tails:
-        raise InputError(f"{who} needs to know the aircraft, but the schedule has no tails")
-
-
 def inbound_aircraft(schedule: Schedule) -> dict[int, int | str]:
     """For each leg with a tail, the leg that its aircraft flies before it, or else that aircraft's tail."""
     inbound: dict[int, int | str] = {}

@@ -6,7 +6,6 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from crewlab.aircraft import need_tails
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.plan import Plan
 from crewlab.result import Result, Status, StopReason
@@ -72,7 +71,7 @@ class _Trials(dict[float, _Trial]):
 
 
 def rule_of_thumb(stages: Stages) -> Result:
-    need_tails(stages.schedule, "the rule of thumb")
+    stages.schedule.need_tails("the rule of thumb")
     epsilon, cheapest = stages.asked.epsilon, stages.cheapest()
     if cheapest.cost is None:
         return stages.finish(cheapest, budget=stages.asked.budget)

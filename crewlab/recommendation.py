@@ -15,12 +15,13 @@ from crewlab.options import options_of, takes
 from crewlab.result import Result
 from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.schedule import Schedule
-from crewlab.settings import FrontierOptions, RecommendOptions, recipe_for
+from crewlab.settings import FrontierOptions, recipe_for
 from crewlab.simulation.intervals import Estimate
 from crewlab.simulation.outcome import Simulation
 from crewlab.simulation.simulator import simulate
 from crewlab.summaries import RULE_OF_THUMB
 from crewlab.tradeoff import frontier
+from crewlab.trial_settings import RecommendOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)

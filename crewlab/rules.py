@@ -270,8 +270,8 @@ class Rules:
                     nearest = hint(airport, schedule.airports)
                     raise InputError(f"{key} names {airport}, which no flight touches; {nearest}")
         for key in ("aircraft_change_turn", "aircraft_change_cost"):
-            if getattr(self, key) and not schedule.has_tails:
-                raise InputError(f"{key} needs to know the aircraft, but the schedule has no tails")
+            if getattr(self, key):
+                schedule.need_tails(key)
         for base in self.bases:
             if (self.max_fdp or self.max_flying_by_report) and base not in schedule.zones:
                 raise InputError(

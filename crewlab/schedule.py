@@ -89,6 +89,10 @@ class Schedule:
     def has_tails(self) -> bool:
         return bool((self.legs["tail"] != "").any())
 
+    def need_tails(self, who: str) -> None:
+        if not self.has_tails:
+            raise InputError(f"{who} needs to know the aircraft, but the schedule has no tails")
+
     @cached_property
     def as_planned(self) -> Schedule:
         """The schedule before any re-routing."""

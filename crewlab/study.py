@@ -26,15 +26,9 @@ from crewlab.result import Frontier, Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.settings import (
-    BacktestOptions,
-    DelayModel,
-    FrontierOptions,
-    SearchOptions,
-    SolveOptions,
-    recipe_for,
-)
+from crewlab.settings import DelayModel, FrontierOptions, SearchOptions, SolveOptions, recipe_for
 from crewlab.study_settings import PLACES, StudyKeys, combine, file_settings, files_of, laid_over
+from crewlab.trial_settings import BacktestOptions
 
 EPSILONS = (0.0, 0.01, 0.02, 0.05)
 _RULES_ELSEWHERE = {key: f"it is a rule, so give rules={{{key!r}: ...}}" for key in options_of(Rules)}

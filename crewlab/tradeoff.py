@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crewlab.aircraft import need_tails
 from crewlab.baseline import best_charges
 from crewlab.errors import InputError
 from crewlab.evaluation.rotations import need_legal_rotations
@@ -92,7 +91,7 @@ def frontier(
     if compared is None:
         compared = asked.delay_model == "network" and schedule.has_tails and not asked.objective
     if compared:
-        need_tails(schedule, "the rule of thumb")
+        schedule.need_tails("the rule of thumb")
     run = Run(schedule, rules, scenarios, asked)
     with run.running():
         with run.monitor.share(_SHARE_FOR_THE_SWEEP if compared else 1.0):

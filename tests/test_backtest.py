@@ -9,9 +9,9 @@ from crewlab import Backtest, CrewlabError, InputError, Study, backtest, load_re
 from crewlab.backtesting import planning
 from crewlab.backtesting.windows import list_windows
 from crewlab.cli import main
-from crewlab.settings import BacktestOptions
 from crewlab.simulation.operations import METRICS
 from crewlab.starter import home
+from crewlab.trial_settings import BacktestOptions
 
 SMALL = home() / "data/small.toml"
 STUDY = Study.load(SMALL)

@@ -26,7 +26,8 @@ from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 from crewlab.search.run import Run
 from crewlab.search.solving import aim_for, solve_crews
-from crewlab.settings import BacktestOptions, SolveOptions
+from crewlab.settings import SolveOptions
+from crewlab.trial_settings import BacktestOptions
 from crewlab.workbench.jobs import digest_of, versions
 from crewlab.workbench.runner import local_workers
 

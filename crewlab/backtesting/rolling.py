@@ -18,9 +18,10 @@ from crewlab.io.atomic import check_writable, write_files
 from crewlab.options import takes
 from crewlab.result import Result, StopReason, verdict
 from crewlab.rules import RULES_ELSEWHERE, Rules
-from crewlab.settings import BacktestOptions, recipe_for
+from crewlab.settings import recipe_for
 from crewlab.simulation import simulate
 from crewlab.summaries import RULE_OF_THUMB
+from crewlab.trial_settings import BacktestOptions
 
 _FIGURES = ("cost", "crews", "aircraft_changes", "swaps", "gap", "seconds")
 

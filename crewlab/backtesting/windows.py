@@ -9,7 +9,7 @@ import pandas as pd
 from crewlab.errors import InputError
 from crewlab.history import History, to_day
 from crewlab.schedule import Schedule
-from crewlab.settings import BacktestOptions
+from crewlab.trial_settings import BacktestOptions
 
 
 class Window(NamedTuple):

@@ -19,9 +19,9 @@ from crewlab.io.results import all_notes, save_result
 from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.rules import Rules
-from crewlab.settings import BacktestOptions, RecommendOptions, SimulationOptions
 from crewlab.starter import lay_out
 from crewlab.study import with_time_left
+from crewlab.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
 
 _LISTED = 10
 

@@ -11,15 +11,8 @@ from crewlab.errors import InputError
 from crewlab.hints import hint
 from crewlab.io.options import ReadOptions
 from crewlab.options import choices_of, options_of, parts_of
-from crewlab.settings import (
-    BacktestOptions,
-    FlightOptions,
-    FrontierOptions,
-    RecommendOptions,
-    SearchOptions,
-    SimulationOptions,
-    SolveOptions,
-)
+from crewlab.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
+from crewlab.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
 
 _PLAN = "a saved result's folder, a table of pairings, or a GERAD solution"
 _SCHEDULE = "a table, an SSIM file or a GERAD instance's folder"

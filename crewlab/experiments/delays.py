@@ -8,9 +8,9 @@ from crewlab.delays.statistics import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences
-from crewlab.settings import DELAY_COSTS, DELAY_PRICE
 from crewlab.study import Study
 from crewlab.summaries import marked, synthetic_mark
+from crewlab.trial_settings import DELAY_COSTS, DELAY_PRICE
 
 LABELS = {
     "days": "Days",

@@ -17,9 +17,9 @@ from crewlab.options import choices_of, options_of
 from crewlab.plan import Plan
 from crewlab.result import Frontier, gap_percent, verdict
 from crewlab.rules import Rules
-from crewlab.settings import SimulationOptions
 from crewlab.simulation import Estimate, Simulation, simulate
 from crewlab.summaries import marked
+from crewlab.trial_settings import SimulationOptions
 
 CHOICES = {
     name: choices for name, one in options_of(SimulationOptions).items() if (choices := choices_of(one.kind))

@@ -8,11 +8,11 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from crewlab.aircraft import fleet_of, held_tails, legs_by_tail, need_tails
+from crewlab.aircraft import fleet_of, held_tails, legs_by_tail
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.rotations import rotation_faults
 from crewlab.plan import Plan
-from crewlab.result import Result, Status, StopReason
+from crewlab.result import Result, Status
 from crewlab.routing.annealing import improve_rotations
 from crewlab.schedule import Schedule
 from crewlab.search.stages import Stages
@@ -27,7 +27,7 @@ _SHARE_FOR_AIRCRAFT = 0.15  # of a round's time, for each of its two searches
 def reroute(stages: Stages) -> Result:
     """The budget is that of the planned rotations. The bound is for the crews of the final ones."""
     asked, planned = stages.asked, stages.schedule
-    need_tails(planned, "re-routing")
+    planned.need_tails("re-routing")
     tails = list(legs_by_tail(planned))
     for lookup in (fleet_of, held_tails):  # their errors should not wait for a solve
         lookup(tails, stages.rules)
@@ -55,7 +55,7 @@ class _Turns:
         least, best = self._fit_aircraft(solved.plan, uncovered, _share(rounds))
         for left in range(rounds - 1, 0, -1):
             if stages.monitor.remaining < 3 * solved.seconds:  # the last solve must have its time
-                stages.stop = StopReason.INTERRUPTED if stages.monitor.interrupted else StopReason.TIME_LIMIT
+                stages.stop = stages.monitor.stop_reason
                 break
             # Aircraft and crews that fit each other stay as they are. So the aircraft forget some crews at first.
             minded = self.rng.random(len(best)) > self.rng.uniform(0.2, 0.7)

@@ -50,12 +50,17 @@ class Monitor:
     def remaining(self) -> float:
         return 0.0 if self._parent.interrupted else max(self.deadline - time.monotonic(), 0.0)
 
+    @property
+    def stop_reason(self) -> StopReason:
+        """Why work that is cut short now is cut short."""
+        return StopReason.INTERRUPTED if self._parent.interrupted else StopReason.TIME_LIMIT
+
     def interrupt(self) -> None:
         self._parent.interrupted = True
 
     def check(self) -> None:
         if self.remaining <= 0:
-            raise Stopped(StopReason.INTERRUPTED if self._parent.interrupted else StopReason.TIME_LIMIT)
+            raise Stopped(self.stop_reason)
 
     @contextmanager
     def share(self, fraction: float) -> Iterator[None]:

@@ -65,7 +65,7 @@ class Stages:
 
     def has_time(self) -> bool:
         if self.monitor.remaining <= 0:
-            self.stop = StopReason.INTERRUPTED if self.monitor.interrupted else StopReason.TIME_LIMIT
+            self.stop = self.monitor.stop_reason
         return self.monitor.remaining > 0
 
     def finish(self, result: Result, *notes: str, **figures: Any) -> Result:

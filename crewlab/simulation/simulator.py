@@ -18,12 +18,12 @@ from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import DAY, Schedule
-from crewlab.settings import SimulationOptions
 from crewlab.simulation.draws import Ints, Mask, Record, draw_days, draw_flights, read_record
 from crewlab.simulation.flying import build_timetable
 from crewlab.simulation.intervals import resampled_errors
 from crewlab.simulation.operations import METRICS, Policy, Values, fly, seat_crews
 from crewlab.simulation.outcome import DELAY, Simulation
+from crewlab.trial_settings import SimulationOptions
 
 BATCH = 4_000_000  # flights × runs held in memory at once
 FEW_DAYS = 30
