@@ -1,8 +1,10 @@
-"""What a schedule and its rules say about aircraft: their legs, their fleets and their nights."""
+"""What a schedule and its rules say about aircraft: their legs, fleets, crew families and nights."""
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from fnmatch import fnmatchcase
 
 import numpy as np
@@ -43,15 +45,56 @@ def _matching(tails: Iterable[str], patterns: Sequence[str]) -> set[str]:
     return {tail for tail in tails if any(fnmatchcase(tail.upper(), one.upper()) for one in patterns)}
 
 
-def fleet_of(tails: Sequence[str], rules: Rules) -> dict[str, str]:
-    """Each tail's fleet. Without `fleets` all are one; with them, a tail that is in none is a fleet by itself."""
-    fleets = dict.fromkeys(tails, "" if not rules.fleets else None)
-    for fleet, patterns in rules.fleets.items():
-        for tail in sorted(_matching(tails, patterns)):
-            if fleets[tail]:
-                raise InputError(f"fleets puts {tail} in both {fleets[tail]} and {fleet}")
-            fleets[tail] = fleet
-    return {tail: f"{tail} alone" if fleet is None else fleet for tail, fleet in fleets.items()}
+def _grouped(names: Iterable[str], groups: Mapping[str, Sequence[str]], key: str) -> dict[str, str]:
+    """The group of each name that is in one."""
+    names, found = set(names), dict[str, str]()
+    for group, patterns in groups.items():
+        for name in sorted(_matching(names, patterns)):
+            if found.setdefault(name, group) != group:
+                raise InputError(f"{key} puts {name} in both {found[name]} and {group}")
+    return found
+
+
+def fleet_of(planned: Schedule, rules: Rules) -> dict[str, str]:
+    """What each tail may be swapped within: its aircraft type and, with `fleets`, its fleet or else itself."""
+    rotations = legs_by_tail(planned)
+    named, fleets = _grouped(rotations, rules.fleets, "fleets"), {}
+    for tail, legs in rotations.items():
+        fleet = named.get(tail, f"{tail} alone" if rules.fleets else "")
+        fleets[tail] = " ".join([fleet, *sorted({planned.aircraft_types[leg] for leg in legs})]).strip()
+    return fleets
+
+
+def crew_families(schedule: Schedule, rules: Rules) -> list[str]:
+    """Whose crews may operate each leg: its type's, or its family's. Legs of unknown type are a family by
+    themselves, unless there is only one other."""
+    types = schedule.aircraft_types
+    family = {kind: kind for kind in types if kind} | _grouped(types, rules.families, "families")
+    known = set(family.values())
+    family.setdefault("", "unknown type" if len(known) > 1 else max(known, default=""))
+    return [family[kind] for kind in types]
+
+
+def families_note(schedule: Schedule, rules: Rules) -> list[str]:
+    """What a planner should know of how aircraft types divide the crews."""
+    legs = Counter(crew_families(schedule, rules))
+    if len(legs) > 1:
+        listed = ", ".join(f"{family} ({count:,} legs)" for family, count in sorted(legs.items()))
+        return [f"Each crew operates one of these alone: {listed}. The rule families lets types share crews."]
+    unused = rules.families and not any(schedule.aircraft_types)
+    return ["The schedule has no aircraft types, so families changes nothing."] if unused else []
+
+
+def select_fleet(schedule: Schedule, patterns: Sequence[str]) -> Schedule:
+    """The legs of these aircraft types."""
+    types = set(schedule.aircraft_types) - {""}
+    if not types:
+        raise InputError(
+            "fleet needs aircraft types, and the flights have none; name their column in columns"
+        )
+    if not (kept := _matching(types, patterns)):
+        raise InputError(f"no leg is of the fleet {', '.join(patterns)}; {hint(patterns[0], sorted(types))}")
+    return replace(schedule, legs=schedule.legs[[kind in kept for kind in schedule.aircraft_types]])
 
 
 def held_tails(tails: Sequence[str], rules: Rules) -> set[str]:
@@ -66,11 +109,4 @@ def held_tails(tails: Sequence[str], rules: Rules) -> set[str]:
 
 def local_days(schedule: Schedule) -> tuple[Ints, Ints]:
     """The day of each departure and of each arrival, since 1970, on its airport's clock and turning at `NIGHT`."""
-    days = []
-    for time, place in (("departure", "origin"), ("arrival", "destination")):
-        local = np.empty(len(schedule), "datetime64[m]")
-        for airport, rows in schedule.legs.groupby(place).indices.items():
-            times = schedule.legs[time].iloc[rows].dt.tz_convert(schedule.zone(str(airport)))
-            local[rows] = times.dt.tz_localize(None).to_numpy()
-        days.append((local.astype(np.int64) - NIGHT) // DAY)
-    return days[0], days[1]
+    return (schedule.local_departures - NIGHT) // DAY, (schedule.local_arrivals - NIGHT) // DAY

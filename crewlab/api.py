@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 from crewlab.baseline import rule_of_thumb
 from crewlab.errors import InputError, SolverError
 from crewlab.evaluation.rotations import need_legal_rotations
+from crewlab.evaluation.staffing import crews_of
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.result import Result
@@ -46,7 +48,9 @@ def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, 
         stages = Stages(schedule, rules, scenarios, asked, Monitor(asked.time_limit, asked.progress))
         with stages.monitor.catching_interrupts():
             return (reroute if asked.reroute else rule_of_thumb)(stages)
-    return solve_crews(Run(schedule, rules, scenarios, asked), asked)
+    run = Run(schedule, rules, scenarios, asked)
+    result = solve_crews(run, asked)
+    return replace(result, notes=(*result.notes, run.start_note)) if run.start_note else result
 
 
 @takes()
@@ -66,7 +70,13 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
         "objective": result.objective,
         "progress": False,
     }
+    if "change_price" in result.settings:
+        raise InputError("a master model cannot price changes; solve without near, and lock what should stay")
+    if result.changes is not None:
+        options["lock"] = result.plan.select(result.changes.query("change == 'locked'")["pairing"])
     run = Run(result.schedule, result.rules, result.scenarios, SearchOptions(**options))
+    if "hold_crews" in result.settings and result.robust and result.cheapest_plan is not None:
+        run.held = crews_of(result.cheapest_plan, result.rules)
     with run.running():
         search = run.begin(result)
         if search is None or run.stop:
@@ -78,7 +88,9 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
             likely = likely_columns(search, *solve_root(search), columns)
         except Stopped:
             raise KeyboardInterrupt from None
-    return build_master(search.problem, likely)
+    model = build_master(search.problem, likely)
+    model._plan = lambda chosen: run.earlier.plan(search.problem, likely[chosen])[0]  # which a clone shares
+    return model
 
 
 @takes()
@@ -102,4 +114,4 @@ def solve_master(
             f"no plan was found among the model's {len(model.P)} pairings ({ending}): "
             "loosen the added constraints, or ask master_model for more columns"
         )
-    return model._columns()[chosen].to_plan()
+    return model._plan(chosen)

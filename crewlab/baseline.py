@@ -6,6 +6,8 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+import pandas as pd
+
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.plan import Plan
 from crewlab.result import Result, Status, StopReason
@@ -23,6 +25,7 @@ class _Trial(NamedTuple):
     cost: float  # without the charge
     changes: int
     delay: float  # flown in the scenarios
+    result: Result
 
 
 class _Trials(dict[float, _Trial]):
@@ -36,7 +39,7 @@ class _Trials(dict[float, _Trial]):
         if result.plan is not None:
             changes, stages = result.aircraft_changes or 0, self.stages
             delay = flown_delay(result.plan, stages.rules, stages.scenarios)
-            self[charge] = _Trial(result.plan, (result.cost or 0) - charge * changes, changes, delay)
+            self[charge] = _Trial(result.plan, (result.cost or 0) - charge * changes, changes, delay, result)
 
     def add(self, charge: float, solves_left: int) -> bool:
         """Try a charge, from the best plan for it so far. False if there was no time."""
@@ -108,6 +111,7 @@ def _result(
     ]
     charge = min(trials.within(budget), key=lambda charge: trials[charge].delay, default=None)
     figures = dict.fromkeys(("plan", "cost", "expected_delay", "aircraft_changes", "crews", "bound", "gap"))
+    figures |= {"limits": pd.DataFrame(), "breakdown": pd.DataFrame(), "changes": None}
     figures |= {"status": Status.UNKNOWN, "cause": "the cheapest plan found costs more than the budget"}
     if charge is not None:
         plan, excused = trials[charge].plan, cheapest.uncovered["leg"]
@@ -116,8 +120,10 @@ def _result(
         )
         figures |= {
             name: getattr(found, name)
-            for name in ("cost", "expected_delay", "aircraft_changes", "crews", "totals")
+            for name in ("cost", "expected_delay", "aircraft_changes", "crews", "totals", "breakdown")
         }
+        charged = trials[charge].result  # whose shadow prices are those of another cost
+        figures |= {"limits": charged.limits.assign(shadow_price=math.nan), "changes": charged.changes}
         figures |= {"plan": plan, "status": Status.FEASIBLE, "cause": None}
     return stages.finish(
         cheapest,

@@ -2,12 +2,16 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import pandas as pd
 
 from crewlab.display import Table
+from crewlab.errors import InputError
+from crewlab.hints import hint
+from crewlab.local_times import TimeTable
 from crewlab.schedule import Schedule
 from crewlab.summaries import synthetic_mark
 
@@ -56,8 +60,19 @@ class Plan:
         """Each pairing's own name, or its number from 1."""
         return [pairing.name or str(number) for number, pairing in enumerate(self.pairings, 1)]
 
+    def select(self, names: Iterable[str | int]) -> Plan:
+        """The plan of these pairings alone, which keep their names."""
+        own = dict(zip(self.names, self.pairings, strict=True))
+        wanted = [str(name) for name in ([names] if isinstance(names, str | int) else names)]
+        for name in (name for name in wanted if name not in own):
+            raise InputError(f"the plan has no pairing {name!r}; {hint(name, own)}")
+        return Plan(self.schedule, tuple(replace(own[name], name=name) for name in dict.fromkeys(wanted)))
+
     def to_frame(self) -> pd.DataFrame:
-        """One row for each leg of each pairing, in order, at the time (UTC) when that crew flies it."""
+        """One row for each leg of each pairing, in order, at the time (UTC) when that crew flies it.
+
+        Its `to_excel` writes local times.
+        """
         rows = [
             (name, pairing.base, number, step.leg, "deadhead" if step.deadhead else "operate", step.shift)
             for name, pairing in zip(self.names, self.pairings, strict=True)
@@ -68,7 +83,8 @@ class Plan:
         table = steps.astype({"leg": "str"}).merge(self.schedule.legs, on="leg", how="left")
         minutes = table.pop("shift").astype(int) * (self.schedule.period or 0)
         later = pd.to_timedelta(minutes, unit="m").dt.as_unit("s")  # so that the times keep their unit
-        return table.assign(departure=table["departure"] + later, arrival=table["arrival"] + later)
+        table = table.assign(departure=table["departure"] + later, arrival=table["arrival"] + later)
+        return TimeTable.on(self.schedule, table)
 
 
 def plan_table(plan: Plan) -> Table:

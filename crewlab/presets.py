@@ -65,6 +65,7 @@ PRESETS: dict[str, dict[str, Any]] = {
         "min_rest": 10 * HOUR,
         "max_fdp_in_168h": 60 * HOUR,
         "min_free_in_168h": 30 * HOUR,
+        "max_nights_in_a_row": 3,  # § 117.27
     },
     "easa": {
         **_OURS,
@@ -72,5 +73,12 @@ PRESETS: dict[str, dict[str, Any]] = {
         "max_legs": _EASA_MOST_LEGS,
         "min_rest": 10 * HOUR,
         "rest_covers_duty": True,
+        "min_rest_home": 12 * HOUR,  # ORO.FTL.235(a)
+        "local_clock_within": 2 * HOUR,  # ORO.FTL.105(2)
+        "min_rest_after_crossing": 14 * HOUR,  # CS FTL.1.235(b)(3)(ii)
+        "night": ("02:00", "04:59"),
+        "night_to_release": True,
+        "max_night_legs": 4,  # CS FTL.1.205(a)(1)
+        "max_duty_in_168h": 60 * HOUR,  # ORO.FTL.210(a)
     },
 }

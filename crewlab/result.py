@@ -14,6 +14,7 @@ from crewlab.aircraft import count_swaps
 from crewlab.constraints import Objective
 from crewlab.display import Table, facts_html, facts_text, number, percent
 from crewlab.plan import Plan
+from crewlab.plan_tables import limit_lines
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
@@ -78,6 +79,10 @@ class Result:
     `log` has a row for each pricing round ("iteration"), tree node ("node") and better plan ("plan") of each
     problem ("cheapest", "robust"); `effort` has the same keys. `settings` holds the other arguments of the run.
     After re-routing, `schedule` and `plan` have the new tails, and `cheapest_plan` the planned ones.
+
+    `limits` has the use, excess and shadow price of each limit on a base's crews, and `breakdown` the cost by base and
+    kind. After `lock` or `near`, `changes` says which pairings are locked, kept, new, broken or dropped. The price of
+    the new ones is the `change_charge`: `min_cost`, `budget` and a bound on cost count it, and `cost` does not.
     """
 
     status: Status
@@ -109,6 +114,20 @@ class Result:
     objective: Objective | None = None
     objective_value: float | None = None
     totals: Mapping[str, float] = field(default_factory=dict)
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    breakdown: pd.DataFrame = field(default_factory=pd.DataFrame)
+    changes: pd.DataFrame | None = None
+    cheapest_crews: int | None = None
+
+    @property
+    def money(self) -> float | None:
+        """The cost in the rules' `currency`, if they have one."""
+        return self.rules.in_money(self.cost)
+
+    @property
+    def change_charge(self) -> float:
+        new = 0 if self.changes is None else int((self.changes["change"] == "new").sum())
+        return new * self.settings.get("change_price", 0.0)
 
     @property
     def robust(self) -> bool:
@@ -141,13 +160,13 @@ class Result:
 
     def summary(self) -> str:
         """A few lines: what was found, and what is proven about it."""
-        return facts_text(_facts(self), self.notes)
+        return facts_text(facts_of(self), self.notes)
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return facts_html(_facts(self), self.notes)
+        return facts_html(facts_of(self), self.notes)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -202,7 +221,9 @@ class Frontier:
             [[getattr(point, name) for name in names] for point in self.results], columns=names
         )
         rule = {result.epsilon: result for result in self.rule_of_thumb}
-        for name in ("cost", "expected_delay") if rule else ():
+        if self.cheapest.rules.currency:
+            table["money"] = [point.money for point in self.results]
+        for name in ("cost", "expected_delay", "crews") if rule else ():
             table[f"rule_of_thumb_{name}"] = [getattr(rule[point.epsilon], name) for point in self.results]
         return table
 
@@ -226,15 +247,24 @@ def gap_percent(result: Result) -> float | None:
     return None if result.gap is None else 100 * result.gap
 
 
+def _cost_text(result: Result, cost: float | None) -> str:
+    money = result.rules.in_money(cost)
+    return f"{number(cost)} min" + ("" if money is None else f" = {money:,.0f} {result.rules.currency}")
+
+
 def _cheapest_text(result: Result) -> str:
+    cost = _cost_text(result, result.min_cost) + (
+        " with its changes" if "change_price" in result.settings else ""
+    )
+    cost += "" if result.cheapest_crews is None else f", {result.cheapest_crews:,} crews"
     if (result.min_cost_gap or 0) <= 1e-6:
-        return f"{number(result.min_cost)} min, proven"
-    beaten = result.cost is not None and result.cost < (result.min_cost or 0) - 1e-6
-    text = f"{number(result.min_cost)} min, not proven: gap {percent(result.min_cost_gap, 3)}"
+        return f"{cost}, proven"
+    beaten = result.cost is not None and result.cost + result.change_charge < (result.min_cost or 0) - 1e-6
+    text = f"{cost}, not proven: gap {percent(result.min_cost_gap, 3)}"
     return f"{text}; the robust search found a cheaper one, above" if beaten else text
 
 
-def _facts(result: Result) -> dict[str, str]:
+def facts_of(result: Result) -> dict[str, str]:
     schedule, objective = result.schedule, result.objective
     least = f"least {objective.label if objective else 'expected delay'} at {_budget_label(result)}"
     problem, stop = (
@@ -261,14 +291,26 @@ def _facts(result: Result) -> dict[str, str]:
             "aircraft changes": result.aircraft_changes,
         }
         facts["Plan"] = ", ".join(f"{count:,} {name}" for name, count in counts.items() if count is not None)
-        facts["Cost"] = f"{number(result.cost)} min" + (
+        facts["Cost"] = _cost_text(result, result.cost) + (
             f" (budget {number(result.budget)})" if result.robust else ""
         )
+        if result.rules.currency:
+            kinds = result.breakdown.groupby("kind", sort=False)["money"].sum()
+            facts["Of which"] = (
+                ", ".join(f"{money:,.0f} {kind}" for kind, money in kinds.items()) or "nothing"
+            )
+    if result.changes is not None:
+        facts["Changes"] = ", ".join(
+            f"{n:,} {change}" for change, n in result.changes["change"].value_counts(sort=False).items()
+        )
+        if result.change_charge:
+            facts["Changes"] += f"; the new ones add {number(result.change_charge)} min to what is minimised"
     if result.rerouted and result.plan is not None:
         moved = f"{result.swaps:,} swaps give {len(schedule.planned_tails):,} legs another tail"
         facts["Rotations"] = f"{moved}; a heuristic, so the bound holds for these alone"
     if result.robust and result.min_cost is not None:
         facts["Cheapest plan"] = _cheapest_text(result)
+    facts |= dict(limit_lines(result.limits))
     if result.totals:
         facts["Constraints"] = ", ".join(f"{number(total)} {name}" for name, total in result.totals.items())
     if result.expected_delay is not None:
@@ -285,11 +327,13 @@ def _facts(result: Result) -> dict[str, str]:
 
 def points_table(front: Frontier) -> Table:
     """The cheapest plan and every point of a frontier, each with what is proven about it."""
-    cheapest, objective = front.cheapest, front.cheapest.objective
+    cheapest, objective, currency = front.cheapest, front.cheapest.objective, front.cheapest.rules.currency
     rows = [
         {
             "Plan": result.label,
             "Cost (min)": result.cost,
+            **({f"Cost ({currency})": result.money and round(result.money)} if currency else {}),
+            "Crews": result.crews,
             "Extra cost (%)": percent_over(result.cost, cheapest.cost),
             "Expected delay (min)": result.expected_delay,
             **({f"Objective: {objective.label}": result.objective_value} if objective else {}),

@@ -30,11 +30,13 @@ class Scenarios:
         return f"Scenarios({len(self)} scenarios, {len(self.delays)} legs, {len(self.borrowed)} borrowed)"
 
     def matrix(self, schedule: Schedule) -> NDArray[np.float64]:
-        """The delays as legs × scenarios, in the schedule's order."""
-        missing = [leg for leg in schedule.ids if leg not in self.delays.index]
+        """The delays as legs × scenarios, in the schedule's order. Carried legs are on time."""
+        planned = schedule.legs["leg"][schedule.in_window].tolist()
+        missing = [leg for leg in planned if leg not in self.delays.index]
         if missing:
             raise InputError(f"the scenarios lack {len(missing)} planned legs, first {missing[0]}")
-        values = np.array(self.delays.loc[schedule.ids], dtype=np.float64, order="C")
+        values = np.zeros((len(schedule), len(self)))
+        values[schedule.in_window] = np.asarray(self.delays.loc[planned], dtype=np.float64)
         if values.shape[1] == 0 or not np.isfinite(values).all():
             raise InputError("the scenarios need a finite delay for every leg in at least one column")
         return values

@@ -10,12 +10,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
+from crewlab.airports import Clocks
 from crewlab.errors import InputError
 
 DAY = 1440
 WEEK = 7 * DAY
 PERIODS = {"daily": DAY, "weekly": WEEK}
 COLUMNS = ("leg", "flight", "origin", "destination", "departure", "arrival", "tail")
+AIRCRAFT_TYPE = "aircraft_type"
 
 
 def to_minutes(times: pd.Series) -> NDArray[np.int64]:
@@ -28,10 +30,11 @@ class Schedule:
     """Planned legs, in order of departure. `read_schedule` builds and checks one.
 
     `legs` has the columns `leg` (a unique id), `flight`, `origin`, `destination`, `departure` and `arrival`
-    (UTC) and `tail` (empty where unknown). `zones` gives each airport's clock as an IANA name or an offset
-    such as "+03:00"; an airport without one is on UTC. `period` is the number of minutes after which a
-    repeating schedule starts again. `notes` say what was assumed in reading it. After re-routing, `planned_tails`
-    has the planned tail of each leg that was given another.
+    (UTC), `tail` (empty where unknown) and, if any leg has one, `aircraft_type`. `zones` gives each airport's clock as
+    an IANA name or an offset such as "+03:00"; an airport without one is on UTC. `period` is the number of minutes
+    after which a repeating schedule starts again. `notes` say what was assumed in reading it. After re-routing,
+    `planned_tails` has the planned tail of each leg that was given another. `carried` are the legs from outside the
+    planning window that locked pairings brought with them.
     """
 
     legs: pd.DataFrame
@@ -40,10 +43,17 @@ class Schedule:
     synthetic: bool = False
     notes: tuple[str, ...] = ()
     planned_tails: Mapping[str, str] = field(default_factory=dict)
+    carried: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         ordered = self.legs.sort_values("departure", kind="stable", ignore_index=True)
-        object.__setattr__(self, "legs", ordered[list(COLUMNS)])
+        columns = list(COLUMNS)
+        if (
+            AIRCRAFT_TYPE in ordered
+            and (types := ordered[AIRCRAFT_TYPE].fillna("").astype("str")).ne("").any()
+        ):
+            ordered, columns = ordered.assign(aircraft_type=types), [*columns, AIRCRAFT_TYPE]
+        object.__setattr__(self, "legs", ordered[columns])
         if self.planned_tails:  # a part of a re-routed schedule keeps those of its own legs
             kept = {leg: tail for leg, tail in self.planned_tails.items() if leg in self.position}
             object.__setattr__(self, "planned_tails", kept)
@@ -86,6 +96,42 @@ class Schedule:
         return to_minutes(self.legs["arrival"])
 
     @cached_property
+    def local_departures(self) -> NDArray[np.int64]:
+        """Minutes since 1970 on the origin's clock."""
+        return self.departures + self.offsets(self.legs["origin"], self.departures)
+
+    @cached_property
+    def local_arrivals(self) -> NDArray[np.int64]:
+        """Minutes since 1970 on the destination's clock."""
+        return self.arrivals + self.offsets(self.legs["destination"], self.arrivals)
+
+    @cached_property
+    def in_window(self) -> NDArray[np.bool_]:
+        """Which legs are not `carried`."""
+        return ~self.legs["leg"].isin(self.carried).to_numpy()
+
+    @cached_property
+    def days(self) -> range:
+        """The local days, since 1970, from the window's first departure to its last; one period if it repeats."""
+        days = self.local_departures[self.in_window] // DAY
+        return range(days.min(), days.min() + self.period // DAY if self.period else days.max() + 1)
+
+    def days_at(self, base: str) -> NDArray[np.int64]:
+        """The calendar day of each departure on the clock of `base`, where 0 is the first of `days`."""
+        # Daylight saving must not move the days of a repeating schedule against each other.
+        when = self.departures[:1] if self.period else self.departures
+        return (self.departures + self.offsets([base] * len(when), when)) // DAY - self.days.start
+
+    @cached_property
+    def aircraft_types(self) -> list[str]:
+        """Each leg's, or where it has none its tail's; empty where neither is known."""
+        if AIRCRAFT_TYPE not in self.legs:
+            return [""] * len(self)
+        legs = list(zip(self.as_planned.legs["tail"], self.legs[AIRCRAFT_TYPE], strict=True))
+        of_tail = {tail: kind for tail, kind in legs if tail and kind}
+        return [kind or of_tail.get(tail, "") for tail, kind in legs]
+
+    @cached_property
     def has_tails(self) -> bool:
         return bool((self.legs["tail"] != "").any())
 
@@ -114,12 +160,21 @@ class Schedule:
 
     def same_as(self, other: Schedule) -> bool:
         """Whether it has the same legs, clocks and period."""
-        same_legs = self.ids == other.ids and bool((self.legs == other.legs).all(axis=None))
+        alike = (self.ids, list(self.legs), self.carried) == (other.ids, list(other.legs), other.carried)
+        same_legs = alike and bool((self.legs == other.legs).all(axis=None))
         same_clocks = all(self.zone(airport) == other.zone(airport) for airport in self.airports)
         return same_legs and same_clocks and self.period == other.period
 
     def zone(self, airport: str) -> str:
         return self.zones.get(airport, "UTC")
+
+    def offsets(self, airports: ArrayLike, minutes: ArrayLike) -> NDArray[np.int64]:
+        """How far each airport's clock is ahead of UTC at each time. A repeating schedule keeps its first period's."""
+        times = np.asarray(minutes, np.int64)
+        if self.period:
+            times = self.departures[0] + (times - self.departures[0]) % self.period
+        zones = pd.Series(np.asarray(airports, object)).map({**self.zones}).fillna("UTC")
+        return Clocks(zones).offset(times.astype(float)).astype(np.int64)
 
     def clock(self, airport: str, minutes: ArrayLike) -> NDArray[np.int64]:
         """The minute of the local day at `airport` for each of `minutes` (since 1970 UTC)."""
@@ -128,7 +183,30 @@ class Schedule:
         return np.asarray(local.hour * 60 + local.minute, dtype=np.int64)
 
     def repeating(self, every: str) -> Schedule:
-        """The same legs as one period of a "daily" or "weekly" schedule that wraps around."""
+        """The same legs as one period of a "daily" or "weekly" schedule that wraps around.
+
+        Local days in several time zones last longer than a period. The legs that leave too early then stand one
+        period later, which is the same in a schedule that repeats.
+        """
         if every not in PERIODS:
             raise InputError(f"a schedule repeats {' or '.join(map(repr, PERIODS))}, not {every!r}")
-        return replace(self, period=PERIODS[every])
+        period = PERIODS[every]
+        if not len(self) or not period <= np.ptp(self.departures) < 2 * period:
+            return replace(self, period=period)
+        if np.ptp(self.local_departures) >= period:
+            return replace(self, period=period)  # which says that it is too long
+        early = self.departures <= self.departures[-1] - period
+        later = pd.to_timedelta(period * early, unit="m").as_unit("s")
+        legs = self.legs.assign(
+            departure=self.legs["departure"] + later, arrival=self.legs["arrival"] + later
+        )
+        note = (
+            f"local days in several time zones span more than one period, so the first {early.sum():,} legs "
+            f"stand one {'day' if period == DAY else 'week'} later"
+        )
+        return replace(self, legs=legs, period=period, notes=(*self.notes, note))
+
+
+def time_difference(one: ArrayLike, other: ArrayLike) -> NDArray[np.int64]:
+    """Between two offsets from UTC, the shorter way round the clock."""
+    return np.abs((np.subtract(one, other) + DAY // 2) % DAY - DAY // 2)

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import datetime
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -12,6 +13,7 @@ from pydantic import AfterValidator, Field, InstanceOf
 from crewlab.errors import InputError
 from crewlab.options import (
     About,
+    AircraftType,
     Expect,
     Flag,
     Text,
@@ -32,8 +34,11 @@ if TYPE_CHECKING:
 DelayModel = Literal["crew", "aircraft", "network"]
 RecipeName = Literal["plain", "validated", "stand-ins", "hedged", "pooled", "pooled+hedged"]
 AMOUNT = between(float, 0, math.inf)
+CHANGE_PRICE = 60
 SEED = between(int, 0, 2 * 10**9)
 _COUNT = between(int, 1, math.inf)
+_EARLIER = instance_of("a Result or a Plan", "Result", "Plan")
+DATE = Annotated[InstanceOf[datetime.date] | Text | None, Expect("a date")]
 _ABOVE_ZERO = Annotated[float, Field(gt=0), Expect("a number above 0")]
 RECIPE_HELP = (
     "How history becomes scenarios. plain makes one of each day, with means in the gaps. The others keep the long "
@@ -130,11 +135,24 @@ class SearchOptions:
     tuning: Tuning = option(
         Tuning(), "When bp changes its ways.", Annotated[InstanceOf[Tuning], Expect("a Tuning")]
     )
+    hold_crews: bool = option(
+        False, "The robust plan may need no more crews at any base than the cheapest plan does.", Flag, ""
+    )
+    lock: Result | Plan | None = option(
+        None, "Pairings to keep exactly. They may begin before the window, or end after it.", _EARLIER
+    )
+    lock_before: Any = option(
+        None, "Lock only the pairings whose first leg leaves before this local day.", DATE, "DATE"
+    )
     progress: bool = option(
         True,
         'Whether progress goes to the logger "crewlab" as INFO, which is printed, or as DEBUG.',
         Annotated[Any, AfterValidator(bool), About("true or false")],
     )
+
+    def __post_init__(self) -> None:
+        if self.lock_before is not None and self.lock is None:
+            raise InputError("lock_before chooses among locked pairings: give lock as well")
 
     @property
     def pool_pricing(self) -> PoolPricing | None:
@@ -157,6 +175,8 @@ class SearchOptions:
                 "pricing": "pool"
             }
             kept |= {"sample": len(pricing.pool)} if self.sampled else {}
+        kept |= {"hold_crews": True} if self.hold_crews else {}
+        kept |= {"lock_before": str(self.lock_before)} if self.lock_before else {}
         return kept if self.tuning == Tuning() else kept | {"tuning": vars(self.tuning)}
 
 
@@ -196,10 +216,30 @@ class SolveOptions(SearchOptions):
     start: Result | Plan | None = option(
         None,
         "It lends its legal pairings and, where it is a result of the very same problem, its bounds.",
-        instance_of("a Result or a Plan", "Result", "Plan"),
+        _EARLIER,
+    )
+    near: Result | Plan | None = option(
+        None,
+        "An earlier plan to stay near: each pairing that is not in it costs change_price more.",
+        _EARLIER,
+    )
+    change_price: float | None = option(
+        None,
+        f"With near, the minutes of cost for each changed pairing. Default: {CHANGE_PRICE}.",
+        between(float, 0, 10**6) | None,
+        "MINUTES",
     )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.hold_crews and self.epsilon is None:
+            raise InputError("hold_crews takes the cheapest plan's crews, so give epsilon; or set max_crews")
+        if self.change_price is not None and self.near is None:
+            raise InputError("change_price is for staying near an earlier plan: give near as well")
+        if self.near is not None and (self.reroute or self.method == RULE_OF_THUMB):
+            raise InputError(
+                f"near does not go with {'reroute' if self.reroute else RULE_OF_THUMB}; use lock"
+            )
         if self.epsilon is not None and self.budget is not None:
             raise InputError("give epsilon or budget, not both: each sets what the robust plan may cost")
         ways = {
@@ -223,8 +263,13 @@ class SolveOptions(SearchOptions):
     def robust(self) -> bool:
         return self.epsilon is not None or self.budget is not None
 
+    @property
+    def price_of_a_change(self) -> float:
+        return CHANGE_PRICE if self.change_price is None else self.change_price
+
     def record(self) -> dict[str, Any]:
-        return super().record() | ({"reroute": True, "rounds": self.rounds} if self.reroute else {})
+        near = {} if self.near is None else {"change_price": self.price_of_a_change}
+        return super().record() | near | ({"reroute": True, "rounds": self.rounds} if self.reroute else {})
 
 
 @declared("keyword")
@@ -250,6 +295,7 @@ class FrontierOptions(SearchOptions):
     )
 
     def __post_init__(self) -> None:
+        super().__post_init__()
         if self.objective and self.rule_of_thumb:
             raise InputError("the rule of thumb is compared by delay, so it does not go with an objective")
 
@@ -261,6 +307,12 @@ class FlightOptions:
     carrier: Any = option(None, "Keep this carrier's flights.", Text, "CODE")
     airports: Any = option(
         None, "Keep the flights between these.", list_of(Text, '["HNL", "OGG"]', single=True), "CODE"
+    )
+    fleet: Any = option(
+        None,
+        "Plan only the legs of these aircraft types or families; * stands for any text.",
+        list_of(AircraftType, '["AT7", "73*"]', single=True),
+        "TYPE",
     )
     repeat: Any = option(None, "The schedule wraps around.", Literal["daily", "weekly"], "")
     recipe: Any = option(None, RECIPE_HELP, RecipeName, "")

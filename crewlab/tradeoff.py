@@ -39,7 +39,11 @@ def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Poin
     wastes none."""
     run, least_cost = run.fork("ε = ∞"), cheapest.proof.value
     assert cheapest.proof.incumbent is not None
-    weight = 0.01 * max(run.objective.of(cheapest.proof.incumbent).sum(), 1.0) / max(least_cost, 1.0)
+    weight = (
+        0.01
+        * max(run.objective.of(cheapest.proof.incumbent + cheapest.problem.locked).sum(), 1.0)
+        / max(least_cost, 1.0)
+    )
     thrifty = run.robust(math.inf, cost_weight=weight)
     thrifty.proof.gap = max(thrifty.proof.gap, 0.01)
     run.solve(thrifty, share)
@@ -48,7 +52,7 @@ def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Poin
     run.solve(search, share)
     search.seconds += thrifty.seconds
     plan = search.proof.incumbent
-    budget = least_cost if plan is None else max(float(plan.cost.sum()), least_cost)
+    budget = least_cost if plan is None else max(search.problem.cost_of(plan), least_cost)
     search.proof.problem = search.problem.robust(budget, run.objective)
     return budget / least_cost - 1 if least_cost else 0.0, _Point(run, search, budget)
 
@@ -98,10 +102,12 @@ def frontier(
             front = _sweep(run, asked)
         if not (compared and front.points and scenarios is not None):
             return front
-        searching = SolveOptions(**{name: getattr(asked, name) for name in options_of(SearchOptions)})
+        searching = SolveOptions(
+            **{name: getattr(asked, name) for name in options_of(SearchOptions)}, epsilon=0
+        )
         stages = Stages(schedule, rules, scenarios, searching, run.monitor)
         budgets = [(point.epsilon, point.budget or 0.0) for point in front.points]
-        return replace(front, rule_of_thumb=tuple(best_charges(stages, front.cheapest, budgets)))
+        return replace(front, rule_of_thumb=tuple(best_charges(stages, stages.hold(front.cheapest), budgets)))
 
 
 def _sweep(run: Run, asked: FrontierOptions) -> Frontier:

@@ -2,16 +2,14 @@
 
 from __future__ import annotations
 
-import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Any, Literal
 
-from pydantic import InstanceOf
-
-from crewlab.options import Expect, Flag, Text, between, declared, list_of, option, options_of
+from crewlab.options import Flag, Text, between, declared, list_of, option, options_of
 from crewlab.settings import (
     AMOUNT,
+    DATE,
     RECIPE_HELP,
     DelayModel,
     FrontierOptions,
@@ -39,8 +37,15 @@ class RecommendOptions(FrontierOptions):
 
     delay_model: str = _as_in(FrontierOptions, "delay_model", "aircraft")
     recipe: str | None = option(None, RECIPE_HELP, RecipeName | None, "")
-    crew_price: float = option(DELAY_COSTS["crew"], "The price of a minute of crew pay.", between(float), "P")
-    delay_price: float = option(DELAY_PRICE, "The price of a minute of delay.", between(float), "P")
+    crew_price: float = option(
+        DELAY_COSTS["crew"],
+        "The price of a minute of crew pay, unless the rules have a pay_rate.",
+        between(float),
+        "P",
+    )
+    delay_price: float = option(
+        DELAY_PRICE, "The price of a minute of delay; the default is in USD.", between(float), "P"
+    )
     held_out: float = option(
         1 / 3, "The last share of the past, on which to choose.", between(float, 0, 1), "SHARE"
     )
@@ -89,7 +94,7 @@ class BacktestOptions:
     first: Any = option(
         None,
         "The first window's first day. By default it is the study's split, or else past_days into the history.",
-        Annotated[InstanceOf[datetime.date] | Text | None, Expect("a date")],
+        DATE,
         "DATE",
     )
     past_days: int = option(
@@ -106,6 +111,7 @@ class BacktestOptions:
         "",
     )
     reroute: bool = option(False, "Also make a network plan with the aircraft re-routed.", Flag, "")
+    hold_crews: bool = _as_in(SearchOptions, "hold_crews", False)
     recipe: str | None = _as_in(RecommendOptions, "recipe", None)
     method: str = _as_in(SearchOptions, "method", "bp")
     solver: str = _as_in(SearchOptions, "solver", "highs")

@@ -136,7 +136,7 @@ def test_a_soft_row_keeps_its_own_excess_beside_cuts(shuttle):
     from crewlab.search.cuts import OddSets
 
     problem = Problem.cheapest(network := Network(*shuttle)).robust(LEAST_COST)
-    problem = replace(problem, rows=(replace(problem.rows[0], excess_price=7.0),))
+    problem = replace(problem, rows=(replace(problem.rows[0], fine=7.0),))
     members = 1.0 * (problem.legs < problem.legs[3])[None]
     program = problem.program(Pricer().enumerate(Prices(network), 1.0), OddSets(problem.cover, members))
     [row], [excess] = program.matrix[:, [-1]].nonzero()[0], program.matrix[:, [-1]].data

@@ -21,7 +21,10 @@ def rotations(schedule: Schedule, aircraft_turn: float) -> tuple[Ints, NDArray[n
     A schedule with no tails at all has its rotations inferred. In a repeating schedule a leg may follow one
     of the period before, which then has a later row.
     """
-    previous, ground = follows(schedule.legs, schedule.period)
+    rows = np.flatnonzero(schedule.in_window)  # of carried legs only a part is known
+    previous, ground = np.full(len(schedule), -1), np.zeros(len(schedule), np.int64)
+    before, ground[rows] = follows(schedule.legs.iloc[rows], schedule.period)
+    previous[rows] = np.where(before >= 0, rows[before], -1)
     return previous, slack_of(ground, aircraft_turn)
 
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from crewlab.delays.matching import local_times, match_flights
+from crewlab.delays.matching import match_flights
 from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.split import rotation_notes, split_delays
 from crewlab.delays.stand_ins import DelayRecord
@@ -84,7 +84,7 @@ def _enriched(
 
 def first_day(schedule: Schedule) -> pd.Timestamp:
     """The earliest local day on which a leg leaves."""
-    return local_times(schedule.legs, schedule.zones).min().normalize()
+    return pd.Timestamp(schedule.days.start, unit="D")
 
 
 def daily_delays(

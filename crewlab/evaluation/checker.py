@@ -4,21 +4,21 @@ from __future__ import annotations
 
 import math
 from collections import Counter, defaultdict
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import TypeVar
+from typing import Any
 
 import pandas as pd
 
+from crewlab.evaluation.gauges import Gauge, between, gauge, trip_gauges
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
 from crewlab.evaluation.rotations import rotation_faults
-from crewlab.evaluation.timeline import Duty, Fault, Flight, Trip
+from crewlab.evaluation.staffing import limit_table
+from crewlab.evaluation.timeline import Fault, Trip
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
-from crewlab.schedule import DAY, WEEK, Schedule
-
-T = TypeVar("T")
+from crewlab.schedule import Schedule
 
 
 @takes()
@@ -42,7 +42,20 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
     rows += [("", *fault) for fault in rotation_faults(schedule, rules)]
     started = Counter(trip.base for trip in trips)
     for base, (low, high) in rules.base_limits.items():
-        rows += [("", *fault) for fault in _outside("base_limits", started[base], f"base {base}", low, high)]
+        rows += [
+            ("", *fault) for fault in _past(gauge("base_limits", started[base], f"base {base}", low, high))
+        ]
+    for limit in limit_table(trips, schedule, rules).query("excess > 0").itertuples():
+        if limit.rule not in rules.excess_price:
+            rows.append(
+                (
+                    "",
+                    limit.rule,
+                    _whole(limit.use),
+                    _whole(limit.limit),
+                    f"base {limit.base} {limit.day}".strip(),
+                )
+            )
     for constraint in rules.constraints:
         total, size = add_up(constraint, trips, schedule, rules)
         for sign, limit in zip((-1, 1), constraint.limits, strict=True):
@@ -52,29 +65,20 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
     return faults.astype({"pairing": "str", "rule": "str", "where": "str"})
 
 
-def _outside(
-    rule: str, value: int, where: str, low: int | None = None, high: int | None = None
-) -> list[Fault]:
-    if low is not None and value < low:
-        return [Fault(rule, value, low, where)]
-    if high is not None and value > high:
-        return [Fault(rule, value, high, where)]
-    return []
+def _whole(value: Any) -> float:
+    return value if value % 1 else int(value)
+
+
+def _past(gauges: Iterable[Gauge]) -> Iterator[Fault]:
+    return (Fault(*one[:4]) for one in gauges if one.margin < 0)
 
 
 def _trip_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
     yield from _route_faults(trip, rules)
+    yield from _past(trip_gauges(trip, rules))
     for number, duty in enumerate(trip.duties, 1):
-        yield from _duty_faults(duty, rules, f"duty {number}")
-    for number, (before, after) in enumerate(pairwise(trip.duties), 1):
-        rest, where = after.report - before.release, f"rest after duty {number}"
-        yield from _outside("min_rest", rest, where, low=rules.min_rest)
-        yield from _outside("max_rest", rest, where, high=rules.max_rest)
-        if rules.rest_covers_duty:
-            yield from _outside("rest_covers_duty", rest, where, low=before.length)
-    yield from _outside("max_duties", len(trip.duties), "pairing", high=rules.max_duties)
-    yield from _outside("max_away", trip.away, "pairing", high=rules.max_away)
-    yield from _window_faults(trip.duties, rules)
+        if math.isinf(duty.extra_cost):
+            yield Fault("duty_rule", "forbidden", "allowed", f"duty {number}")
     if math.isinf(trip.extra_cost):
         yield Fault("pairing_rule", "forbidden", "allowed", "pairing")
 
@@ -89,61 +93,16 @@ def _route_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
         yield Fault("ends_at_base", flights[-1].destination, trip.base, f"leg {flights[-1].leg}")
     for inbound, outbound in pairwise(flights):
         if outbound.origin != inbound.destination:
-            yield Fault("same_airport", outbound.origin, inbound.destination, _between(inbound, outbound))
+            yield Fault("same_airport", outbound.origin, inbound.destination, between(inbound, outbound))
     for number, duty in enumerate(trip.duties[:-1], 1):
-        if duty.flights[-1].destination == trip.base:
-            yield Fault("rests_at_own_base", trip.base, "another airport", f"rest after duty {number}")
-
-
-def _between(inbound: Flight, outbound: Flight) -> str:
-    return f"{inbound.leg} to {outbound.leg} at {inbound.destination}"
-
-
-def _duty_faults(duty: Duty, rules: Rules, where: str) -> Iterator[Fault]:
-    for connection in duty.connections:
-        turn = f"{where}, {_between(connection.inbound, connection.outbound)}"
-        yield from _outside("min_turn", connection.minutes, turn, low=connection.min_turn)
-        yield from _outside("max_turn", connection.minutes, turn, high=rules.max_turn)
-    yield from _outside("max_duty", duty.length, where, high=rules.max_duty)
-    yield from _outside("max_legs", len(duty.flights), where, high=rules.max_legs)
-    yield from _outside("max_flying", duty.flying, where, high=rules.max_flying)
-    clock = f"{duty.base_clock // 60:02}:{duty.base_clock % 60:02}"
-    reported = f"{where}, report at {clock} base time"
-    if rules.max_flying_by_report:
-        limit = _band(rules.max_flying_by_report, clock)
-        yield from _outside("max_flying_by_report", duty.flying, reported, high=limit)
-    if rules.max_fdp and duty.operated:
-        limit = _band(rules.max_fdp, clock)[: len(duty.operated)][-1]
-        yield from _outside("max_fdp", duty.fdp, reported, high=limit)
-    if math.isinf(duty.extra_cost):
-        yield Fault("duty_rule", "forbidden", "allowed", where)
-
-
-def _band(table: Mapping[str, T], clock: str) -> T:
-    """The entry in force at `clock`. Before the first band starts, the last one still lasts."""
-    return table[max((start for start in table if start <= clock), default=max(table))]
-
-
-def _window_faults(duties: list[Duty], rules: Rules) -> Iterator[Fault]:
-    on_duty = [(duty.report, duty.release) for duty in duties]
-    on_flight_duty = [(duty.report, duty.report + duty.fdp) for duty in duties]
-    for rule, spans, width, limit in (
-        ("max_duty_in_24h", on_duty, DAY, rules.max_duty_in_24h),
-        ("max_fdp_in_168h", on_flight_duty, WEEK, rules.max_fdp_in_168h),
-    ):
-        # One of the fullest windows opens at a report.
-        totals = [sum(_inside(spans, start, start + width)) for start, _ in spans]
-        yield from _outside(rule, max(totals), f"from duty {totals.index(max(totals)) + 1}", high=limit)
-
-    free = [(duties[0].report - WEEK, duties[0].report)]
-    for number, (before, after) in enumerate(pairwise(duties), 2):
-        free.append((before.release, after.report))
-        longest = max(_inside(free, after.report - WEEK, after.report))
-        yield from _outside("min_free_in_168h", longest, f"before duty {number}", low=rules.min_free_in_168h)
-
-
-def _inside(spans: list[tuple[int, int]], opens: int, closes: int) -> list[int]:
-    return [max(min(end, closes) - max(start, opens), 0) for start, end in spans]
+        airport, where = duty.flights[-1].destination, f"rest after duty {number}"
+        if airport == trip.base:
+            yield Fault("rests_at_own_base", airport, "another airport", where)
+        elif airport in rules.no_overnight:
+            yield Fault("no_overnight", airport, "another airport", where)
+    for flight in flights:
+        if flight.counts and flight.family != trip.family:
+            yield Fault("families", flight.family, trip.family or "", f"leg {flight.leg}")
 
 
 def _cover_faults(
@@ -158,6 +117,8 @@ def _cover_faults(
         names = operators[leg]
         for name in names[1:]:
             yield name, Fault("operated_twice", len(names), 1, f"leg {leg}, also in pairing {names[0]}")
+        if not names and leg in schedule.carried:
+            continue  # its crew belongs to another window's plan
         if not names and leg not in excused:
             yield "", Fault("not_flown", 0, 1, f"leg {leg}")
         if not names and not rules.deadheads:

@@ -3,10 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate
 
 import numpy as np
 import pandas as pd
@@ -14,11 +12,15 @@ import pandas as pd
 from crewlab.constraints import Objective
 from crewlab.display import Table, paragraph
 from crewlab.evaluation.checker import list_faults
+from crewlab.evaluation.costs import breakdown, costs_by_kind
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
 from crewlab.evaluation.risks import DelayJudge
-from crewlab.evaluation.timeline import Duty, Trip, to_times
+from crewlab.evaluation.staffing import crews_needed, limit_table
+from crewlab.evaluation.timeline import Trip, to_times
+from crewlab.local_times import TimeTable
 from crewlab.options import checked, takes
 from crewlab.plan import Plan
+from crewlab.plan_tables import cost_table, limits_table
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.settings import DelayModel
@@ -33,8 +35,10 @@ class Evaluation:
 
     `faults` is what `check` returns. `connections` lists those inside duties, riskiest first, and under the
     `network` model the rests too, which its column `rest` marks. There, `expected_delay` is what the late crew adds,
-    and `probability` the share of scenarios in which it adds any. `crews` is the sum over bases of the most pairings
-    under way at once, each counted until its crew has had `min_rest`. `totals` has each constraint's sum.
+    and `probability` the share of scenarios in which it adds any. `crews` is the sum, over bases and families, of
+    the most pairings under way at once, each counted until its rest at home has ended. `totals` has each constraint's
+    sum. `limits` has the use and excess of each limit on a base's crews. `breakdown` splits the cost by base and kind.
+    With a `pay_rate`, `money` is the cost in `currency`.
     """
 
     cost: float
@@ -46,6 +50,10 @@ class Evaluation:
     connections: pd.DataFrame
     totals: Mapping[str, float] = field(default_factory=dict)
     objective_value: float | None = None
+    limits: pd.DataFrame = field(default_factory=pd.DataFrame)
+    breakdown: pd.DataFrame = field(default_factory=pd.DataFrame)
+    money: float | None = None
+    currency: str | None = None
 
     @property
     def legal(self) -> bool:
@@ -63,6 +71,10 @@ class Evaluation:
     def _tables(self) -> Iterator[Table]:
         if not self.legal:
             yield Table(self.faults, "Faults")
+        if self.currency:
+            yield cost_table(self.breakdown, self.currency)
+        if len(self.limits):
+            yield limits_table(self.limits)
         if self.expected_delay:
             risky = self.connections.query("expected_delay > 0").head(10).drop(columns="departure")
             yield Table(risky, "Riskiest connections")
@@ -73,6 +85,7 @@ class Evaluation:
             "pairings": len(self.pairings),
             "crews": self.crews,
             "cost": self.cost,
+            f"in {self.currency}": self.money,
             "expected delay": self.expected_delay,
             "aircraft changes": self.aircraft_changes,
             **self.totals,
@@ -102,7 +115,7 @@ def evaluate(
     pairings = pd.DataFrame(map(_pairing, trips), columns=PAIRING_COLUMNS).assign(
         report=lambda table: to_times(table["report"]),
         release=lambda table: to_times(table["release"]),
-        cost=[_cost(trip, rules) for trip in trips],
+        cost=[math.fsum(costs_by_kind(trip, rules).values()) for trip in trips],
         expected_delay=np.nan if scenarios is None else [sum(r[-1] for r in rows) for rows in connections],
     )
     table = pd.DataFrame(
@@ -111,18 +124,23 @@ def evaluate(
     ).assign(departure=lambda table: to_times(table["departure"]))
     table = table if judge.network else table.drop(columns="rest")
     changes = sum(duty.aircraft_changes for trip in trips for duty in trip.duties)
+    limits = limit_table(trips, schedule, rules)
+    cost = math.fsum([*pairings["cost"], *limits["charge"]])
+    table = table.sort_values(["expected_delay", "slack"], ascending=[False, True], ignore_index=True)
     return Evaluation(
-        cost=math.fsum(pairings["cost"]),
+        cost=cost,
         expected_delay=None if scenarios is None else math.fsum(pairings["expected_delay"]),
         aircraft_changes=changes if schedule.has_tails else None,
-        crews=_crews(trips, rules, schedule.period),
+        crews=sum(crews_needed(trips, schedule, rules).values()),
         faults=list_faults(trips, schedule, rules, excused),
-        pairings=pairings,
-        connections=table.sort_values(
-            ["expected_delay", "slack"], ascending=[False, True], ignore_index=True
-        ),
+        pairings=TimeTable.on(schedule, pairings),
+        connections=TimeTable.on(schedule, table),
         totals={one.label: add_up(one, trips, schedule, rules)[0] for one in rules.constraints},
         objective_value=add_up(objective, trips, schedule, rules)[0] if objective else None,
+        limits=limits,
+        breakdown=breakdown(trips, limits, rules),
+        money=rules.in_money(cost),
+        currency=rules.currency,
     )
 
 
@@ -133,35 +151,9 @@ def _pairing(trip: Trip) -> tuple:
     return (trip.name, trip.base, trip.duties[0].report, trip.duties[-1].release, *counts, flying, trip.away)
 
 
-def _cost(trip: Trip, rules: Rules) -> float:
-    pay = max(sum(_pay(duty, rules) for duty in trip.duties), rules.trip_rig * trip.away)
-    extras = sum(filter(math.isfinite, [*(duty.extra_cost for duty in trip.duties), trip.extra_cost]))
-    extras += rules.aircraft_change_cost * sum(duty.aircraft_changes for duty in trip.duties)
-    return float(pay + rules.hotel_cost * (len(trip.duties) - 1) + extras)
-
-
-def _pay(duty: Duty, rules: Rules) -> float:
-    ridden = sum(flight.block for flight in duty.flights if not flight.counts)
-    credit = duty.flying + rules.deadhead_credit * ridden
-    return max(credit, rules.duty_rig * duty.length, rules.duty_guarantee)
-
-
 def _connections(trip: Trip, judge: DelayJudge) -> Iterator[tuple]:
     for duty, link, rest, added in judge.risks(trip):
         inbound, outbound = link.inbound, link.outbound
         place = (trip.name, duty, inbound.leg, outbound.leg, inbound.destination, outbound.departure)
         risk = (np.sign(added).sum() / len(added), added.sum() / len(added))
         yield (*place, link.minutes, link.slack, link.aircraft_change, rest, *risk)
-
-
-def _crews(trips: list[Trip], rules: Rules, period: int | None) -> int:
-    always = 0
-    events: dict[str, list[tuple[int, int]]] = defaultdict(list)
-    for trip in trips:
-        start, busy = trip.duties[0].report, max(trip.away + rules.min_rest, 0)
-        starts = [start]
-        if period:  # each whole period keeps one more copy under way; the remainder may wrap around
-            always += busy // period
-            starts, busy = [start % period - period, start % period], busy % period
-        events[trip.base] += [event for time in starts for event in ((time, 1), (time + busy, -1))]
-    return always + sum(max(0, *accumulate(step for _, step in sorted(here))) for here in events.values())

@@ -13,17 +13,23 @@ from crewlab.constraints import PARTS, Total, extra_costs
 from crewlab.evaluation.timeline import Duty, Flight, Trip, changes_aircraft, clocks, lay_out, to_times
 from crewlab.plan import Plan
 from crewlab.rules import Rules
-from crewlab.schedule import Schedule
+from crewlab.schedule import Schedule, time_difference
 
 
 def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
-    """As `lay_out`, with each duty's `base_clock`, and the `extra_cost` of each duty and trip."""
+    """As `lay_out`, with each duty's `clock`, and the `extra_cost` of each duty and trip."""
     rules.check_against(schedule := plan.schedule)
     trips = lay_out(plan, rules)
     duties = [duty for trip in trips for duty in trip.duties]
-    reports = [(trip.base, duty.report) for trip in trips for duty in trip.duties]
-    for duty, clock in zip(duties, clocks(schedule, reports), strict=True):
-        duty.base_clock = clock
+    bases, reports = [trip.base for trip in trips for _ in trip.duties], [duty.report for duty in duties]
+    at_base, at_start = (
+        clocks(schedule, list(zip(places, reports, strict=True)))
+        for places in (bases, [duty.flights[0].origin for duty in duties])
+    )
+    for duty, base, home, local in zip(duties, bases, at_base, at_start, strict=True):
+        origin = duty.flights[0].origin
+        near = origin in schedule.zones and 0 < time_difference(home, local) <= rules.local_clock_within
+        duty.clock, duty.clock_at = (local, origin) if near else (home, base)
     if rules.duty_rule and trips:
         for duty, cost in zip(duties, rules.duty_costs(_duties(schedule, duties)), strict=True):
             duty.extra_cost = float(cost)
@@ -42,7 +48,12 @@ def add_up(total: Total, trips: list[Trip], schedule: Schedule, rules: Rules) ->
     duties = [duty for trip in trips for duty in trip.duties]
     turns = [(c.inbound, c.outbound, c.minutes, c.min_turn) for duty in duties for c in duty.connections]
     rests = [
-        (before.flights[-1], after.flights[0], after.report - before.release, rules.min_rest)
+        (
+            before.flights[-1],
+            after.flights[0],
+            after.report - before.release,
+            rules.shortest_rest(before.flights[-1].destination),
+        )
         for trip in trips
         for before, after in pairwise(trip.duties)
     ]

@@ -26,7 +26,7 @@ class Risk(NamedTuple):
 class DelayJudge:
     def __init__(self, schedule: Schedule, rules: Rules, independent: Delays, delay_model: str) -> None:
         self.independent, self.network = independent, delay_model == "network"
-        self.least_rest = rules.debrief + rules.min_rest + rules.brief
+        self.rules = rules
         self.aircraft = np.zeros_like(independent)
         if delay_model != "crew":
             self.aircraft = aircraft_delays(schedule, independent, rules.aircraft_turn)
@@ -49,7 +49,8 @@ class DelayJudge:
             if number > 1:
                 last, first = trip.duties[number - 2].flights[-1], duty.flights[0]
                 ground = first.departure - last.arrival
-                rest = Connection(last, first, ground, self.least_rest, changes_aircraft(last, first))
+                needed = self.rules.debrief + self.rules.shortest_rest(last.destination) + self.rules.brief
+                rest = Connection(last, first, ground, needed, changes_aircraft(last, first))
                 yield Risk(number, rest, True, self._waiting(rest))
             for turn in duty.connections:
                 yield Risk(number, turn, False, self._waiting(turn))

@@ -21,7 +21,7 @@ def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
         return
     planned, flown = legs_by_tail(schedule.as_planned), legs_by_tail(schedule)
     origins, tails = schedule.legs["origin"].tolist(), schedule.legs["tail"].tolist()
-    fleets = fleet_of(list(planned), rules)
+    fleets = fleet_of(schedule.as_planned, rules)
     for leg, old in schedule.planned_tails.items():
         new = tails[schedule.position[leg]]
         if new not in planned or not old:
@@ -38,8 +38,8 @@ def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
 
 
 def need_legal_rotations(schedule: Schedule, rules: Rules) -> None:
-    for rule, value, limit, where in rotation_faults(schedule, rules):
-        raise InputError(f"the re-routed schedule breaks {rule} ({where}: {value} against {limit})")
+    for fault in rotation_faults(schedule, rules):
+        raise InputError(f"the re-routed schedule breaks {fault}")
 
 
 def _turn_faults(

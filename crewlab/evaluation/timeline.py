@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple
@@ -11,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
+from crewlab.aircraft import crew_families
 from crewlab.errors import InputError
 from crewlab.plan import Plan, Step
 from crewlab.rules import Rules
-from crewlab.schedule import Schedule
+from crewlab.schedule import DAY, Schedule, time_difference
 
 
 class Fault(NamedTuple):
@@ -22,6 +22,9 @@ class Fault(NamedTuple):
     value: float | str
     limit: float | str
     where: str
+
+    def __str__(self) -> str:
+        return f"{self.rule} ({self.where}: {self.value} against {self.limit})"
 
 
 class Flight(NamedTuple):
@@ -37,6 +40,7 @@ class Flight(NamedTuple):
     tail: str
     deadhead: bool
     counts: bool
+    family: str
 
     @property
     def block(self) -> int:
@@ -61,7 +65,10 @@ class Duty:
     connections: list[Connection]
     report: int
     release: int
-    base_clock: int = 0  # the report's minute of the day at the pairing's base
+    least_rest: int  # after it, wherever its length does not call for more
+    crosses: bool = False  # time zones
+    clock: int = 0  # the report's minute of the crew's day
+    clock_at: str = ""  # the airport whose time that is
     extra_cost: float = 0.0  # from `duty_rule`; infinite if it forbids this duty
 
     @property
@@ -103,12 +110,22 @@ class Trip:
     def away(self) -> int:
         return self.duties[-1].release - self.duties[0].report
 
+    @property
+    def family(self) -> str | None:
+        """Of its first operated leg."""
+        return next((flight.family for flight in self.flights if flight.counts), None)
+
+    def rest_at_home(self, rules: Rules) -> int:
+        return max(rules.rest_at_home(self.base), self.duties[-1].length * rules.rest_covers_duty)
+
 
 def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
     """The times of each pairing, legal or not."""
     schedule = plan.schedule
     origins, destinations, tails = (schedule.legs[key].tolist() for key in ("origin", "destination", "tail"))
     departures, arrivals = schedule.departures.tolist(), schedule.arrivals.tolist()
+
+    families = crew_families(schedule, rules)
 
     def flight(name: str, step: Step) -> Flight:
         if step.leg not in schedule.position:
@@ -118,7 +135,7 @@ def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
         row, later = schedule.position[step.leg], step.shift * (schedule.period or 0)
         route = (origins[row], destinations[row], departures[row] + later, arrivals[row] + later)
         counts = not (step.deadhead and rules.deadheads)
-        return Flight(step.leg, row, step.shift, *route, tails[row], step.deadhead, counts)
+        return Flight(step.leg, row, step.shift, *route, tails[row], step.deadhead, counts, families[row])
 
     trips = []
     for name, pairing in zip(plan.names, plan.pairings, strict=True):
@@ -126,7 +143,18 @@ def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
             raise InputError(f"pairing {name} is empty, or has a duty with no legs")
         duties = [_duty([flight(name, step) for step in steps], rules) for steps in pairing.duties]
         trips.append(Trip(name, pairing.base, duties))
+    if rules.min_rest_after_crossing:
+        for duty in (duty for trip in trips for duty in trip.duties):
+            duty.crosses = _crosses_zones(duty.flights, schedule, rules)
+            duty.least_rest = max(duty.least_rest, duty.crosses * rules.min_rest_after_crossing)
     return trips
+
+
+def _crosses_zones(flights: list[Flight], schedule: Schedule, rules: Rules) -> bool:
+    start = schedule.local_departures[flights[0].row] - schedule.departures[flights[0].row]
+    rows = [flight.row for flight in flights if {flights[0].origin, flight.destination} <= {*schedule.zones}]
+    apart = time_difference(schedule.local_arrivals[rows] - schedule.arrivals[rows], start)
+    return bool((apart >= rules.zone_crossing).any())
 
 
 def to_times(minutes: ArrayLike) -> pd.DatetimeIndex:
@@ -144,17 +172,11 @@ def _duty(flights: list[Flight], rules: Rules) -> Duty:
         min_turn = rules.min_turn(inbound.destination) + change * rules.aircraft_change_turn
         minutes = outbound.departure - inbound.arrival
         connections.append(Connection(inbound, outbound, minutes, min_turn, change))
-    return Duty(flights, connections, flights[0].departure - rules.brief, flights[-1].arrival + rules.debrief)
+    report, release = flights[0].departure - rules.brief, flights[-1].arrival + rules.debrief
+    return Duty(flights, connections, report, release, rules.shortest_rest(flights[-1].destination))
 
 
 def clocks(schedule: Schedule, events: list[tuple[str, int]]) -> list[int]:
     """The minute of the local day for each (airport, time). A repeating schedule keeps its first period's."""
     times = np.array([time for _, time in events], dtype=np.int64)
-    if schedule.period:
-        times = schedule.departures[0] + (times - schedule.departures[0]) % schedule.period
-    rows = defaultdict(list)
-    for row, (airport, _) in enumerate(events):
-        rows[airport].append(row)
-    for airport, here in rows.items():
-        times[here] = schedule.clock(airport, times[here])
-    return times.tolist()
+    return ((times + schedule.offsets([airport for airport, _ in events], times)) % DAY).tolist()

@@ -25,6 +25,7 @@ FIGURES = (
     *("status", "stop_reason", "method", "delay_model", "epsilon", "min_cost", "min_cost_bound", "budget"),
     *("cost", "expected_delay", "bound", "gap", "seconds", "aircraft_changes", "crews", "cause"),
 )
+_TABLES = ("limits", "breakdown", "changes")
 _RECORD, _DELAYS = "result.json", "scenarios.npy"
 _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf}
 
@@ -37,6 +38,12 @@ def own_sums(result: Result) -> dict[str, Any]:
         else {}
     )
     return sums | ({"totals": result.totals} if result.totals else {})
+
+
+def tables_of(result: Result) -> dict[str, pd.DataFrame]:
+    """Those of its tables that it has."""
+    tables = {name: getattr(result, name) for name in _TABLES}
+    return {name: table for name, table in tables.items() if table is not None and len(table.columns)}
 
 
 def encode(result: Result) -> dict[str, bytes]:
@@ -60,7 +67,10 @@ def encode(result: Result) -> dict[str, bytes]:
         "settings": result.settings,
         "notes": result.notes,
         **own_sums(result),
+        "cheapest_crews": result.cheapest_crews,
+        **{name: _table(table) for name, table in tables_of(result).items()},
     }
+    record |= {"carried": schedule.carried} if schedule.carried else {}
     if schedule.planned_tails:
         as_planned = result.cheapest_plan is not None and not result.cheapest_plan.schedule.planned_tails
         record |= {"planned_tails": schedule.planned_tails, "cheapest_plan_as_planned": as_planned}
@@ -90,6 +100,7 @@ def decode(read: Callable[[str], bytes]) -> Result:
     schedule = Schedule(
         **saved | {"legs": _frame(saved["legs"]), "notes": tuple(saved["notes"])},
         planned_tails=record.get("planned_tails", {}),
+        carried=tuple(record.get("carried", ())),
     )
     scenarios = None
     if saved := record["scenarios"]:
@@ -116,6 +127,8 @@ def decode(read: Callable[[str], bytes]) -> Result:
         objective=Objective.from_dict(record["objective"]) if "objective" in record else None,
         objective_value=record.get("objective_value"),
         totals=record.get("totals", {}),
+        cheapest_crews=record.get("cheapest_crews"),
+        **{name: _frame(record[name]) for name in _TABLES if name in record},  # type: ignore[arg-type]
     )
 
 

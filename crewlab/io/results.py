@@ -14,13 +14,12 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
-import pandas as pd
-
 from crewlab import __version__
 from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
-from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, to_json
+from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, tables_of, to_json
+from crewlab.local_times import TimeTable, with_offsets
 from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.schedule import Schedule
@@ -92,6 +91,11 @@ def summary(result: Result) -> dict[str, Any]:
         "min_cost_gap": result.min_cost_gap,
         **own_sums(result),
         **({"swaps": result.swaps} if result.rerouted else {}),
+        "cheapest_crews": result.cheapest_crews,
+        **({"money": result.money, "currency": result.rules.currency} if result.rules.currency else {}),
+        **({"change_charge": result.change_charge} if "change_price" in result.settings else {}),
+        **{name: table.to_dict("records") for name, table in tables_of(result).items() if len(table)},
+        **({"carried": result.schedule.carried} if result.schedule.carried else {}),
         "legs": len(result.schedule),
         "uncovered": result.uncovered["leg"].tolist(),
         "uncovered_reasons": dict(zip(result.uncovered["leg"], result.uncovered["reason"], strict=True)),
@@ -110,23 +114,14 @@ def summary(result: Result) -> dict[str, Any]:
 
 def pairings_csv(plan: Plan) -> str:
     """A row for each leg of each pairing, with times on each airport's clock and their offset."""
-    return _local_csv(plan.to_frame(), plan.schedule)
+    return to_csv(with_offsets(plan.to_frame()))
 
 
 def rotations_csv(schedule: Schedule) -> str:
     """A row for each leg, aircraft by aircraft, with the tail that it has now and the one that was planned."""
     table = schedule.legs.assign(planned_tail=schedule.as_planned.legs["tail"])
     table = table[["leg", "tail", *table.columns.drop(["leg", "tail"])]]
-    return _local_csv(table.sort_values("tail", kind="stable"), schedule)
-
-
-def _local_csv(table: pd.DataFrame, schedule: Schedule) -> str:
-    for time, airport in (("departure", "origin"), ("arrival", "destination")):
-        table[time] = [
-            when.tz_convert(schedule.zone(where)).isoformat(timespec="minutes")
-            for when, where in zip(table[time], table[airport], strict=True)
-        ]
-    return to_csv(table)
+    return to_csv(with_offsets(TimeTable.on(schedule, table.sort_values("tail", kind="stable"))))
 
 
 def _read(path: Path) -> bytes | None:

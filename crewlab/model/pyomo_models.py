@@ -39,10 +39,12 @@ def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:
         line = sparse.coo_array(coefficients.reshape(1, -1))
         return sum(a * variables[k] for a, k in zip(line.data.tolist(), line.col.tolist(), strict=True))
 
-    model.cost = pyo.Expression(expr=total(columns.cost), doc="[14]")
-    model.delay = pyo.Expression(expr=total(columns.delay), doc="[13]")
+    model.cost = pyo.Expression(
+        expr=total(np.append(columns.cost, problem.excesses.prices)) + problem.locked.cost.sum(), doc="[14]"
+    )
+    model.delay = pyo.Expression(expr=total(columns.delay) + problem.locked.delay.sum(), doc="[13]")
     model.crews = pyo.Expression(model.M, rule=lambda _, m: total(1.0 * (columns.base == bases.index(m))))
-    model.objective = pyo.Objective(expr=total(program.objective), doc="[15]")
+    model.objective = pyo.Objective(expr=total(program.objective) + problem.constant, doc="[15]")
 
     families: dict[str, dict[Any, Any]] = defaultdict(dict, base_minimum={}, base_maximum={})
     places = [("cover_leg", leg) for leg in model.F] + [(row.family, row.index) for row in problem.rows]
@@ -59,7 +61,6 @@ def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:
         for index, row in rows.items():
             constraint[index] = row
     model.pairing = columns.pairings
-    model._columns = lambda: columns  # behind a function, so that a clone of the model shares them
     return model
 
 

@@ -5,13 +5,14 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, Protocol
 
 import numpy as np
 from scipy import sparse
 
 from crewlab.constraints import Constraint
-from crewlab.model.terms import Sum, Term, Uses, cost_of, pairings_from, sum_of
+from crewlab.model.terms import Sum, Term, Uses, pairings_from, sum_of
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.network import Checkpoint, Network
@@ -48,11 +49,19 @@ class Cuts(Protocol):
 
 
 @dataclass(frozen=True, eq=False)
+class Excess:
+    """A variable by which its rows may all be passed. Its `price` for each unit is part of the plan's cost."""
+
+    price: float
+
+
+@dataclass(frozen=True, eq=False)
 class Row:
-    """A term's sum over the plan is `AT_LEAST` or `AT_MOST` `rhs`, or else pays `excess_price` for each unit.
+    """A term's sum over the plan is `AT_LEAST` or `AT_MOST` `rhs`, give or take its `excess`.
 
     `family` and `index` place it in the Pyomo model. `rule` and `name` are for people. LPs multiply it by
-    `scale`, a power of two, to bring its coefficients near 1.
+    `scale`, a power of two, to bring its coefficients near 1, and large ones leave a `lazy` row out until they break
+    it. A heuristic may break an `elastic` row on its way to a plan, at a `fine` for each unit.
     """
 
     term: Term
@@ -64,7 +73,10 @@ class Row:
     name: str = "a branch"
     scale: float = 1.0
     tolerance: float = 0.0
-    excess_price: float = 0.0
+    excess: Excess | None = None
+    lazy: bool = False
+    elastic: bool = False
+    fine: float = 0.0
 
     @property
     def whole_rhs(self) -> float:
@@ -73,12 +85,12 @@ class Row:
             return self.rhs
         return self.sense * unit * math.ceil((self.sense * self.rhs - self.tolerance) / unit)
 
-    @property
+    @cached_property
     def needs(self) -> float:
         """The most pairings of a plan that can each be there for this row's sake alone."""
-        if not isinstance(self.term, Sum):
+        if (addends := getattr(self.term, "addends", None)) is None:
             return math.inf
-        helping = self.sense * np.nan_to_num(self.term.addends, nan=1.0)
+        helping = self.sense * np.nan_to_num(addends, nan=1.0)
         if np.all(helping <= 0):
             return 0
         if not np.all(helping >= 0):
@@ -86,19 +98,15 @@ class Row:
         most = float(max(self.sense * self.rhs, 0)) / float(helping[helping > 0].min())
         return math.ceil(most) if most < 1e9 else math.inf
 
-    def excess(self, total: float) -> float:
-        """By how much a plan with this sum breaks the row."""
-        excess = self.sense * (self.whole_rhs - total)
-        return excess if excess > self.tolerance else 0.0
+    @property
+    def on_cost(self) -> float:
+        """The weight in it of the plan's cost."""
+        return self.term.cost if isinstance(self.term, Sum) else 0.0
 
-    def charge(self, prices: Prices, dual: float) -> None:
-        if isinstance(self.term, Uses) and self.sense == AT_MOST and self.rhs == 0:
-            self.term.charge(prices, math.inf)  # the paper's step 12: those arcs leave the network
-        elif dual:
-            self.term.charge(prices, -self.sense * dual)
-
-    def after(self, chosen: Columns) -> Row:
-        return replace(self, rhs=self.rhs - self.term.of(chosen).sum())
+    @property
+    def forbids(self) -> bool:
+        """Whether its duties and rests leave the network, as in the paper's step 12."""
+        return isinstance(self.term, Uses) and self.sense == AT_MOST and self.rhs == 0
 
 
 def _name(sense: int, rhs: float, what: str) -> str:
@@ -118,10 +126,10 @@ def base_limit_rows(network: Network) -> Iterator[Row]:
                 yield Row(pairings_from(place), sense, rhs, family, base, "base_limits", name)
 
 
-def budget_row(network: Network, budget: float) -> Row:
+def budget_row(cost: Sum, budget: float) -> Row:
     """[19]"""
     name = _name(AT_MOST, budget, "minutes of cost")
-    return Row(cost_of(network), AT_MOST, budget, "budget", None, "budget", name, 1 / 64, BUDGET_TOLERANCE)
+    return Row(cost, AT_MOST, budget, "budget", None, "budget", name, 1 / 64, BUDGET_TOLERANCE, elastic=True)
 
 
 def constraint_rows(network: Network, constraint: Constraint, checkpoint: Checkpoint) -> Iterator[Row]:
@@ -134,14 +142,16 @@ def constraint_rows(network: Network, constraint: Constraint, checkpoint: Checkp
             # The allowance for rounding is part of the row, so that bounds hold for every plan that is accepted.
             rhs = limit - sense * 1e-9 * max(abs(limit), min(largest, 1))
             row = Row(term, sense, rhs, family, label, "constraints", _name(sense, limit, label), scale)
-            yield replace(row, rhs=row.whole_rhs)
+            yield replace(row, rhs=row.whole_rhs, elastic=True)
 
 
-def one_crew_row(network: Network, legs: Ints) -> Row:
+def one_crew_row(network: Network, legs: Ints, excess: Excess | None = None) -> Row:
     """No more legs are operated than there are, so with `Cover` each is operated exactly once.
 
     With deadheads, a plan shows a second crew on a leg as riding it. A rule that tells riding from operating must
-    therefore see it so in the model too.
+    therefore see it so in the model too. Where only the deadhead fee tells them apart, an `excess` charges it instead.
     """
     term = Sum(leg=np.ones(len(network.block)), addends=np.ones(1))
-    return Row(term, AT_MOST, len(legs), "one_crew", None, "deadheads", "one crew operates each leg")
+    return Row(
+        term, AT_MOST, len(legs), "one_crew", None, "deadheads", "one crew operates each leg", excess=excess
+    )

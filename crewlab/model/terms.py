@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
+from itertools import groupby
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,7 +13,7 @@ import numpy as np
 from crewlab.constraints import Total
 from crewlab.errors import InputError
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Floats, Ints, Links, list_rests, list_turns
+from crewlab.pricing.flights import Floats, Ints, Links, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
 from crewlab.pricing.tables import duty_table, leg_table, link_table
@@ -33,6 +34,7 @@ class Sum:
     """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, duty and rest.
 
     With `base`, a place in `rules.bases`, only that base's pairings count, in all but cost.
+    A pairing that is not one of `earlier` adds `change`. Pricing charges that to all, so the master keeps those.
     Every coefficient is a sum of `addends`, each taken some whole number of times; NaN stands for unknown ones.
     """
 
@@ -43,6 +45,8 @@ class Sum:
     duty: Floats | None = None
     rest: Floats | None = None
     base: int | None = None
+    change: float = 0.0
+    earlier: frozenset[bytes] = frozenset()
     addends: Floats = field(default_factory=lambda: np.array([np.nan]))
 
     @cached_property
@@ -53,6 +57,8 @@ class Sum:
 
     def of(self, columns: Columns) -> Floats:
         values = self.delay * columns.delay + self.pairing
+        if self.change:
+            values += [self.change * (key not in self.earlier) for key in columns.keys]
         if self.leg is not None:
             values += self.leg @ columns.cover
         for weights, parts in ((self.duty, "duties"), (self.rest, "rests")):
@@ -64,7 +70,7 @@ class Sum:
 
     def charge(self, prices: Prices, amount: float) -> None:
         prices.cost += amount * self.cost
-        prices.base[slice(None) if self.base is None else self.base] += amount * self.pairing
+        prices.base[slice(None) if self.base is None else self.base] += amount * (self.pairing + self.change)
         if self.delay:
             prices.charge("duty", amount * self.delay * prices.network.duties.delay, base=self.base)
             if len(rests := prices.network.link_delays.rest):
@@ -103,6 +109,7 @@ class OnePairing:
     """Whether a pairing is this one. Pricing could not follow that, so the master keeps it and pricing passes it by."""
 
     key: bytes
+    addends = np.ones(1)
 
     def of(self, columns: Columns) -> Floats:
         return np.array([key == self.key for key in columns.keys], float)
@@ -111,8 +118,58 @@ class OnePairing:
         pass
 
 
+class Block(Protocol):
+    """Many counts of one kind, such as the crews at work on each day, that are far quicker to handle together."""
+
+    def of(self, columns: Columns, places: Ints) -> Floats:
+        """The coefficients, with a line for each of these counts."""
+
+    def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Count:
+    """One count of a block."""
+
+    block: Block
+    place: int
+    addends = np.ones(1)
+
+    def of(self, columns: Columns) -> Floats:
+        return self.block.of(columns, np.array([self.place]))[0]
+
+    def charge(self, prices: Prices, amount: float) -> None:
+        self.block.charge(prices, np.array([self.place]), np.array([amount]))
+
+
+def _runs(terms: Sequence[Term]) -> Iterator[tuple[Block | None, list[int]]]:
+    """The places of the terms, in runs that are of one block or of none."""
+    blocks = [term.block if isinstance(term, Count) else None for term in terms]
+    return ((block, list(run)) for block, run in groupby(range(len(terms)), blocks.__getitem__))
+
+
+def coefficients(terms: Sequence[Any], columns: Columns) -> Floats:
+    """A line for each term."""
+    lines = np.empty((len(terms), len(columns)))
+    for block, run in _runs(terms):
+        places = np.array([terms[line].place for line in run if block], np.int64)
+        lines[run] = block.of(columns, places) if block else [terms[line].of(columns) for line in run]
+    return lines
+
+
+def charge_all(terms: Sequence[Any], prices: Prices, amounts: Floats) -> None:
+    for block, run in _runs(terms):
+        if block:
+            block.charge(prices, np.array([terms[line].place for line in run]), amounts[run])
+        for line in () if block else run:
+            terms[line].charge(prices, float(amounts[line]))
+
+
 def cost_of(network: Network) -> Sum:
-    return Sum(cost=1.0, addends=network.cost_addends)
+    """A row or an objective of this term also counts what the plan pays for passing limits."""
+    rules, credit = network.rules, network.rules.deadhead_credit if network.rules.deadheads else 1
+    prices = [*rules.excess_price.values(), credit * rules.excess_price.get("max_credit", 0)]
+    return Sum(cost=1.0, addends=np.append(network.cost_addends, prices))
 
 
 def pairings_from(base: int | None) -> Sum:
@@ -152,7 +209,7 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
             held = other >= 0
             duty[held] += weights[np.searchsorted(names, one[held].astype(np.int64) << 32 | other[held])]
     if total.rests is not None:
-        rest = weigh_links("rests", list_rests(flights, rules))
+        rest = weigh_links("rests", network.rests)
     if total.duties is not None:
         duty += weigh(
             "duties", len(legs), lambda rows: duty_table(schedule, rules, flights, network.listed(rows))

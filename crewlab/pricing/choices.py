@@ -10,14 +10,22 @@ from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from crewlab.pricing.days import TWO_DAYS, duty_days, same_day, shared_day
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits
-from crewlab.pricing.formulas import duty_load, duty_pay, legal_bases
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask
+from crewlab.pricing.formulas import duty_load, duty_pay, legal_bases, night_bases
 from crewlab.pricing.jit import kernel, on_two_cores
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, duty_charge, rest_charge
+
+# The marks of a duty's days take the lower bits. Each mark can only narrow what may follow, or make it dearer.
+CROSSES, BUSY = 8, 16
+
+# A way to work a duty: its bases, value, on_pay, night and marks, as in `Choices`.
+Way = tuple[int, float, float, int, int]
 
 
 class Choices(NamedTuple):
@@ -29,29 +37,59 @@ class Choices(NamedTuple):
     bases: Ints
     value: Floats  # all of the reduced cost but the pay
     on_pay: Floats  # the same with the pay
+    night: Ints  # the mask of bases for which it is a night duty
+    marks: NDArray[np.int8]
 
 
 @kernel
-def _is_beaten(choices: Choices, begin: int, end: int, bases: int, value: float, on_pay: float) -> bool:
+def way_to_work(
+    flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
+) -> Way:
+    """What a duty is worth with these deadheads, and what it asks of the duties around it."""
+    legs, block, length = duties.legs[duty], duties.block[duty], duties.length[duties.group[duty]]
+    bases, flying, night, marks = duties.bases[duty], block, 0, CROSSES * duties.crosses[duty]
+    value = duty_charge(limits, duties, charges, duty, rides)
+    if rides or limits.minds_nights:
+        operated, flying, fdp = duty_load(flights, limits, legs, rides)
+        if rides and bases != (1 << len(charges.base)) - 1:
+            bases = legal_bases(flights, legs[0], operated, flying, fdp)
+        night = night_bases(flights, limits, legs[0], fdp, length)
+        marks |= BUSY * (night > 0 and operated > limits.max_night_legs)
+    if len(charges.day):
+        days, day_marks = duty_days(flights, limits.period, charges.home, charges.day, legs, rides)
+        value, marks = value + days, marks | day_marks
+    return bases, value, value + charges.cost * duty_pay(limits, length, block, block - flying), night, marks
+
+
+@kernel
+def _is_beaten(choices: Choices, begin: int, end: int, way: Way) -> bool:
+    bases, value, on_pay, night, marks = way
     for other in range(begin, end):
-        if choices.value[other] <= value and choices.on_pay[other] <= on_pay:
-            bases &= ~choices.bases[other]
-    return bases == 0
+        if choices.value[other] <= value and choices.on_pay[other] <= on_pay:  # noqa: SIM102
+            if not choices.night[other] & ~night | choices.marks[other] & ~marks:
+                bases &= ~choices.bases[other]
+    return bases == 0 or value == np.inf
 
 
 @kernel
-def _offer(choices: Choices, begin: int, end: int, code: int, bases: int, value: float, on_pay: float) -> int:
+def _offer(choices: Choices, begin: int, end: int, code: int, way: Way) -> int:
     """Add a choice to those from `begin` to `end` unless it is dominated. Returns their new end."""
-    if _is_beaten(choices, begin, end, bases, value, on_pay):
+    if _is_beaten(choices, begin, end, way):
         return end
+    bases, value, on_pay, night, marks = way
     kept = begin
     for other in range(begin, end):
-        if value > choices.value[other] or on_pay > choices.on_pay[other] or choices.bases[other] & ~bases:
+        narrower = (
+            choices.bases[other] & ~bases | night & ~choices.night[other] | marks & ~choices.marks[other]
+        )
+        if narrower or value > choices.value[other] or on_pay > choices.on_pay[other]:
             choices.code[kept], choices.bases[kept] = choices.code[other], choices.bases[other]
             choices.value[kept], choices.on_pay[kept] = choices.value[other], choices.on_pay[other]
+            choices.night[kept], choices.marks[kept] = choices.night[other], choices.marks[other]
             kept += 1
     choices.code[kept], choices.bases[kept] = code, bases
     choices.value[kept], choices.on_pay[kept] = value, on_pay
+    choices.night[kept], choices.marks[kept] = night, marks
     return kept + 1
 
 
@@ -68,44 +106,44 @@ def _offer_deadheads(
 ) -> int:
     """Offer each way to ride or operate the legs of a duty that could be best. Returns the new end, or -1 if full.
 
-    Riding helps only where it saves more pay than the leg's price, or makes the duty legal. A leg with no price
-    is always ridden.
+    A leg with no price is always ridden. Riding another helps only where that saves more pay than its price, makes
+    the duty legal or less of a night duty, or with the day's other legs saves the charge for a day.
     """
     legs, block, length = duties.legs[duty], duties.block[duty], duties.length[duties.group[duty]]
     every_base, saving = (1 << len(charges.base)) - 1, charges.cost * (1.0 - limits.deadhead_credit)
-    always = maybe = ridden = 0
-    value, gains = duty_charge(duties, charges, duty, -1), 0.0
+    strained = duties.bases[duty] != every_base or night_bases(flights, limits, legs[0], length, length) > 0
+    always = maybe = ridden = today = 0
+    value, gains, lost = duty_charge(limits, duties, charges, duty, -1), 0.0, 0.0
+    least_marks = CROSSES * duties.crosses[duty]
     for place in range(len(legs)):
-        if legs[place] < 0:
+        leg = legs[place]
+        if leg < 0:
             break
-        minutes, price = (
-            flights.arrival[legs[place]] - flights.departure[legs[place]],
-            -charges.leg[legs[place]],
-        )
+        minutes = flights.arrival[leg] - flights.departure[leg]
+        price = charges.cost * limits.deadhead_fee - charges.leg[leg]
         if price <= 0:
             always, ridden = always | 1 << place, ridden + minutes
-            continue
-        value -= price
-        gains += max(saving * minutes - price, 0.0)
-        if saving * minutes > price or duties.bases[duty] != every_base:
-            maybe |= 1 << place
+        else:
+            value, gains = value - price, gains + max(saving * minutes - price, 0.0)
+            today, lost = today | 1 << place, lost + max(price - saving * minutes, 0.0)
+            maybe |= (strained or saving * minutes > price) << place
+        if len(charges.day):
+            goes_on = place + 1 < len(legs) and legs[place + 1] >= 0
+            if not goes_on or not same_day(flights, limits.period, charges.home, leg, legs[place + 1]):
+                # The day is paid for, or all its legs are ridden and their prices lost.
+                maybe |= today * (charges.day[leg] > lost)
+                value, today, lost = value + min(charges.day[leg], lost), 0, 0.0
+                least_marks |= TWO_DAYS * goes_on
     least_pay = max(
         charges.cost * duty_pay(limits, length, 0, 0), charges.cost * block - saving * ridden - gains
     )
-    if _is_beaten(choices, begin, end, every_base, value, value + least_pay):
+    if _is_beaten(choices, begin, end, (every_base, value, value + least_pay, 0, least_marks)):
         return end
+
     rides = 0
     while end < len(choices.code):
-        bases, own, minutes = duties.bases[duty], value, ridden
-        if bases != every_base:
-            operated, flying, fdp = duty_load(flights, limits, legs, rides | always)
-            bases = legal_bases(flights, legs[0], operated, flying, fdp)
-        for place in range(len(legs) if rides else 0):
-            if rides >> place & 1:
-                own -= charges.leg[legs[place]]
-                minutes += flights.arrival[legs[place]] - flights.departure[legs[place]]
-        on_pay = own + charges.cost * duty_pay(limits, length, block, minutes)
-        end = _offer(choices, begin, end, duty << DUTY_SHIFT | rides | always, bases, own, on_pay)
+        way = way_to_work(flights, limits, duties, charges, duty, rides | always)
+        end = _offer(choices, begin, end, duty << DUTY_SHIFT | rides | always, way)
         if rides == maybe:
             return end
         rides = (rides - maybe) & maybe  # the next subset
@@ -119,22 +157,22 @@ def _choose(
     duties: Duties,
     charges: Charges,
     choices: Choices,
+    hopeful: Mask,
     first: int,
     last: int,
     end: int,
 ) -> bool:
-    """Fill `choices` from place `end` on for the groups from `first` to `last`; False if they do not fit."""
+    """Fill `choices` from place `end` on for the hopeful groups from `first` to `last`; False if they do not fit."""
     for group in range(first, last):
         begin = choices.start[group] = end
-        for duty in range(duties.group_start[group], duties.group_start[group + 1]):
+        for duty in range(duties.group_start[group], duties.group_start[group + hopeful[group]]):
             if charges.duty[duty] == np.inf:
                 continue
             if limits.deadheads:
                 end = _offer_deadheads(flights, limits, duties, charges, choices, duty, begin, end)
             else:
-                value = duty_charge(duties, charges, duty, 0)
-                on_pay = value + charges.cost * duty_pay(limits, duties.length[group], duties.block[duty], 0)
-                end = _offer(choices, begin, end, duty << DUTY_SHIFT, duties.bases[duty], value, on_pay)
+                way = way_to_work(flights, limits, duties, charges, duty, 0)
+                end = _offer(choices, begin, end, duty << DUTY_SHIFT, way)
             if end < 0 or end == len(choices.code):
                 return False
         choices.end[group] = end
@@ -151,7 +189,7 @@ def _bound_remainders(
     base: int,
     out: Floats,
 ) -> None:
-    rig, hotel = charges.cost * limits.trip_rig, charges.cost * limits.hotel_cost
+    rig = charges.cost * limits.trip_rig
     for count in range(limits.max_duties - 1, -1, -1):
         after, before = out[count, 1], out[count, 0]
         for leg in range(len(flights.arrival)):
@@ -159,7 +197,8 @@ def _bound_remainders(
             if flights.destination[leg] != base and count + 1 < limits.max_duties:
                 for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
                     rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
-                    stay = hotel + rest_charge(flights, charges, leg, slot)
+                    stay = rest_charge(flights, limits, charges, leg, slot)
+                    stay -= shared_day(flights, base, charges.day, leg, slot)
                     on_pay = min(on_pay, out[count + 1, 0, flights.board_leg[slot], 0] + stay)
                     on_rig = min(on_rig, out[count + 1, 0, flights.board_leg[slot], 1] + stay + rig * rest)
             after[leg, 0], after[leg, 1] = on_pay, on_rig
@@ -177,18 +216,76 @@ def _bound_remainders(
             before[leg, 0], before[leg, 1] = on_pay, on_rig
 
 
-def best_choices(network: Network, charges: Charges) -> Choices:
+@kernel
+def _mark_hopeful(
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    charges: Charges,
+    choices: Choices,
+    base: int,
+    remainder: Floats,
+    below: float,
+    least: Floats,
+    hopeful: Mask,
+) -> None:
+    """The same bounds forward: `least[0]` before a duty that opens with a leg, and `least[1]` after one."""
+    rig, legs = charges.cost * limits.trip_rig, len(flights.arrival)
+    rested, landed = least[0], least[1]
+    for count in range(limits.max_duties):
+        before, after = remainder[count, 0], remainder[count, 1]
+        for leg in range(legs):
+            landed[leg, 0] = landed[leg, 1] = np.inf
+        for leg in range(legs):
+            so_far, rigged = rested[leg, 0], rested[leg, 1]
+            rested[leg, 0] = rested[leg, 1] = np.inf
+            if max(so_far + before[leg, 0], rigged + before[leg, 1]) >= below:
+                continue
+            for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
+                last = duties.last[group]
+                for choice in range(choices.start[group], choices.end[group]):
+                    on_pay = so_far + choices.on_pay[choice]
+                    on_rig = rigged + choices.value[choice] + rig * duties.length[group]
+                    if max(on_pay + after[last, 0], on_rig + after[last, 1]) < below:
+                        hopeful[group] = True
+                        landed[last, 0], landed[last, 1] = min(landed[last, 0], on_pay), min(landed[last, 1], on_rig)
+        for leg in range(legs):
+            if landed[leg, 0] < np.inf and flights.destination[leg] != base:
+                for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
+                    first = flights.board_leg[slot]
+                    rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
+                    stay = rest_charge(flights, limits, charges, leg, slot)
+                    stay -= shared_day(flights, base, charges.day, leg, slot)
+                    rested[first, 0] = min(rested[first, 0], landed[leg, 0] + stay)
+                    rested[first, 1] = min(rested[first, 1], landed[leg, 1] + stay + rig * rest)
+
+
+def hopeful_groups(
+    network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float
+) -> Mask:
+    """The groups that may lie in a pairing of `base` under `below`. No other can at any lower prices of the legs."""
+    least, hopeful = np.full((2, len(network.block), 2), charges.base[base]), np.zeros(len(choices.start), bool)
+    search = (charges, choices, base, remainder, below, least, hopeful)
+    _mark_hopeful(network.flights, network.limits, network.duties, *search)
+    return hopeful
+
+
+def best_choices(network: Network, charges: Charges, hopeful: Mask | None = None) -> Choices:
     groups = len(network.duties.first)
+    hopeful = np.ones(groups, bool) if hopeful is None else hopeful
 
     def fill(half: int, room: int, choices: Choices) -> bool:
         own = choices._replace(code=choices.code[: (half + 1) * room])
         share = (half * groups // 2, (half + 1) * groups // 2, half * room)
-        return _choose(network.flights, network.limits, network.duties, charges, own, *share)
+        return _choose(network.flights, network.limits, network.duties, charges, own, hopeful, *share)
 
     room = 2 * groups + 2
     while True:
-        start, end, codes, bases = (np.empty(size, np.int64) for size in (groups, groups, 2 * room, 2 * room))
-        choices = Choices(start, end, codes, bases, np.empty(2 * room), np.empty(2 * room))
+        start, end, codes, bases, night = (
+            np.empty(size, np.int64) for size in (groups, groups, *[2 * room] * 3)
+        )
+        values, marks = np.empty((2, 2 * room)), np.empty(2 * room, np.int8)
+        choices = Choices(start, end, codes, bases, values[0], values[1], night, marks)
         if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), network.is_large)):
             return choices
         room *= 4

@@ -6,11 +6,13 @@ from collections.abc import Iterable, Set
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from crewlab.errors import InputError
 from crewlab.evaluation.checker import pairing_faults
 from crewlab.plan import Pairing, Plan, Step
+from crewlab.pricing.days import list_worked_days
 from crewlab.pricing.encoding import (
     DUTY_SHIFT,
     RIDE_BITS,
@@ -22,6 +24,7 @@ from crewlab.pricing.encoding import (
 )
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.network import Network
+from crewlab.schedule import DAY
 
 
 class Columns:
@@ -100,6 +103,23 @@ class Columns:
         return self.network.flights.origin[self.first_leg]
 
     @cached_property
+    def family(self) -> Ints:
+        """Places in `network.families`; 0 for a pairing that operates nothing."""
+        if len(self.network.families) == 1:
+            return np.zeros(len(self), np.int64)
+        start, legs = operated_legs(self.network, self._codes)
+        return np.append(self.network.flights.family[legs], 0)[start[:-1]] * (np.diff(start) > 0)
+
+    @cached_property
+    def worked_days(self) -> NDArray[np.int32]:
+        """A row for each pairing, padded with -1: the first leg that it operates on each day of its base."""
+        network, limits = self.network, self.network.limits
+        in_a_duty = min(limits.max_duty // DAY + 3, network.duties.legs.shape[1])
+        days = np.full((len(self), limits.max_duties * in_a_duty), -1, np.int32)
+        list_worked_days(network.flights, limits.period, network.duties, self._codes, days)
+        return days[:, (days >= 0).any(axis=0)]
+
+    @cached_property
     def duties(self) -> tuple[Ints, Ints]:
         """Each duty of each pairing, as (pairing, duty) in order."""
         return np.nonzero(self._codes >= 0)[0], self._codes[self._codes >= 0] >> DUTY_SHIFT
@@ -134,9 +154,9 @@ class Columns:
         """Which of these pairings operate no leg that the others do."""
         return other.cover.sum(axis=1) @ self.cover == 0
 
-    def with_deadheads(self) -> Columns:
-        """The same pairings, where all but the first crew on a leg plan to ride it."""
-        codes, operated = self._codes.copy(), set()
+    def with_deadheads(self, flown: Iterable[int] = ()) -> Columns:
+        """The same pairings, where all but the first crew on a leg plan to ride it. `flown` legs have their crew."""
+        codes, operated = self._codes.copy(), set(flown)
         for (row, count), code in np.ndenumerate(self._codes):
             legs = self.network.duties.legs[code >> DUTY_SHIFT].tolist() if code >= 0 else []
             for place, leg in enumerate(legs):
@@ -151,9 +171,16 @@ class Columns:
 
     def to_plan(self) -> Plan:
         """The plan of these pairings. Where several would operate a leg, the first does and the others ride."""
-        operated: set[int] = set()
-        pairings = (_decode(self.network, row, operated) for row in sorted(self._codes.tolist()))
-        return Plan(self.network.schedule, tuple(pairings))
+        return Plan(self.network.schedule, tuple(self.in_order().with_roles()))
+
+    def in_order(self) -> Columns:
+        """By their first departures."""
+        return self[np.lexsort(self._codes.T[::-1])]
+
+    def with_roles(self, flown: Iterable[int] = ()) -> list[Pairing]:
+        """The pairings, each riding the legs that are `flown` already or operated by one before it."""
+        operated = set(flown)
+        return [_decode(self.network, row, operated) for row in self._codes.tolist()]
 
 
 def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:

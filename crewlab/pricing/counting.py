@@ -3,14 +3,15 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.pricing.duties import Duties
-from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, expand
-from crewlab.pricing.formulas import duty_load, legal_bases, longest_next_duty
+from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, Mask, expand
+from crewlab.pricing.formulas import duty_load, legal_bases, longest_next_duty, next_nights, night_bases
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
@@ -18,24 +19,37 @@ from crewlab.pricing.walk import walk_pairings
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 
+# A duty's kind is what it asks of the duties around it.
+_NIGHT, _BUSY, _CROSSES, _KINDS = 1, 2, 4, 8
+
 
 @kernel
-def _count_ways(flights: Flights, limits: Limits, duties: Duties, ways: Ints) -> None:
+def _count_ways(
+    flights: Flights, limits: Limits, duties: Duties, closed: Mask, base: int, family: int, ways: Ints
+) -> None:
+    """By group and kind, the ways in which a crew of this base and family may work a duty."""
     for duty in range(len(duties.legs)):
-        legs, size = duties.legs[duty], 0
-        while limits.deadheads and size < len(legs) and legs[size] >= 0:
-            size += 1
-        for rides in range(1 << size):
+        legs, group, size, foreign = duties.legs[duty], duties.group[duty], 0, 0
+        while size < len(legs) and legs[size] >= 0:
+            size, foreign = size + 1, foreign | (flights.family[legs[size]] != family) << size
+        for rides in range(0 if closed[duty] else 1 << size if limits.deadheads else 1):
             operated, flying, fdp = duty_load(flights, limits, legs, rides)
-            bases = legal_bases(flights, legs[0], operated, flying, fdp)
-            for base in range(len(ways)):
-                ways[base, duties.group[duty]] += bases >> base & 1
+            if legal_bases(flights, legs[0], operated, flying, fdp) >> base & 1 and not foreign & ~rides:
+                night = night_bases(flights, limits, legs[0], fdp, duties.length[group]) >> base & 1
+                busy = night and operated > limits.max_night_legs
+                ways[group, night * _NIGHT + busy * _BUSY + duties.crosses[duty] * _CROSSES] += 1
 
 
 @kernel
-def _longest_next(limits: Limits, length: Ints, rest: Ints, out: Ints) -> None:
+def _longest_next(limits: Limits, length: Ints, crosses: Ints, rest: Ints, out: Ints) -> None:
     for row in range(len(out)):
-        out[row] = longest_next_duty(limits, length[row], rest[row])
+        out[row] = longest_next_duty(limits, length[row], crosses[row] > 0, rest[row])
+
+
+@kernel
+def _next_runs(limits: Limits, kind: Ints, run: Ints) -> None:
+    for row in range(len(run)):
+        run[row] = next_nights(limits, run[row], kind[row] & _NIGHT, kind[row] & _BUSY > 0)
 
 
 def _merge(ways: NDArray[Any], *state: Ints) -> tuple[NDArray[Any], ...]:
@@ -48,28 +62,34 @@ def _merge(ways: NDArray[Any], *state: Ints) -> tuple[NDArray[Any], ...]:
 
 def _count_from(network: Network, base: int, leg: Ints, group_ways: Ints) -> int:
     flights, limits, duties = network.flights, network.limits, network.duties
-    timed = limits.max_away < NO_LIMIT
+    groups, kinds = np.nonzero(group_ways)
+    opening, timed = np.searchsorted(groups, duties.leg_start), limits.max_away < NO_LIMIT
     ways = np.ones(len(leg), dtype=object)  # Python integers, since the count may pass 64 bits
-    away, longest = np.zeros(len(leg), np.int64), np.full(len(leg), NO_LIMIT)
+    away, run, longest = (
+        np.zeros(len(leg), np.int64),
+        np.zeros(len(leg), np.int64),
+        np.full(len(leg), NO_LIMIT),
+    )
     total = 0
     for count in range(1, limits.max_duties + 1):
-        state, group = expand(duties.leg_start[leg], duties.leg_start[leg + 1])
-        legal = duties.length[group] <= np.minimum(longest, limits.max_away - away)[state]
-        state, group = state[legal], group[legal]
-        ways, leg, length = ways[state] * group_ways[group], duties.last[group], duties.length[group]
+        state, entry = expand(opening[leg], opening[leg + 1])
+        group, kind, run = groups[entry], kinds[entry], run[state]
+        _next_runs(limits, kind, run)
+        legal = (duties.length[group] <= np.minimum(longest, limits.max_away - away)[state]) & (run >= 0)
+        state, group, kind, run = state[legal], group[legal], kind[legal], run[legal]
+        ways, leg, length = ways[state] * group_ways[group, kind], duties.last[group], duties.length[group]
         home = flights.destination[leg] == base
         total += int(ways[home].sum())
         if count == limits.max_duties:
             break
-        ways, leg, length, away = _merge(
-            *(part[~home] for part in (ways, leg, length, (away[state] + length) * timed))
-        )
+        landed = (ways, leg, length, (away[state] + length) * timed, kind & _CROSSES, run)
+        ways, leg, length, away, crosses, run = _merge(*(part[~home] for part in landed))
         state, slot = expand(flights.rest_from[leg], flights.rest_to[leg])
         rest = flights.board_time[slot] - flights.arrival[leg[state]] - limits.brief - limits.debrief
         longest = np.empty(len(rest), np.int64)
-        _longest_next(limits, length[state], rest, longest)
-        ways, leg, longest, away = _merge(
-            ways[state], flights.board_leg[slot], longest, (away[state] + rest) * timed
+        _longest_next(limits, length[state], crosses[state], rest, longest)
+        ways, leg, longest, away, run = _merge(
+            ways[state], flights.board_leg[slot], longest, (away[state] + rest) * timed, run[state]
         )
     return total
 
@@ -78,12 +98,15 @@ def _partial_counts(network: Network) -> Iterator[int]:
     if network.judges_whole_pairings:  # partial pairings cannot be merged, so walk them without keeping any
         yield from (len(codes) for codes, _ in walk_pairings(Prices(network), 1.0))
         return
-    ways = np.zeros((len(network.rules.bases), len(network.duties.first)), np.int64)
-    _count_ways(network.flights, network.limits, network.duties, ways)
-    for base, group_ways in enumerate(ways):
+    # Each family would count the pairings that operate nothing, which are those of the family -1.
+    families = len(network.families)
+    times = ({-1: 1 - families} if families > 1 else {}) | dict.fromkeys(range(families), 1)
+    for base, family in product(range(len(network.rules.bases)), times):
+        ways = np.zeros((len(network.duties.first), _KINDS), np.int64)
+        _count_ways(network.flights, network.limits, network.duties, network.closed, base, family, ways)
         starts = np.flatnonzero(network.flights.origin == base)
         for begin in range(0, len(starts), 16):  # a few at a time keeps the states few
-            yield _count_from(network, base, starts[begin : begin + 16], group_ways)
+            yield times[family] * _count_from(network, base, starts[begin : begin + 16], ways)
 
 
 def count_in(network: Network, most: float = np.inf, checkpoint: Checkpoint = carry_on) -> int:

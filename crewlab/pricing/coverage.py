@@ -51,23 +51,30 @@ def _reasons(network: Network, legs: Ints) -> list[str]:
     in_a_duty = marked(duties.legs)
     reached = marked(duties.legs[opens[duties.first][duties.group]])
     returns = marked(duties.legs[closes[duties.last][duties.group]])
+
+    def barred(airport: object) -> str:
+        return ", and none may stay there overnight" if airport in network.rules.no_overnight else ""
+
     reasons = []
     for leg, row in zip(legs, network.schedule.legs.iloc[legs].itertuples(), strict=True):
         if not in_a_duty[leg]:
             reasons.append(f"no legal duty holds this leg of {network.block[leg]} minutes")
         elif not reached[leg]:
-            reasons.append(f"no crew can get from a base to {row.origin} in time")
+            reasons.append(f"no crew can get from a base to {row.origin} in time{barred(row.origin)}")
         elif not returns[leg]:
-            reasons.append(f"no crew can get back to a base from {row.destination} afterwards")
+            reasons.append(
+                f"no crew can get back to a base from {row.destination} afterwards{barred(row.destination)}"
+            )
         else:
-            broken = "a limit on its duties or time away"
+            broken = "a limit on its duties, rests or time away"
+            broken += ", or needs a crew for two aircraft types" if len(network.families) > 1 else ""
             broken += ", or is forbidden by the pairing_rule" if network.rules.pairing_rule else ""
             reasons.append(f"every trip that flies it ends at another base, or breaks {broken}")
     return reasons
 
 
 def uncovered_table(network: Network, covered: Ints) -> pd.DataFrame:
-    legs = np.setdiff1d(np.arange(len(network.block)), covered)
+    legs = np.setdiff1d(np.flatnonzero(network.schedule.in_window), covered)
     ids = [network.schedule.ids[leg] for leg in legs]
     return pd.DataFrame({"leg": ids, "reason": _reasons(network, legs) if ids else []}, dtype="str")
 

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 
 from crewlab.errors import InputError
 from crewlab.pricing.encoding import RIDE_BITS
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask
 from crewlab.pricing.formulas import ground_time, legal_bases
 from crewlab.pricing.jit import kernel
 
@@ -29,7 +29,8 @@ class Duties(NamedTuple):
     block: NDArray[np.int32]
     bases: Ints  # the mask of bases whose crews may operate all of it
     delay: Floats
-    extra: Floats  # cost added by changes of aircraft and by the user's own rule
+    extra: Floats  # cost beside pay: fees, per diem, changes of aircraft and the user's own rule
+    crosses: Mask  # time zones, so that a longer rest must follow
     group: NDArray[np.int32]
     group_start: Ints  # group g holds duties group_start[g] to group_start[g + 1]
     first: Ints  # by group, as are `last` and `length`
@@ -188,6 +189,7 @@ def list_duties(
         bases=listed.bases[:kept],
         delay=listed.delay[:kept],
         extra=extra[:kept],
+        crosses=np.zeros(kept, bool),
         group=np.cumsum(opens, dtype=np.int32) - 1,
         group_start=np.append(np.flatnonzero(opens), kept),
         first=first_leg[opens].astype(np.int64),

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.aircraft import crew_families
 from crewlab.errors import InputError
 from crewlab.rules import Rules
-from crewlab.schedule import DAY, WEEK, Schedule
+from crewlab.schedule import DAY, WEEK, Schedule, time_difference
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -34,6 +35,12 @@ class Limits(NamedTuple):
     max_duties: int
     max_away: int
     rest_covers_duty: bool
+    min_rest_after_crossing: int
+    max_nights: int  # in a row; 0 for no limit
+    max_night_legs: int
+    night_to_release: bool
+    minds_nights: bool
+    max_duty_in_168h: int
     max_fdp_in_168h: int
     min_free_in_168h: int
     long_memory: bool  # some rule looks further back than the duty before
@@ -42,7 +49,8 @@ class Limits(NamedTuple):
     duty_guarantee: float
     duty_rig: float
     trip_rig: float
-    hotel_cost: float
+    per_diem: float  # for a minute away
+    deadhead_fee: float
 
 
 class Flights(NamedTuple):
@@ -63,7 +71,11 @@ class Flights(NamedTuple):
     board_time: Ints
     board_slot: Ints  # where a leg stands on the board, for one period after another
     rest_offset: Ints  # the rest from leg i to a slot of the board has the number rest_offset[i] + slot
-    # By base and first leg of the duty, since report times are read on the base's clock.
+    hotel: Floats  # the cost of a rest after each leg
+    family: Ints  # whose crews may operate each leg
+    day: Ints  # by base and leg: its calendar day on that clock
+    # By base and first leg of the duty, since the clock on which report times are read depends on the base.
+    until_night: Ints  # from the report
     max_flying: Ints
     fdp_band: Ints
     max_fdp: Ints  # by band and operated legs less one
@@ -83,18 +95,19 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
         return NO_LIMIT if value is None else min(int(value), NO_LIMIT)
 
     period = schedule.period or 0
-    if period and rules.max_turn >= period:
-        raise InputError(f"max_turn = {rules.max_turn} must be shorter than the schedule's period, {period}")
+    if period and (max_turn := max(map(rules.longest_turn, schedule.airports))) >= period:
+        raise InputError(f"max_turn = {max_turn} must be shorter than the schedule's period, {period}")
+    min_rest = min(map(rules.shortest_rest, schedule.airports))
     in_24h = rules.max_duty_in_24h if rules.max_duty_in_24h < DAY else NO_LIMIT
     max_duty = min(rules.max_duty, in_24h)
     away = limit(rules.max_away)
     if not period:
         span = int(schedule.arrivals.max() - schedule.departures.min()) + rules.brief + rules.debrief
         away = min(away, span)
-    max_duties = min(rules.max_duties, away // (rules.min_rest + 1) + 1)
+    max_duties = min(rules.max_duties, away // (min_rest + 1) + 1)
     if max_duties > MAX_DUTIES_IN_PAIRING:
         raise InputError(f"max_duties = {rules.max_duties} is more than the limit of {MAX_DUTIES_IN_PAIRING}")
-    longest = max_duties * max_duty + (max_duties - 1) * rules.max_rest
+    longest = max_duties * max_duty + (max_duties - 1) * max(map(rules.longest_rest, schedule.airports))
     max_fdp_in_168h = limit(rules.max_fdp_in_168h)
     longest_fdp = min([max_duty, *([max(row[0] for row in rules.max_fdp.values())] if rules.max_fdp else [])])
     if max_duties * longest_fdp <= max_fdp_in_168h:
@@ -102,7 +115,11 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
     min_free = rules.min_free_in_168h or 0
     if min(away, longest - max_duty) <= WEEK - min_free:  # the time before the pairing is free enough
         min_free = 0
-    three_duties_in_24h = max_duties > 2 and DAY - 2 * rules.min_rest > in_24h
+    three_duties_in_24h = max_duties > 2 and DAY - 2 * min_rest > in_24h
+    max_duty_in_168h = limit(rules.max_duty_in_168h)
+    if max_duties * max_duty <= max_duty_in_168h:
+        max_duty_in_168h = NO_LIMIT
+    max_nights = limit(rules.max_nights_in_a_row) if limit(rules.max_nights_in_a_row) < max_duties else 0
     return Limits(
         period=period,
         brief=int(rules.brief),
@@ -113,15 +130,24 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
         max_duties=int(max_duties),
         max_away=limit(rules.max_away) if limit(rules.max_away) < longest else NO_LIMIT,
         rest_covers_duty=bool(rules.rest_covers_duty),
+        min_rest_after_crossing=int(rules.min_rest_after_crossing),
+        max_nights=max_nights,
+        max_night_legs=limit(rules.max_night_legs),
+        night_to_release=bool(rules.night_to_release),
+        minds_nights=bool(max_nights or limit(rules.max_night_legs) < limit(rules.max_legs)),
+        max_duty_in_168h=max_duty_in_168h,
         max_fdp_in_168h=max_fdp_in_168h,
         min_free_in_168h=int(min_free),
-        long_memory=bool(three_duties_in_24h or min_free > 0 or max_fdp_in_168h < NO_LIMIT),
+        long_memory=bool(
+            three_duties_in_24h or min_free > 0 or min(max_fdp_in_168h, max_duty_in_168h) < NO_LIMIT
+        ),
         deadheads=bool(rules.deadheads),
         deadhead_credit=float(rules.deadhead_credit),
         duty_guarantee=float(rules.duty_guarantee),
         duty_rig=float(rules.duty_rig),
         trip_rig=float(rules.trip_rig),
-        hotel_cost=float(rules.hotel_cost),
+        per_diem=rules.in_minutes(rules.per_diem / 60),
+        deadhead_fee=rules.in_minutes(rules.deadhead_fee),
     )
 
 
@@ -134,9 +160,13 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     departure = schedule.departures - schedule.departures[0]
     arrival = schedule.arrivals - schedule.departures[0]
 
+    def after_each_leg(rule: Callable[[str], Any]) -> Any:
+        return np.array([rule(name) for name in airports])[destination]
+
+    max_turn, max_rest = after_each_leg(rules.longest_turn), after_each_leg(rules.longest_rest)
     # One departure board for all airports, with later periods of a repeating schedule written out.
     period, overhead = schedule.period or 0, rules.brief + rules.debrief
-    horizon = int(arrival.max()) + max(rules.max_turn, rules.max_rest + overhead)
+    horizon = int(arrival.max()) + int(max(max_turn.max(), max_rest.max() + overhead))
     copies = horizon // period + 1 if period else 1
     board_leg = np.tile(np.arange(len(schedule)), copies)
     board_time = departure[board_leg] + period * np.repeat(np.arange(copies), len(schedule))
@@ -144,19 +174,23 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     board_leg, board_time = board_leg[order], board_time[order]
     board = (origin[board_leg] << 40) + board_time
 
-    def window(shortest: Ints | int, longest: int) -> tuple[Ints, Ints]:
+    def window(shortest: Ints, longest: Ints) -> tuple[Ints, Ints]:
         landed = (destination << 40) + arrival
         first = np.searchsorted(board, landed + shortest, "left")
         return first, np.maximum(np.searchsorted(board, landed + longest, "right"), first)
 
-    min_turn = np.array([rules.min_turn(name) for name in airports], dtype=np.int64)[destination]
-    before, slot = expand(*window(min_turn, rules.max_turn))
+    min_turn = after_each_leg(rules.min_turn)
+    before, slot = expand(*window(min_turn, max_turn))
     after = board_leg[slot]
     slack = board_time[slot] - arrival[before] - min_turn[before]
     slack -= rules.aircraft_change_turn * changes_aircraft(schedule, before, after)
-    legal = slack >= 0
-    rest_from, rest_to = window(rules.min_rest + overhead, rules.max_rest + overhead)
-    max_flying, fdp_band, max_fdp = _report_time_limits(schedule, rules)
+    family = np.unique(crew_families(schedule, rules), return_inverse=True)[1].astype(np.int64)
+    legal = (slack >= 0) & (rules.deadheads | (family[before] == family[after]))
+    rest_from, rest_to = window(after_each_leg(rules.shortest_rest) + overhead, max_rest + overhead)
+    rest_to = np.where(after_each_leg(lambda name: name in rules.no_overnight), rest_from, rest_to)
+    clock = _report_clocks(schedule, rules)
+    max_flying, fdp_band, max_fdp = _report_time_limits(rules, clock)
+    dusk, dawn = map(_minute, rules.night)
     return Flights(
         departure=departure,
         arrival=arrival,
@@ -171,6 +205,10 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
         board_time=board_time,
         board_slot=np.argsort(order),
         rest_offset=np.cumsum(rest_to - rest_from) - rest_to,
+        hotel=after_each_leg(rules.hotel).astype(np.float64),
+        family=family,
+        day=np.array([schedule.days_at(base) for base in rules.bases]),
+        until_night=np.where((clock - dusk) % DAY <= (dawn - dusk) % DAY, 0, (dusk - clock) % DAY),
         max_flying=max_flying,
         fdp_band=fdp_band,
         max_fdp=max_fdp,
@@ -183,10 +221,11 @@ def list_turns(flights: Flights, period: int | None) -> Links:
     return Links(before, after, minutes % period if period else minutes, flights.next_slack)
 
 
-def list_rests(flights: Flights, rules: Rules) -> Links:
+def list_rests(flights: Flights, schedule: Schedule, rules: Rules) -> Links:
     before, slot = expand(flights.rest_from, flights.rest_to)
     minutes = flights.board_time[slot] - flights.arrival[before] - rules.brief - rules.debrief
-    return Links(before, flights.board_leg[slot], minutes, minutes - rules.min_rest)
+    least = np.array([rules.shortest_rest(airport) for airport in schedule.legs["destination"]])
+    return Links(before, flights.board_leg[slot], minutes, minutes - least[before])
 
 
 def expand(first: Ints, end: Ints) -> tuple[Ints, Ints]:
@@ -213,12 +252,38 @@ def local_clock(schedule: Schedule, airport: str, minutes: Ints) -> Ints:
     return schedule.clock(airport, schedule.departures[0] + within)
 
 
-def _report_time_limits(schedule: Schedule, rules: Rules) -> tuple[Ints, Ints, Ints]:
-    report = schedule.departures - schedule.departures[0] - rules.brief
-    clock = np.array([local_clock(schedule, base, report) for base in rules.bases])
+def crosses_zones(schedule: Schedule, rules: Rules, legs: NDArray[Any]) -> Mask:
+    """Whether each row of legs, padded with -1, lands far from the clock on which it starts."""
+    starts, ends = (
+        schedule.local_departures - schedule.departures,
+        schedule.local_arrivals - schedule.arrivals,
+    )
+    known_start, known_end = (
+        schedule.legs[end].isin(list(schedule.zones)).to_numpy() for end in ("origin", "destination")
+    )
+    crosses = np.zeros(len(legs), bool)
+    for leg in legs.T:
+        far = time_difference(ends[leg], starts[legs[:, 0]]) >= rules.zone_crossing
+        crosses |= far & (leg >= 0) & known_end[leg]
+    return crosses & known_start[legs[:, 0]]
 
+
+def _minute(clock: str) -> int:
+    return int(clock[:-3]) * 60 + int(clock[-2:])
+
+
+def _report_clocks(schedule: Schedule, rules: Rules) -> Ints:
+    """By base and leg, the minute of the crew's day at which it would report for that leg."""
+    report, origin = schedule.departures - rules.brief, schedule.legs["origin"]
+    here, known = schedule.offsets(origin, report), origin.isin(list(schedule.zones)).to_numpy()
+    home = np.array([schedule.offsets([base] * len(report), report) for base in rules.bases])
+    near = known & (time_difference(here, home) <= rules.local_clock_within)
+    return (report + np.where(near, here, home)) % DAY
+
+
+def _report_time_limits(rules: Rules, clock: Ints) -> tuple[Ints, Ints, Ints]:
     def bands(table: Mapping[str, Any]) -> tuple[Ints, list[Any]]:
-        starts = sorted((int(key[:-3]) * 60 + int(key[-2:]), value) for key, value in table.items())
+        starts = sorted((_minute(key), value) for key, value in table.items())
         band = np.searchsorted([minute for minute, _ in starts], clock, "right") - 1
         return band % len(starts), [value for _, value in starts]
 

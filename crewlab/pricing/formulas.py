@@ -57,9 +57,37 @@ def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: i
 
 
 @kernel
-def longest_next_duty(limits: Limits, length: int, rest: int) -> int:
+def night_bases(flights: Flights, limits: Limits, first: int, fdp: int, length: int) -> int:
+    """The mask of bases for whose crews a duty that starts with leg `first` is a night duty."""
+    span, bases = length if limits.night_to_release else fdp, 0
+    for base in range(len(flights.until_night) if limits.minds_nights and span else 0):
+        if span >= flights.until_night[base, first]:
+            bases |= 1 << base
+    return bases
+
+
+@kernel
+def next_nights(limits: Limits, run: int, night: int, busy: bool) -> int:
+    """`run` has a bit for each night duty in a row, and all its bits once no more may follow. Returns the run after
+    one more duty, which is `busy` if it has over `max_night_legs`; or -1 if that duty may not follow."""
+    if not night:
+        return 0
+    full = (1 << (limits.max_nights if limits.max_nights else 2)) - 1
+    if run == full or (busy and run):
+        return -1
+    return full if busy else 2 * run + 1 if limits.max_nights else 1
+
+
+@kernel
+def stay_cost(flights: Flights, limits: Limits, leg: int, rest: int) -> float:
+    """The hotel and the per diem of a rest after `leg`."""
+    return flights.hotel[leg] + limits.per_diem * rest
+
+
+@kernel
+def longest_next_duty(limits: Limits, length: int, crosses: bool, rest: int) -> int:
     """How long a duty may be after one of `length` and this rest; negative if there may be none."""
-    if limits.rest_covers_duty and rest < length:
+    if (limits.rest_covers_duty and rest < length) or (crosses and rest < limits.min_rest_after_crossing):
         return -1
     if DAY - rest > limits.max_duty_in_24h:
         return limits.max_duty_in_24h - length
@@ -83,6 +111,8 @@ def keeps_long_rules(limits: Limits, report: Ints, length: Ints, fdp: Ints, duti
     if _busiest_window(report, length, duties, DAY) > limits.max_duty_in_24h:
         return False
     if _busiest_window(report, fdp, duties, WEEK) > limits.max_fdp_in_168h:
+        return False
+    if _busiest_window(report, length, duties, WEEK) > limits.max_duty_in_168h:
         return False
     opens = report[duties - 1] - WEEK
     free = report[0] - opens

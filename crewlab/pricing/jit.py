@@ -34,7 +34,7 @@ def kernel(function: Function) -> Function:
     That lets numba drop reference counting, which otherwise dominates both inner loops and compile time.
     Compiled code ignores Ctrl-C, so each call must be short.
     """
-    options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+    options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "forceinline": True}
     # numba's cache notices edits to the kernel's own file alone, but it names its entries after the function.
     name, edition = function.__name__, _edition(function.__module__)
     function.__qualname__ = f"{name}_{edition}"

@@ -1,8 +1,9 @@
 """The pairings of least reduced cost, by labelling over the duty network one duty at a time.
 
 A label is a partial pairing at a leg. It dominates another there if it is no worse in `on_pay`, `on_rig`, time away
-and `duty_time`: after a duty that is its length, and after a rest, minus the longest that the next may be. The
-rules on whole pairings are left out, so the search is a relaxation wherever they can bind.
+and `duty_time`, and has no bit of `state` that the other lacks. After a duty `duty_time` is its length, and after a
+rest, minus the longest that the next may be. The rules on whole pairings are left out, so the search is a relaxation
+wherever they can bind.
 """
 
 from __future__ import annotations
@@ -11,17 +12,20 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.choices import Choices, remainders
+from crewlab.pricing.choices import BUSY, CROSSES, Choices
+from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import wait_bits
 from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
-from crewlab.pricing.formulas import longest_next_duty
+from crewlab.pricing.formulas import longest_next_duty, next_nights
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, rest_charge
 
-ON_PAY, ON_RIG, AWAY, DUTY_TIME, BOUND, PARENT, WAIT, CHOICE = range(8)
-Label = tuple[float, float, float, float, float, float, float, float]
+ON_PAY, ON_RIG, AWAY, DUTY_TIME, STATE, BOUND, PARENT, WAIT, CHOICE = range(9)
+Label = tuple[float, float, float, float, float, float, float, float, float]
+# The bits of a state: the day of its leg has not been charged yet; its last duty crossed time zones; its run of nights.
+UNPAID, CROSSED, NIGHTS_SHIFT = 1, 2, 2
 
 
 class Labels(NamedTuple):
@@ -41,6 +45,7 @@ def _insert(labels: Labels, leg: int, label: Label) -> float:
     """Keep `label` unless it is dominated. Returns the bound of a label lost for want of room, or infinity."""
     table, count = labels.table[leg], labels.size[leg]
     on_pay, on_rig, away, duty_time = label[ON_PAY], label[ON_RIG], label[AWAY], label[DUTY_TIME]
+    state = int(label[STATE])
     for slot in range(count):
         old = table[slot]
         if (
@@ -48,7 +53,7 @@ def _insert(labels: Labels, leg: int, label: Label) -> float:
             & (old[ON_RIG] <= on_rig)
             & (old[AWAY] <= away)
             & (old[DUTY_TIME] <= duty_time)
-        ):
+        ) and not int(old[STATE]) & ~state:
             return np.inf
     slot = worst = 0
     while slot < count:
@@ -58,7 +63,7 @@ def _insert(labels: Labels, leg: int, label: Label) -> float:
             & (on_rig <= old[ON_RIG])
             & (away <= old[AWAY])
             & (duty_time <= old[DUTY_TIME])
-        ):
+        ) and not state & ~int(old[STATE]):
             count -= 1
             for field in range(len(label)):
                 old[field] = table[count, field]
@@ -83,8 +88,8 @@ def _work(
     flights: Flights,
     limits: Limits,
     duties: Duties,
+    charges: Charges,
     choices: Choices,
-    rig: float,
     base: int,
     count: int,
     remainder: Floats,
@@ -95,11 +100,13 @@ def _work(
     ends: Ends,
 ) -> float:
     """Extend each rested label by a duty. One that comes home goes to `ends`, any other to `landed`."""
-    lost, legs = np.inf, len(flights.arrival)
+    lost, legs, rig = np.inf, len(flights.arrival), charges.cost * limits.trip_rig
     length_matters = limits.max_duty_in_24h < NO_LIMIT or limits.rest_covers_duty
     for leg in range(legs):
         for slot in range(rested.size[leg]):
             old = rested.table[leg, slot]
+            paid, run = not int(old[STATE]) & UNPAID, int(old[STATE]) >> NIGHTS_SHIFT
+            refund = charges.day[leg] if paid else 0.0
             for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
                 length, last = duties.length[group], duties.last[group]
                 if length > -old[DUTY_TIME] or old[AWAY] + length > limits.max_away:
@@ -107,22 +114,22 @@ def _work(
                 for choice in range(choices.start[group], choices.end[group]):
                     on_pay = old[ON_PAY] + choices.on_pay[choice]
                     on_rig = old[ON_RIG] + choices.value[choice] + rig * length
+                    if paid and not choices.marks[choice] & IDLE_FIRST:
+                        on_pay, on_rig = on_pay - refund, on_rig - refund
                     bound = max(on_pay + remainder[last, 0], on_rig + remainder[last, 1])
                     if bound >= below or not choices.bases[choice] >> base & 1:
                         continue
+                    marks = choices.marks[choice]
+                    nights = next_nights(limits, run, choices.night[choice] >> base & 1, marks & BUSY > 0)
+                    if nights < 0:
+                        continue
                     if flights.destination[last] != base:
+                        state = nights << NIGHTS_SHIFT | CROSSED * (marks & CROSSES > 0)
+                        state |= UNPAID * (not stays_paid(paid, marks))
                         away = old[AWAY] + length if limits.max_away < NO_LIMIT else 0.0
                         duty_time = float(length) if length_matters else 0.0
-                        label = (
-                            on_pay,
-                            on_rig,
-                            away,
-                            duty_time,
-                            bound,
-                            old[PARENT],
-                            old[WAIT],
-                            float(choice),
-                        )
+                        path = (old[PARENT], old[WAIT], float(choice))
+                        label = (on_pay, on_rig, away, duty_time, float(state), bound, *path)
                         lost = min(lost, _insert(landed, last, label))
                         continue
                     for end in (leg, legs + last):
@@ -149,37 +156,39 @@ def _rest(
     for leg in range(len(flights.arrival)):
         for slot in range(landed.size[leg]):
             old, parent = landed.table[leg, slot], parent + 1
+            state = int(old[STATE])
             for board in range(flights.rest_from[leg], flights.rest_to[leg]):
                 first, ground = flights.board_leg[board], flights.board_time[board] - flights.arrival[leg]
                 rest = ground - limits.brief - limits.debrief
-                stay = weight * limits.hotel_cost + rest_charge(flights, charges, leg, board)
+                stay = rest_charge(flights, limits, charges, leg, board)
+                refund = 0.0 if state & UNPAID else shared_day(flights, charges.home, charges.day, leg, board)
                 on_pay, on_rig = old[ON_PAY] + stay, old[ON_RIG] + stay + weight * limits.trip_rig * rest
-                bound = max(on_pay + remainder[first, 0], on_rig + remainder[first, 1])
+                bound = max(on_pay + remainder[first, 0], on_rig + remainder[first, 1]) - refund
                 if bound >= below:
                     continue
-                longest = longest_next_duty(limits, int(old[DUTY_TIME]), rest)
+                longest = longest_next_duty(limits, int(old[DUTY_TIME]), state & CROSSED > 0, rest)
                 away = old[AWAY] + rest if limits.max_away < NO_LIMIT else 0.0
                 if longest > 0 and away < limits.max_away:
                     wait = float(wait_bits(limits, ground))
-                    label = (on_pay, on_rig, away, -float(longest), bound, parent, wait, 0.0)
+                    after = float(state >> NIGHTS_SHIFT << NIGHTS_SHIFT | UNPAID * (refund == 0))
+                    label = (on_pay, on_rig, away, -float(longest), after, bound, parent, wait, 0.0)
                     lost = min(lost, _insert(rested, first, label))
     return lost
 
 
 def label_pairings(
-    network: Network, charges: Charges, choices: Choices, base: int, below: float, width: int
+    network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float, width: int
 ) -> tuple[Ints, Floats, float]:
     """Pairings of `base` with a reduced cost under `below`, keeping up to `width` labels at a leg.
 
     Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
     """
     flights, limits, legs = network.flights, network.limits, len(network.block)
-    remainder = remainders(network, charges, choices, base)
     starts = remainder[0, 0].max(axis=1) + charges.base[base] < below
     if not starts.any():
         return network.no_pairings(), np.empty(0), np.inf
-    rested, landed = (Labels(np.empty((legs, width, 8)), np.zeros(legs, np.int64)) for _ in range(2))
-    rested.table[:, 0] = (charges.base[base], charges.base[base], 0, -NO_LIMIT, 0, 0, 0, 0)
+    rested, landed = (Labels(np.empty((legs, width, 9)), np.zeros(legs, np.int64)) for _ in range(2))
+    rested.table[:, 0] = (charges.base[base], charges.base[base], 0, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
     rested.size[:] = starts
     paths = np.full((1, limits.max_duties), -1, np.int64)
     codes, values, lost = [network.no_pairings()], [np.empty(0)], np.inf
@@ -191,7 +200,7 @@ def label_pairings(
             break
         landed.size[:] = 0
         ends = Ends(np.full(2 * legs, np.inf), np.full((2 * legs, limits.max_duties), -1, np.int64))
-        search = (choices, charges.cost * limits.trip_rig, base, count, remainder[count, 1], below)
+        search = (charges, choices, base, count, remainder[count, 1], below)
         lost = min(lost, _work(flights, limits, network.duties, *search, rested, landed, paths, ends))
         codes.append(ends.codes[ends.value < below])
         values.append(ends.value[ends.value < below])

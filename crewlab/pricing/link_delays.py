@@ -56,7 +56,10 @@ def link_delays(
         iad, brought, np.maximum(brought + iad, 0), *next_legs(schedule, rules.aircraft_turn)
     )
     step, delays = max(_BATCH // iad.shape[1], 1), []
-    for before, after, _, slack in (list_turns(flights, schedule.period), list_rests(flights, rules)):
+    for before, after, _, slack in (
+        list_turns(flights, schedule.period),
+        list_rests(flights, schedule, rules),
+    ):
         delays.append(np.empty(len(before)))
         for part in (slice(begin, begin + step) for begin in range(0, len(before), step)):
             checkpoint()

@@ -8,17 +8,31 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crewlab.aircraft import crew_families
 from crewlab.constraints import extra_costs
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.errors import InputError
 from crewlab.options import checked
 from crewlab.pricing.duties import Duties, Listed, list_duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of, rest_number
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits, build_flights, build_limits, count_changes
-from crewlab.pricing.formulas import duty_load, duty_pay, ground_time, keeps_long_rules
+from crewlab.pricing.flights import (
+    Flights,
+    Floats,
+    Ints,
+    Limits,
+    Links,
+    Mask,
+    build_flights,
+    build_limits,
+    count_changes,
+    crosses_zones,
+    list_rests,
+)
+from crewlab.pricing.formulas import duty_load, duty_pay, ground_time, keeps_long_rules, stay_cost
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.link_delays import LinkDelays, link_delays
 from crewlab.pricing.tables import duty_table, pairing_table
+from crewlab.rule_kinds import CREW_LIMITS
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
@@ -63,9 +77,9 @@ def _measure(
             duty, rides = code >> DUTY_SHIFT, code & RIDE_MASK
             group = duties.group[duty]
             if count:
-                away += ground_time(limits, flights.arrival[last], flights.departure[duties.first[group]])
-                away += (code >> RIDE_BITS & WAIT_MASK) * limits.period - limits.brief - limits.debrief
-                extra += limits.hotel_cost
+                rest = ground_time(limits, flights.arrival[last], flights.departure[duties.first[group]])
+                rest += (code >> RIDE_BITS & WAIT_MASK) * limits.period - limits.brief - limits.debrief
+                away, extra = away + rest, extra + stay_cost(flights, limits, last, rest)
                 if len(rest_delay):
                     delay += rest_delay[rest_number(flights, limits.period, last, duties.legs[duty, 0], code)]
             report[count], length[count], flying = away, duties.length[group], duties.block[duty]
@@ -75,6 +89,8 @@ def _measure(
                 legal = legal and keeps_long_rules(limits, report, length, fdp, count + 1)
             pay += duty_pay(limits, length[count], duties.block[duty], duties.block[duty] - flying)
             extra += duties.extra[duty]
+            while rides:
+                rides, extra = rides & (rides - 1), extra + limits.deadhead_fee
             delay += duties.delay[duty]
             away, last = away + length[count], duties.last[group]
         out.surcharge[row] = 0.0 if legal else np.inf
@@ -108,9 +124,12 @@ class Network:
         if delay_model == "aircraft" and scenarios is not None:
             aircraft[:] = aircraft_delays(schedule, iad, rules.aircraft_turn)
         self._surcharges: dict[bytes, float] = {}
-        duty_costs = self._duty_costs if rules.duty_rule or rules.aircraft_change_cost else None
+        has_extras = rules.duty_rule or rules.aircraft_change_cost or rules.duty_fee or rules.per_diem
+        duty_costs = self._duty_costs if has_extras else None
         delays = (iad, aircraft, self.link_delays.turn)
         self.duties = list_duties(self.flights, self.limits, *delays, duty_costs, checkpoint)
+        if rules.min_rest_after_crossing:
+            self.duties = self.duties._replace(crosses=crosses_zones(schedule, rules, self.duties.legs))
 
     def __repr__(self) -> str:
         return f"Network({len(self.duties.legs):,} duties over {self.schedule!r})"
@@ -118,6 +137,7 @@ class Network:
     def _duty_costs(self, duties: Listed) -> Floats:
         schedule, rules = self.schedule, self.rules
         costs = count_changes(schedule, duties.legs).astype(np.float64) * rules.aircraft_change_cost
+        costs += rules.in_minutes(rules.duty_fee) + self.limits.per_diem * duties.length
         if rules.duty_rule:
             costs += rules.duty_costs(duty_table(schedule, rules, self.flights, duties))
         return costs
@@ -133,6 +153,23 @@ class Network:
         return self.limits.long_memory or self.rules.pairing_rule is not None
 
     @cached_property
+    def families(self) -> list[str]:
+        """The kinds of crew, as `flights.family` numbers them."""
+        return sorted(set(crew_families(self.schedule, self.rules)))
+
+    @cached_property
+    def closed(self) -> Mask:
+        """The duties that hold a carried leg. They serve locked pairings alone."""
+        closed, carried = np.zeros(len(self.duties.legs), bool), np.append(~self.schedule.in_window, False)
+        for leg in self.duties.legs.T if self.schedule.carried else ():
+            closed |= carried[leg]
+        return closed
+
+    @cached_property
+    def rests(self) -> Links:
+        return list_rests(self.flights, self.schedule, self.rules)
+
+    @cached_property
     def rest_count(self) -> int:
         return int((self.flights.rest_to - self.flights.rest_from).sum())
 
@@ -140,7 +177,8 @@ class Network:
     def cost_addends(self) -> Floats:
         """Every pairing's cost is a sum of whole multiples of these. NaN stands for numbers not yet seen."""
         limits, extra = self.limits, self.duties.extra
-        rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, limits.hotel_cost]
+        rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, *self.flights.hotel]
+        rates += [limits.per_diem, limits.deadhead_fee]
         rates += [limits.deadhead_credit if limits.deadheads else 0, np.nan if self.rules.pairing_rule else 0]
         return np.unique(np.append(rates, extra[extra % 1 > 0]))
 
@@ -148,7 +186,8 @@ class Network:
         """Refuse columns of a network that has other pairings, since they would be misread."""
         if other is self:
             return
-        ours, theirs = (vars(net.rules) | {"base_limits": None, "constraints": None} for net in (self, other))
+        on_plans = dict.fromkeys(["base_limits", "constraints", "excess_price", *CREW_LIMITS])
+        ours, theirs = (vars(net.rules) | on_plans for net in (self, other))
         if ours != theirs or not self.schedule.same_as(other.schedule):
             raise InputError(
                 "these columns are of another schedule or other rules; take their .pairings instead"

@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Set
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.choices import best_choices
+from crewlab.pricing.choices import best_choices, hopeful_groups, remainders
 from crewlab.pricing.columns import Columns, operated_legs
 from crewlab.pricing.encoding import keys_of
 from crewlab.pricing.flights import Floats, Ints, Mask
@@ -48,9 +48,9 @@ class Pricer:
         It labels, lowers the prices of the legs used, and labels again: the columns spread over the whole
         schedule, and the prices end where nothing improves, which gives a tight bound.
         """
-        found = []
+        found, hopeful = [], dict[int, Mask]()
         for number in range(_PASSES):
-            codes, values, floor = _label(prices, _WIDTHS[: 3 if exact else 2], checkpoint)
+            codes, values, floor = _label(prices, _WIDTHS[: 3 if exact else 2], checkpoint, hopeful)
             if exact and not (number or len(codes) or floor == 0):
                 codes, values, floor = self._settle(prices, checkpoint)
             keep, lowered = spread(prices, codes, values)
@@ -63,7 +63,7 @@ class Pricer:
     def _settle(self, prices: Prices, checkpoint: Checkpoint) -> tuple[Ints, Floats, float]:
         """Labelling neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
         widest = min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg))
-        codes, values, floor = _label(prices, (widest,), checkpoint)
+        codes, values, floor = _label(prices, (widest,), checkpoint, {})
         if len(codes) or floor == 0:
             return codes, values, floor
         found, size = [], 0
@@ -99,16 +99,36 @@ class Pricer:
         return reduced_costs > max(np.median(reduced_costs), 1e-3)
 
 
-def _label(prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint) -> tuple[Ints, Floats, float]:
-    """Improving pairings, best first, and a floor under all. It keeps more labels until it finds one."""
-    network, searches = prices.network, []
-    for bases, charges in prices.by_base():
-        choices = best_choices(network, charges)
-        searches += [(network, charges, choices, base, IMPROVING) for base in bases]
+def _label(
+    prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint, hopeful: dict[int, Mask]
+) -> tuple[Ints, Floats, float]:
+    """Improving pairings, best first, and a floor under all. It keeps more labels until it finds one.
+
+    `hopeful` has, for each group of crews, the duties that are still worth a look as the legs' prices fall.
+    """
+    network, groups = prices.network, list(prices.groups())
+    searches, threaded = [], network.is_large or (len(groups) > 1 and len(network.duties.first) > 3000)
+
+    def prepare(number: int) -> list[tuple[Any, ...]]:
+        bases, _, charges = groups[number]
+        choices = best_choices(network, charges, hopeful.get(number))
+
+        def bound(base: int) -> tuple[tuple[Any, ...], Mask]:
+            search = (network, charges, choices, base, remainders(network, charges, choices, base), IMPROVING)
+            return search, hopeful_groups(*search)
+
+        bounded = on_two_cores(bound, bases, threaded and len(bases) > 1)
+        hopeful[number] = np.any([mask for _, mask in bounded], axis=0)
+        return [search for search, mask in bounded if mask.any()]
+
+    waiting = [number for number in range(len(groups)) if number not in hopeful or hopeful[number].any()]
+    searches = sum(on_two_cores(prepare, waiting, threaded and len(waiting) > 1 and not network.is_large), [])
+    if not searches:
+        return network.no_pairings(), np.empty(0), 0.0
     for width in widths:
         checkpoint()
         tasks = [(*search, width) for search in searches]
-        found = on_two_cores(lambda task: label_pairings(*task), tasks, network.is_large)
+        found = on_two_cores(lambda task: label_pairings(*task), tasks, threaded and len(tasks) > 1)
         codes, values = best_first([(codes, values) for codes, values, _ in found])
         lost = min(lost for _, _, lost in found)
         floor, usable = min(values.min(initial=0.0), lost), allowed(codes, prices.banned)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Set
+from collections.abc import Callable, Iterator, Set
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,7 +11,8 @@ import numpy as np
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_number
-from crewlab.pricing.flights import Flights, Floats, Ints
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits
+from crewlab.pricing.formulas import stay_cost
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Network
 
@@ -20,31 +21,44 @@ IMPROVING = -1e-6  # a reduced cost under this is worth a column; it lies outsid
 
 class Charges(NamedTuple):
     """A pairing's reduced cost is `cost` × its cost, plus the charge on its base, on each leg that it operates,
-    and on each of its duties and rests. An infinite charge forbids. `rest` is empty where all are free."""
+    and on each of its duties and rests. An infinite charge forbids. `rest` is empty where all are free. So is `day`,
+    which else has for each leg the charge for working on its day, on the clock of the base `home`."""
 
     cost: float
     base: Floats
     leg: Floats
     duty: Floats
     rest: Floats
+    day: Floats
+    home: int
+
+
+class CrewGroup(NamedTuple):
+    """Bases whose crews of one family share their charges."""
+
+    bases: list[int]
+    family: int
+    charges: Charges
 
 
 @kernel
-def duty_charge(duties: Duties, charges: Charges, duty: int, rides: int) -> float:
-    """All that a duty adds to a reduced cost, but for its pay."""
+def duty_charge(limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int) -> float:
+    """All that a duty adds to a reduced cost, but for its pay and its days."""
     value = charges.duty[duty] + charges.cost * duties.extra[duty]
     for place in range(duties.legs.shape[1]):
         leg = duties.legs[duty, place]
         if leg < 0:
             break
-        if not (rides and rides >> place & 1):
-            value += charges.leg[leg]
+        value += charges.cost * limits.deadhead_fee if rides and rides >> place & 1 else charges.leg[leg]
     return value
 
 
 @kernel
-def rest_charge(flights: Flights, charges: Charges, leg: int, slot: int) -> float:
-    return charges.rest[flights.rest_offset[leg] + slot] if len(charges.rest) else 0.0
+def rest_charge(flights: Flights, limits: Limits, charges: Charges, leg: int, slot: int) -> float:
+    """All that a rest adds to a reduced cost, but for the trip rig."""
+    rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
+    value = charges.cost * stay_cost(flights, limits, leg, rest)
+    return value + charges.rest[flights.rest_offset[leg] + slot] if len(charges.rest) else value
 
 
 @kernel
@@ -89,23 +103,33 @@ class Prices:
         self.known: Set[bytes] = frozenset()
         self.budget: float | None = None
         self.base = np.zeros(len(network.rules.bases))
-        sizes = {"leg": len(self.leg), "duty": len(network.duties.legs), "rest": 0}
-        # Under None for all bases, but for those that have charges of their own.
-        self._parts: dict[int | None, dict[str, Floats]] = {None: {k: np.zeros(n) for k, n in sizes.items()}}
+        parts = {"leg": np.zeros(len(self.leg)), "duty": np.zeros(len(network.duties.legs))}
+        if network.schedule.carried:
+            parts["duty"][network.closed] = np.inf
+        # Under None for all crews, but for those of a base and a family that have charges of their own.
+        self._parts: dict[tuple[int, int] | None, dict[str, Floats]] = {
+            None: parts | {"rest": np.zeros(0), "day": np.zeros(0)}
+        }
 
     def charge(
         self,
-        part: Literal["leg", "duty", "rest"],
+        part: Literal["leg", "duty", "rest", "day"],
         amounts: Floats | float,
         where: Ints | slice = slice(None),
         base: int | None = None,
+        family: int | None = None,
     ) -> None:
-        """Add to the reduced cost of the pairings, of one base or of all, for each such part that they hold."""
-        if base not in self._parts:
-            self._parts[base] = copy.deepcopy(self._parts[None])
-        for parts in self._parts.values() if base is None else [self._parts[base]]:
-            if part == "rest" and not len(parts[part]):
-                parts[part] = np.zeros(self.network.rest_count)
+        """Add to the reduced cost of pairings for each such part that they hold: of all, of one base's, or of those
+        of one family at that base. A day needs a base, is charged by its legs, and may not be charged below 0."""
+        network, owners = self.network, list(self._parts)
+        if base is not None:
+            owners = [(base, one) for one in range(len(network.families)) if family in (None, one)]
+        for owner in owners:
+            if owner not in self._parts:
+                self._parts[owner] = copy.deepcopy(self._parts[None])
+            parts = self._parts[owner]
+            if not len(parts[part]):
+                parts[part] = np.zeros(network.rest_count if part == "rest" else len(self.leg))
             parts[part][where] += amounts
 
     def with_legs(self, leg: Floats) -> Prices:
@@ -116,17 +140,19 @@ class Prices:
     def copy(self) -> Prices:
         return copy.deepcopy(self, {id(shared): shared for shared in (self.network, self.banned, self.known)})
 
-    def by_base(self) -> list[tuple[list[int], Charges]]:
-        """Each set of bases that share their charges, with those."""
-        sharing = [base for base in range(len(self.base)) if base not in self._parts]
-        return [
-            (
-                bases,
-                Charges(float(self.cost), self.base, parts["leg"] - self.leg, parts["duty"], parts["rest"]),
-            )
-            for base, parts in self._parts.items()
-            if (bases := sharing if base is None else [base])
-        ]
+    def groups(self) -> Iterator[CrewGroup]:
+        """Between them they hold each base and family once. A crew may not operate another family's legs."""
+        for bases, family, charges in self._groups():
+            foreign = self.network.flights.family != family
+            yield CrewGroup(bases, family, charges._replace(leg=np.where(foreign, np.inf, charges.leg)))
+
+    def _groups(self) -> Iterator[CrewGroup]:
+        for family in range(len(self.network.families)):
+            sharing = [base for base in range(len(self.base)) if (base, family) not in self._parts]
+            for owner, parts in self._parts.items():
+                if bases := sharing if owner is None else [owner[0]] if owner[1] == family else []:
+                    own = (parts["leg"] - self.leg, parts["duty"], parts["rest"], parts["day"])
+                    yield CrewGroup(bases, family, Charges(float(self.cost), self.base, *own, bases[0]))
 
     def reduced_costs(self, columns: Columns) -> Floats:
         return self.scanner()(columns)
@@ -135,18 +161,24 @@ class Prices:
         """`reduced_costs` for many batches, with the pass over all duties done once."""
         network, legs = self.network, self.network.duties.legs
         groups = [
-            (bases, own._replace(duty=sum((np.append(own.leg, 0.0)[place] for place in legs.T), own.duty)))
-            for bases, own in self.by_base()
+            (
+                bases,
+                family,
+                own._replace(duty=sum((np.append(own.leg, 0.0)[place] for place in legs.T), own.duty)),
+            )
+            for bases, family, own in self._groups()
         ]
 
         def scan(columns: Columns) -> Floats:
             network.check_fits(columns.network)
             values = np.empty((len(groups), len(columns)))
-            for out, (bases, charges) in zip(values, groups, strict=True):
+            for out, (bases, family, charges) in zip(values, groups, strict=True):
                 pairings = (columns._codes, columns.cost)
                 _scan(network.flights, network.limits.period, network.duties, charges, *pairings, out)
+                if len(charges.day):
+                    out += np.append(charges.day, 0.0)[columns.worked_days].sum(axis=1)
                 if len(groups) > 1:
-                    out[~np.isin(columns.base, bases)] = 0.0
+                    out[~np.isin(columns.base, bases) | (columns.family != family)] = 0.0
             return values[0] if len(groups) == 1 else values.sum(axis=0)
 
         return scan

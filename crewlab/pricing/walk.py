@@ -6,24 +6,22 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crewlab.pricing.choices import Choices, best_choices, remainders
+from crewlab.pricing.choices import BUSY, Choices, best_choices, remainders, way_to_work
+from crewlab.pricing.columns import operated_legs
+from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, wait_bits
 from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
-from crewlab.pricing.formulas import (
-    duty_load,
-    duty_pay,
-    keeps_long_rules,
-    legal_bases,
-    longest_next_duty,
-)
+from crewlab.pricing.formulas import duty_load, keeps_long_rules, longest_next_duty, next_nights
 from crewlab.pricing.jit import kernel
-from crewlab.pricing.prices import Charges, Prices, duty_charge, rest_charge
+from crewlab.pricing.prices import Charges, Prices, rest_charge
 
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000
 # The stack's rows; it has a column for each duty of the pairing.
-SLOT, SLOT_END, DUTY, DUTY_END, RIDES, REPORT, LENGTH, FDP, LONGEST, WAIT, CODE, LAST = range(12)
+SLOT, SLOT_END, DUTY, DUTY_END, RIDES, REPORT, LENGTH, FDP, LONGEST, WAIT, CODE, LAST, NIGHTS, PAID = range(
+    14
+)
 
 
 @kernel
@@ -46,7 +44,7 @@ def _walk(
 
     At each depth it runs through the departures that may open the duty, their duties, and their deadheads.
     `sums[depth]` holds `on_pay` and all the reduced cost but the pay, up to that duty's report, and then the
-    charge on the rest before it.
+    charge on the rest before it less a refund, and that refund: of its first day, where an earlier duty paid for it.
     """
     found, rig = 0, charges.cost * limits.trip_rig
     for _ in range(_MOVES_IN_A_CALL):
@@ -66,9 +64,11 @@ def _walk(
                 )
                 rest = ground - limits.brief - limits.debrief
                 stack[REPORT, depth] = stack[REPORT, depth - 1] + stack[LENGTH, depth - 1] + rest
-                stack[LONGEST, depth] = longest_next_duty(limits, stack[LENGTH, depth - 1], rest)
+                crosses, landed = duties.crosses[stack[CODE, depth - 1] >> DUTY_SHIFT], stack[LAST, depth - 1]
+                stack[LONGEST, depth] = longest_next_duty(limits, stack[LENGTH, depth - 1], crosses, rest)
                 stack[WAIT, depth] = wait_bits(limits, ground)
-                sums[depth, 2] = rest_charge(flights, charges, stack[LAST, depth - 1], slot)
+                sums[depth, 3] = stack[PAID, depth] * shared_day(flights, base, charges.day, landed, slot)
+                sums[depth, 2] = rest_charge(flights, limits, charges, landed, slot) - sums[depth, 3]
             on_pay = sums[depth, 0] + sums[depth, 2]
             on_rig = sums[depth, 1] + sums[depth, 2] + rig * stack[REPORT, depth]
             if max(on_pay + remainder[depth, 0, first, 0], on_rig + remainder[depth, 0, first, 1]) < below:
@@ -99,18 +99,17 @@ def _walk(
         stack[RIDES, depth] = rides + 1 if more_rides else 0
         stack[DUTY, depth] += not more_rides
 
-        bases, flying = duties.bases[duty], duties.block[duty]
-        if rides or limits.long_memory:
-            operated, flying, stack[FDP, depth] = duty_load(flights, limits, legs, rides)
-            bases = legal_bases(flights, legs[0], operated, flying, stack[FDP, depth])
-        own = duty_charge(duties, charges, duty, rides)
-        on_pay += own + charges.cost * duty_pay(
-            limits, length, duties.block[duty], duties.block[duty] - flying
-        )
-        value += own
+        bases, own, own_pay, night, marks = way_to_work(flights, limits, duties, charges, duty, rides)
+        unearned = sums[depth, 3] if marks & IDLE_FIRST else 0.0
+        on_pay, value = on_pay + own_pay + unearned, value + own + unearned
         bound = max(on_pay + pay_after, value + rig_after)
         if bound >= below or not bases >> base & 1:
             continue
+        nights = next_nights(limits, stack[NIGHTS, depth], night >> base & 1, marks & BUSY > 0)
+        if nights < 0:
+            continue
+        if limits.long_memory:
+            stack[FDP, depth] = duty_load(flights, limits, legs, rides)[2]
         stack[LENGTH, depth], stack[LAST, depth] = length, last
         if limits.long_memory and not keeps_long_rules(
             limits, stack[REPORT], stack[LENGTH], stack[FDP], depth + 1
@@ -125,8 +124,8 @@ def _walk(
         else:  # a finite bound means that there is room for another duty
             depth += 1
             stack[SLOT, depth], stack[SLOT_END, depth] = flights.rest_from[last], flights.rest_to[last]
-            hotel = charges.cost * limits.hotel_cost
-            sums[depth, 0], sums[depth, 1] = on_pay + hotel, value + hotel
+            stack[NIGHTS, depth], stack[PAID, depth] = nights, stays_paid(sums[depth - 1, 3] > 0, marks)
+            sums[depth, 0], sums[depth, 1] = on_pay, value
     return found, depth
 
 
@@ -138,11 +137,11 @@ def walk_pairings(prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]
     network = prices.network
     flights, limits, duties = network.flights, network.limits, network.duties
     codes, values = np.empty((_BATCH, limits.max_duties), np.int64), np.empty(_BATCH)
-    for bases, charges in prices.by_base():
+    for bases, family, charges in prices.groups():
         choices = best_choices(network, charges)
         for base in bases:
             remainder = remainders(network, charges, choices, base)
-            stack, sums = np.zeros((12, limits.max_duties), np.int64), np.zeros((limits.max_duties, 3))
+            stack, sums = np.zeros((14, limits.max_duties), np.int64), np.zeros((limits.max_duties, 4))
             stack[SLOT_END, 0], stack[LONGEST, 0], sums[0, :2] = (
                 len(network.block),
                 NO_LIMIT,
@@ -153,4 +152,7 @@ def walk_pairings(prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]
                 search = (charges, choices, base, remainder, below, stack, sums, depth)
                 found, depth = _walk(flights, limits, duties, *search, codes, values)
                 batch = codes[:found].copy(), values[:found].copy()
+                if family:  # a pairing that operates nothing is of the first family
+                    own = np.diff(operated_legs(network, batch[0])[0]) > 0
+                    batch = batch[0][own], batch[1][own]
                 yield network.surcharged(*batch, charges.cost, below) if network.rules.pairing_rule else batch

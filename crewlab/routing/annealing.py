@@ -96,7 +96,7 @@ def _flown(schedule: Schedule, scenarios: Scenarios) -> Flown:
 def _ground(planned: Schedule, rules: Rules) -> Ground:
     rotations, onward, count = legs_by_tail(planned), _onward(planned), len(planned)
     tails, firsts, lasts = list(rotations), onward[count:], [legs[-1] for legs in rotations.values()]
-    fleets, held = fleet_of(tails, rules), held_tails(tails, rules)
+    fleets, held = fleet_of(planned, rules), held_tails(tails, rules)
     origin, destination = (
         pd.Index(planned.airports).get_indexer(pd.Index(planned.legs[end]))
         for end in ("origin", "destination")
@@ -149,7 +149,7 @@ def _crews(plan: Plan, rules: Rules) -> Crews:
             slack = turn.slack + turn.aircraft_change * rules.aircraft_change_turn
             links.append((turn.outbound.row, turn.inbound.row, slack, rules.aircraft_change_turn))
         for before, after in pairwise(trip.duties):
-            rest = max(rules.min_rest, before.length * rules.rest_covers_duty)
+            rest = max(before.least_rest, before.length * rules.rest_covers_duty)
             links.append(
                 (after.flights[0].row, before.flights[-1].row, after.report - before.release - rest, 0)
             )

@@ -9,12 +9,14 @@ import numpy as np
 import pandas as pd
 
 from crewlab.aircraft import fleet_of, held_tails, legs_by_tail
+from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.rotations import rotation_faults
 from crewlab.plan import Plan
 from crewlab.result import Result, Status
 from crewlab.routing.annealing import improve_rotations
 from crewlab.schedule import Schedule
+from crewlab.search.earlier import Earlier
 from crewlab.search.stages import Stages
 from crewlab.simulation.simulator import flown_delay
 
@@ -28,9 +30,13 @@ def reroute(stages: Stages) -> Result:
     """The budget is that of the planned rotations. The bound is for the crews of the final ones."""
     asked, planned = stages.asked, stages.schedule
     planned.need_tails("re-routing")
-    tails = list(legs_by_tail(planned))
-    for lookup in (fleet_of, held_tails):  # their errors should not wait for a solve
-        lookup(tails, stages.rules)
+    # Their errors should not wait for a solve.
+    fleet_of(planned.as_planned, stages.rules)
+    held_tails(list(legs_by_tail(planned)), stages.rules)
+    if Earlier(planned, stages.rules, asked).schedule.carried:
+        raise InputError(
+            "reroute cannot give other tails to legs outside the window, which the locked pairings bring"
+        )
     budget, start, cheapest = asked.budget or 0.0, asked.start, None
     if asked.epsilon is not None:
         start = cheapest = stages.cheapest()
@@ -62,6 +68,8 @@ class _Turns:
             rotations = self._aircraft(
                 Plan(best.schedule, tuple(compress(best.pairings, minded))), _share(left)
             )
+            if not self._keeps_the_lock(rotations):
+                continue
             found = self._crews(
                 f"round {rounds - left + 1}", Plan(rotations, best.pairings), _share(left), self.rough
             )
@@ -78,12 +86,21 @@ class _Turns:
             return solved if final.plan is None else final
         return solved
 
+    def _keeps_the_lock(self, rotations: Schedule) -> bool:
+        """Rules that look at tails may forbid a locked pairing on other rotations."""
+        try:
+            Earlier(rotations, self.stages.rules, self.stages.asked)
+        except InputError:
+            return False
+        return True
+
     def _first_crews(self, start: Result | Plan | None, share: float) -> Result:
         """On the rotations of the run's own start, if those are legal now; else on the planned ones."""
         stages, earlier = self.stages, self.stages.asked.start
         if earlier is not None and earlier.schedule.planned_tails:
             same_flights = earlier.schedule.as_planned.same_as(stages.schedule.as_planned)
-            if same_flights and not any(rotation_faults(earlier.schedule, stages.rules)):
+            legal = same_flights and not any(rotation_faults(earlier.schedule, stages.rules))
+            if legal and self._keeps_the_lock(earlier.schedule):
                 resumed = self._crews("round 1", earlier, share, self.rough)
                 if resumed.plan is not None:
                     return resumed
@@ -115,14 +132,17 @@ def _share(rounds_left: int) -> float:
 
 def _report(stages: Stages, best: Result, cheapest: Result | None) -> Result:
     notes = []
-    if not stages.rules.fleets:
+    if not (stages.rules.fleets or any(stages.schedule.aircraft_types)):
         notes.append("All aircraft were taken as one fleet. If they are not, list the fleets in the rules.")
     if stages.asked.delay_model != "network":
         notes.append(
             "Re-routing gains most with the network delay model, which sees what crews do to rotations."
         )
     if cheapest is not None:
-        kept = {name: getattr(cheapest, name) for name in ("cheapest_plan", "min_cost", "min_cost_bound")}
+        kept = {
+            name: getattr(cheapest, name)
+            for name in ("cheapest_plan", "cheapest_crews", "min_cost", "min_cost_bound")
+        }
         best = replace(best, **kept, effort={**cheapest.effort, **best.effort})
     return stages.finish(
         best,

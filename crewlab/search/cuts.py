@@ -8,7 +8,8 @@ days of a long schedule add up.
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 from scipy import sparse
@@ -17,10 +18,11 @@ from crewlab.model.rows import Cover
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.search.backends.interior import solve_interior
-from crewlab.search.master import PENALTY
+from crewlab.search.master import PENALTY, Master, scaled_excesses
 from crewlab.search.search import Search
 
 _ROUNDS = 15
+_BATCH = 100_000  # pairings whose coefficients are held as a dense table
 _SIFTS = 12
 _CUTS_IN_A_ROUND = 80
 _LEAST_VIOLATION = 0.1
@@ -83,11 +85,13 @@ def _odd_sets(cover: sparse.csr_array, x: Floats, search: Search) -> list[Ints]:
 class ListedLP:
     """The LP over a long list of pairings, solved on a working set of them and priced against the rest.
 
-    `columns` come best first. The working set starts with the best of them, and those that are also `known`.
+    `columns` come best first. The working set starts with the best of them, and those that `master` has.
+    It leaves out the lazy rows that `master` does.
     """
 
-    def __init__(self, search: Search, columns: Columns, known: Columns) -> None:
-        self.search, problem = search, search.problem
+    def __init__(self, search: Search, columns: Columns, master: Master) -> None:
+        rows = compress(search.problem.rows, master.held_rows())
+        self.search, self.problem = search, (problem := replace(search.problem, rows=tuple(rows)))
         self.columns, self.objective, self.cover = (
             columns,
             problem.objective.of(columns),
@@ -95,27 +99,29 @@ class ListedLP:
         )
         self.cuts, self.own = OddSets(problem.cover, np.empty((0, len(problem.legs)))), len(problem.rows)
         # The problem's own rows, scaled, then the cuts.
-        self.side = sparse.csr_array(problem.scale[len(problem.legs) :, None] * problem.side(columns))
-        self.working = columns.among(known)
+        scale, parts = problem.scale[len(problem.legs) :, None], range(0, max(len(columns), 1), _BATCH)
+        sides = [sparse.csr_array(scale * problem.side(columns[at : at + _BATCH])) for at in parts]
+        self.side, self.working = sparse.hstack(sides, format="csr"), columns.among(master.columns)
         self.working[: 4 * len(problem.legs)] = True
 
     def _solve(self, cutoff: float) -> tuple[Floats, Floats, Floats, float]:
         """The values, duals and reduced costs, and a bound that holds however rough they are."""
-        (legs, size), problem = self.cover.shape, self.search.problem
+        (legs, size), problem = self.cover.shape, self.problem
         rhs = np.append(problem.scale * problem.rhs, self.cuts.rhs)
-        for _ in range(_SIFTS):
+        excesses, prices = scaled_excesses(problem)
+        excesses, own = np.vstack([excesses, np.zeros((len(self.cuts.rhs), len(prices)))]), len(problem.rhs)
+        for _sift in range(_SIFTS):
             used, x = np.flatnonzero(self.working), np.zeros(size)
-            rows = (self.cover[:, used], self.side[:, used].toarray(), rhs)
-            penalties = np.full(len(rhs), PENALTY)
-            x[used], short, duals = solve_interior(
-                *rows, self.objective[used], penalties, 1e-6, self.search.monitor.check
-            )
-            duals = np.maximum(duals, 0)
+            rows = (self.cover[:, used], np.hstack([self.side[:, used].toarray(), excesses]), rhs)
+            objective, penalties = np.append(self.objective[used], prices), np.full(len(rhs), PENALTY)
+            values, _, duals = solve_interior(*rows, objective, penalties, 1e-6, self.search.monitor.check)
+            x[used], duals = values[: len(used)], np.maximum(duals, 0)
+            duals[:own] = problem.within_prices(duals[:own] * problem.scale) / problem.scale
             reduced = self.objective - duals[:legs] @ self.cover - duals[legs:] @ self.side
             # No pairing is chosen twice, and a plan has only so many.
             loss = np.minimum(reduced, 0).sum()
             loss = max(loss, reduced.min() * problem.most_pairings) if loss else 0.0
-            bound = duals @ rhs + loss
+            bound = duals @ rhs + loss + problem.constant
             entering = np.flatnonzero((reduced < -1e-6) & ~self.working)
             if not len(entering) or bound >= cutoff or -loss < 0.02 * (cutoff - bound):
                 break

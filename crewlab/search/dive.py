@@ -91,13 +91,13 @@ def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> No
 
 
 def dive_with_margins(lenient: Search, master: Master) -> None:
-    """A dive that ends past a soft row may need a change that no window holds. So dive again, with each row that
+    """A dive that ends past an elastic row may need a change that no window holds. So dive again, with each row that
     stays broken made ever stricter, until there is a legal plan."""
     problem, plan = lenient.problem, lenient.proof.incumbent
     for _ in range(_RETRIES):
         if plan is None or lenient.leader.proof.incumbent is not None:
             return
-        margins = [2 * row.excess(row.term.of(plan).sum()) for row in lenient.problem.rows]
+        margins = 2 * lenient.problem.breaches(plan)
         rows = (
             replace(row, rhs=row.rhs + row.sense * by) for row, by in zip(problem.rows, margins, strict=True)
         )

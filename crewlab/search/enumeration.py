@@ -19,7 +19,10 @@ _LISTED_FOR_CUTS = (40_000, 200_000, 1_000_000)
 def listing(search: Search, relaxation: Relaxation, below: float, most: int) -> Columns | None:
     """Every pairing with a reduced cost under `below`, best first; None if they are too many to list quickly."""
     listed = search.pricer.enumerate(relaxation.prices, below, most, search.monitor.check)
-    return listed.without(search.problem.taken) if listed is not None and search.problem.taken else listed
+    problem = search.problem
+    if listed is not None and problem.unpriced and problem.is_whole:  # the prices say nothing of those
+        listed = Columns.from_keys(problem.network, sorted(problem.unpriced)) | listed
+    return listed.without(problem.taken) if listed is not None and problem.taken else listed
 
 
 def widest_listing(
@@ -42,7 +45,7 @@ def raise_by_cuts(search: Search, master: Master, root: Relaxation, target: floa
             if not 0 < below < math.inf or not (widest := widest_listing(search, root, below, most)):
                 continue
             edge = root.bound + widest[1]
-            for bound in ListedLP(search, widest[0], master.columns).tighten(edge):
+            for bound in ListedLP(search, widest[0], master).tighten(edge):
                 search.proof.raise_bound(bound)
                 search.record("node")
                 if search.proof.done:
@@ -61,10 +64,10 @@ def settle(search: Search, master: Master, relaxation: Relaxation) -> float:
     if listed is None:
         return relaxation.bound
     search.generated += len(listed)
-    listed = master.pinned_columns() | listed  # the prices say nothing of those
+    listed = master.unpriced_columns() | listed
     bound, cuts = -math.inf, None
     if len(listed) and reach < math.inf:
-        lp = ListedLP(search, listed, master.columns)
+        lp = ListedLP(search, listed, master)
         for bound in lp.tighten(reach):
             if bound >= reach:
                 return cutoff

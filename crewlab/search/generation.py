@@ -65,13 +65,22 @@ def _is_infeasible(search: Search, master: Master, interior: float) -> bool:
 
 
 def _blame(search: Search, master: Master, interior: float) -> None:
-    """Narrow an infeasible LP's rows down to some that leave no plan together, each of them needed for that."""
-    rows = master.problem.rows
-    for row in rows if len(rows) > 1 else ():
-        others = tuple(other for other in search.conflict or rows if other is not row)
+    """Narrow an infeasible LP's rows down to some that leave no plan together, each of them needed for that.
+
+    Rows of one name go together. It leaves out many at a time, and halves those that it cannot do without.
+    """
+    search.conflict = tuple(
+        row for row in master.problem.rows if not row.excess or master.problem.budget is not None
+    )
+    waiting = [list(dict.fromkeys(row.name for row in search.conflict))]
+    while waiting:
+        names = waiting.pop()
+        others = tuple(row for row in search.conflict if row.name not in names)
         fewer = Master(replace(master.problem, rows=others), master.columns, master.solver, master.monitor)
         if others and _is_infeasible(search, fewer, interior):
             search.conflict = others
+        elif len(names) > 1:
+            waiting += [names[len(names) // 2 :], names[: len(names) // 2]]
 
 
 def solve_root(search: Search) -> tuple[Master, Relaxation]:
@@ -87,6 +96,10 @@ def solve_root(search: Search) -> tuple[Master, Relaxation]:
         search.columns, search.root = master.columns, root
         if proof.fault or search.monitor.remaining < half_time:  # leave time to find a plan
             break
+    else:
+        search.duals = dict(
+            zip(search.problem.rows, root.solution.duals[len(search.problem.legs) :], strict=True)
+        )
     search.end_root()
     if root.bound == math.inf:
         _blame(search, master, interior)
@@ -98,6 +111,9 @@ def _charged(master: Master, root: Relaxation) -> float:
     problem, x = master.problem, np.maximum(root.solution.x, 0)
     if x.sum() > problem.most_pairings:
         return math.inf
-    met = np.append(problem.cover.of(master.columns) @ x, problem.side(master.columns) @ x)
+    side = problem.side(master.columns) @ x
+    overruns = problem.overruns(side)
+    met = np.append(problem.cover.of(master.columns) @ x, side + problem.excesses.side @ overruns)
     fines = master.penalty * problem.scale @ np.maximum(problem.rhs - met, 0)
-    return float(problem.objective.of(master.columns) @ x + fines)
+    charge = problem.objective.cost * problem.excesses.prices @ overruns
+    return float(problem.objective.of(master.columns) @ x + problem.constant + charge + fines)

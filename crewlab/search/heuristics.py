@@ -23,11 +23,12 @@ _NODES = 50
 
 
 def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
-    """Those columns, taken in `order`, that share no needed leg with one before them, and fit the base limits."""
+    """Those columns, taken in `order`, that share no needed leg with one before them, and fit each limit that
+    a heuristic may not break."""
     cover = columns.cover
     state = np.zeros(cover.shape[0], np.int8)  # 1 while a leg is needed, 2 once it is taken
     state[problem.legs] = 1
-    limits = np.flatnonzero([row.rule == "base_limits" and not row.needs for row in problem.rows])
+    limits = np.flatnonzero([not (row.elastic or row.excess or row.needs) for row in problem.rows])
     uses, room, chosen = -problem.side(columns, limits).T, -problem.rhs[len(problem.legs) + limits], []
     for column in order.tolist():
         legs = cover.indices[cover.indptr[column] : cover.indptr[column + 1]]
@@ -39,9 +40,11 @@ def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
 
 
 def greedy(search: Search) -> None:
-    """Take pairings that are paid for little but flying, then ever less efficient ones."""
-    network, left = search.problem.network, search.problem
-    plan, prices = Columns(network), Prices(network, cost=1.0)
+    """Take pairings that are paid for little but flying, then ever less efficient ones, after any earlier ones."""
+    network, prices = search.problem.network, Prices(search.problem.network, cost=1.0)
+    left = search.problem.after(
+        plan := Columns.from_keys(network, sorted(search.problem.unpriced & search.problem.cost.earlier))
+    )
     for worth in 1 + 0.02 * 1.6 ** np.arange(24):
         prices.leg[:] = 0
         prices.leg[left.legs] = worth * network.block[left.legs]
@@ -105,16 +108,16 @@ def relax(
 
 
 def with_soft_limits(search: Search, root: Relaxation) -> Search:
-    """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past the budget or a constraint.
+    """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past the budget or another elastic row.
     This search may break those, at a few times their duals, and passes on each plan that does not."""
     problem, legs = search.problem, len(search.problem.legs)
 
     def softened(row: Row, dual: float) -> Row:
-        if row.family == "budget":
-            return replace(row, excess_price=2.5 * root.prices.cost + 0.01)
+        if row.on_cost:
+            return replace(row, fine=2.5 * root.prices.cost + 0.01)
         # The dual may be 0, and the term's size is unknown: a unit also costs as much as the LP pays for a leg.
-        price = 2.5 * dual + row.scale * max(root.solution.value / legs, 1.0)
-        return replace(row, excess_price=price) if row.rule == "constraints" else row
+        fine = 2.5 * dual + row.scale * max((root.solution.value - problem.constant) / legs, 1.0)
+        return replace(row, fine=fine) if row.elastic else row
 
     rows = tuple(map(softened, problem.rows, root.solution.duals[legs:]))
     if rows == problem.rows:

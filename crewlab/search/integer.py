@@ -44,7 +44,14 @@ def solve_integer(
         return left_behind.is_set() or search.leader.proof.done or not monitor.remaining
 
     # A slightly tighter gap, so that the solver's answer surely meets the cutoff.
-    limits = (0.99 * proof.gap, search.options.seed, nodes, start, cutoff if start is None else math.inf)
+    constant = search.problem.constant
+    limits = (
+        0.99 * proof.gap,
+        search.options.seed,
+        nodes,
+        start,
+        cutoff - constant if start is None else math.inf,
+    )
     controls = Controls(*limits, monitor, on_solution, should_stop)
     # A solver can go for seconds without looking at the clock, so it runs in a thread that need not be waited for.
     threads = ThreadPoolExecutor(1)
@@ -57,4 +64,4 @@ def solve_integer(
         with offering:
             left_behind.set()
         return Outcome(-math.inf)
-    return running.result()._replace(bound=min(running.result().bound, cutoff))
+    return running.result()._replace(bound=min(running.result().bound + constant, cutoff))

@@ -26,6 +26,7 @@ from crewlab.search.backends.interior import solve_interior
 from crewlab.search.monitor import Monitor
 
 PENALTY = 1e4  # at first, for each unit that a scaled row falls short
+_LAZY_TOLERANCE = 0.02
 
 
 class Solution(NamedTuple):
@@ -37,8 +38,18 @@ class Solution(NamedTuple):
     duals: Floats
 
 
+def scaled_excesses(problem: Problem) -> tuple[Floats, Floats]:
+    """The excesses' coefficients in the scaled rows, and in the objective, each in the unit of its own scaled row."""
+    excesses, scale = problem.excesses, problem.scale[len(problem.legs) :, None]
+    unit = 1 / (scale * excesses.own).max(axis=0, initial=0.0)
+    return scale * excesses.side * unit, problem.objective.cost * excesses.prices * unit
+
+
 class Master:
-    """The LP of `problem` over `columns`. At a node of the tree, `problem` also holds the rows of its branches."""
+    """The LP of `problem` over `columns`. At a node of the tree, `problem` also holds the rows of its branches.
+
+    `watched` has the places of the lazy rows that have been broken so far; it adds to that set.
+    """
 
     def __init__(
         self,
@@ -46,6 +57,7 @@ class Master:
         columns: Columns | None = None,
         solver: str = "highs",
         monitor: Monitor | None = None,
+        watched: set[int] | None = None,
     ) -> None:
         self.problem = self._root = problem
         self.solver, self.monitor, self.penalty = solver, monitor or Monitor(), PENALTY
@@ -54,9 +66,14 @@ class Master:
             if columns is None
             else columns.on(problem.network).without(problem.taken)
         )
+        self.watched = set() if watched is None else watched
         self._simplex: Simplex | None = None
-        self._real = np.empty(0, bool)  # which of the simplex's columns are pairings, not shortfalls
+        self._real = np.empty(
+            0, bool
+        )  # which of the simplex's columns are pairings, not excesses or shortfalls
         self._still_feasible = False
+        if problem.is_whole:
+            self.add(self.unpriced_columns())
 
     def add(self, columns: Columns) -> int:
         """Take in those of these pairings that are new, and say how many they are."""
@@ -71,7 +88,7 @@ class Master:
     def drop(self, stale: Mask) -> None:
         if not stale.any():
             return
-        stale = stale & np.array([key not in self.problem.pinned for key in self.columns.keys])
+        stale = stale & np.array([key not in self.problem.unpriced for key in self.columns.keys])
         self.columns = self.columns[~stale]
         if self._simplex:
             places = np.flatnonzero(self._real)[stale]
@@ -81,16 +98,49 @@ class Master:
     def solve(self, tolerance: float = 0.0) -> Solution:
         """Solve to a vertex by simplex or, given a `tolerance`, to that relative gap by interior point."""
         problem, penalties = self.problem, self._penalties()
-        objective = problem.objective.of(self.columns)
+        excesses, prices = scaled_excesses(problem)
+        objective = np.append(problem.objective.of(self.columns), prices)
         if tolerance:
-            rows = (problem.cover.of(self.columns), self._side(self.columns), problem.scale * problem.rhs)
-            x, short, duals = solve_interior(*rows, objective, penalties, tolerance, self.monitor.check)
+            values, short, duals = self._solve_interior(objective, excesses, penalties, tolerance)
         else:
             values, duals = (self._simplex or self._new_simplex()).solve(self.monitor, self._still_feasible)
-            x, short, self._still_feasible = values[self._real], values[~self._real], True
+            beyond, short = np.split(values[~self._real], [len(prices)])
+            values, self._still_feasible = np.append(values[self._real], beyond), True
         duals = np.where(problem.rhs > -np.inf, np.clip(duals, 0.0, penalties), 0.0) * problem.scale
         shortfall = float(short[penalties == self.penalty].max(initial=0))
-        return Solution(x, float(objective @ x + penalties @ short), shortfall, duals)
+        value = float(objective @ values + penalties @ short) + problem.constant
+        return Solution(values[: len(self.columns)], value, shortfall, problem.within_prices(duals))
+
+    def _solve_interior(
+        self, objective: Floats, excesses: Floats, penalties: Floats, tolerance: float
+    ) -> tuple[Floats, Floats, Floats]:
+        """Solves again for as long as the solution breaks lazy rows, and takes in the worst of each run of them."""
+        problem, legs, size = self.problem, len(self.problem.legs), len(self.columns)
+        cover, rhs = problem.cover.of(self.columns), problem.scale * problem.rhs
+        while True:
+            held, left = np.flatnonzero(mask := self.held_rows()), np.flatnonzero(~mask)
+            rows, side = (
+                np.append(np.arange(legs), legs + held),
+                np.hstack([self._side(self.columns, held), excesses[held]]),
+            )
+            short, duals = np.zeros((2, len(rhs)))
+            values, short[rows], duals[rows] = solve_interior(
+                cover, side, rhs[rows], objective, penalties[rows], tolerance, self.monitor.check
+            )
+            used = np.flatnonzero(values[:size] > 1e-5) if len(left) else left
+            met = self._side(self.columns[used], left) @ values[used] + excesses[left] @ values[size:]
+            over = rhs[legs + left] - met - _LAZY_TOLERANCE
+            runs = np.split(np.arange(len(left)), np.flatnonzero(np.diff(over > 0)) + 1)
+            broken = [int(left[run[over[run].argmax()]]) for run in runs if len(run) and over[run[0]] > 0]
+            if not broken:
+                return values, short, duals
+            self.watched.update(broken)
+
+    def held_rows(self) -> Mask:
+        """Those of the problem's rows that a large LP holds."""
+        return np.array(
+            [not row.lazy or place in self.watched for place, row in enumerate(self.problem.rows)], bool
+        )
 
     def prices(self, duals: Floats) -> Prices:
         prices = self.problem.prices(duals)
@@ -107,12 +157,12 @@ class Master:
         """
         problem, legs = self.problem, len(self.problem.legs)
         side = np.flatnonzero(duals[legs:]) + legs
-        bound = priced.prices.leg[problem.legs].sum() + duals[side] @ problem.rhs[side]
+        bound = priced.prices.leg[problem.legs].sum() + duals[side] @ problem.rhs[side] + problem.constant
         if priced.floor < 0:
             bound += priced.floor * self._root.most_pairings if self._root.most_pairings else 0.0
-        if problem.pinned:  # pricing passed those by
+        if problem.unpriced:
             bound += np.minimum(self.reduced_costs(duals), 0) @ [
-                key in problem.pinned for key in self.columns.keys
+                key in problem.unpriced for key in self.columns.keys
             ]
         return float(bound)
 
@@ -136,21 +186,22 @@ class Master:
                 self._simplex.add_rows(sparse.csr_array(lines), (problem.scale * problem.rhs)[new])
                 self._add_shortfalls(self._simplex, len(before))
         self._still_feasible = False
-        self.add(self.pinned_columns())  # they may have been dropped at another node
+        self.add(self.unpriced_columns())  # they may have been dropped at another node
 
     def with_objective(self, objective: Sum) -> Master:
-        other = Master(replace(self._root, objective=objective), self.columns, self.solver, self.monitor)
+        problem = replace(self._root, objective=objective)
+        other = Master(problem, self.columns, self.solver, self.monitor, set(self.watched))
         other.restrict(row for row in self.problem.rows[len(self._root.rows) :] if math.isfinite(row.rhs))
         return other
 
-    def pinned_columns(self) -> Columns:
-        return Columns.from_keys(self.problem.network, sorted(self.problem.pinned))
+    def unpriced_columns(self) -> Columns:
+        return Columns.from_keys(self.problem.network, sorted(self.problem.unpriced))
 
     def raise_penalty(self) -> None:
         self.penalty, self._simplex = self.penalty * 30, None
 
     def _penalties(self) -> Floats:
-        side = [row.excess_price / row.scale or self.penalty for row in self.problem.rows]
+        side = [row.fine / row.scale or self.penalty for row in self.problem.rows]
         return np.append(np.full(len(self.problem.legs), self.penalty), side)
 
     def _side(self, columns: Columns, places: Ints | None = None) -> Floats:
@@ -162,6 +213,11 @@ class Master:
         self._simplex, self._real, self._still_feasible = simplex, np.empty(0, bool), False
         simplex.add_rows(sparse.csr_array((len(rhs), 0)), rhs)
         self._add_pairings(simplex, self.columns)
+        excesses, prices = scaled_excesses(self.problem)
+        if len(prices):
+            no_legs = sparse.csc_array((len(self.problem.legs), len(prices)))
+            simplex.add_columns(sparse.vstack([no_legs, sparse.csc_array(excesses)], format="csc"), prices)
+            self._real = np.append(self._real, np.zeros(len(prices), bool))
         self._add_shortfalls(simplex, 0)
         return simplex
 

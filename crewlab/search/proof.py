@@ -89,15 +89,15 @@ class Proof:
         """The plan without waste, if it solves the problem."""
         problem = self.problem
         tries = [problem.trimmed(plan.without(problem.taken))]
-        if problem.network.limits.deadheads and not problem.taken:
-            ridden = tries[0].with_deadheads()
+        if problem.network.limits.deadheads and problem.is_whole:
+            ridden = problem.by_priority(tries[0]).with_deadheads(problem.flown)
             tries = [problem.trimmed(ridden), *tries] if np.isfinite(ridden.cost).all() else tries
         return next(filter(problem.is_solved_by, tries), None)
 
     def improve(self, plan: Columns) -> bool:
         """Keep a `fitted` plan if it is better, or as good and cheaper."""
-        value = self.problem.value(plan)
-        cheaper = self.incumbent is not None and plan.cost.sum() < self.incumbent.cost.sum() - 1e-9
+        value, cost = self.problem.value(plan), self.problem.cost_of
+        cheaper = self.incumbent is not None and cost(plan) < cost(self.incumbent) - 1e-9
         if value >= self.value - 1e-9 and not (cheaper and value <= self.value + 1e-9):
             return False
         self.incumbent, self.value = plan, value

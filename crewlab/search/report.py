@@ -2,28 +2,35 @@
 
 from __future__ import annotations
 
+from collections import defaultdict
 from itertools import groupby
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from crewlab.errors import SolverError
 from crewlab.evaluation.evaluate import evaluate
+from crewlab.evaluation.staffing import crews_of
+from crewlab.plan import Plan
 from crewlab.pricing.columns import Columns
 from crewlab.result import Result, Status, StopReason, relative_gap
 from crewlab.search.run import Run
 from crewlab.search.search import Search
 
+_NAMED = 6  # rows of one rule in a cause
 
-def _checked(run: Run, chosen: Columns) -> dict[str, Any]:
+
+def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
     """A plan's figures, once the checker, which shares no code with the solver, agrees with them."""
-    plan, options = chosen.to_plan(), run.options
+    problem, options = search.problem, run.options
+    (plan, changes), whole = run.earlier.plan(problem, chosen), chosen + problem.locked
     asked: dict[str, Any] = {"delay_model": options.delay_model, "objective": options.objective}
     second = evaluate(plan, run.rules, run.scenarios, excused=run.uncovered["leg"], **asked)
     figures = {
-        "cost": float(chosen.cost.sum()),
-        "expected_delay": None if run.scenarios is None else float(chosen.delay.sum()),
-        "objective_value": float(run.objective.of(chosen).sum()) if options.objective else None,
+        "cost": float(whole.cost.sum()) + problem.charge(chosen),
+        "expected_delay": None if run.scenarios is None else float(whole.delay.sum()),
+        "objective_value": float(run.objective.of(whole).sum()) if options.objective else None,
     }
     differ = {
         name
@@ -33,27 +40,64 @@ def _checked(run: Run, chosen: Columns) -> dict[str, Any]:
     # With deadheads the checker always pays a second crew on a leg as a rider; limits may bar that here.
     if (
         run.rules.deadheads
-        and chosen.cover.sum(axis=1).max(initial=0) > 1
-        and second.cost < chosen.cost.sum()
+        and whole.cover.sum(axis=1).max(initial=0) > 1
+        and second.cost < (figures["cost"] or 0)
     ):
         differ -= {"cost"}
-    if len(second.faults) or differ:
+    limits = _limits(run, search, plan, second.limits)
+    crowded = limits.query("rule == 'hold_crews' and excess > 0")
+    if len(second.faults) or len(crowded) or differ:
         found = [f"{name} {getattr(second, name)} against {figures[name]}" for name in sorted(differ)]
-        found += map(str, second.faults.head(1).to_dict("records"))
+        found += map(str, [*second.faults.head(1).to_dict("records"), *crowded.to_dict("records")])
         raise SolverError(
             f"the checker rejects the solver's plan ({', '.join(found)}): either a function of yours does not judge "
             "each row of its table on its own, or this is a fault in crewlab"
         )
     counts = {"aircraft_changes": second.aircraft_changes, "crews": second.crews, "totals": second.totals}
-    return {"plan": plan, **figures, **counts}
+    return {
+        "plan": plan,
+        "limits": limits,
+        "breakdown": second.breakdown,
+        "changes": changes,
+        **figures,
+        **counts,
+    }
+
+
+def _limits(run: Run, search: Search, plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
+    """With the held crews, and with each limit's shadow price: its dual in the root's LP, if that was solved."""
+    keys = [tuple(filter(None, row)) for row in limits[["rule", "base", "day"]].itertuples(index=False)]
+    if run.held is not None and any(row.rule == "hold_crews" for row in search.problem.rows):
+        used, mixed = crews_of(plan, run.rules), len(search.problem.network.families) > 1
+        for group in sorted({*run.held, *used}):
+            most, use = run.held.get(group, 0), used.get(group, 0)
+            row = ("hold_crews", " ".join(group) if mixed else group[0], "", most, use, max(use - most, 0), 0)
+            limits = pd.concat(
+                [limits, pd.DataFrame([row], columns=limits.columns).astype(limits.dtypes)], ignore_index=True
+            )
+            keys.append(("hold_crews", *group))
+    duals: dict[tuple, float] = defaultdict(float)
+    for one, dual in search.duals.items():
+        if isinstance(one.index, tuple):
+            duals[one.rule, *(one.index[:-1] if one.lazy else one.index)] += dual
+    return limits.assign(
+        shadow_price=np.array([round(duals[key], 4) if search.duals else np.nan for key in keys], float)
+    )
 
 
 def _cause(run: Run, search: Search) -> str:
     """The rows to blame: those that leave the root's LP no solution or, if it took more to prove, all."""
     rows = groupby(search.conflict or search.problem.rows, lambda row: row.rule)
-    limits = "; and ".join(f"{rule}: {' and '.join(row.name for row in group)}" for rule, group in rows)
+    limits = "; and ".join(
+        f"{rule}: {_some(list(dict.fromkeys(row.name for row in group)))}" for rule, group in rows
+    )
     where = " in this sample of the pool" if run.options.sampled else ""
+    where += " that keeps the locked pairings" if len(search.problem.locked) else ""
     return f"no plan{where} flies every coverable leg" + (f" within {limits}" if limits else "")
+
+
+def _some(names: list[str]) -> str:
+    return " and ".join(names[:_NAMED] + [f"{len(names) - _NAMED} more"] * (len(names) > _NAMED))
 
 
 def result_of(run: Run, epsilon: float | None, budget: float | None, searches: list[Search]) -> Result:
@@ -76,8 +120,16 @@ def result_of(run: Run, epsilon: float | None, budget: float | None, searches: l
             figures["min_cost_bound"] = proof.proven
         if proof.incumbent is None:
             break
-        checked = _checked(run, proof.incumbent)
-        figures |= {} if robust else {"cheapest_plan": checked["plan"], "min_cost": proof.value}
+        checked = _checked(run, search, proof.incumbent)
+        figures |= (
+            {}
+            if robust
+            else {
+                "cheapest_plan": checked["plan"],
+                "min_cost": proof.value,
+                "cheapest_crews": checked["crews"],
+            }
+        )
         if search is searches[-1]:
             status = Status.FEASIBLE if stop else Status.OPTIMAL
             figures |= checked | {"gap": relative_gap(proof.value, proof.proven)}

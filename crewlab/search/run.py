@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 
@@ -11,16 +11,22 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
+from crewlab.aircraft import families_note
 from crewlab.errors import SolverError
+from crewlab.evaluation.staffing import crews_of
 from crewlab.model.problem import DELAY, Problem
+from crewlab.model.rows import Row
+from crewlab.model.staffing import held_crew_rows
 from crewlab.model.terms import sum_of
 from crewlab.plan import Plan
 from crewlab.pricing.coverage import cover_all, uncovered_table
+from crewlab.pricing.network import Network
 from crewlab.result import Result, StopReason
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
 from crewlab.search.backends import backend
+from crewlab.search.earlier import Earlier
 from crewlab.search.heuristics import greedy
 from crewlab.search.methods import METHODS
 from crewlab.search.monitor import Monitor, Stopped
@@ -42,15 +48,26 @@ class Run:
         options: SearchOptions,
         monitor: Monitor | None = None,
     ) -> None:
-        self.schedule, self.rules, self.scenarios, self.options = schedule, rules, scenarios, options
         self.monitor = monitor or Monitor(options.time_limit, options.progress)
+        self.earlier = Earlier(schedule, rules, options)
+        self.schedule, self.rules, self.scenarios, self.options = (
+            self.earlier.schedule,
+            rules,
+            scenarios,
+            options,
+        )
+        self.held: Mapping[tuple[str, str], int] | None = None  # the most crews, by base and family
+        self.more_rows: Callable[[Network], Iterable[Row]] = lambda network: ()
         if options.time_limit:  # checking and saving the answer count too
             self.monitor.deadline -= min(_CHECKING_SECONDS_A_LEG * len(schedule), options.time_limit / 2)
         self.uncovered = pd.DataFrame({"leg": [], "reason": []}, dtype="str")
         self.objective = DELAY  # of its robust problems
         self.searches: list[Search] = []  # the cheapest plan's first; forks share the list
         self.stop: StopReason | None = None  # why the run ended before it had a problem to solve
-        self.notes: list[str] = []
+        self.notes = [*families_note(self.schedule, rules), *self.earlier.notes]
+        for key, airport in rules.unused_airports(self.schedule):
+            self.notes.append(f"{key} names {airport}, which no flight touches.")
+        self.start_note: str | None = None
 
     def fork(self, label: str) -> Run:
         """The same run with a clock, log and notes of its own, for one point of a frontier."""
@@ -74,12 +91,16 @@ class Run:
             )
             self.objective = sum_of(network, options.objective, check) if options.objective else DELAY
             covering = cover_all(network, check)
-            problem = Problem.cheapest(network, np.unique(covering.cover.indices), check)
-            problem = problem.minding_roles(self.objective)
-            self.uncovered = uncovered_table(network, problem.legs)
+            # With deadheads off, a leg that a locked pairing rides must get a crew too.
+            locked = self.earlier.legs((False,) if self.rules.deadheads else (False, True))
+            legs = np.union1d(covering.cover.indices, np.array(locked, np.int32))
+            self.uncovered = uncovered_table(network, legs)
+            problem = self.earlier.applied(Problem.cheapest(network, legs, check))
+            held = () if self.held is None else held_crew_rows(network, self.held)
+            problem = problem.with_rows([*held, *self.more_rows(network)]).minding_roles(self.objective)
             search = Search(Proof(problem, options.gap, not options.sampled), pricer, options, self.monitor)
             self.searches.append(search)
-            feed(search, start)
+            self.start_note = feed(search, start)
             if options.sampled:
                 self.notes.append(
                     "Only a sample of the pairings was priced: the bound and status hold for that pool alone."
@@ -125,7 +146,11 @@ class Run:
         cheapest, objective = self.searches[0], self.objective
         if cost_weight:
             objective = replace(objective, cost=cost_weight, addends=np.array([np.nan]))
-        proof = Proof(cheapest.problem.robust(budget, objective), self.options.gap, cheapest.proof.binding)
+        problem = cheapest.problem.robust(budget, objective)
+        if self.options.hold_crews and cheapest.proof.incumbent is not None:
+            self.held = crews_of(self.earlier.plan(problem, cheapest.proof.incumbent)[0], self.rules)
+            problem = problem.with_rows(held_crew_rows(problem.network, self.held))
+        proof = Proof(problem, self.options.gap, cheapest.proof.binding)
         search = Search(proof, cheapest.pricer, self.options, self.monitor)
         self.searches.append(search)
         search.columns = (known[-1] if known else cheapest).columns
@@ -137,7 +162,7 @@ class Run:
         """Hold the cheapest plan's bound against every plan found. One false bound withdraws all of them."""
         for plan in (search.proof.incumbent for search in self.searches):
             if plan is not None:
-                self.searches[0].proof.face(float(plan.cost.sum()))
+                self.searches[0].proof.face(self.searches[0].problem.cost_of(plan))
         fault = next((search.proof.fault for search in self.searches if search.proof.fault), None)
         for search in self.searches if fault else ():
             search.proof.withdraw(fault or "")

@@ -45,6 +45,8 @@ class Search:
     root_effort: Effort | None = None
     stop: StopReason | None = None  # why it ended short of its gap
     conflict: Sequence[Row] = ()  # rows that no plan keeps, where the root proves so
+    watched: set[int] = field(default_factory=set)  # the places of the lazy rows that its LPs have broken
+    duals: dict[Row, float] = field(default_factory=dict)  # of the root's LP, once that is solved
     columns: Columns = field(init=False)  # those worth passing on to a related problem
 
     def __post_init__(self) -> None:
@@ -73,18 +75,17 @@ class Search:
             return
         if self.proof.improve(plan):
             self.record("plan")
-        if self.whole is not None and not self.problem.taken:
+        if self.whole is not None and self.problem.is_whole:
             self.whole.offer(plan)
 
     def master(self, columns: Columns) -> Master:
         columns = columns if self.proof.incumbent is None else columns + self.proof.incumbent
-        return Master(self.problem, columns, self.options.solver, self.monitor)
+        return Master(self.problem, columns, self.options.solver, self.monitor, self.watched)
 
     def part(self, problem: Problem, gap: float) -> Search:
         """A heuristic search of its own for part of this problem. Its bounds say nothing about the whole."""
-        return Search(
-            Proof(problem, gap, binding=False), self.pricer, self.options, self.monitor, self.leader, self.aim
-        )
+        proof, shared = Proof(problem, gap, binding=False), (self.pricer, self.options, self.monitor)
+        return Search(proof, *shared, self.leader, self.aim, watched=set(self.watched))
 
     def record(self, event: str, **more: float) -> None:
         if self.whole is None:

@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
 
+from crewlab.evaluation.staffing import crews_of
 from crewlab.options import options_of
 from crewlab.result import Result, Status, StopReason
 from crewlab.rules import Rules
@@ -30,6 +32,8 @@ class Stages:
     monitor: Monitor
     stop: StopReason | None = None  # why some stage ended early
     logs: list[pd.DataFrame] = field(default_factory=list)
+    held: Mapping[tuple[str, str], int] | None = None  # the cheapest plan's crews, if they limit later solves
+    start_note: str | None = None
 
     def solve(
         self,
@@ -43,11 +47,15 @@ class Stages:
         """One solve in this share of the time that is left: of the cheapest plan, unless `changes` give a budget."""
         kept = {name: getattr(self.asked, name) for name in options_of(SearchOptions)}
         kept["method"] = "bp" if kept["method"] == RULE_OF_THUMB else kept["method"]
-        options, began = SolveOptions(**kept | changes), self.monitor.seconds
+        options, began = SolveOptions(**kept | changes | {"hold_crews": False}), self.monitor.seconds
         with self.monitor.share(share):
             monitor = self.monitor.child(label, "robust" if options.robust else "cheapest")
         problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)
-        result = solve_crews(Run(*problem, options, monitor), options, aim)
+        run = Run(*problem, options, monitor)
+        run.held = self.held
+        result = solve_crews(run, options, aim)
+        if options.start is self.asked.start:
+            self.start_note = self.start_note or run.start_note
         self.stop = result.stop_reason if result.stop_reason in _CUT_SHORT else self.stop
         self.logs.append(result.log.assign(seconds=result.log["seconds"] + began))
         return result
@@ -61,7 +69,12 @@ class Stages:
     def cheapest(self) -> Result:
         """The plan that sets the budget."""
         aim = None if self.asked.epsilon is None else aim_for(self.asked.epsilon)
-        return self.first("cheapest", SHARE_FOR_THE_CHEAPEST, aim=aim, start=self.asked.start)
+        return self.hold(self.first("cheapest", SHARE_FOR_THE_CHEAPEST, aim=aim, start=self.asked.start))
+
+    def hold(self, cheapest: Result) -> Result:
+        if self.asked.hold_crews and cheapest.plan is not None:
+            self.held = crews_of(cheapest.plan, self.rules)
+        return cheapest
 
     def has_time(self) -> bool:
         if self.monitor.remaining <= 0:
@@ -75,6 +88,6 @@ class Stages:
             "epsilon": self.asked.epsilon,
             "seconds": self.monitor.seconds,
             "settings": self.asked.record(),
-            "notes": (*result.notes, *notes),
+            "notes": (*result.notes, *notes, *filter(None, [self.start_note])),
         }
         return replace(result, **whole | figures)

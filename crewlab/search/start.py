@@ -6,8 +6,9 @@ import numpy as np
 
 from crewlab.errors import InputError
 from crewlab.plan import Plan
-from crewlab.pricing.columns import Columns
+from crewlab.pricing.columns import Columns, encode
 from crewlab.pricing.network import Network
+from crewlab.replanning.moving import move
 from crewlab.result import Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
@@ -28,19 +29,25 @@ def same_network(
     )
 
 
-def _legal_columns(network: Network, plan: Plan) -> Columns:
-    """The plan's pairings that are legal now: the rules, or some legs, may have changed since it was made."""
-    known = network.schedule.position
-    kept = [pairing for pairing in plan.pairings if all(step.leg in known for step in pairing.steps)]
-    if plan.pairings and not kept:
-        raise InputError("the plan to start from has no pairing on this schedule's legs")
-    return Columns.of(network, kept, skip_illegal=True)
+def plan_of(earlier: Result | Plan, option: str) -> Plan:
+    if isinstance(earlier, Plan):
+        return earlier
+    if earlier.plan is None:
+        raise InputError(f"{option} needs a plan, and that run ended {earlier.status} with none")
+    return earlier.plan
+
+
+def binds_others(result: Result) -> bool:
+    """Whether its bounds hold beyond its own options."""
+    return result.changes is None and not {"sample", "hold_crews"} & set(result.settings)
 
 
 def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     """The earlier bound, if it was proven for this very problem."""
     problem, network = search.problem, search.problem.network
-    if not isinstance(earlier, Result) or "sample" in earlier.settings or network.rules.functions:
+    if not isinstance(earlier, Result) or not binds_others(earlier) or network.rules.functions:
+        return None
+    if len(problem.locked) or problem.cost.change:  # a row's right-hand side is then no longer the budget
         return None
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
@@ -55,10 +62,30 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     return earlier.bound if same and earlier.budget >= problem.budget else None
 
 
-def feed(search: Search, earlier: Result | Plan | None) -> None:
+def feed(search: Search, earlier: Result | Plan | None) -> str | None:
+    """Returns a note on how much of the plan was of use."""
+    network, note = search.problem.network, None
     for plan in (earlier.cheapest_plan, earlier.plan) if isinstance(earlier, Result) else (earlier,):
-        if plan is not None:
-            columns = _legal_columns(search.problem.network, plan)
-            search.columns += columns
-            search.offer(columns)
+        if plan is None:
+            continue
+        moved, weeks = move(plan, network.schedule, network.rules, trust_ids=True)
+        if plan.pairings and not any(
+            step.leg in network.schedule.position for one in moved for step in one.pairing.steps
+        ):
+            raise InputError("the plan to start from has no pairing on this schedule's legs")
+        columns = Columns(network, encode(network, [one.pairing for one in moved if not one.fault]))
+        search.columns += columns
+        search.offer(columns)
+        note = f"Of the start's {len(plan):,} pairings, {len(columns):,} could be used{weeks_later(weeks)}."
+        for first in [one for one in moved if one.fault][:1]:
+            note += f" The first that could not is {first.pairing.name}: {first.fault}."
     search.proof.raise_bound(_proven(earlier, search) or 0.0)
+    return note
+
+
+def weeks_later(weeks: int) -> str:
+    return (
+        f", {abs(weeks)} {'week' if abs(weeks) == 1 else 'weeks'} {'later' if weeks > 0 else 'earlier'}"
+        if weeks
+        else ""
+    )

@@ -71,6 +71,8 @@ def _leaf_bound(master: Master) -> float:
         row.term.key for row in problem.rows if isinstance(row.term, OnePairing) and row.sense * row.rhs > 0
     ]
     fixed = Columns.from_keys(problem.network, keys)
-    if any(not row.needs for row, _ in problem.excesses(fixed)):
+    if any(
+        breach and not row.needs for row, breach in zip(problem.rows, problem.breaches(fixed), strict=True)
+    ):
         return math.inf
-    return float(problem.objective.of(fixed).sum())
+    return problem.value(fixed)

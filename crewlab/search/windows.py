@@ -26,12 +26,13 @@ def _two_windows(
     problem: Problem, plan: Columns, master: Master, root: Relaxation, legs: int, rng: np.random.Generator
 ) -> list[Mask]:
     """Each window grows from two pairings that the root's prices call wasteful, or that add to a broken
-    constraint, to those with which the root's LP would most like to swap legs."""
+    limit, to those with which the root's LP would most like to swap legs."""
     waste, x = root.prices.reduced_costs(plan), root.solution.x
     odds = np.maximum(waste, 0) + np.maximum(waste, 0).mean() / 2 + 1e-9
-    for row in (row for row, _ in problem.excesses(plan) if row.rule == "constraints"):
-        harm = np.maximum(-row.sense * row.term.of(plan), 0)
-        odds += harm * odds.sum() / (harm.sum() or 1.0)
+    usual = odds.sum()
+    broken = [place for place in np.flatnonzero(problem.breaches(plan)) if not problem.rows[place].on_cost]
+    for harm in np.maximum(-problem.side(plan, np.array(broken)), 0):
+        odds += harm * usual / (harm.sum() or 1.0)
     support = master.columns[x > 1e-3]
     shared = (plan.cover.T @ support.cover).tocsr()
     ties = ((shared * (x[x > 1e-3] / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
@@ -68,13 +69,10 @@ def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -
 
 
 def _press(proof: Proof, plan: Columns, factor: float) -> None:
-    """Charge ever more for the soft rows that stay broken."""
-    broken = [row for row, _ in proof.problem.excesses(plan)]
+    """Charge ever more for the elastic rows that stay broken."""
     rows = (
-        replace(row, excess_price=min(factor * row.excess_price, max(6400 * row.scale, row.excess_price)))
-        if row in broken
-        else row
-        for row in proof.problem.rows
+        replace(row, fine=min(factor * row.fine, max(6400 * row.scale, row.fine))) if breach else row
+        for row, breach in zip(proof.problem.rows, proof.problem.breaches(plan), strict=True)
     )
     proof.problem = replace(proof.problem, rows=tuple(rows))
     proof.value = proof.problem.value(plan)

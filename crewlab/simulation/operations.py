@@ -28,7 +28,8 @@ class Policy(NamedTuple):
 
 
 class Seat(NamedTuple):
-    """One crew on one flight. Inside a duty, `slack` is its spare time since the flight before."""
+    """One crew on one flight. Inside a duty, `slack` is its spare time since the flight before. `least_rest` is
+    what the duty before calls for, whatever its length."""
 
     crew: tuple[int, int]
     departure: int
@@ -36,6 +37,7 @@ class Seat(NamedTuple):
     slack: float
     opens_duty: bool
     closes_duty: bool
+    least_rest: int
 
 
 @dataclass
@@ -53,7 +55,7 @@ class Crew:
         if not self.worked:
             return np.zeros_like(self.late)
         report, release = self.worked[-1]
-        rest = np.maximum(rules.min_rest, (release - report) * rules.rest_covers_duty)
+        rest = np.maximum(seat.least_rest, (release - report) * rules.rest_covers_duty)
         return np.maximum(release + rest + rules.brief - seat.departure, 0)
 
     def board(self, seat: Seat, rules: Rules, lateness: Values, replaced: NDArray[np.bool_]) -> None:
@@ -75,7 +77,7 @@ def seat_crews(trips: list[Trip], timetable: Timetable, period: int) -> list[lis
     """The crews on board each flight. In a repeating schedule a new crew starts each pairing every period."""
     seats: list[list[Seat]] = [[] for _ in timetable.row]
     for number, trip in enumerate(trips):
-        arrival = np.nan
+        arrival, least_rest = np.nan, 0
         for duty in trip.duties:
             turns = [0, *(connection.min_turn for connection in duty.connections)]
             for place, (flight, turn) in enumerate(zip(duty.flights, turns, strict=True)):
@@ -89,8 +91,9 @@ def seat_crews(trips: list[Trip], timetable: Timetable, period: int) -> list[lis
                 for copy in range(timetable.periods):
                     start = copy - flight.shift
                     times = (flight.departure + start * period, flight.arrival + start * period)
-                    seat = Seat((number, start), *times, ground - turn, *ends)
+                    seat = Seat((number, start), *times, ground - turn, *ends, least_rest)
                     seats[copy * timetable.legs + flight.row].append(seat)
+            least_rest = duty.least_rest
     return seats
 
 

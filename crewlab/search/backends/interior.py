@@ -13,13 +13,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
-from scipy.sparse import csc_array
+from scipy.sparse import csc_array, hstack, vstack
 
 from crewlab.errors import SolverError
-from crewlab.pricing.flights import Floats
+from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.jit import kernel
 
 _MAX_ITERATIONS = 80
+_THIN_BORDER = 8  # rows
 
 
 @kernel
@@ -75,6 +76,26 @@ def _step(point: Floats, direction: Floats) -> float:
     return 1.0 / max(float((-direction / point).max()), 1.0)
 
 
+def _into_the_band(cover: csc_array, side: Floats) -> tuple[Ints, int]:
+    """An order of all rows, and how many of them make the band. A side row that concerns a few days alone, such as
+    the crews of one day, stands among the legs of those days, since each row of the border costs a pass over the band."""
+    legs, filled = cover.shape[0], np.diff(cover.indptr) > 0
+    if len(side) <= _THIN_BORDER or not filled.any():
+        return np.arange(legs + len(side)), legs
+    cover.sort_indices()
+    first, last = cover.indices[cover.indptr[:-1][filled]], cover.indices[cover.indptr[1:][filled] - 1]
+    tying = side[:, ~filled][:, np.count_nonzero(side[:, ~filled], axis=0) > 2].any(axis=1)
+    reach, places = 1.5 * (last - first).max(), np.full(len(side), np.inf)
+    for row in np.flatnonzero(~tying):
+        held = side[row, filled] != 0
+        low, high = (first[held].min(), last[held].max()) if held.any() else (0, 0)
+        middle = (first[held].max(initial=0) + last[held].min(initial=high)) / 2
+        places[row] = middle if max(middle - low, high - middle) <= reach else np.inf
+    return np.argsort(np.append(np.arange(legs), places), kind="stable"), legs + int(
+        np.isfinite(places).sum()
+    )
+
+
 def solve_interior(
     cover: csc_array,
     side: Floats,
@@ -86,8 +107,30 @@ def solve_interior(
 ) -> tuple[Floats, Floats, Floats]:
     """Minimise objective·x + penalties·shortfall, with [cover; side] x + shortfall ≥ rhs, to a relative gap.
 
-    Mehrotra's predictor and corrector. Returns x, the shortfalls and the duals.
+    `side` may have further columns, which cover nothing. Returns x, the shortfalls and the duals.
     """
+    legs = cover.shape[0]
+    if further := side.shape[1] - cover.shape[1]:
+        cover = hstack([cover, csc_array((legs, further))], format="csc")
+    order, band = _into_the_band(cover, side)
+    if band > legs:
+        inside = np.sort(order[:band])
+        cover = vstack([cover, csc_array(side[inside[legs:] - legs])], format="csc")
+        cover, side = cover[np.searchsorted(inside, order[:band])], side[order[band:] - legs]
+    x, short, duals = _mehrotra(cover, side, rhs[order], objective, penalties[order], tolerance, checkpoint)
+    return x, short[np.argsort(order)], duals[np.argsort(order)]
+
+
+def _mehrotra(
+    cover: csc_array,
+    side: Floats,
+    rhs: Floats,
+    objective: Floats,
+    penalties: Floats,
+    tolerance: float,
+    checkpoint: Callable[[], None],
+) -> tuple[Floats, Floats, Floats]:
+    """His predictor and corrector. Here `cover` is all rows of the band."""
     legs, columns, rows = cover.shape[0], len(objective), len(rhs)
     equations, transposed = _NormalEquations(cover, side), cover.T
 

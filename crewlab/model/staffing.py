@@ -1,0 +1,134 @@
+"""The rows that limit a base's crews: how many are under way at once, their credit, and how many work on a day."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from crewlab.model.rows import AT_MOST, Excess, Row
+from crewlab.model.terms import Count, Sum
+from crewlab.pricing.columns import Columns
+from crewlab.pricing.flights import Floats, Ints
+from crewlab.pricing.network import Network
+from crewlab.pricing.prices import Prices
+from crewlab.schedule import DAY
+
+
+class UnderWay:
+    """The pairings of a base, or of one family there, that are under way at each of `times`: from the first report
+    until the rest at home has ended."""
+
+    def __init__(self, network: Network, base: int, family: int | None = None) -> None:
+        flights, duties, limits = network.flights, network.duties, network.limits
+        self.network, self.base, self.family, self.period = network, base, family, limits.period
+        home = flights.destination[duties.last] == base
+        least = network.rules.rest_at_home(network.rules.bases[base])
+        # By group of duties. One that ends at the base is a pairing's last.
+        self.report = flights.departure[duties.first] - limits.brief
+        self.busy = duties.length + home * np.maximum(least, duties.length * limits.rest_covers_duty)
+        starts = np.unique(self._folded(self.report[flights.origin[duties.first] == base]))
+        ends = np.sort(self._folded((self.report + self.busy)[home]))
+        # The count peaks at a report after which some crew may be free before the next.
+        self.times = starts[np.diff(np.searchsorted(ends, starts, "right"), append=len(ends) + 1) > 0]
+
+    def _folded(self, times: Ints) -> Ints:
+        return times % self.period if self.period else times
+
+    def of(self, columns: Columns, places: Ints) -> Floats:
+        (pairing, duty), (resting, rest) = columns.duties, columns.rests
+        busy = np.bincount(pairing, self.busy[self.network.duties.group[duty]], len(columns))
+        busy = busy + np.bincount(resting, self.network.rests.minutes[rest], len(columns))
+        busy *= (columns.base == self.base) & (self.family is None or columns.family == self.family)
+        since = (
+            self.times[places, None]
+            - self.network.flights.departure[columns.first_leg]
+            + self.network.limits.brief
+        )
+        if self.period:  # each whole period keeps one more copy under way
+            return np.ceil((busy - since % self.period) / self.period)
+        return ((since >= 0) & (since < busy)).astype(float)
+
+    def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None:
+        network, order = self.network, np.argsort(places)
+        times, running = self.times[places[order]], np.append(0.0, np.cumsum(amounts[order]))
+
+        def before(moments: Ints) -> Floats:
+            periods = moments // self.period if self.period else 0
+            return running[np.searchsorted(times, self._folded(moments))] + periods * running[-1]
+
+        duties = before(self.report + self.busy) - before(self.report)
+        prices.charge("duty", duties[network.duties.group], base=self.base, family=self.family)
+        release = (network.flights.arrival + network.limits.debrief)[network.rests.before]
+        rests = before(release + network.rests.minutes) - before(release)
+        prices.charge("rest", rests, base=self.base, family=self.family)
+
+
+class AtWork:
+    """The pairings of a base that operate a leg on each of `days`."""
+
+    def __init__(self, network: Network, base: int) -> None:
+        day, period = network.flights.day[base], network.limits.period
+        self.base = base
+        self.days, self.of_leg = np.unique(day % (period // DAY) if period else day, return_inverse=True)
+
+    def of(self, columns: Columns, places: Ints) -> Floats:
+        counts, own = np.zeros((len(self.days), len(columns))), columns.base == self.base
+        for legs in columns.worked_days.T:
+            working = np.flatnonzero(own & (legs >= 0))
+            counts[self.of_leg[legs[working]], working] += 1
+        return counts[places]
+
+    def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None:
+        prices.charge("day", np.bincount(places, amounts, len(self.days))[self.of_leg], base=self.base)
+
+
+def _limit(network: Network, term: Sum | Count, most: int, rule: str, index: tuple, name: str) -> Row:
+    price = network.rules.excess_price.get(rule)
+    excess = Excess(price) if price else None
+    return Row(term, AT_MOST, most, rule, index, rule, name, excess=excess, elastic=not price)
+
+
+def _crews(count: int) -> str:
+    return f"at most {count:,} {'crew' if count == 1 else 'crews'}"
+
+
+def _peak_rows(block: UnderWay, most: int, rule: str, index: tuple, name: str) -> Iterator[Row]:
+    """One for each time, with one excess for all. The last part of an index tells such rows apart."""
+    first = _limit(block.network, Count(block, 0), most, rule, index, name)
+    for place in range(len(block.times)):
+        yield replace(first, term=Count(block, place), index=(*index, place), lazy=True)
+
+
+def _credit(network: Network, base: int) -> Sum:
+    ridden = network.rules.deadhead_credit if network.rules.deadheads else 0
+    duty = ridden * network.duties.block if ridden else None
+    return Sum(leg=(1.0 - ridden) * network.block, duty=duty, base=base, addends=np.array([1.0, ridden]))
+
+
+def crew_limit_rows(network: Network) -> Iterator[Row]:
+    rules, schedule = network.rules, network.schedule
+    for place, base in enumerate(rules.bases):
+        if (most := rules.max_crews.get(base)) is not None:
+            name = f"{_crews(most)} at {base}"
+            yield from _peak_rows(UnderWay(network, place), most, "max_crews", (base,), name)
+        if (most := rules.max_credit.get(base)) is not None:
+            name = f"at most {most:,} minutes of credit at {base}"
+            row = _limit(network, _credit(network, place), most, "max_credit", (base,), name)
+            yield replace(row, scale=1 / 256, tolerance=1e-6)
+        if base in rules.max_crew_days:
+            block = AtWork(network, place)
+            for number, day in enumerate(block.days.tolist()):
+                most, date = rules.crews_on(base, day), str(np.datetime64(schedule.days.start + day, "D"))
+                name = f"{_crews(most)} of {base} at work on {date}"
+                yield _limit(network, Count(block, number), most, "max_crew_days", (base, date), name)
+
+
+def held_crew_rows(network: Network, crews: Mapping[tuple[str, str], int]) -> Iterator[Row]:
+    """No more crews of any family at any base than `crews` has."""
+    for place, base in enumerate(network.rules.bases):
+        for number, family in enumerate(network.families):
+            most, kind = crews.get((base, family), 0), f" for {family}" if len(network.families) > 1 else ""
+            name = f"{_crews(most)} at {base}{kind}, as in the cheapest plan"
+            yield from _peak_rows(UnderWay(network, place, number), most, "hold_crews", (base, family), name)

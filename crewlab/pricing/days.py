@@ -1,0 +1,82 @@
+"""The calendar days on which a crew operates a leg. A day counts once, however many of its duties touch it."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from numpy.typing import NDArray
+
+from crewlab.pricing.duties import Duties
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK
+from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints
+from crewlab.pricing.jit import kernel
+from crewlab.schedule import DAY
+
+# A duty may ride all its legs of the day on which it starts, or of that on which it ends; and those may be two days.
+IDLE_FIRST, IDLE_LAST, TWO_DAYS = 1, 2, 4
+
+
+@kernel
+def days_wrapped(flights: Flights, period: int, before: int, leg: int) -> int:
+    """The days that a repeating schedule adds to `leg`, where it is the next such departure after `before`."""
+    return -((flights.departure[leg] - flights.arrival[before]) // period) * (period // DAY) if period else 0
+
+
+@kernel
+def same_day(flights: Flights, period: int, base: int, before: int, leg: int) -> bool:
+    """Whether two legs that follow each other in a duty leave on one day."""
+    return flights.day[base, leg] + days_wrapped(flights, period, before, leg) == flights.day[base, before]
+
+
+@kernel
+def duty_days(
+    flights: Flights, period: int, base: int, prices: Floats, legs: NDArray[Any], rides: int
+) -> tuple[float, int]:
+    """The sum of `prices`, which each leg has for its day, over the days that a duty works; and its marks."""
+    first = day = flights.day[base, legs[0]]
+    total, marks, worked, later, last = 0.0, IDLE_FIRST if prices[legs[0]] else 0, -NO_LIMIT, 0, legs[0]
+    for place in range(len(legs)):
+        if legs[place] < 0:
+            break
+        later += days_wrapped(flights, period, last, legs[place]) if place else 0
+        last = legs[place]
+        day = flights.day[base, last] + later
+        if day != worked and not (rides and rides >> place & 1):
+            total, worked, marks = total + prices[last], day, 0 if day == first else marks
+    return total, marks | IDLE_LAST * (worked != day and prices[last] > 0) | TWO_DAYS * (day != first)
+
+
+@kernel
+def shared_day(flights: Flights, base: int, prices: Floats, leg: int, slot: int) -> float:
+    """The price of the day on which both `leg` and the leg after its rest leave, which both duties may count."""
+    if not len(prices):
+        return 0.0
+    first = flights.board_leg[slot]
+    day = flights.day[base, first] + (flights.board_time[slot] - flights.departure[first]) // DAY
+    return prices[leg] if day == flights.day[base, leg] else 0.0
+
+
+@kernel
+def stays_paid(paid: bool, marks: int) -> bool:
+    """Whether the day of a duty's last leg is counted, given whether that of its first was before it."""
+    return not marks & IDLE_LAST or (paid and not marks & TWO_DAYS)
+
+
+@kernel
+def list_worked_days(flights: Flights, period: int, duties: Duties, codes: Ints, out: NDArray[Any]) -> None:
+    """Write in each row of `out` the first leg that its pairing operates on each day."""
+    for row in range(len(codes)):
+        base, count = flights.origin[duties.legs[codes[row, 0] >> DUTY_SHIFT, 0]], 0
+        worked, later, last = -NO_LIMIT, 0, -1
+        for code in codes[row]:
+            if code < 0:
+                break
+            later += (code >> RIDE_BITS & WAIT_MASK) * (period // DAY)
+            for place in range(duties.legs.shape[1]):
+                leg = duties.legs[code >> DUTY_SHIFT, place]
+                if leg < 0:
+                    break
+                later += days_wrapped(flights, period, last, leg) if last >= 0 else 0
+                last, day = leg, flights.day[base, leg] + later
+                if day != worked and not (code & RIDE_MASK) >> place & 1:
+                    out[row, count], worked, count = leg, day, count + 1
