@@ -17,6 +17,13 @@ from .errors import SolverError as SolverError
 from .evaluation.checker import check as check
 from .evaluation.evaluate import Evaluation as Evaluation
 from .evaluation.evaluate import evaluate as evaluate
+from .handover.alternatives import Alternative as Alternative
+from .handover.alternatives import what_if as what_if
+from .handover.comparison import Comparison as Comparison
+from .handover.comparison import compare as compare
+from .handover.sheets import TripSheet as TripSheet
+from .handover.sheets import trip_sheet as trip_sheet
+from .handover.workbook import export_workbook as export_workbook
 from .history import History as History
 from .io import inspect as inspect
 from .io import read_history as read_history

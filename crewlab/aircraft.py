@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
@@ -69,7 +68,9 @@ def crew_families(schedule: Schedule, rules: Rules) -> list[str]:
     """Whose crews may operate each leg: its type's, or its family's. Legs of unknown type are a family by
     themselves, unless there is only one other."""
     types = schedule.aircraft_types
-    family = {kind: kind for kind in types if kind} | _grouped(types, rules.families, "families")
+    family = {kind: kind for kind in types if kind} | _grouped(
+        filter(None, types), rules.families, "families"
+    )
     known = set(family.values())
     family.setdefault("", "unknown type" if len(known) > 1 else max(known, default=""))
     return [family[kind] for kind in types]
@@ -77,24 +78,30 @@ def crew_families(schedule: Schedule, rules: Rules) -> list[str]:
 
 def families_note(schedule: Schedule, rules: Rules) -> list[str]:
     """What a planner should know of how aircraft types divide the crews."""
-    legs = Counter(crew_families(schedule, rules))
-    if len(legs) > 1:
-        listed = ", ".join(f"{family} ({count:,} legs)" for family, count in sorted(legs.items()))
+    families = set(crew_families(schedule, rules))
+    if len(families) > 1:
+        listed = ", ".join(sorted(families))
         return [f"Each crew operates one of these alone: {listed}. The rule families lets types share crews."]
     unused = rules.families and not any(schedule.aircraft_types)
     return ["The schedule has no aircraft types, so families changes nothing."] if unused else []
 
 
-def select_fleet(schedule: Schedule, patterns: Sequence[str]) -> Schedule:
-    """The legs of these aircraft types."""
+def select_fleet(
+    schedule: Schedule, names: Sequence[str], families: Mapping[str, Sequence[str]] = {}
+) -> Schedule:
+    """The legs of these aircraft types, or of these `families`."""
     types = set(schedule.aircraft_types) - {""}
     if not types:
         raise InputError(
             "fleet needs aircraft types, and the flights have none; name their column in columns"
         )
-    if not (kept := _matching(types, patterns)):
-        raise InputError(f"no leg is of the fleet {', '.join(patterns)}; {hint(patterns[0], sorted(types))}")
-    return replace(schedule, legs=schedule.legs[[kind in kept for kind in schedule.aircraft_types]])
+    kept, members = set[str](), {family.upper(): patterns for family, patterns in families.items()}
+    for name in names:
+        if not (found := _matching(types, members.get(name.upper(), [name]))):
+            raise InputError(f"no leg is of the fleet {name}; {hint(name, [*sorted(types), *families])}")
+        kept |= found
+    legs = schedule.legs.assign(aircraft_type=schedule.aircraft_types)
+    return replace(schedule, legs=legs[legs["aircraft_type"].isin(kept)]).noting_types()
 
 
 def held_tails(tails: Sequence[str], rules: Rules) -> set[str]:

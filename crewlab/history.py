@@ -79,8 +79,8 @@ class History:
     `flights` has `date` (the local day of scheduled departure), `flight`, `origin`, `destination`,
     `departure` and `arrival` (scheduled, UTC), `tail` (empty where unknown), `departure_delay` and
     `arrival_delay` (signed minutes, NaN where unknown), `cancelled`, `diverted`, and those of `CAUSES` that
-    the files give. A flight that is neither cancelled nor diverted has an arrival delay. `set_aside` lists
-    the rows that could not be used: `file`, `row`, `reason` and, where it could be read, `date`.
+    the files give, with `aircraft_type`. A flight that is neither cancelled nor diverted has an arrival delay.
+    `set_aside` lists the rows that could not be used: `file`, `row`, `reason` and, where it could be read, `date`.
     """
 
     flights: pd.DataFrame
@@ -135,4 +135,4 @@ class History:
             {airport: zone for airport, zone in self.zones.items() if airport in airports},
             synthetic=self.synthetic,
             notes=(f"history rows from {window} set aside, and so not planned: {lost}",) if lost else (),
-        )
+        ).noting_types()

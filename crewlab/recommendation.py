@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from crewlab.delays.scenarios import build_scenarios, first_day
-from crewlab.display import Table
+from crewlab.display import Table, number
 from crewlab.errors import CrewlabError, InputError
 from crewlab.history import History
 from crewlab.options import options_of, takes
@@ -28,8 +28,8 @@ from crewlab.trial_settings import RecommendOptions
 class Recommendation:
     """The chosen `result`, and its `saving` on the future against the `cheapest` one, in the prices' money.
 
-    `table` has each candidate's `epsilon` (NaN for the cheapest plan), `cost`, simulated `delay` on the
-    held-out days, `total_cost`, and whether it was `chosen`. Where the rule of thumb was compared, a column of that
+    `table` has each candidate's `epsilon` (NaN for the cheapest plan), `cost`, `crews`, simulated `delay` on
+    the held-out days, `total_cost`, and whether it was `chosen`. Where the rule of thumb was compared, a column of that
     name marks its plans, `rule_of_thumb` is the best of them, and `saving_over_rule` is against that one. Without a
     future, the savings and the `simulation` behind them are None.
     """
@@ -66,6 +66,12 @@ class Recommendation:
         if self.result is self.rule_of_thumb:
             choice = f"Follow the {self.result.label}"
         verdict = f"{choice}: it has the least total cost on {self.held_out_days} {kind}held-out past days."
+        verdict += f" It costs {number(self.result.cost)} min and needs {self.result.crews} crews"
+        verdict += (
+            "."
+            if self.epsilon is None
+            else f", against {number(self.cheapest.cost)} min and {self.cheapest.crews} crews."
+        )
         if self.epsilon and self.result.cost == self.table["cost"].max():
             verdict += " No dearer plan was compared."
         if self.epsilon is None or self.saving is None or self.simulation is None:
@@ -100,6 +106,12 @@ def recommend(
     """
     asked = RecommendOptions(**options)
     crew_price, delay_price = asked.crew_price, asked.delay_price
+    if rules.pay_rate and "crew_price" not in options:
+        crew_price = rules.in_money(1.0)
+        if (rules.currency or "").upper() not in ("USD", "$") and "delay_price" not in options:
+            raise InputError(
+                f"the default delay_price is in USD and the rules are in {rules.currency}: give delay_price"
+            )
     fitted, held = _hold_out(schedule, past, future, asked.held_out)
     recipe = recipe_for(asked.delay_model, asked.recipe)
     scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn, recipe=recipe)
@@ -124,8 +136,9 @@ def recommend(
         )
         return simulate(plans, rules, days, draws=draws, cancel_after=None)
 
-    trial = fly({str(number): result for number, result in enumerate(candidates)}, held)
+    trial = fly({str(place): result for place, result in enumerate(candidates)}, held)
     table = pd.DataFrame([(r.epsilon, r.cost) for r in candidates], columns=["epsilon", "cost"], dtype=float)
+    table["crews"] = [result.crews for result in candidates]
     table["delay"] = trial.summary.query("metric == 'propagated_delay'")["mean"].to_numpy()
     table["total_cost"] = crew_price * table["cost"] + delay_price * table["delay"]
     totals = table["total_cost"].round(6)

@@ -23,10 +23,13 @@ __all__ = ["WEEK", "DutyRule", "Rules", "UnsavedRule"]
 
 DutyRule = TableFunction
 # Format 1 first had these alone. The others are saved only where they differ from their defaults.
-_ALWAYS_SAVED = """bases base_limits min_turn_base min_turn_other min_turn_at aircraft_change_turn max_turn brief debrief
-max_duty max_duty_in_24h min_rest max_rest max_duties duty_guarantee duty_rig trip_rig hotel_cost aircraft_turn max_flying
-max_legs max_away deadheads deadhead_credit max_fdp max_flying_by_report rest_covers_duty max_fdp_in_168h
-min_free_in_168h duty_rule""".split()  # noqa: SIM905
+_ALWAYS_SAVED = (
+    *("bases", "base_limits", "min_turn_base", "min_turn_other", "min_turn_at", "aircraft_change_turn", "max_turn"),
+    *("brief", "debrief", "max_duty", "max_duty_in_24h", "min_rest", "max_rest", "max_duties", "duty_guarantee"),
+    *("duty_rig", "trip_rig", "hotel_cost", "aircraft_turn", "max_flying", "max_legs", "max_away", "deadheads"),
+    *("deadhead_credit", "max_fdp", "max_flying_by_report", "rest_covers_duty", "max_fdp_in_168h"),
+    *("min_free_in_168h", "duty_rule"),
+)  # fmt: skip
 _BY_AIRPORT = ("max_turn_at", "min_rest_at", "max_rest_at", "no_overnight", "hotel_rate_at")
 _IN_MONEY = ("per_diem", "hotel_rate", "hotel_rate_at", "deadhead_fee", "duty_fee")
 

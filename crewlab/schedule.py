@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
@@ -18,6 +19,7 @@ WEEK = 7 * DAY
 PERIODS = {"daily": DAY, "weekly": WEEK}
 COLUMNS = ("leg", "flight", "origin", "destination", "departure", "arrival", "tail")
 AIRCRAFT_TYPE = "aircraft_type"
+_MIXED = "the schedule mixes aircraft types"
 
 
 def to_minutes(times: pd.Series) -> NDArray[np.int64]:
@@ -130,6 +132,19 @@ class Schedule:
         legs = list(zip(self.as_planned.legs["tail"], self.legs[AIRCRAFT_TYPE], strict=True))
         of_tail = {tail: kind for tail, kind in legs if tail and kind}
         return [kind or of_tail.get(tail, "") for tail, kind in legs]
+
+    def noting_types(self) -> Schedule:
+        """With a note that counts the legs of each aircraft type, if there are several."""
+        notes, legs = (
+            [note for note in self.notes if not note.startswith(_MIXED)],
+            Counter(self.aircraft_types),
+        )
+        if len(legs) > 1:
+            counts = ", ".join(
+                f"{kind or 'unknown'} ({count:,} legs)" for kind, count in sorted(legs.items())
+            )
+            notes.append(f"{_MIXED}: {counts}; fleet keeps some of them")
+        return replace(self, notes=tuple(notes))
 
     @cached_property
     def has_tails(self) -> bool:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import hashlib
 import time
-from collections.abc import Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
 from functools import cached_property
@@ -14,11 +14,13 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.aircraft import select_fleet
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.demo.airline import demo_airline
 from crewlab.errors import InputError
 from crewlab.history import History
 from crewlab.io import read_history, read_scenarios, read_schedule
+from crewlab.io.results import read_earlier
 from crewlab.io.rules import read_rules
 from crewlab.options import checked, options_of, takes
 from crewlab.progress import logger
@@ -77,7 +79,10 @@ class Study:
     @property
     def inputs(self) -> list[Path]:
         """Every file that the study reads, its own first."""
-        named = [self.path, *(self.settings.get(key) for key in ("rules", "schedule", "scenarios"))]
+        named = [
+            self.path,
+            *(self.settings.get(key) for key in ("rules", "schedule", "scenarios", "lock", "near")),
+        ]
         files = [file for path in named if isinstance(path, Path) for file in files_of(path)]
         return list(dict.fromkeys([*files, *self._history_files()]))
 
@@ -106,17 +111,30 @@ class Study:
         if "schedule" in self.settings:
             days = {key: window.get(key) for key in ("start", "end")}
             schedule = read_schedule(self.settings["schedule"], **days, **self._reading)
+            schedule = self._its_fleet(schedule) if "fleet" in self.settings else schedule
             if "legs" in window:
                 schedule = replace(schedule, legs=schedule.legs.iloc[: window["legs"]])
         elif {"start", "end"} <= window.keys():
             history = self.history
             with self._naming_the_file():
-                schedule = history.schedule(**window)
+                schedule = self.of_its_fleet(history).schedule(**window)
         else:
             raise self._error(
                 "no schedule: name its file, or give a study a [window] with a start and an end"
             )
         return schedule.repeating(self.settings["repeat"]) if "repeat" in self.settings else schedule
+
+    def of_its_fleet(self, history: History) -> History:
+        """The flights that windows may be cut from."""
+        if "fleet" not in self.settings:
+            return history
+        kept = self._its_fleet(Schedule(history.flights.assign(leg=history.flights.index)))
+        return replace(history, flights=history.flights.loc[kept.ids])
+
+    def _its_fleet(self, schedule: Schedule) -> Schedule:
+        return select_fleet(
+            schedule, self.settings["fleet"], self.rules.families if "rules" in self.settings else {}
+        )
 
     @cached_property
     def split(self) -> pd.Timestamp:
@@ -175,7 +193,7 @@ class Study:
         started = started or time.monotonic()
         from crewlab.api import solve  # numba takes a second to import
 
-        options = laid_over(self.options, options)
+        options = self._earlier("lock", "near", given=options) | laid_over(self.options, options)
         record, problem = self._record(options), self._problem(rules, options)
         result = solve(*problem, **with_time_left(options, started))
         return replace(result, seconds=time.monotonic() - started, settings={**result.settings, **record})
@@ -200,7 +218,15 @@ class Study:
             logger.warning(
                 "The study's reroute is for solve and backtest: a sweep keeps the planned rotations."
             )
-        return {key: value for key, value in self.options.items() if key in options_of(SearchOptions)}
+        if "near" in self.settings:
+            logger.warning("The study's near is for solve: a sweep does not price changes.")
+        options = {key: value for key, value in self.options.items() if key in options_of(SearchOptions)}
+        return options | self._earlier("lock")
+
+    def _earlier(self, *keys: str, given: Collection[str] = ()) -> dict[str, Any]:
+        paths = {key: self.settings[key] for key in keys if key in self.settings and key not in given}
+        reading = self.settings.get("read", {})
+        return {key: read_earlier(path, self.schedule, self.rules, **reading) for key, path in paths.items()}
 
     @property
     def backtest_options(self) -> dict[str, Any]:
@@ -209,6 +235,8 @@ class Study:
             raise self._error(
                 "a backtest plans dated windows within an epsilon each, so it takes no budget or repeat"
             )
+        for key in {"lock", "near"} & set(self.settings):
+            raise self._error(f"a backtest plans each of its windows afresh, so it takes no {key}")
         options = {key: value for key, value in self.options.items() if key in options_of(BacktestOptions)}
         if "delay_model" in self.options:
             options["delay_models"] = list(dict.fromkeys([self.options["delay_model"], "network"]))

@@ -30,6 +30,10 @@ _DISPLACES = {
 }
 
 
+# An option that means nothing once another is turned off.
+_FOLLOWERS = {"reroute": "rounds", "epsilon": "hold_crews", "lock": "lock_before", "near": "change_price"}
+
+
 def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
     """The keys that are given, checked. None stands for a key that an override removes."""
     if not isinstance(table, Mapping):
@@ -40,7 +44,12 @@ def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
     }
     prefix, places = (
         f"{key}." if key else "",
-        PLACES | dict.fromkeys(options_of(cls), "give it to study.solve, from Python"),
+        PLACES
+        | {
+            name: "give it to study.solve, from Python"
+            for name in options_of(cls)
+            if name not in ("lock", "near")
+        },
     )
     refuse_unknown(table, known, "key", places, prefix)
     return {
@@ -85,6 +94,8 @@ class StudyKeys(FlightOptions):
     schedule: Any = option(None, "A schedule file, in place of the window of the history.", _PATH)
     scenarios: Any = option(None, "A scenarios file, in place of those built from the past.", _PATH)
     rules: Any = option(None, "A rules file, or a table with the same keys.", _RULES)
+    lock: Any = option(None, "A plan whose pairings are kept exactly.", _PATH)
+    near: Any = option(None, "An earlier plan that solve stays near.", _PATH)
     epsilons: Any = option(None, "The points of the frontier.", list_of(AMOUNT, "[0, 0.01]", single=True))
     read: Any = option(None, "The reading options, for all of its files.", _table(ReadOptions, "read"))
     solve: Any = option(None, "The options of solve.", _table(SolveOptions, "solve"))
@@ -108,7 +119,8 @@ def laid_over(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     displaced: tuple[str, ...] = (
         ("epsilon", "budget") if "epsilon" in changes or changes.get("budget") is not None else ()
     )
-    displaced += ("rounds",) if "reroute" in changes and not changes["reroute"] else ()
+    for leader, follower in _FOLLOWERS.items():
+        displaced += (follower,) if changes.get(leader, True) is None or changes.get(leader) is False else ()
     return {name: value for name, value in options.items() if name not in displaced} | dict(changes)
 
 
@@ -119,7 +131,7 @@ def file_settings(path: Path) -> dict[str, Any]:
         settings = {"name": path.stem} | read_table(values, StudyKeys)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    for key in ("schedule", "scenarios", "rules"):
+    for key in ("schedule", "scenarios", "rules", "lock", "near"):
         if isinstance(settings.get(key), Path):
             settings[key] = path.parent / settings[key]
     if "history" in settings:

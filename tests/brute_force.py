@@ -4,9 +4,9 @@ It restates every rule and formula, and uses nothing of crewlab but its nouns.
 """
 
 import math
-from collections import Counter
-from functools import cached_property
-from itertools import pairwise, product
+from collections import Counter, defaultdict
+from functools import cache, cached_property
+from itertools import pairwise, product, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -29,6 +29,7 @@ class Leg(NamedTuple):
     departure: int
     arrival: int
     tail: str
+    kind: str
     shift: int = 0
 
 
@@ -41,6 +42,7 @@ class Duty(NamedTuple):
     pay: float
     extra: float
     delay: float
+    night: bool
 
 
 class Column(NamedTuple):
@@ -64,7 +66,11 @@ class BruteForce:
         self.schedule, self.rules, self.most = schedule, rules, most
         table, self.period = schedule.legs, schedule.period or 0
         times = schedule.departures.tolist(), schedule.arrivals.tolist()
-        rows = zip(table["leg"], table["origin"], table["destination"], *times, table["tail"], strict=True)
+        family = {kind: name for name, kinds in rules.families.items() for kind in kinds}
+        kinds = [family.get(kind, kind) for kind in table.get("aircraft_type", [""] * len(table))]
+        rows = zip(
+            table["leg"], table["origin"], table["destination"], *times, table["tail"], kinds, strict=True
+        )
         self.legs = [Leg(*row) for row in rows]
         delays = np.zeros((len(table), 1)) if scenarios is None else scenarios.matrix(schedule)
         self.iad = dict(zip(schedule.ids, delays, strict=True))
@@ -113,7 +119,11 @@ class BruteForce:
         if len(legs) > (rules.max_legs or math.inf):
             return
         yield legs
-        for leg in self._leaving(last.destination, last.arrival, last.arrival + rules.max_turn):
+        for leg in self._leaving(
+            last.destination,
+            last.arrival,
+            last.arrival + rules.max_turn_at.get(last.destination, rules.max_turn),
+        ):
             if leg.departure - last.arrival >= self._min_turn(last, leg):
                 yield from self._extend((*legs, leg))
 
@@ -125,10 +135,20 @@ class BruteForce:
             self._clocks[airport, time] = 60 * local.hour + local.minute
         return self._clocks[airport, time]
 
-    def _band(self, table, base, report):
+    def _apart(self, one, then, other, now):
+        """The difference between the offsets of two clocks."""
+        gap = (self._clock(one, then) - then - self._clock(other, now) + now) % DAY
+        return min(gap, DAY - gap)
+
+    def _band(self, table, clock):
         """The entry of the band that started most recently."""
-        clock = self._clock(base, report)
         return table[min(table, key=lambda start: (clock - 60 * int(start[:2]) - int(start[3:])) % DAY)]
+
+    def _minutes(self, money):
+        return money * 60 / self.rules.pay_rate if money else 0
+
+    def _min_rest(self, airport):
+        return self.rules.min_rest_at.get(airport, self.rules.min_rest)
 
     def _own_costs(self):
         if self.rules.duty_rule is None or not self._sequences:
@@ -176,6 +196,10 @@ class BruteForce:
         """The legal ways to operate or ride each of these legs."""
         rules, delay = self.rules, self._delay(legs)
         report, release = legs[0].departure - rules.brief, legs[-1].arrival + rules.debrief
+        near = self._apart(base, report, legs[0].origin, report) <= rules.local_clock_within
+        clock = self._clock(legs[0].origin if near else base, report)
+        dusk, dawn = (60 * int(time[:2]) + int(time[3:]) for time in rules.night)
+        dark = {minute % DAY for minute in range(dusk, dawn + 1 + DAY * (dawn < dusk))}
         for rides in product([False, True] if rules.deadheads else [False], repeat=len(legs)):
             operated = [leg for leg, ride in zip(legs, rides, strict=True) if not ride]
             flying = sum(leg.arrival - leg.departure for leg in operated)
@@ -183,15 +207,19 @@ class BruteForce:
             fdp = operated[-1].arrival - report if operated else 0
             if flying > (rules.max_flying or math.inf):
                 continue
-            if rules.max_flying_by_report and flying > self._band(rules.max_flying_by_report, base, report):
+            if rules.max_flying_by_report and flying > self._band(rules.max_flying_by_report, clock):
                 continue
             if rules.max_fdp and operated:
-                row = self._band(rules.max_fdp, base, report)
+                row = self._band(rules.max_fdp, clock)
                 if fdp > row[min(len(operated), len(row)) - 1]:
                     continue
             credit = flying + rules.deadhead_credit * ridden
             pay = max(credit, rules.duty_rig * (release - report), rules.duty_guarantee)
-            yield Duty(legs, rides, report, release, fdp, pay, extra, delay)
+            span = release - report if rules.night_to_release else fdp
+            night = span > 0 and not dark.isdisjoint(
+                minute % DAY for minute in range(clock, clock + span + 1)
+            )
+            yield Duty(legs, rides, report, release, fdp, pay, extra, delay, night)
 
     def _grow(self, base, before, first):
         rules = self.rules
@@ -204,10 +232,20 @@ class BruteForce:
                 continue
             if last.destination == base:
                 self.columns.append(self._column(base, duties))
-            elif len(duties) < rules.max_duties:
-                rest = max(rules.min_rest, (duty.release - duty.report) * rules.rest_covers_duty)
-                ready = duty.release + rules.brief
-                for leg in self._leaving(last.destination, ready + rest, ready + rules.max_rest):
+            elif len(duties) < rules.max_duties and last.destination not in rules.no_overnight:
+                rest = max(
+                    self._min_rest(last.destination), (duty.release - duty.report) * rules.rest_covers_duty
+                )
+                start = (duty.legs[0].origin, duty.legs[0].departure)
+                if any(
+                    self._apart(*start, x.destination, x.arrival) >= rules.zone_crossing for x in duty.legs
+                ):
+                    rest = max(rest, rules.min_rest_after_crossing)
+                ready, longest = (
+                    duty.release + rules.brief,
+                    rules.max_rest_at.get(last.destination, rules.max_rest),
+                )
+                for leg in self._leaving(last.destination, ready + rest, ready + longest):
                     self._grow(base, duties, leg)
 
     def _legal_so_far(self, duties):
@@ -216,6 +254,20 @@ class BruteForce:
         if last.release - duties[0].report > (rules.max_away or math.inf):
             return False
         if sum(max(d.release - max(d.report, last.release - DAY), 0) for d in duties) > rules.max_duty_in_24h:
+            return False
+        if sum(max(d.release - max(d.report, last.release - WEEK), 0) for d in duties) > (
+            rules.max_duty_in_168h or math.inf
+        ):
+            return False
+        if (
+            len({leg.kind for d in duties for leg, rides in zip(d.legs, d.rides, strict=True) if not rides})
+            > 1
+        ):
+            return False
+        nights = list(takewhile(lambda duty: duty.night, reversed(duties)))
+        if len(nights) > (rules.max_nights_in_a_row or math.inf):
+            return False
+        if len(nights) > 1 and max(d.rides.count(False) for d in nights) > (rules.max_night_legs or math.inf):
             return False
         opens = last.report + last.fdp - WEEK
         if sum(max(d.report + d.fdp - max(d.report, opens), 0) for d in duties) > (
@@ -234,14 +286,20 @@ class BruteForce:
         )
         cost = max(sum(d.pay for d in duties), rules.trip_rig * (duties[-1].release - duties[0].report))
         cost += rules.hotel_cost * (len(duties) - 1) + sum(duty.extra for duty in duties)
+        money = sum(rules.hotel_rate_at.get(duty.legs[0].origin, rules.hotel_rate) for duty in duties[1:])
+        money += rules.per_diem * (duties[-1].release - duties[0].report) / 60 + rules.duty_fee * len(duties)
+        cost += self._minutes(money + rules.deadhead_fee * sum(sum(duty.rides) for duty in duties))
         covers = frozenset(step.leg for duty in steps for step in duty if not step.deadhead)
         turns = [pair for duty in duties for pair in pairwise(duty.legs)]
         cost += rules.aircraft_change_cost * sum(self._changes(*pair) for pair in turns)
         delay = sum(duty.delay for duty in duties)
         if self.network:
-            rest = rules.debrief + rules.min_rest + rules.brief
+            rest = rules.debrief + rules.brief
             delay = sum(self._waiting(a, b, self._min_turn(a, b)) for a, b in turns)
-            delay += sum(self._waiting(a.legs[-1], b.legs[0], rest) for a, b in pairwise(duties))
+            delay += sum(
+                self._waiting(a.legs[-1], b.legs[0], rest + self._min_rest(b.legs[0].origin))
+                for a, b in pairwise(duties)
+            )
         return Column(base, steps, covers, float(cost), delay, duties)
 
     # A researcher's own rules and sums
@@ -305,13 +363,16 @@ class BruteForce:
 
     def coefficients(self, total, columns=None):
         """What each column adds to a constraint or an objective."""
-        columns, rest = self.columns if columns is None else columns, self.rules.min_rest
+        columns = self.columns if columns is None else columns
         parts = {
             "legs": (self._leg_table, lambda ds: [x for d in ds for x in zip(d.legs, d.rides, strict=True)]),
             "duties": (self._duty_table, lambda ds: [d.legs for d in ds]),
             "rests": (
                 self._link_table,
-                lambda ds: [(a.legs[-1], b.legs[0], b.report - a.release, rest) for a, b in pairwise(ds)],
+                lambda ds: [
+                    (a.legs[-1], b.legs[0], b.report - a.release, self._min_rest(b.legs[0].origin))
+                    for a, b in pairwise(ds)
+                ],
             ),
             "connections": (
                 self._link_table,
@@ -372,27 +433,107 @@ class BruteForce:
             late, added = np.maximum(propagated + self.iad[b.id], 0), added + propagated - self.aircraft[b.id]
         return float(np.mean(added))
 
+    # Limits on a base's crews
+
+    def _busy(self, column):
+        last = column.worked[-1]
+        rest = [self.rules.min_rest, self.rules.min_rest_home, self._min_rest(column.base)]
+        return column.worked[0].report, last.release + max(
+            *rest, (last.release - last.report) * self.rules.rest_covers_duty
+        )
+
+    def under_way(self, base, columns, kind=None):
+        """For each report at the base, how often each column is under way then."""
+        spans = [
+            self._busy(c) if c.base == base and kind in (None, self.kind(c)) else (0, 0) for c in columns
+        ]
+        times = sorted({start for start, end in spans if end})
+        copies = [shift * self.period for shift in range(-1, 30)] if self.period else [0]
+        return [
+            [sum(start <= time + later < end for later in copies) for start, end in spans] for time in times
+        ]
+
+    def kind(self, column):
+        operated = (
+            leg.kind for d in column.worked for leg, rides in zip(d.legs, d.rides, strict=True) if not rides
+        )
+        return next(operated, min(leg.kind for leg in self.legs))
+
+    def credit(self, base, columns):
+        def minutes(column):
+            flown = (pair for duty in column.worked for pair in zip(duty.legs, duty.rides, strict=True))
+            return sum(
+                (x.arrival - x.departure) * (self.rules.deadhead_credit if rides else 1) for x, rides in flown
+            )
+
+        return [minutes(column) * (column.base == base) for column in columns]
+
+    def at_work(self, base, columns):
+        """For each day, from the schedule's first, how often each column works on it."""
+
+        @cache
+        def day(airport, time):
+            at = pd.Timestamp(self.legs[0].departure if self.period else time, unit="m", tz="UTC")
+            return (
+                time + at.tz_convert(self.schedule.zone(airport)).utcoffset().total_seconds() // 60
+            ) // DAY
+
+        first = (
+            min(
+                (
+                    pd.Timestamp(x.departure, unit="m", tz="UTC")
+                    .tz_convert(self.schedule.zone(x.origin))
+                    .date()
+                    for x in self.legs
+                )
+            ).toordinal()
+            - pd.Timestamp(0).toordinal()
+        )
+        rows = defaultdict(lambda: [0] * len(columns))
+        for place, column in enumerate(columns):
+            flown = (pair for duty in column.worked for pair in zip(duty.legs, duty.rides, strict=True))
+            for one in {
+                int(day(base, x.departure)) - first for x, rides in flown if not rides and column.base == base
+            }:
+                rows[one % (self.period // DAY) if self.period else one][place] += 1
+        return rows
+
+    def _crew_limits(self):
+        """Each as its rule, its rows, which share one excess, and its limit."""
+        rules = self.rules
+        for base, most in rules.max_crews.items():
+            yield "max_crews", self.under_way(base, self.columns), most
+        for base, most in rules.max_credit.items():
+            yield "max_credit", [self.credit(base, self.columns)], most
+        for base, most in rules.max_crew_days.items():
+            for day, row in self.at_work(base, self.columns).items():
+                yield (
+                    "max_crew_days",
+                    [row],
+                    most if isinstance(most, int) else most[np.clip(day, 0, len(most) - 1)],
+                )
+
     # Solving
 
     @cached_property
     def cheapest(self):
-        return self._solve([column.cost for column in self.columns], math.inf)
+        return self.optimum()
 
     def robust(self, epsilon, objective=None):
         if self.cheapest is not None and (epsilon, objective) not in self._robust:
-            values = self.coefficients(objective) if objective else [column.delay for column in self.columns]
-            self._robust[epsilon, objective] = self._solve(
-                values, (1 + epsilon) * self.cheapest.value, objective
-            )
+            self._robust[epsilon, objective] = self.optimum((1 + epsilon) * self.cheapest.value, objective)
         return self._robust.get((epsilon, objective))
 
-    def _solve(self, objective, budget, own_objective=None):
+    def optimum(self, budget=None, own_objective=None, more_rows=(), surcharge=0):
+        """The cheapest plan, or the robust one within `budget`. Each column costs its `surcharge` more."""
         rules, columns, limits = self.rules, self.columns, self.rules.base_limits
         if not columns:
             return None if any(low for low, _ in limits.values()) else Optimum(0.0, [])
         # With deadheads a second crew on a leg rides it, which matters to any rule that can tell.
         sums = [*rules.constraints, *filter(None, [own_objective])]
-        once = rules.deadheads and (rules.pairing_rule or any(callable(total.legs) for total in sums))
+        once = rules.deadheads and (
+            rules.pairing_rule or rules.deadhead_fee or any(callable(total.legs) for total in sums)
+        )
         times = [
             Counter(step.leg for duty in column.duties for step in duty if not step.deadhead)
             for column in columns
@@ -400,17 +541,43 @@ class BruteForce:
         rows = [([operated[leg] for operated in times], 1, 1 if once else math.inf) for leg in self.covered]
         rows += [(self.coefficients(constraint), *constraint.limits) for constraint in rules.constraints]
         rows += [([column.base == base for column in columns], *limits[base]) for base in limits]
-        rows.append(([column.cost for column in columns], 0, budget + 1e-6))
+        rows += more_rows
+        soft = [limit for limit in self._crew_limits() if limit[0] in rules.excess_price]
+        rows += [
+            (row, 0, most)
+            for rule, own, most in self._crew_limits()
+            if rule not in rules.excess_price
+            for row in own
+        ]
+        rows = [([*row, *[0] * len(soft)], low, high) for row, low, high in rows]
+        for place, (_, own, most) in enumerate(soft):
+            rows += [([*row, *-np.eye(len(soft))[place]], -math.inf, most) for row in own]
+        cost = np.append(
+            np.add([column.cost for column in columns], surcharge),
+            [rules.excess_price[rule] for rule, *_ in soft],
+        )
+        objective = cost
+        if budget is not None:
+            rows.append((cost, 0, budget + 1e-6))
+            values = (
+                self.coefficients(own_objective) if own_objective else [column.delay for column in columns]
+            )
+            objective = np.append(values, np.zeros(len(soft)))
         matrix, low, high = zip(*rows, strict=True)
-        constraints = LinearConstraint(np.array(matrix, dtype=float), low, high)
+        constraints, binary = (
+            LinearConstraint(np.array(matrix, dtype=float), low, high),
+            np.arange(len(cost)) < len(columns),
+        )
+        bounds = Bounds(0, np.where(binary, 1, np.inf))
         found = milp(
-            objective, constraints=constraints, integrality=1, bounds=Bounds(0, 1), options={"mip_rel_gap": 0}
+            objective, constraints=constraints, integrality=binary, bounds=bounds, options={"mip_rel_gap": 0}
         )
         if found.status == 2:
             return None
         assert found.status == 0, found.message
-        chosen = np.flatnonzero(found.x > 0.5)
-        return Optimum(math.fsum(objective[j] for j in chosen), [columns[j] for j in chosen])
+        x = found.x[: len(columns)].round()
+        x = np.append(x, [max([0, *(np.dot(row, x) - most for row in own)]) for _, own, most in soft])
+        return Optimum(math.fsum(objective * x), [columns[j] for j in np.flatnonzero(x[: len(columns)])])
 
     def plan(self, columns):
         """These columns as a plan, in which the first crew to hold a leg operates it."""

@@ -29,7 +29,11 @@ FEATURES = (
     "weekly",
     "duty_rule",
 )
-NAMED_FEATURES = ("network", "change_cost")  # only where they are asked for, alone or beside "mixed"
+# Only where they are asked for, alone or beside "mixed". "soft" gives the three limits on crews a price.
+NAMED_FEATURES = (
+    *("network", "change_cost", "money", "airports", "fleets", "nights", "crossings", "duty_week"),
+    *("max_crews", "max_credit", "max_crew_days", "soft"),
+)
 
 
 class Problem(NamedTuple):
@@ -78,6 +82,8 @@ def problem(seed, *features, size=1):
         if "base_limits" in features:
             rules = rules.replace(base_limits=_base_limits(rng, truth))
             truth = BruteForce(schedule, rules, scenarios, delay_model)
+        if truth.cheapest and (limits := _crew_limits(rng, features, truth)):
+            truth = BruteForce(schedule, rules := rules.replace(**limits), scenarios, delay_model)
         return Problem(schedule, rules, scenarios, delay_model, rng.choice([0, 0.01, 0.03, 0.1]), truth)
 
 
@@ -110,7 +116,10 @@ def random_schedule(rng, features, size):
                 rows.append((f"L{len(rows)}", str(len(rows)), here, there, *times, name))
                 here, time = there, time + block + rng.randrange(20, 70, 10)
     columns = ["leg", "flight", "origin", "destination", "departure", "arrival", "tail"]
-    return Schedule(pd.DataFrame(rows, columns=columns), ZONES, period, synthetic=True)
+    table = pd.DataFrame(rows, columns=columns)
+    if "fleets" in features:
+        table["aircraft_type"] = [{"T0": "320", "T1": "321"}.get(tail, "AT7") for tail in table["tail"]]
+    return Schedule(table, ZONES, period, synthetic=True)
 
 
 def _rules(rng, features):
@@ -153,9 +162,65 @@ def _rules(rng, features):
         values |= {"deadheads": True, **pick(deadhead_credit=[0, 0.5, 0.5, 1])}
     if "change_cost" in features:
         values |= pick(aircraft_change_cost=[0.3, 12, 40])
+    if "money" in features:
+        values |= {"currency": "EUR", "hotel_rate_at": {"CCC": 500}, "hotel_rate": 180}
+        values |= pick(
+            pay_rate=[240, 333],
+            per_diem=[0, 9],
+            duty_fee=[0, 70],
+            deadhead_fee=[90, 400] if "deadheads" in features else [0],
+        )
+    if "airports" in features:
+        low, high = values.get("min_rest", 600), values["max_rest"]
+        values |= pick(max_turn_at=[{"AAA": 40, "CCC": 150}], no_overnight=[["BBB"], ["DDD"]])
+        values |= {
+            "min_rest_at": {"AAA": low // 2, "CCC": (low + high) // 2},
+            "max_rest_at": {"AAA": high + 200},
+        }
+    if "fleets" in features:
+        values |= pick(families=[{"A320": ["320", "321"]}, {"A320": ["320", "321"]}, {}])
+    if "nights" in features:
+        values |= pick(
+            night=[["02:00", "05:59"], ["22:00", "09:00"], ["11:00", "20:00"]], night_to_release=[False, True]
+        )
+        values |= rng.choice(
+            [
+                {"max_nights_in_a_row": 1},
+                {"max_night_legs": 1},
+                {"max_nights_in_a_row": 2, "max_night_legs": 2},
+            ]
+        )
+    if "crossings" in features:
+        values |= pick(local_clock_within=[150, 480], zone_crossing=[240, 500], min_rest_home=[0, 900])
+        values |= {"min_rest_after_crossing": (values.get("min_rest", 600) + 2 * values["max_rest"]) // 3}
+    if "duty_week" in features:
+        values |= pick(max_duty_in_168h=[350, 500])
     if "duty_rule" in features:
         values["duty_rule"] = own_rule
     return Rules(bases=["AAA", "BBB"], **values)
+
+
+def _crew_limits(rng, features, truth):
+    """Limits that the cheapest plan without them breaks at one base, and keeps narrowly at the other."""
+    limits, columns, tight = {}, truth.cheapest.columns, rng.choice(["AAA", "BBB"])
+    for base in ("AAA", "BBB"):
+        less = 1 if base == tight else -1 if "soft" not in features else rng.choice([0, 1])
+        days = truth.at_work(base, columns)
+        listed = [sum(days.get(day, [])) for day in range(12)]
+        listed[listed.index(max(listed))] -= less
+        values = {
+            "max_crews": max(max(map(sum, truth.under_way(base, columns)), default=0) - less, 0),
+            "max_credit": max(int(sum(truth.credit(base, columns))) - (25 if less > 0 else 300) * less, 0),
+            "max_crew_days": [max(crews + (less < 0), 0) for crews in listed],
+        }
+        for rule in (rule for rule in values if rule in features):
+            limits.setdefault(rule, {})[base] = values[rule]
+    prices = {
+        "max_crews": rng.choice([30, 400]),
+        "max_credit": rng.choice([0.3, 2]),
+        "max_crew_days": rng.choice([20, 300]),
+    }
+    return limits | ({"excess_price": {rule: prices[rule] for rule in limits}} if "soft" in features else {})
 
 
 def _base_limits(rng, truth):

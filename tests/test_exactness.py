@@ -20,6 +20,12 @@ from crewlab import (
 )
 
 CLOSE = 1e-5
+STAFFED = """
+    money+deadheads money+airports+network fleets fleets+deadheads+daily nights+short_rests nights+deadheads+daily
+    crossings+report_tables+nights duty_week+week_limits max_crews+rest_covers_duty+crossings max_crews+soft+daily
+    max_credit+deadheads max_crew_days+short_rests+deadheads max_crew_days+soft+daily+deadheads
+    max_crews+max_credit+max_crew_days+soft+weekly+short_rests
+""".split()  # noqa: SIM905
 CASES = [
     *((seed, feature, 1) for feature in FEATURES for seed in range(2)),
     *((seed, "mixed", 1) for seed in range(10)),
@@ -32,6 +38,7 @@ CASES = [
     (0, "network", 2),
     (0, "change_cost", 1),
     (0, "change_cost+duty_rule+deadheads+network", 1),
+    *((0, features, 1) for features in STAFFED),
 ]
 # A method, a source of pricing and a tuning.
 EXACT = [
@@ -101,8 +108,9 @@ def test_cg_bc_brackets_the_optimum(case, way):
         assert result.status in ("infeasible", "unknown")
         return
     assert result.status != "infeasible"
-    if result.plan is None:  # the root's columns need not hold a plan within base limits
-        assert result.rules.base_limits
+    if result.plan is None:  # the root's columns need not hold a plan within the limits
+        rules = result.rules
+        assert rules.base_limits or rules.max_crews or rules.max_credit or rules.max_crew_days
         return
     # Its budget follows from its own cheapest plan, which may be dearer than the true one.
     best = truth.robust(result.budget / truth.cheapest.value - 1).value
@@ -177,6 +185,16 @@ def test_the_cases_include_the_hard_kinds_of_optimum():
         {"max_fdp_in_168h": None},
         {"min_free_in_168h": None},
         {"duty_rule": None},
+        {"max_turn_at": {}},
+        {"min_rest_at": {}},
+        {"max_rest_at": {}},
+        {"no_overnight": ()},
+        {"families": {}},
+        {"local_clock_within": 0},
+        {"min_rest_after_crossing": 0},
+        {"max_nights_in_a_row": None},
+        {"max_night_legs": None},
+        {"max_duty_in_168h": None},
     ],
     ids=str,
 )

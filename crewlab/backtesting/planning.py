@@ -60,13 +60,17 @@ class Job:
     def run(self) -> Result:
         try:
             if self.cheapest is None:
-                asked = SolveOptions(**self.options, progress=False)
+                asked = SolveOptions(**self.options | {"hold_crews": False}, progress=False)
                 return solve_crews(Run(self.schedule, self.rules, None, asked), asked, aim_for(self.epsilon))
             scenarios = build_scenarios(
                 self.schedule, self.past, self.rules.aircraft_turn, recipe=self.recipe
             )
             budget = (1 + self.epsilon) * (self.cheapest.cost or 0)
-            given = {"budget": budget, "start": self.cheapest, "progress": False}
+            # Holding the crews takes the cheapest plan, which the start has proven already.
+            given: dict[str, Any] = (
+                {"epsilon": self.epsilon} if self.options.get("hold_crews") else {"budget": budget}
+            )
+            given |= {"start": self.cheapest, "progress": False}
             return solve(self.schedule, self.rules, scenarios, **given, **self.options)
         except CrewlabError as error:
             raise type(error)(f"the window of {self.window}: {error}") from None

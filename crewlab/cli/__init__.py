@@ -28,7 +28,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         options.started = started
         from crewlab.cli import commands  # after parsing, so that --help need not wait for pandas
 
-        status = getattr(commands, options.command)(options)
+        status = getattr(commands, options.command.replace("-", "_"))(options)
         sys.stdout.flush()
         return status
     except BrokenPipeError:  # as in `crewlab check ... | head`

@@ -15,7 +15,16 @@ from crewlab.cli.inputs import flagged, given
 from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
-from crewlab.io.results import all_notes, save_result
+from crewlab.io.results import (
+    PAIRINGS,
+    WORKBOOK,
+    all_notes,
+    keep_aside,
+    pairings_csv,
+    read_if_there,
+    save_result,
+)
+from crewlab.local_times import with_offsets
 from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.rules import Rules
@@ -40,8 +49,6 @@ def solve(flags: Namespace) -> int:
 
 
 def frontier(flags: Namespace) -> int:
-    if "points" in flags and "epsilons" in flags:
-        raise InputError("--points is not allowed with --epsilons: each places the points")
     study = inputs.open_study(flags)
     out = inputs.output_folder(flags, "frontier")
     options = given(flags, "points", "rule_of_thumb")
@@ -62,7 +69,7 @@ def recommend(flags: Namespace) -> int:
     has_future = study.history.flights["date"].max() >= study.split
     problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
     options = study.sweep_options | flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
-    options["epsilons"] = None if "points" in flags and "epsilons" not in flags else study.epsilons
+    options["epsilons"] = None if "points" in flags else study.epsilons
     options["recipe"] = study.settings.get("recipe")
     advice = crewlab.recommend(*problem, **with_time_left(options, flags.started))
     save_result(advice.result, out)
@@ -86,8 +93,12 @@ def evaluate(flags: Namespace) -> int:
     scenarios = study.scenarios_for(model)
     found = crewlab.evaluate(plan, study.rules, scenarios, delay_model=model, excused=uncovered["leg"])
     if flags.out:
+        tables = {"faults": found.faults, "costs": found.pairings, "connections": found.connections}
         _write_tables(
-            Path(flags.out), faults=found.faults, costs=found.pairings, connections=found.connections
+            Path(flags.out),
+            **tables,
+            breakdown=found.breakdown,
+            **({"limits": found.limits} if len(found.limits) else {}),
         )
     notes = [f"delay is that of the {model} model", *scenarios.notes] if scenarios else []
     _say(str(found), _uncovered_text(uncovered, _LISTED), _notes_text([*study.schedule.notes, *notes]))
@@ -104,11 +115,54 @@ def simulate(flags: Namespace) -> int:
     return 0
 
 
+def compare(flags: Namespace) -> int:
+    if len(set(flags.plans)) < 2:
+        raise InputError("compare needs two or more different plans")
+    study, subjects, judged = inputs.open_subjects(flags, flags.plans)
+    known = study.synthetic or "history" in study.settings
+    future = study.future if known and study.history.flights["date"].max() >= study.split else None
+    named = dict(zip(flags.plans, subjects, strict=True))
+    found = crewlab.compare(named, future=future, **judged, **flagged(flags, SimulationOptions))
+    if flags.out:
+        _write_tables(Path(flags.out), comparison=found.table, differences=found.differences)
+    print(found)
+    return 0
+
+
+def sheet(flags: Namespace) -> int:
+    study, [plan] = inputs.open_plans(flags, [flags.plan])
+    sheets = [str(crewlab.trip_sheet(plan, name, study.rules)) for name in flags.pairings or plan.names]
+    print(f"\n\n{'=' * 100}\n\n".join(sheets))
+    return 0
+
+
+def what_if(flags: Namespace) -> int:
+    _, [subject], judged = inputs.open_subjects(flags, [flags.plan])
+    found = crewlab.what_if(
+        subject, **judged, **given(flags, "leg", "pairing", "change_price", "free_legs", "time_limit")
+    )
+    if flags.out and found.plan is not None:
+        path, content = Path(flags.out, PAIRINGS), pairings_csv(found.plan).encode()
+        if (old := read_if_there(path)) not in (None, content):
+            keep_aside(path, old or b"")
+        write_files(flags.out, {PAIRINGS: content})
+    print(found)
+    return 1 if found.plan is None else 0
+
+
+def export(flags: Namespace) -> int:
+    _, [subject], judged = inputs.open_subjects(flags, [flags.plan])
+    if not (flags.out or Path(flags.plan).is_dir()):
+        raise InputError("say where to save the workbook with --out FILE")
+    print(f"Saved {crewlab.export_workbook(subject, flags.out or Path(flags.plan, WORKBOOK), **judged)}")
+    return 0
+
+
 def backtest(flags: Namespace) -> int:
     study = inputs.open_study(flags, solving=False)
     out = inputs.output_folder(flags, "backtest")
     options = study.backtest_options | flagged(flags, BacktestOptions) | {"progress": not flags.quiet}
-    found = crewlab.backtest(study.history, study.rules, out=out, **options)
+    found = crewlab.backtest(study.of_its_fleet(study.history), study.rules, out=out, **options)
     if not flags.quiet:
         _say(str(found), _notes_text(study.history.notes), f"Saved in {out}")
     return 0
@@ -146,7 +200,7 @@ def _beyond_reach(plan: Plan, rules: Rules) -> pd.DataFrame:
     """The legs that the plan does not fly and no legal pairing could, which are not the plan's fault."""
     none = pd.DataFrame({"leg": [], "reason": []})
     flown = {step.leg for pairing in plan.pairings for step in pairing.steps if not step.deadhead}
-    if flown.issuperset(plan.schedule.ids):
+    if flown.union(plan.schedule.carried).issuperset(plan.schedule.ids):
         return none
     rules.check_against(plan.schedule)
     try:
@@ -179,4 +233,4 @@ def _say(*paragraphs: str) -> None:
 
 
 def _write_tables(folder: Path, **tables: pd.DataFrame) -> None:
-    write_files(folder, {f"{name}.csv": to_csv(table) for name, table in tables.items()})
+    write_files(folder, {f"{name}.csv": to_csv(with_offsets(table)) for name, table in tables.items()})

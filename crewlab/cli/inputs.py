@@ -9,9 +9,18 @@ from typing import Any
 from crewlab.errors import InputError
 from crewlab.io import ReadOptions, read_plan, read_rotations
 from crewlab.io.atomic import check_writable
-from crewlab.io.results import ARCHIVE, PAIRINGS, ROTATIONS, load_result
+from crewlab.io.results import (
+    ARCHIVE,
+    PAIRINGS,
+    ROTATIONS,
+    WORKBOOK,
+    pairings_csv,
+    read_earlier,
+    result_beside,
+)
 from crewlab.options import options_of
 from crewlab.plan import Plan
+from crewlab.replanning.locking import with_carried
 from crewlab.result import Result
 from crewlab.settings import SolveOptions
 from crewlab.study import Study
@@ -39,8 +48,21 @@ def window(flags: Namespace) -> dict[str, str]:
 
 
 def open_study(flags: Namespace, solving: bool = True) -> Study:
+    if "points" in flags and "epsilons" in flags:
+        raise InputError("--points is not allowed with --epsilons: each places the points")
     settings = given(
-        flags, "schedule", "rules", "scenarios", "history", "repeat", "recipe", "carrier", "airports"
+        flags,
+        "schedule",
+        "rules",
+        "scenarios",
+        "history",
+        "repeat",
+        "recipe",
+        "carrier",
+        "airports",
+        "fleet",
+        "lock",
+        "near",
     )
     tables = {"read": reading_options(flags), "window": window(flags)}
     tables |= {"solve": flagged(flags, SolveOptions)} if solving else {}
@@ -58,11 +80,39 @@ def output_folder(flags: Namespace, kind: str) -> Path:
 
 def open_plans(flags: Namespace, sources: list[str]) -> tuple[Study, list[Plan]]:
     """The plans and their problem. What neither flags nor study name comes from the first saved result."""
-    study = open_study(flags)
-    saved = next(filter(None, map(saved_result, sources)), None)
+    study = open_problem(flags, sources)
+    return study, [open_plan(source, study) for source in sources]
+
+
+def open_subjects(flags: Namespace, sources: list[str]) -> tuple[Study, list[Result | Plan], dict[str, Any]]:
+    """As `open_plans`, with what the plans are judged by. A saved result stays one unless its pairings were edited,
+    and keeps its own schedule unless another is named."""
+    study, subjects = open_problem(flags, sources), list[Result | Plan]()
+    for source in sources:
+        saved, own = result_beside(source), study
+        if saved and not (flags.study or flags.schedule or flags.window):
+            own = open_problem(flags, [source])
+        plan = open_plan(source, own)
+        unchanged = saved and saved.plan is not None and plan.schedule.same_as(saved.schedule)
+        subjects.append(
+            saved if saved and unchanged and pairings_csv(plan) == pairings_csv(saved.plan or plan) else plan
+        )
+    model = study.options.get("delay_model", "crew")
+    judged = {"rules": study.rules, "delay_model": model}
+    if flags.study or given(flags, "scenarios", "history") or not isinstance(subjects[0], Result):
+        judged["scenarios"] = study.scenarios_for(model)
+    return study, subjects, judged
+
+
+def open_problem(flags: Namespace, sources: list[str]) -> Study:
+    study = open_study(flags, solving=False)
+    study.settings["solve"] = study.options | given(flags, "delay_model")
+    saved = next(filter(None, map(result_beside, sources)), None)
     if saved and not flags.study:
         if not (flags.schedule or flags.window):
             planned = saved.schedule.as_planned
+            if "fleet" in flags:
+                raise InputError("--fleet chooses legs from a schedule, and a saved result brings its own")
             study.schedule = planned.repeating(flags.repeat) if "repeat" in flags else planned
             if not given(flags, "scenarios", "history"):
                 study.scenarios = saved.scenarios
@@ -73,20 +123,7 @@ def open_plans(flags: Namespace, sources: list[str]) -> tuple[Study, list[Plan]]
         raise InputError(
             f"{sources[0]} is not a saved result, so name its --schedule and --rules, or a --study"
         )
-    return study, [open_plan(source, study) for source in sources]
-
-
-def saved_result(source: str) -> Result | None:
-    """The result that `source` is, or is the pairings.csv of."""
-    path = Path(source)
-    if not path.exists():
-        raise InputError(f"{source}: no such file or folder")
-    archive = path / ARCHIVE if path.is_dir() else path.with_name(ARCHIVE)
-    return (
-        load_result(archive)
-        if archive.is_file() and (path.is_dir() or path.name in (ARCHIVE, PAIRINGS))
-        else None
-    )
+    return study
 
 
 def is_saved_in(source: str, folder: Path) -> bool:
@@ -95,24 +132,26 @@ def is_saved_in(source: str, folder: Path) -> bool:
 
 def open_start(source: str, study: Study) -> Result | Plan:
     """A whole result where there is one, as it also holds the cheapest plan and the bounds."""
-    if Path(source).name == PAIRINGS:
-        return read_plan(source, study.schedule, study.rules, **study.settings.get("read", {}))
-    return saved_result(source) or open_plan(source, study)
+    saved = None if Path(source).name in (PAIRINGS, WORKBOOK) else result_beside(source)
+    return saved or read_earlier(source, study.schedule, study.rules, **study.settings.get("read", {}))
 
 
 def open_plan(source: str, study: Study) -> Plan:
     """A result's folder stands for its pairings.csv and rotations.csv, so that a planner's edits to those count."""
     path, reading = Path(source), study.settings.get("read", {})
     path = path / PAIRINGS if (path / PAIRINGS).is_file() else path
-    schedule, saved = study.schedule, saved_result(source)
+    schedule, saved = study.schedule, result_beside(source)
+    if saved:
+        brought = {leg: leg for leg in saved.schedule.carried if leg not in schedule.position}
+        schedule = with_carried(schedule, saved.schedule, brought)
     if saved and saved.rerouted and saved.plan is not None:
         edited = path.with_name(ROTATIONS)
         tails = dict(zip(saved.schedule.ids, saved.schedule.legs["tail"], strict=True))
-        if path.name == PAIRINGS and edited.is_file():
+        if path.name != ARCHIVE and edited.is_file():
             schedule = read_rotations(edited, schedule, **reading)
         else:
             schedule = schedule.rerouted(tails)
-    if path.name == PAIRINGS or not saved:
+    if path.name in (PAIRINGS, WORKBOOK) or not saved:
         return read_plan(path, schedule, study.rules, **reading)
     if saved.plan is None:
         raise InputError(f"{source}: that run ended {saved.status}, with no plan")

@@ -47,7 +47,11 @@ def parser() -> argparse.ArgumentParser:
 
     solve = command("solve", "find the cheapest plan, or the plan of least delay within a budget")
     _problem(solve)
-    _search(solve, SolveOptions).add_argument("--start", metavar="PLAN", help=f"resume from {_PLAN}")
+    search = _search(solve, SolveOptions)
+    search.add_argument("--start", metavar="PLAN", help=f"resume from {_PLAN}")
+    search.add_argument(
+        "--near", metavar="PLAN", help="stay near this plan, at --change-price for each new pairing"
+    )
 
     frontier = command("frontier", "trade cost against delay over several epsilons")
     _problem(frontier)
@@ -64,7 +68,7 @@ def parser() -> argparse.ArgumentParser:
     evaluate = command("evaluate", "give a plan's faults, cost, expected delay and riskiest connections")
     evaluate.add_argument("plan", metavar="PLAN", help=_PLAN)
     _flags(evaluate, SearchOptions, "delay_model", default="as solved, or crew")
-    evaluate.add_argument("--out", metavar="DIR", help="write faults.csv, costs.csv and connections.csv")
+    evaluate.add_argument("--out", metavar="DIR", help="write its tables as CSV files")
     _problem(evaluate, of_plan=True)
 
     simulate = command("simulate", "fly plans against the delays of their future")
@@ -73,12 +77,49 @@ def parser() -> argparse.ArgumentParser:
     simulate.add_argument("--out", metavar="DIR", help="write runs.csv and simulation.csv")
     _problem(simulate, of_plan=True, scenarios=False)
 
+    compare = command("compare", "set plans side by side: cost, crews, delay and the pairings that differ")
+    compare.add_argument("plans", metavar="PLAN", nargs="+", help=_PLAN)
+    _flags(compare, SearchOptions, "delay_model", default="as solved, or crew")
+    _flags(compare, SimulationOptions)
+    compare.add_argument("--out", metavar="DIR", help="write comparison.csv and differences.csv")
+    _problem(compare, of_plan=True)
+
+    sheet = command("sheet", "print pairings as trip sheets")
+    sheet.add_argument("plan", metavar="PLAN", help=_PLAN)
+    sheet.add_argument("pairings", metavar="PAIRING", nargs="*", help="their names; by default, all")
+    _problem(sheet, of_plan=True, scenarios=False)
+
+    what_if = command("what-if", "say what flying a leg or a pairing another way would cost")
+    what_if.add_argument("plan", metavar="PLAN", help=_PLAN)
+    subject = what_if.add_mutually_exclusive_group(required=True)
+    subject.add_argument("--leg", metavar="ID", help="give it another leg or rest before or after it")
+    subject.add_argument("--pairing", metavar="NAME", help="do without it")
+    what_if.add_argument(
+        "--change-price", type=_number(float, False), metavar="MINUTES", help="for each changed pairing"
+    )
+    what_if.add_argument(
+        "--free-legs", type=_number(int, False), metavar="N", help="that may change; default: 250"
+    )
+    what_if.add_argument("--time-limit", type=_number(float, False), metavar="SECONDS", help="default: 60")
+    _flags(what_if, SearchOptions, "delay_model", default="as solved, or crew")
+    what_if.add_argument("--out", metavar="DIR", help="write the other way as pairings.csv")
+    _problem(what_if, of_plan=True)
+
+    export = command("export", "write a plan as one workbook")
+    export.add_argument("plan", metavar="PLAN", help=_PLAN)
+    export.add_argument(
+        "--out", metavar="FILE", help="an xlsx file; for a saved result, plan.xlsx in its folder"
+    )
+    _flags(export, SearchOptions, "delay_model", default="as solved, or crew")
+    _problem(export, of_plan=True)
+
     backtest = command("backtest", "plan many windows on their past, and fly each plan through what followed")
     backtest.add_argument(
         "--study", metavar="FILE", help="a study: its history, rules, split and [solve] options"
     )
     backtest.add_argument("--rules", metavar="FILE", help="a rules.toml")
     backtest.add_argument("--history", metavar="FILE", nargs="+", action="extend", help="flown flights")
+    _flags(backtest, FlightOptions, "fleet")
     _search(backtest, BacktestOptions)
     _reading(backtest, window=False)
 
@@ -133,7 +174,7 @@ def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenari
         action="extend",
         help="flown flights; the past ends at the study's split, or before the schedule's first day",
     )
-    _flags(group, FlightOptions, "repeat", *(["recipe"] if scenarios else []))
+    _flags(group, FlightOptions, "fleet", "repeat", *(["recipe"] if scenarios else []))
     _reading(command)
 
 
@@ -154,6 +195,8 @@ def _search(command: argparse.ArgumentParser, options: type) -> argparse._Argume
     command.add_argument("--quiet", action="store_true", help="print only errors")
     group = command.add_argument_group("the search")
     _flags(group, options)
+    if "lock" in options_of(options):
+        group.add_argument("--lock", metavar="PLAN", help=f"keep these pairings exactly: {_PLAN}")
     return group
 
 

@@ -29,7 +29,11 @@ def _delay_on(future: Scenarios, result: Result) -> float | None:
 def frontier_table(front: Frontier, future: Scenarios) -> Table:
     """Every point, with its bound, and its expected delay on the `future`'s days."""
     table, results = points_table(front), front.everything
-    table.frame.insert(5, "Delay on the future (min)", [_delay_on(future, result) for result in results])
+    table.frame.insert(
+        list(table.frame).index("Gap (%)"),
+        "Delay on the future (min)",
+        [_delay_on(future, result) for result in results],
+    )
     return replace(table, note=sentences(table.note, limit_note(results)))
 
 

@@ -21,7 +21,7 @@ def first_week(study: Study) -> Schedule:
     if study.schedule.period:
         return study.schedule
     start = first_day(study.schedule)
-    return study.history.schedule(start, start + pd.Timedelta(days=6)).repeating("weekly")
+    return study.of_its_fleet(study.history).schedule(start, start + pd.Timedelta(days=6)).repeating("weekly")
 
 
 def legality_finding(result: Result) -> str:
@@ -47,8 +47,9 @@ def choice_table(advice: Recommendation) -> Table:
         {
             "Plan": [way + label for way, label in zip(ways, labels, strict=True)],
             "Crew cost (min)": table["cost"],
+            "Crews": table["crews"],
             "Propagated delay (min)": table["delay"],
-            "Total cost ($)": table["total_cost"].round(),
+            f"Total cost ({advice.result.rules.currency or '$'})": table["total_cost"].round(),
             "Chosen": table["chosen"],
         }
     )

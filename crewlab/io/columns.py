@@ -52,6 +52,8 @@ _USUAL = {
     "block": "crselapsedtime scheduledelapsedtime scheduledblock",
     "tail": "tail tailnum tailnumber tailno reg registration acreg aircraftreg aircraftregistration "
     "aircraftid kuyruk kuyrukno tescil",
+    "aircraft_type": "aircrafttype actype acfttype aircrafttypecode equipment equipmenttype equipmentcode equip eqpt "
+    "eqp subfleet fleettype fleet uçaktipi",
     "cancelled": "cancelled canceled iscancelled iscanceled cnx iptal",
     "diverted": "diverted isdiverted",
     "status": "status flightstatus",

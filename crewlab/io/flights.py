@@ -18,10 +18,21 @@ from crewlab.io import cells
 from crewlab.io.columns import plain, stated_zone
 from crewlab.io.table import Table
 from crewlab.io.times import Stamps, read_times
-from crewlab.schedule import DAY
+from crewlab.schedule import AIRCRAFT_TYPE, DAY
 
 WHEN = ("date", "year", "month", "day", "departure", "departure_date")
-SCHEDULED = (*WHEN, "flight", "carrier", "origin", "destination", "arrival", "arrival_date", "block", "tail")
+SCHEDULED = (
+    *WHEN,
+    "flight",
+    "carrier",
+    "origin",
+    "destination",
+    "arrival",
+    "arrival_date",
+    "block",
+    "tail",
+    AIRCRAFT_TYPE,
+)
 TELLING = ("origin", "destination", "departure")
 MAX_BLOCK = 20 * 60
 
@@ -78,6 +89,10 @@ class Selection:
         return InputError(f"{name}: has no flights{of}{between}{window}{others}")
 
 
+def _is_unknown(kind: str) -> bool:
+    return cells.is_nothing(kind) or kind.lower() in _NO_TAIL or kind.startswith("#")
+
+
 def _airline(flight: str) -> str:
     return split_flight(flight)[0]
 
@@ -116,6 +131,10 @@ class Flights:
             table.text["tail"] = cells.recode(
                 table["tail"], lambda tail: "" if cells.is_nothing(tail) or tail.lower() in no_tail else tail
             )
+        types = {}
+        if AIRCRAFT_TYPE in table:
+            named = cells.recode(table[AIRCRAFT_TYPE], lambda kind: "" if _is_unknown(kind) else kind.upper())
+            types[AIRCRAFT_TYPE] = cells.as_names(named)
         return pd.DataFrame(
             {
                 "date": as_times(self.date),
@@ -125,6 +144,7 @@ class Flights:
                 "arrival": as_times(self.arrival).tz_localize("UTC"),
                 "tail": table.names("tail", required=False),
                 "carrier": cells.recode(table["carrier"], str.upper),
+                **types,
             }
         )
 

@@ -50,7 +50,7 @@ class Grid:
 
 
 def open_grid(source: File | pd.DataFrame, options: ReadOptions, telling: Collection[str]) -> Grid:
-    """`telling` are our columns that tell a workbook's wanted sheet from its others."""
+    """`telling` are our columns that tell a workbook's wanted sheet from its others; "a|b" asks for either."""
     if isinstance(source, pd.DataFrame):
         return _frame(source)
     head = source.head(8)
@@ -207,7 +207,8 @@ def _workbook(file: File, options: ReadOptions, telling: Collection[str]) -> Gri
         top = list(islice(rows_of(sheet), HEADER_WITHIN))
         if any(map(any, top)):
             place = _find_header(top, options)[1]
-            fits = set(telling) <= set(match([*map(clean, top[place])], options.columns))
+            columns = match([*map(clean, top[place])], options.columns)
+            fits = all(any(name in columns for name in either.split("|")) for either in telling)
             found.append((fits, sheet, top[: place + 1]))
     found = [entry for entry in found if entry[0]] or found
     if len(found) != 1:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from itertools import groupby, pairwise
 from math import ceil, isnan, nan
 from typing import Any, NamedTuple
@@ -15,8 +16,9 @@ from crewlab.history import MAX_LEGS, flight_keys
 from crewlab.io import gerad
 from crewlab.io.cells import each_value
 from crewlab.io.columns import plain
+from crewlab.io.earlier_legs import as_it_was
 from crewlab.io.files import File, Source, one_source
-from crewlab.io.flights import WHEN, read_airports, zone_of
+from crewlab.io.flights import SCHEDULED, WHEN, read_airports, zone_of
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import Table, read_table
 from crewlab.io.times import read_times
@@ -41,12 +43,15 @@ class _Row(NamedTuple):
 
 
 @takes(ReadOptions)
-def read_plan(source: Source, schedule: Schedule, rules: Rules | None = None, **options: Any) -> Plan:
+def read_plan(
+    source: Source, schedule: Schedule, rules: Rules | None = None, *, earlier: bool = False, **options: Any
+) -> Plan:
     """Read pairings over `schedule`, a row for each leg.
 
-    `rules` say which gaps are rests where the file has no duties; without them, those of 8 hours or more.
+    `rules` say which gaps are rests where the file has no duties; without them, those of 8 hours or more. An `earlier`
+    plan, for `lock`, `near` or `start`, may hold legs that the schedule lacks or has at other times.
     """
-    table = plan_table(source, ReadOptions.of(options))
+    table = plan_table(source, ReadOptions.of(options), SCHEDULED if earlier else ())
     # People write a pairing's name, base and duty once, or merge those cells.
     table.text["pairing"] = _filled_down(table["pairing"])
     names = table.names("pairing")
@@ -54,7 +59,10 @@ def read_plan(source: Source, schedule: Schedule, rules: Rules | None = None, **
     roles = each_value(table["role"], plain)
     table.fault(~np.isin(roles, _RIDING + _OPERATING), "role must be operate or deadhead", "role")
     riding = np.isin(roles, _RIDING) | table.flags("deadhead", *_RIDING)
-    legs, shifts = _find_legs(table, schedule)
+    legs, shifts = _find_legs(table, schedule, earlier)
+    lost: dict[int, str] = {}
+    if earlier:
+        schedule, legs, lost = as_it_was(table, schedule, legs)
     bases = each_value(table["base"], airport_code)
     table.refuse_faults()
     members: dict[str, list[_Row]] = defaultdict(list)
@@ -69,18 +77,21 @@ def read_plan(source: Source, schedule: Schedule, rules: Rules | None = None, **
             table.faults[max(stated.values())] = (
                 f"pairing {name!r} has two bases: {' and '.join(sorted(stated))}"
             )
-        steps = _to_duties(rows, schedule, rules)
-        start = schedule.legs["origin"].iat[schedule.position[steps[0][0].leg]]
+        known = [row for row in rows if row.position not in lost]
+        steps = _to_duties(known, schedule, rules) if known else ()
+        start = schedule.legs["origin"].iat[schedule.position[steps[0][0].leg]] if known else ""
+        if len(known) < len(rows):  # with no times, they have no place among the others
+            steps += (tuple(Step(lost[row.position], row.deadhead) for row in rows if row.position in lost),)
         pairings.append(Pairing(next(iter(stated), str(start)), steps, name))
     table.refuse_faults()
     return Plan(schedule, tuple(pairings))
 
 
-def plan_table(source: Source, options: ReadOptions) -> Table:
+def plan_table(source: Source, options: ReadOptions, also: Sequence[str] = ()) -> Table:
     file = one_source(source)
     if isinstance(file, File) and gerad.is_solution(file):
         return gerad.read_solution(file, options)
-    table = read_table(file, options, _WANTED, ["pairing"], limit=10 * MAX_LEGS)
+    table = read_table(file, options, (*_WANTED, *also), ["pairing", "leg|flight"], limit=10 * MAX_LEGS)
     table.need("pairing")
     table.need("leg", "flight")
     return table
@@ -92,10 +103,11 @@ def _filled_down(column: pd.Series, groups: pd.Series | None = None) -> pd.Serie
     return (text if groups is None else text.groupby(groups)).ffill().fillna("").astype("str")
 
 
-def _find_legs(table: Table, schedule: Schedule) -> tuple[list[int], list[float]]:
+def _find_legs(table: Table, schedule: Schedule, earlier: bool) -> tuple[list[int], list[float]]:
     """Each row's place in the schedule, and how many periods later it is flown (NaN if it does not say).
 
-    A leg is found by its id, or else by its flight. Whatever more the row says about it must agree.
+    A leg is found by its id, or else by its flight. Whatever more the row says about it must agree. In an
+    `earlier` plan, a row that fits no leg has the place -1.
     """
     ids = table.names("leg", required="flight" not in table).tolist()
     if "flight" in table and not any(leg in schedule.position for leg in ids):
@@ -126,7 +138,7 @@ def _find_legs(table: Table, schedule: Schedule) -> tuple[list[int], list[float]
         periods, rest = divmod(late, schedule.period) if schedule.period else (0, late)
         return None if rest else periods
 
-    legs, shifts = [0] * len(table), [nan] * len(table)
+    legs, shifts = [-1] * len(table), [nan] * len(table)
     counts = np.zeros(len(table), int)
     for row, leg in enumerate(ids):
         places = (
@@ -142,10 +154,9 @@ def _find_legs(table: Table, schedule: Schedule) -> tuple[list[int], list[float]
                 counts[row] += 1
     shown = ("leg", "flight", "origin", "destination", "date", "departure")
     listed = np.array([leg in schedule.position for leg in ids], bool)
-    table.fault(
-        (counts == 0) & listed, "the schedule's leg with this id has another flight, route or time", *shown
-    )
-    table.fault(counts == 0, "the schedule has no such leg", *shown)
+    strange = (counts == 0) & (not earlier)
+    table.fault(strange & listed, "the schedule's leg with this id has another flight, route or time", *shown)
+    table.fault(strange, "the schedule has no such leg", *shown)
     table.fault(
         counts > 1, "several legs fit", *shown, advice="add a column for the leg, date, origin or departure"
     )

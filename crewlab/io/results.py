@@ -18,15 +18,18 @@ from crewlab import __version__
 from crewlab.csv_text import to_csv
 from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
+from crewlab.io.plans import read_plan
 from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, tables_of, to_json
 from crewlab.local_times import TimeTable, with_offsets
 from crewlab.plan import Plan
 from crewlab.result import Result
+from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 
 # The archive alone holds the whole result, and is replaced in one step. The others are for people and
 # other programs; the summary is written last, so whoever finds it finds the rest of the same run.
 ARCHIVE, PAIRINGS, ROTATIONS, SUMMARY = "result.zip", "pairings.csv", "rotations.csv", "summary.json"
+WORKBOOK = "plan.xlsx"
 _LIBRARIES = ("numpy", "pandas", "numba", "pyomo", "highspy", "gurobipy")
 _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, TypeError, RuntimeError)
 
@@ -51,11 +54,8 @@ def save_result(result: Result, folder: str | Path) -> Path:
             if content is not None:
                 archive.writestr(zipfile.ZipInfo(name), content, zipfile.ZIP_DEFLATED, compresslevel=1)
     for name in (ARCHIVE, *views):
-        if (content := _read(folder / name)) in (None, earlier.get(name)):
-            continue
-        stem, suffix = name.split(".")
-        names = (f"{stem}.kept-{number}.{suffix}" for number in count(1))
-        write_files(folder, {next(free for free in names if not (folder / free).exists()): content})
+        if (content := read_if_there(folder / name)) is not None and content != earlier.get(name):
+            keep_aside(folder / name, content)
     write_files(folder, {ARCHIVE: packed.getvalue(), **views})
     return folder
 
@@ -74,6 +74,31 @@ def load_result(folder: str | Path) -> Result:
         raise InputError(f"{path}: {error.strerror}") from None
     except _DAMAGED as error:
         raise InputError(f"{path}: damaged, or not a saved result ({error})") from None
+
+
+def result_beside(source: str | Path) -> Result | None:
+    """The saved result that `source` is, or is the pairings.csv or plan.xlsx of."""
+    path = Path(source)
+    if not path.exists():
+        raise InputError(f"{source}: no such file or folder")
+    archive = path / ARCHIVE if path.is_dir() else path.with_name(ARCHIVE)
+    own = path.is_dir() or path.name in (ARCHIVE, PAIRINGS, WORKBOOK)
+    return load_result(archive) if own and archive.is_file() else None
+
+
+def read_earlier(source: str | Path, schedule: Schedule, rules: Rules, **reading: Any) -> Result | Plan:
+    """A plan to lock or to stay near: a table of pairings, or a saved result with any edits to its pairings.csv."""
+    saved, path = result_beside(source), Path(source)
+    path = path / PAIRINGS if (path / PAIRINGS).is_file() else path
+    if saved and (path.is_dir() or path.name == ARCHIVE):
+        return saved
+    return read_plan(path, saved.schedule if saved else schedule, rules, earlier=True, **reading)
+
+
+def keep_aside(path: Path, content: bytes) -> None:
+    """Save a file that is about to be replaced as pairings.kept-1.csv and so on."""
+    names = (f"{path.stem}.kept-{number}{path.suffix}" for number in count(1))
+    write_files(path.parent, {next(free for free in names if not path.with_name(free).exists()): content})
 
 
 def all_notes(result: Result) -> list[str]:
@@ -124,7 +149,7 @@ def rotations_csv(schedule: Schedule) -> str:
     return to_csv(with_offsets(TimeTable.on(schedule, table.sort_values("tail", kind="stable"))))
 
 
-def _read(path: Path) -> bytes | None:
+def read_if_there(path: Path) -> bytes | None:
     try:
         return path.read_bytes() if path.exists() else None
     except OSError as error:
@@ -133,7 +158,7 @@ def _read(path: Path) -> bytes | None:
 
 def _saved_files(folder: Path) -> dict[str, bytes]:
     """The files of the result in `folder`, as crewlab wrote them."""
-    packed = _read(folder / ARCHIVE) or b""
+    packed = read_if_there(folder / ARCHIVE) or b""
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             json.loads(archive.read(SUMMARY))["versions"]["crewlab"]

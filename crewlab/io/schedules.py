@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.aircraft import select_fleet
 from crewlab.errors import InputError
 from crewlab.history import MAX_LEGS, Day, leg_ids, to_day
 from crewlab.io import gerad, ssim
@@ -17,8 +18,9 @@ from crewlab.io.files import File, Source, as_path, one_source
 from crewlab.io.flights import SCHEDULED, TELLING, Flights, Selection, repeats, settle_names
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import MAX_ROWS, Table, read_table
-from crewlab.options import takes
+from crewlab.options import checked, options_of, takes
 from crewlab.schedule import Schedule
+from crewlab.settings import FlightOptions
 
 
 @takes(ReadOptions)
@@ -29,18 +31,21 @@ def read_schedule(
     end: Day | None = None,
     carrier: str | Iterable[str] | None = None,
     airports: Iterable[str] | None = None,
+    fleet: str | Iterable[str] | None = None,
     **options: Any,
 ) -> Schedule:
     """Read planned legs from a table, an SSIM file or a GERAD instance's folder.
 
     `start` and `end` keep the legs that leave on those local days, inclusive; `carrier` that airline's;
-    `airports` those with both ends among them.
+    `airports` those with both ends among them; `fleet` those of these aircraft types, where * stands for any text.
     """
     table, schedule = sift_schedule(
         source, start, end, Selection.of(carrier, airports), ReadOptions.of(options)
     )
     table.refuse_faults()
-    return schedule
+    if fleet is None:
+        return schedule
+    return select_fleet(schedule, checked("fleet", options_of(FlightOptions)["fleet"].kind, fleet))
 
 
 def sift_schedule(
@@ -78,7 +83,7 @@ def sift_schedule(
         legs = legs.assign(leg=leg_ids(legs)).sort_values("leg")
     used = {*legs["origin"].unique(), *legs["destination"].unique()}
     zones = {airport: zone for airport, zone in flights.zones.items() if airport in used}
-    return table, Schedule(legs, zones, notes=tuple(table.notes))
+    return table, Schedule(legs, zones, notes=tuple(table.notes)).noting_types()
 
 
 def _margins(table: Table) -> NDArray[np.bool_]:

@@ -38,11 +38,26 @@ _FIELDS = {
     "destination": (55, 57, _CODE),
     "arrival": (58, 61, _TIME),
     "arrival offset": (66, 70, _OFFSET),
+    "aircraft type": (73, 75, "..."),
     "disclosure": (149, 149, "."),
     "date variation": (193, 194, "[ 0-9A]{2}"),
 }
 _OPEN = "00XXX00"
-_COLUMNS = ["carrier", "flight", "origin", "destination", "departure", "arrival"]
+_COLUMNS = ["carrier", "flight", "origin", "destination", "departure", "arrival", "aircraft_type"]
+_SURFACE = (
+    "BUS",
+    "LMO",
+    "RFS",
+    "TRN",
+    "TRS",
+    "ICE",
+    "TGV",
+    "THS",
+    "THT",
+    "TSL",
+    "LCH",
+    "HOV",
+)  # as aircraft types
 
 
 def is_ssim(file: File) -> bool:
@@ -73,14 +88,17 @@ def read_ssim(file: File, options: ReadOptions, selection: Selection, start: flo
                 itinerary = (leg["suffix"], airline, leg["flight number"], leg["itinerary"])
                 if int(leg["leg sequence"]) == 1:
                     first_legs[itinerary] = leg
-                if leg["disclosure"] in "LZ" or leg["service type"] in "UV":
+                if (
+                    leg["disclosure"] in "LZ"
+                    or leg["service type"] in "UV"
+                    or leg["aircraft type"] in _SURFACE
+                ):
                     passed_over += 1
                 elif selection.wants(airline, leg["origin"], leg["destination"]):
                     flight = f"{airline}{int(leg['flight number'])}{leg['suffix'].strip()}"
                     for day in _days(leg, first_legs.get(itinerary, leg), season, start, end):
-                        rows.append(
-                            (row, airline, flight, leg["origin"], leg["destination"], *_times(leg, day, mode))
-                        )
+                        flown = (leg["origin"], leg["destination"], *_times(leg, day, mode))
+                        rows.append((row, airline, flight, *flown, leg["aircraft type"].strip()))
             elif kind not in "145":
                 raise ValueError(f"is not an SSIM record, as it starts with {record[:12]!r}")
         except ValueError as error:

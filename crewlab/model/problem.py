@@ -137,7 +137,11 @@ class Problem:
         return replace(self, rows=(*(other for other in self.rows if other is not present), row))
 
     def __repr__(self) -> str:
-        return f"Problem({', '.join([f'{self.name} plan of {len(self.legs):,} legs', *dict.fromkeys(r.name for r in self.rows)])})"
+        names = [
+            f"{self.name} plan of {len(self.legs):,} legs",
+            *dict.fromkeys(row.name for row in self.rows),
+        ]
+        return f"Problem({', '.join(names)})"
 
     @property
     def legs(self) -> Ints:

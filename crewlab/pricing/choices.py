@@ -248,7 +248,10 @@ def _mark_hopeful(
                     on_rig = rigged + choices.value[choice] + rig * duties.length[group]
                     if max(on_pay + after[last, 0], on_rig + after[last, 1]) < below:
                         hopeful[group] = True
-                        landed[last, 0], landed[last, 1] = min(landed[last, 0], on_pay), min(landed[last, 1], on_rig)
+                        landed[last, 0], landed[last, 1] = (
+                            min(landed[last, 0], on_pay),
+                            min(landed[last, 1], on_rig),
+                        )
         for leg in range(legs):
             if landed[leg, 0] < np.inf and flights.destination[leg] != base:
                 for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
@@ -264,7 +267,10 @@ def hopeful_groups(
     network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float
 ) -> Mask:
     """The groups that may lie in a pairing of `base` under `below`. No other can at any lower prices of the legs."""
-    least, hopeful = np.full((2, len(network.block), 2), charges.base[base]), np.zeros(len(choices.start), bool)
+    least, hopeful = (
+        np.full((2, len(network.block), 2), charges.base[base]),
+        np.zeros(len(choices.start), bool),
+    )
     search = (charges, choices, base, remainder, below, least, hopeful)
     _mark_hopeful(network.flights, network.limits, network.duties, *search)
     return hopeful

@@ -177,7 +177,13 @@ def _rest(
 
 
 def label_pairings(
-    network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float, width: int
+    network: Network,
+    charges: Charges,
+    choices: Choices,
+    base: int,
+    remainder: Floats,
+    below: float,
+    width: int,
 ) -> tuple[Ints, Floats, float]:
     """Pairings of `base` with a reduced cost under `below`, keeping up to `width` labels at a leg.
 

@@ -71,14 +71,10 @@ def on_new_legs(pairing: Pairing, earlier: Schedule, schedule: Schedule, ids: di
 
 
 def outside(plan: Plan, leg: str, schedule: Schedule, later: int = 0) -> bool:
-    """Whether a leg of the plan leaves before the schedule's window, or after it."""
+    """Whether a leg of the plan leaves on a local day before the schedule's first, or after its last."""
     if schedule.period or (row := plan.schedule.position.get(leg)) is None:
         return False
-    inside, leaves = schedule.departures[schedule.in_window], plan.schedule.departures[row] + later
-    return not (
-        inside[0] <= leaves <= inside[-1]
-        and (plan.schedule.local_departures[row] + later) // DAY in schedule.days
-    )
+    return (plan.schedule.local_departures[row] + later) // DAY not in schedule.days
 
 
 def move(plan: Plan, schedule: Schedule, rules: Rules, trust_ids: bool = False) -> tuple[list[Moved], int]:

@@ -108,7 +108,7 @@ def relax(
 
 
 def with_soft_limits(search: Search, root: Relaxation) -> Search:
-    """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past the budget or another elastic row.
+    """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past an elastic row.
     This search may break those, at a few times their duals, and passes on each plan that does not."""
     problem, legs = search.problem, len(search.problem.legs)
 

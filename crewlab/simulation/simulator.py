@@ -17,7 +17,7 @@ from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
-from crewlab.schedule import DAY, Schedule
+from crewlab.schedule import COLUMNS, DAY, Schedule
 from crewlab.simulation.draws import Ints, Mask, Record, draw_days, draw_flights, read_record
 from crewlab.simulation.flying import build_timetable
 from crewlab.simulation.intervals import resampled_errors
@@ -72,14 +72,18 @@ def simulate(
     )
 
 
-def flown_delay(plan: Plan, rules: Rules, scenarios: Scenarios) -> float:
-    """The mean propagated delay when each scenario is a run in which flights wait for crews and aircraft."""
+def flown_delays(plan: Plan, rules: Rules, scenarios: Scenarios) -> Values:
+    """The propagated delay when each scenario is a run in which flights wait for crews and aircraft."""
     airline = _Airline([plan], rules, Policy(True, math.inf, math.inf))
-    delays, total = scenarios.matrix(plan.schedule), 0.0
+    delays, totals = scenarios.matrix(plan.schedule), []
     for start in range(0, len(scenarios), airline.batch):
         drawn = delays[airline.timetable.row, start : start + airline.batch]
-        total += airline.fly(drawn, np.zeros(drawn.shape, bool))[0, DELAY].sum()
-    return float(total / len(scenarios))
+        totals.append(airline.fly(drawn, np.zeros(drawn.shape, bool))[0, DELAY].sum(axis=0))
+    return np.concatenate(totals)
+
+
+def flown_delay(plan: Plan, rules: Rules, scenarios: Scenarios) -> float:
+    return float(flown_delays(plan, rules, scenarios).mean())
 
 
 class _Airline:
@@ -129,11 +133,15 @@ def _common_schedule(plans: Mapping[str, Plan | None]) -> Schedule:
     schedules = [plan.schedule.as_planned for plan in plans.values() if plan is not None]
     if not schedules:
         raise InputError("there is no plan to simulate; for aircraft alone, give Plan(schedule, ())")
-    first = schedules[0]
-    for other in schedules[1:]:
-        if other.period != first.period or other.legs.to_dict("list") != first.legs.to_dict("list"):
-            raise InputError("plans that are simulated together must share one schedule")
-    return first
+    if not fly_together(schedules):
+        raise InputError("plans that are simulated together must share one schedule")
+    return schedules[0]
+
+
+def fly_together(schedules: list[Schedule]) -> bool:
+    """Whether they have the same flights, whatever their re-routing."""
+    first, *others = ((one.period, one.as_planned.legs[list(COLUMNS)].to_dict("list")) for one in schedules)
+    return all(other == first for other in others)
 
 
 def _notes(record: Record, rules: Rules, draws: str, days: int) -> Iterator[str]:

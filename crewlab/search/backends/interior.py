@@ -78,7 +78,7 @@ def _step(point: Floats, direction: Floats) -> float:
 
 def _into_the_band(cover: csc_array, side: Floats) -> tuple[Ints, int]:
     """An order of all rows, and how many of them make the band. A side row that concerns a few days alone, such as
-    the crews of one day, stands among the legs of those days, since each row of the border costs a pass over the band."""
+    the crews of one day, stands among the legs of those days, since each row of the border costs a pass over it."""
     legs, filled = cover.shape[0], np.diff(cover.indptr) > 0
     if len(side) <= _THIN_BORDER or not filled.any():
         return np.arange(legs + len(side)), legs
