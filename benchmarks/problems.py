@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import crewlab
@@ -19,6 +20,7 @@ SIZES = {  # legs, and flights a day
     "GERAD 7": (7766, 250),
     "Frontier": (1364, 450),
 }
+LIMITED = " with limits"  # after a GERAD instance's name: under its own limits on credit and crews
 FRONTIER_BASES = ("ATL", "DEN", "LAS", "MCO", "MIA", "PHL", "PHX", "TPA")
 
 
@@ -43,6 +45,10 @@ def label(name: str) -> str:
     return name if SHARED.is_dir() else f"synthetic airline the size of {name}"
 
 
+def _gerad_folder(name: str) -> Path:
+    return SHARED / f"data/gerad/instance{name.removesuffix(LIMITED)[-1]}"
+
+
 def load(name: str) -> Inputs:
     if name == "demo":
         study = crewlab.Study.load(ROOT / "data/demo.toml")
@@ -50,12 +56,9 @@ def load(name: str) -> Inputs:
     if not SHARED.is_dir():
         return generated(*SIZES[name])
     if name.startswith("GERAD"):
-        folder = SHARED / "data/gerad"
-        return (
-            crewlab.read_schedule(folder / f"instance{name[-1]}"),
-            crewlab.read_rules(folder / "rules.toml"),
-            None,
-        )
+        folder = _gerad_folder(name)
+        rules = folder / "limits.toml" if name.endswith(LIMITED) else folder.parent / "rules.toml"
+        return crewlab.read_schedule(folder), crewlab.read_rules(rules), None
     if name == "Frontier":
         history = crewlab.read_history(SHARED / "data/frontier")
         schedule = history.schedule("2023-04-03", "2023-04-05")
@@ -72,7 +75,7 @@ def published_cost(name: str) -> float | None:
     if not (name.startswith("GERAD") and SHARED.is_dir()):
         return None
     schedule, rules, _ = load(name)
-    plan = crewlab.read_plan(SHARED / f"data/gerad/instance{name[-1]}/initialSolution.in", schedule, rules)
+    plan = crewlab.read_plan(_gerad_folder(name) / "initialSolution.in", schedule, rules)
     return crewlab.evaluate(plan, rules).cost
 
 

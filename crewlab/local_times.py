@@ -35,7 +35,7 @@ class TimeTable(pd.DataFrame):
     def _constructor(self) -> type[TimeTable]:
         return TimeTable
 
-    def to_excel(self, *arguments: Any, **keywords: Any) -> None:  # type: ignore[override]
+    def to_excel(self, *arguments: Any, **keywords: Any) -> None:  # type: ignore[override, misc]
         table = on_the_wall(self)
         for name in (name for name, kind in table.dtypes.items() if kind.kind == "O"):
             table[name] = table[name].map(protect)

@@ -256,7 +256,7 @@ def _cheapest_text(result: Result) -> str:
     cost = _cost_text(result, result.min_cost) + (
         " with its changes" if "change_price" in result.settings else ""
     )
-    cost += "" if result.cheapest_crews is None else f", {result.cheapest_crews:,} crews"
+    cost = cost if result.cheapest_crews is None else f"{result.cheapest_crews:,} crews, {cost}"
     if (result.min_cost_gap or 0) <= 1e-6:
         return f"{cost}, proven"
     beaten = result.cost is not None and result.cost + result.change_charge < (result.min_cost or 0) - 1e-6

@@ -66,8 +66,11 @@ def _constraints(given: Any) -> Any:
     return [Constraint.from_dict(one) if isinstance(one, Mapping) else one for one in listed]
 
 
-def _none_if_empty(given: Any, validate: Callable[[Any], tuple[str, ...]]) -> tuple[str, ...]:
-    return () if isinstance(given, list | tuple) and not given else validate(given)
+def _or_none(names: Any) -> Any:
+    def read(given: Any, validate: Callable[[Any], tuple[str, ...]]) -> tuple[str, ...]:
+        return () if isinstance(given, list | tuple) and not given else validate(given)
+
+    return Annotated[names, WrapValidator(read)]
 
 
 def _first_and_last(times: list[str]) -> tuple[str, ...]:
@@ -76,9 +79,12 @@ def _first_and_last(times: list[str]) -> tuple[str, ...]:
     return tuple(times)
 
 
-def _one_or_each_day(given: Any, validate: Callable[[Any], list[int]]) -> int | tuple[int, ...]:
-    limits = validate(given)
-    return tuple(limits) if isinstance(given, Iterable) else limits[0]
+def _one_or_each_day(days: Any) -> Any:
+    def read(given: Any, validate: Callable[[Any], list[int]]) -> int | tuple[int, ...]:
+        limits = validate(given)
+        return tuple(limits) if isinstance(given, Iterable) else limits[0]
+
+    return Annotated[days, WrapValidator(read)]
 
 
 def _above_zero(value: float) -> float:
@@ -101,7 +107,7 @@ COST, FRACTION = (_then(between(float, 0, most), _int_if_whole) for most in (MOS
 BASES = _then(list_of(Airport, '["HNL", "OGG"]'), lambda bases: tuple(dict.fromkeys(bases)))
 BASE_LIMITS = _table(Airport, _then(list_of(WHOLE, "[low, high]"), _low_and_high), '{"OGG": [2, 9]}')
 MINUTES_AT = _table(Airport, WHOLE, '{"HNL": 30}')
-AIRPORTS = Annotated[_names(Airport, '["LIH", "ITO"]'), WrapValidator(_none_if_empty)]
+AIRPORTS = _or_none(_names(Airport, '["LIH", "ITO"]'))
 FDP = _table(_BAND, _then(list_of(WHOLE, "[780, 720]"), _never_rising), '{"06:00": [780, 720]}')
 FLYING = _table(_BAND, WHOLE, '{"05:00": 540, "20:00": 480}')
 TIME_DIFFERENCE = between(int, 0, DAY // 2)
@@ -109,7 +115,7 @@ NIGHT = _then(list_of(_BAND, '["02:00", "05:59"]'), _first_and_last)
 NIGHTS = _liftable(between(int, 1, 40))  # labelling keeps a bit for each
 
 COUNTS_AT = _table(Airport, WHOLE, '{"HNL": 30}')
-_EACH_DAY = Annotated[list_of(WHOLE, "[6, 8, 8]", single=True), WrapValidator(_one_or_each_day)]
+_EACH_DAY = _one_or_each_day(list_of(WHOLE, "[6, 8, 8]", single=True))
 CREW_DAYS = _table(Airport, _EACH_DAY, '{"HNL": 30, "OGG": [6, 8, 8]}')
 EXCESS_PRICES = _table(Literal[CREW_LIMITS], _then(COST, _above_zero), '{"max_credit": 2}')
 
@@ -118,7 +124,7 @@ PAY_RATE = _liftable(_then(MONEY, _above_zero))
 MONEY_AT = _table(Airport, MONEY, '{"HNL": 240}')
 
 _TAILS = _names(Text, '["N475HA", "N2*"]')
-TAILS_OR_NONE = Annotated[_TAILS, WrapValidator(_none_if_empty)]
+TAILS_OR_NONE = _or_none(_TAILS)
 FLEETS = _table(Text, _TAILS, '{"A320": ["N2*", "N3*"]}')
 FAMILIES = _table(Text, _names(AircraftType, '["733", "735"]'), '{"B737": ["733", "735"]}')
 FUNCTION = _liftable(Annotated[TableFunction, Expect("a Python function of a table")])

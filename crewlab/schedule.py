@@ -188,7 +188,9 @@ class Schedule:
         times = np.asarray(minutes, np.int64)
         if self.period:
             times = self.departures[0] + (times - self.departures[0]) % self.period
-        zones = pd.Series(np.asarray(airports, object)).map({**self.zones}).fillna("UTC")
+        zones = pd.Series(
+            [self.zone(airport) for airport in np.asarray(airports, object).tolist()], dtype=object
+        )
         return Clocks(zones).offset(times.astype(float)).astype(np.int64)
 
     def clock(self, airport: str, minutes: ArrayLike) -> NDArray[np.int64]:

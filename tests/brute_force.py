@@ -480,12 +480,8 @@ class BruteForce:
 
         first = (
             min(
-                (
-                    pd.Timestamp(x.departure, unit="m", tz="UTC")
-                    .tz_convert(self.schedule.zone(x.origin))
-                    .date()
-                    for x in self.legs
-                )
+                pd.Timestamp(x.departure, unit="m", tz="UTC").tz_convert(self.schedule.zone(x.origin)).date()
+                for x in self.legs
             ).toordinal()
             - pd.Timestamp(0).toordinal()
         )

@@ -174,8 +174,8 @@ def _rules(rng, features):
         low, high = values.get("min_rest", 600), values["max_rest"]
         values |= pick(max_turn_at=[{"AAA": 40, "CCC": 150}], no_overnight=[["BBB"], ["DDD"]])
         values |= {
-            "min_rest_at": {"AAA": low // 2, "CCC": (low + high) // 2},
-            "max_rest_at": {"AAA": high + 200},
+            "min_rest_at": {"AAA": low // 2, "CCC": (low + 2 * high) // 3},
+            "max_rest_at": {"AAA": high + 200, "BBB": (low + 2 * high) // 3},
         }
     if "fleets" in features:
         values |= pick(families=[{"A320": ["320", "321"]}, {"A320": ["320", "321"]}, {}])

@@ -21,7 +21,8 @@ from crewlab import (
 
 CLOSE = 1e-5
 STAFFED = """
-    money+deadheads money+airports+network fleets fleets+deadheads+daily nights+short_rests nights+deadheads+daily
+    money+deadheads money+airports+network airports+daily
+    fleets fleets+deadheads+daily nights+short_rests nights+deadheads+daily
     crossings+report_tables+nights duty_week+week_limits max_crews+rest_covers_duty+crossings max_crews+soft+daily
     max_credit+deadheads max_crew_days+short_rests+deadheads max_crew_days+soft+daily+deadheads
     max_crews+max_credit+max_crew_days+soft+weekly+short_rests

@@ -17,6 +17,7 @@ from crewlab.starter import home
 
 SMALL = home() / "data/small.toml"
 VALUES = {"method": "paper-bp", "delay_model": "aircraft", "solver": "gurobi", "pricing": "greedy"}
+VALUES |= {"lock_before": "2013-02-02"}
 
 
 @pytest.fixture(scope="module")
@@ -48,8 +49,10 @@ def test_help_explains_every_rule():
     text = " ".join(pydoc.plain(pydoc.render_doc(Rules)).replace("|", "").split())
     assert "max_turn : a whole number from 0 to 1,000,000,000; default 60 The longest connection" in text
     assert [field.name for field in fields(Rules) if f"{field.name} : a" not in text] == [
+        "currency",
         "deadheads",
         "rest_covers_duty",
+        "night_to_release",
     ]
 
 

@@ -16,10 +16,20 @@ from crewlab.pricing.pool_pricer import PoolPricer
 from crewlab.search.monitor import Monitor
 from crewlab.search.pyomo_runs import solve_knapsack
 
+KINDS = [
+    *FEATURES,
+    "mixed",
+    "money+deadheads",
+    "airports",
+    "fleets+deadheads",
+    "nights+short_rests",
+    "crossings",
+]
+
 
 def priced_by_hand(seed, feature):
     """A pool, random prices, and each pairing's reduced cost from the definition. One base has charges of its own."""
-    case, rng = problem(seed, feature), np.random.default_rng(seed)
+    case, rng = problem(seed, *feature.split("+")), np.random.default_rng(seed)
     network = Network(case.schedule, case.rules, case.scenarios, case.delay_model)
     pool = list_pool(network)
     assert len(pool) == case.truth.count
@@ -39,7 +49,7 @@ def priced_by_hand(seed, feature):
     return pool, prices, values
 
 
-@pytest.mark.parametrize("feature", [*FEATURES, "mixed"])
+@pytest.mark.parametrize("feature", KINDS)
 @pytest.mark.parametrize("widths", [(256,), (1,)], ids=["room for every label", "one label a leg"])
 def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monkeypatch):
     monkeypatch.setattr(pricer, "_WIDTHS", widths)
@@ -50,7 +60,7 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
         prices.banned = {min(value_of, key=value_of.get)} if seed % 2 and len(pool) else set()
         allowed = np.array([key not in prices.banned for key in value_of])
         least = values[allowed].min(initial=0)
-        codes, found, floor = pricer._label(prices, widths, lambda: None)
+        codes, found, floor = pricer._label(prices, widths, lambda: None, {})
         assert found == pytest.approx([value_of[key] for key in keys_of(codes)])
         assert floor <= least + 1e-6
         columns, lowered, proven = Pricer().price(prices)
@@ -63,7 +73,7 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
     assert improving
 
 
-@pytest.mark.parametrize("feature", [*FEATURES, "mixed"])
+@pytest.mark.parametrize("feature", KINDS)
 def test_both_sources_list_exactly_the_pairings_under_a_threshold(feature):
     for seed in range(4):
         pool, prices, values = priced_by_hand(seed, feature)

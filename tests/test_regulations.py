@@ -1,9 +1,12 @@
 """Each cell of the regulation tables, at both ends of its band, for the checker and for the search."""
 
+from itertools import pairwise
+from pathlib import Path
+
 import pytest
 from hand_made import plan_of, schedule_of
 
-from crewlab import Rules, check, count_pairings
+from crewlab import Rules, check, count_pairings, read_schedule, solve
 
 FAA_FDP = """
     0000 0359 9 9 9 9 9 9 9
@@ -61,7 +64,7 @@ def one_pairing_for_each(cells, brief, over):
     [
         (Rules.preset("faa117", bases=["A"], max_flying_by_report={}), "max_fdp", FAA_CELLS),
         (Rules.preset("faa117", bases=["A"], brief=0), "max_flying_by_report", FLYING_CELLS),
-        (Rules.preset("easa", bases=["A"]), "max_fdp", EASA_CELLS),
+        (Rules.preset("easa", bases=["A"], max_night_legs=None), "max_fdp", EASA_CELLS),
     ],
     ids=["faa fdp", "faa flying", "easa fdp"],
 )
@@ -78,3 +81,94 @@ def test_the_presets_hold_the_other_limits():
     faa, easa = (Rules.preset(name, bases=["A"]) for name in ("faa117", "easa"))
     assert (faa.min_rest, faa.max_fdp_in_168h, faa.min_free_in_168h) == (600, 3600, 1800)
     assert (easa.min_rest, easa.rest_covers_duty, easa.max_legs) == (600, True, 10)
+    assert (easa.min_rest_home, easa.max_duty_in_168h, faa.max_nights_in_a_row) == (720, 3600, 3)
+
+
+@pytest.mark.parametrize(
+    ("name", "rule", "lifted"),
+    [
+        ("easa-nights", "max_night_legs", None),
+        ("easa-reporting-point", "max_fdp", {}),
+        ("easa-time-zones", "min_rest_after_crossing", 0),
+        ("faa117-early-starts", "max_nights_in_a_row", None),
+    ],
+)
+def test_a_pairing_that_the_regulation_forbids_is_not_flown(name, rule, lifted):
+    schedule = read_schedule(Path(__file__).parent / f"inputs/illegal/{name}.csv")
+    rules = Rules.preset(name.split("-")[0], bases=[schedule.legs["origin"].iat[0]])
+    result = solve(schedule, rules, progress=False)
+    assert result.uncovered["leg"].tolist() == schedule.ids
+    plan = solve(schedule, rules.replace(**{rule: lifted}), progress=False).plan
+    assert len(plan) == 1 and set(check(plan, rules)["rule"]) == {rule}
+
+
+def broken(rules, *duties, zones=None):
+    """The rules that one pairing breaks, once the search agrees. A duty is its legs' departures and last arrival."""
+    stops, legs, text = iter("BCDEFGHIJKLMNOPQRSTUVWXYZ"), [], []
+    origin = "A"
+    for duty in duties:
+        text.append(" ".join(f"L{len(legs) + place}" for place in range(len(duty) - 1)))
+        for leaves, then in pairwise(duty):
+            destination = "A" if then == duties[-1][-1] else next(stops)
+            legs.append((f"L{len(legs)}", origin + destination, leaves, then - 20 * (then != duty[-1])))
+            origin = destination
+    plan = plan_of(schedule_of(*legs, zones={"A": "UTC"} | (zones or {})), " | ".join(text))
+    faults = set(check(plan, rules)["rule"])
+    assert count_pairings(plan.schedule, rules) == (not faults)
+    return faults
+
+
+FAA, EASA = (Rules.preset(name, bases=["A"], max_duties=7, max_away=None) for name in ("faa117", "easa"))
+
+
+@pytest.mark.parametrize(
+    ("leaves", "lands", "night"), [(404, 500, True), (405, 500, False), (30, 120, True), (30, 119, False)]
+)
+def test_the_faa_allows_three_duties_in_a_row_between_two_and_six(leaves, lands, night):
+    days = [(1440 * day + leaves, 1440 * day + lands) for day in range(1, 8)]
+    assert broken(FAA, *days[:3]) == set()
+    assert broken(FAA, *days[:4]) == ({"max_nights_in_a_row"} if night else set())
+    assert broken(FAA, *days[:3], (1440 * 4 + 480, 1440 * 4 + 540), *days[4:6]) == set()
+
+
+@pytest.mark.parametrize(("leaves", "night"), [(344, True), (345, False)])
+def test_easa_allows_four_legs_in_each_of_consecutive_nights(leaves, night):
+    def duty(day, legs):
+        return range(1440 * day + leaves, 1440 * day + leaves + 60 * legs + 1, 60)
+
+    assert broken(EASA, duty(0, 4), duty(1, 4)) == broken(EASA, duty(0, 5), (2100, 2200)) == set()
+    for legs in [(5, 1), (1, 5)]:
+        assert broken(EASA, *map(duty, (0, 1), legs)) == ({"max_night_legs"} if night else set())
+
+
+@pytest.mark.parametrize(
+    ("zone", "rest", "legal"), [("-04:00", 840, True), ("-04:00", 839, False), ("+03:30", 600, True)]
+)
+def test_easa_rests_fourteen_hours_after_crossing_four(zone, rest, legal):
+    faults = broken(EASA, (600, 900), (960 + rest, 1200 + rest), zones={"B": zone})
+    assert faults == (set() if legal else {"min_rest_after_crossing"})
+
+
+@pytest.mark.parametrize(("zone", "legal"), [("-02:00", False), ("-02:30", True)])
+def test_easa_reads_its_table_at_the_reporting_point_within_two_hours(zone, legal):
+    # The report at 06:00 on the base's clock allows 13 hours, and at 04:00 allows 11.
+    assert broken(EASA, (600, 700), (1845, 1800 + 720), zones={"B": zone}) == (
+        set() if legal else {"max_fdp"}
+    )
+
+
+@pytest.mark.parametrize("over", [0, 1])
+def test_easa_allows_sixty_duty_hours_in_seven_days(over):
+    days = [(1440 * day + 480, 1440 * day + 1020 + over * (day == 5)) for day in range(6)]
+    assert broken(EASA, *days) == ({"max_duty_in_168h"} if over else set())
+
+
+@pytest.mark.parametrize(
+    ("preset", "length", "crews"), [("easa", 780, 2), ("easa", 721, 2), ("easa", 720, 1), ("faa117", 780, 1)]
+)
+def test_a_daily_duty_needs_a_second_crew_where_its_rest_at_home_is_too_short(preset, length, crews):
+    legs = [("a", "AB", 480, 730), ("b", "BA", 910, 420 + length)]
+    schedule, rules = schedule_of(*legs, period=1440), Rules.preset(preset, bases=["A"], max_duties=1)
+    assert solve(schedule, rules, progress=False).crews == crews
+    limited = solve(schedule, rules.replace(max_crews={"A": 1}), progress=False)
+    assert (limited.plan is not None) == (crews == 1)

@@ -196,7 +196,8 @@ def test_the_cheapest_bound_is_lent_to_the_planned_rotations_alone():
     rules = RULES.replace(max_turn=110, aircraft_change_cost=5)
     result = solve(SCHEDULE, rules, BAD, **OPTIONS)
     again = solve(result.schedule, rules, start=result, progress=False)
-    assert (result.min_cost - again.cost, again.status, again.notes) == (10, "optimal", ())
+    assert (result.min_cost - again.cost, again.status) == (10, "optimal")
+    assert again.notes == ("Of the start's 2 pairings, 2 could be used.",)
 
 
 def test_it_is_saved_whole(swapped, tmp_path):

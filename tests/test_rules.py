@@ -8,6 +8,7 @@ import pytest
 from hand_made import schedule_of
 
 from crewlab import InputError, Rules, read_rules
+from crewlab.constraints import plain
 from crewlab.presets import PRESETS
 
 OTHER_VALUES = {
@@ -21,6 +22,14 @@ OTHER_VALUES = {
     "trip_rig": 0.1,
     "deadhead_credit": 0.1,
     "max_rest": 5000,
+    **{key: {"A": 700} for key in ("max_crews", "max_credit", "max_turn_at", "min_rest_at", "max_rest_at")},
+    "max_crew_days": {"A": [3, 4]},
+    "excess_price": {"max_crews": 5},
+    "no_overnight": ["C"],
+    "currency": "TRY",
+    "hotel_rate_at": {"C": 90.5},
+    "families": {"B737": ["733", "735"]},
+    "night": ["23:00", "06:00"],
 }
 
 
@@ -38,12 +47,15 @@ def test_the_defaults_are_the_papers():
 
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_value_of_a_preset_can_be_overridden(preset):
-    usual = Rules.preset(preset, bases=["A"]).to_dict()
-    others = OTHER_VALUES | {"rest_covers_duty": not usual["rest_covers_duty"]}
+    given = {"preset": preset, "bases": ["A", "B"], "currency": "EUR", "pay_rate": 1, "max_crews": {"A": 1}}
+    usual = read_rules(given)
+    others = OTHER_VALUES | {key: not getattr(usual, key) for key in ("rest_covers_duty", "night_to_release")}
     others |= {"fleets": {"jet": ["N1*"]}, "night_stops": ["N1"]}
     for key in {field.name for field in fields(Rules)} - {"duty_rule", "pairing_rule", "constraints"}:
-        change = {key: others.get(key, 37)}
-        assert read_rules({"preset": preset, "bases": ["A"]} | change).to_dict() == usual | change != usual
+        value, needed = others.get(key, 37), {"deadheads": True} if key == "deadhead_fee" else {}
+        changed = vars(read_rules(given | needed | {key: value}))
+        assert plain(changed[key]) == value
+        assert {name for name in changed if changed[name] != getattr(usual, name)} == {key, *needed}
 
 
 @pytest.mark.parametrize("preset", PRESETS)

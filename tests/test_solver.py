@@ -266,7 +266,7 @@ def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
     assert node.solution.shortfall == 0
     assert LEAST_COST < node.bound == pytest.approx(node.solution.value)
 
-    pinned = master.pinned_columns()
+    pinned = master.unpriced_columns()
     rest = search.part(search.problem.after(pinned), 0)
     run.solve(rest)
     optimum = pinned.cost.sum() + rest.proof.value

@@ -60,7 +60,7 @@ class Job:
     def run(self) -> Result:
         try:
             if self.cheapest is None:
-                asked = SolveOptions(**self.options | {"hold_crews": False}, progress=False)
+                asked = SolveOptions(**self.options, progress=False)
                 return solve_crews(Run(self.schedule, self.rules, None, asked), asked, aim_for(self.epsilon))
             scenarios = build_scenarios(
                 self.schedule, self.past, self.rules.aircraft_turn, recipe=self.recipe

@@ -46,6 +46,7 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     search = {name: getattr(asked, name) for name in ("method", "solver", "gap", "time_limit", "seed")}
     firsts = [Job(w.name, CHEAPEST, w.schedule, rules, w.past, "", asked.epsilon, search) for w in windows]
     results = make_plans(firsts, asked, folder)
+    search = search | ({"hold_crews": True} if asked.hold_crews else {})
     others = [
         replace(
             job,
@@ -73,7 +74,8 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     if stopped := sum(result.stop_reason == StopReason.TIME_LIMIT for result in results.values()):
         notes.append(f"the time limit ended {stopped} of the {len(results)} searches")
     if asked.reroute and not rules.fleets:
-        notes.append("re-routing took all aircraft as one fleet")
+        typed = any(any(window.schedule.aircraft_types) for window in windows)
+        notes.append(f"re-routing took all aircraft {'of one type ' * typed}as one fleet")
     found = Backtest(
         pd.DataFrame(plans), pd.concat(days, ignore_index=True), vars(asked), history.synthetic, tuple(notes)
     )

@@ -6,7 +6,6 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import pairwise
-from typing import Any
 
 import pandas as pd
 
@@ -45,17 +44,10 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
         rows += [
             ("", *fault) for fault in _past(gauge("base_limits", started[base], f"base {base}", low, high))
         ]
-    for limit in limit_table(trips, schedule, rules).query("excess > 0").itertuples():
-        if limit.rule not in rules.excess_price:
-            rows.append(
-                (
-                    "",
-                    limit.rule,
-                    _whole(limit.use),
-                    _whole(limit.limit),
-                    f"base {limit.base} {limit.day}".strip(),
-                )
-            )
+    for over in limit_table(trips, schedule, rules).query("excess > 0").to_dict("records"):
+        if over["rule"] not in rules.excess_price:
+            where = f"base {over['base']} {over['day']}".strip()
+            rows.append(("", over["rule"], _whole(over["use"]), _whole(over["limit"]), where))
     for constraint in rules.constraints:
         total, size = add_up(constraint, trips, schedule, rules)
         for sign, limit in zip((-1, 1), constraint.limits, strict=True):
@@ -65,7 +57,7 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
     return faults.astype({"pairing": "str", "rule": "str", "where": "str"})
 
 
-def _whole(value: Any) -> float:
+def _whole(value: float) -> float:
     return value if value % 1 else int(value)
 
 

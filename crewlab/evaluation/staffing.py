@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter, defaultdict
 from itertools import accumulate
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -15,7 +16,7 @@ from crewlab.plan import Plan
 from crewlab.rules import Rules
 from crewlab.schedule import DAY, Schedule
 
-LIMIT_COLUMNS = {"rule": "str", "base": "str", "day": "str", "limit": float, "use": float}
+LIMIT_COLUMNS: dict[str, Any] = {"rule": "str", "base": "str", "day": "str", "limit": float, "use": float}
 
 
 def under_way(trips: list[Trip], rules: Rules, period: int | None) -> int:

@@ -121,14 +121,12 @@ class Problem:
         return replace(self, name="robust", objective=objective or DELAY, rows=tuple(rows)).minding_roles()
 
     def minding_roles(self, *others: Sum) -> Problem:
-        """With `one_crew_row`, if a rule, one of its own terms or of these `others` may prefer operating to riding."""
+        """With `one_crew_row`, if a rule, one of its own terms or of these `others` tells riding from operating."""
         rules, fee = self.network.rules, self.network.limits.deadhead_fee
-        terms = [(-1, term) for term in (self.objective, *others)] + [
-            (row.sense, row.term) for row in self.rows
-        ]
+        # A second crew that rides only lowers a base's credit, so that limit holds without the row.
+        terms = [self.objective, *others, *(row.term for row in self.rows if row.family != "max_credit")]
         by_role = rules.pairing_rule or any(
-            isinstance(term, Sum) and term.leg is not None and (sense * term.leg > 0).any()
-            for sense, term in terms
+            isinstance(term, Sum) and term.leg is not None and term.leg.any() for term in terms
         )
         present = next((row for row in self.rows if row.family == "one_crew"), None)
         if not (rules.deadheads and (by_role or fee)) or (present and not (by_role and present.excess)):

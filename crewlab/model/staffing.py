@@ -81,7 +81,9 @@ class AtWork:
         return counts[places]
 
     def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None:
-        prices.charge("day", np.bincount(places, amounts, len(self.days))[self.of_leg], base=self.base)
+        by_day = np.zeros(len(self.days))
+        np.add.at(by_day, places, amounts)
+        prices.charge("day", by_day[self.of_leg], base=self.base)
 
 
 def _limit(network: Network, term: Sum | Count, most: int, rule: str, index: tuple, name: str) -> Row:
@@ -103,7 +105,7 @@ def _peak_rows(block: UnderWay, most: int, rule: str, index: tuple, name: str) -
 
 def _credit(network: Network, base: int) -> Sum:
     ridden = network.rules.deadhead_credit if network.rules.deadheads else 0
-    duty = ridden * network.duties.block if ridden else None
+    duty = ridden * network.duties.block.astype(float) if ridden else None
     return Sum(leg=(1.0 - ridden) * network.block, duty=duty, base=base, addends=np.array([1.0, ridden]))
 
 

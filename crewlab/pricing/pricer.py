@@ -127,7 +127,7 @@ def _label(
         return network.no_pairings(), np.empty(0), 0.0
     for width in widths:
         checkpoint()
-        tasks = [(*search, width) for search in searches]
+        tasks: list[Any] = [(*search, width) for search in searches]
         found = on_two_cores(lambda task: label_pairings(*task), tasks, threaded and len(tasks) > 1)
         codes, values = best_first([(codes, values) for codes, values, _ in found])
         lost = min(lost for _, _, lost in found)

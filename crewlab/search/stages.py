@@ -47,7 +47,8 @@ class Stages:
         """One solve in this share of the time that is left: of the cheapest plan, unless `changes` give a budget."""
         kept = {name: getattr(self.asked, name) for name in options_of(SearchOptions)}
         kept["method"] = "bp" if kept["method"] == RULE_OF_THUMB else kept["method"]
-        options, began = SolveOptions(**kept | changes | {"hold_crews": False}), self.monitor.seconds
+        kept["hold_crews"] = False  # `held` stands for it
+        options, began = SolveOptions(**kept | changes), self.monitor.seconds
         with self.monitor.share(share):
             monitor = self.monitor.child(label, "robust" if options.robust else "cheapest")
         problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)
