@@ -4,11 +4,13 @@ from __future__ import annotations
 
 import sys
 
-from benchmarks import backtesting, reading, scaling, simulation, solving, workbench
+from benchmarks import backtesting, reading, scaling, simulation, solving, staffing, workbench
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
     "targets": solving.targets,
+    "limits": staffing.limits,
+    "held-crews": staffing.held_crews,
     "parts": solving.parts,
     "usual-way": solving.usual_way,
     "scaling": scaling.scaling,

@@ -82,7 +82,7 @@ class Result:
 
     `limits` has the use, excess and shadow price of each limit on a base's crews, and `breakdown` the cost by base and
     kind. After `lock` or `near`, `changes` says which pairings are locked, kept, new, broken or dropped. The price of
-    the new ones is the `change_charge`: `min_cost`, `budget` and a bound on cost count it, and `cost` does not.
+    the dropped ones is the `change_charge`: `min_cost`, `budget` and a bound on cost count it, and `cost` does not.
     """
 
     status: Status
@@ -117,17 +117,13 @@ class Result:
     limits: pd.DataFrame = field(default_factory=pd.DataFrame)
     breakdown: pd.DataFrame = field(default_factory=pd.DataFrame)
     changes: pd.DataFrame | None = None
+    change_charge: float = 0.0
     cheapest_crews: int | None = None
 
     @property
     def money(self) -> float | None:
         """The cost in the rules' `currency`, if they have one."""
         return self.rules.in_money(self.cost)
-
-    @property
-    def change_charge(self) -> float:
-        new = 0 if self.changes is None else int((self.changes["change"] == "new").sum())
-        return new * self.settings.get("change_price", 0.0)
 
     @property
     def robust(self) -> bool:
@@ -304,7 +300,9 @@ def facts_of(result: Result) -> dict[str, str]:
             f"{n:,} {change}" for change, n in result.changes["change"].value_counts(sort=False).items()
         )
         if result.change_charge:
-            facts["Changes"] += f"; the new ones add {number(result.change_charge)} min to what is minimised"
+            facts["Changes"] += (
+                f"; their price adds {number(result.change_charge)} min to the cost that counts"
+            )
     if result.rerouted and result.plan is not None:
         moved = f"{result.swaps:,} swaps give {len(schedule.planned_tails):,} legs another tail"
         facts["Rotations"] = f"{moved}; a heuristic, so the bound holds for these alone"

@@ -220,12 +220,12 @@ class SolveOptions(SearchOptions):
     )
     near: Result | Plan | None = option(
         None,
-        "An earlier plan to stay near: each pairing that is not in it costs change_price more.",
+        "An earlier plan to stay near: giving up one of its legal pairings costs change_price.",
         _EARLIER,
     )
     change_price: float | None = option(
         None,
-        f"With near, the minutes of cost for each changed pairing. Default: {CHANGE_PRICE}.",
+        f"With near, the minutes of cost for each pairing that is given up. Default: {CHANGE_PRICE}.",
         between(float, 0, 10**6) | None,
         "MINUTES",
     )

@@ -41,6 +41,16 @@ def test_windows_lie_between_their_past_and_future_and_move_through_the_week():
     assert {leg[-8:] for leg in windows[1].schedule.ids} == {"20130127", "20130128"}
 
 
+def test_it_holds_the_crews(tmp_path):
+    options = OPTIONS | {"windows": 1, "epsilon": 0.3, "hold_crews": True}
+    found = backtest(STUDY.history, STUDY.rules, out=tmp_path, workers=1, **options)
+    cheapest, *others = found.plans["crews"]
+    assert len(others) == 2 and max(others) <= cheapest
+    assert set(load_result(tmp_path / found.plans["window"].iat[0] / "network").limits["rule"]) == {
+        "hold_crews"
+    }
+
+
 def test_its_figures_are_those_of_its_saved_plans(done):
     found, out = done
     assert found.names == ["cheapest", "rule-of-thumb", "network", "network+reroute"]

@@ -6,6 +6,7 @@ import sys
 import time
 from pathlib import Path
 
+import openpyxl
 import pandas as pd
 import pytest
 
@@ -285,3 +286,64 @@ def test_help_needs_no_heavy_library():
     command = [sys.executable, "-X", "importtime", "-m", "crewlab", "solve", "--help"]
     done = subprocess.run(command, capture_output=True, text=True, check=True)
     assert "--time-limit" in done.stdout and "numpy" not in done.stderr
+
+
+def test_an_analyst_goes_from_last_months_plan_to_a_workbook(run, files):
+    Path("rules.toml").write_text(
+        'bases = ["ESB", "SAW"]\ncurrency = "TRY"\npay_rate = 6000\nhotel_rate = 900'
+    )
+    problem = [files / "schedule.csv", "--rules", "rules.toml", "--history", files / "past.csv"]
+    run("solve", *problem, "--out", "last")
+    last = pd.read_csv("last/pairings.csv", dtype=str)
+    last[last["pairing"] == "1"].to_csv("keep.csv", index=False)
+    robust = ["--lock", "keep.csv", "--near", "last", "--change-price", 1, "--epsilon", 0.05, "--hold-crews"]
+    said = run("solve", *problem, *robust, "--out", "plan").out
+    assert all(words in said for words in ("1 locked", " kept", " new", " TRY", "hold_crews ESB"))
+    assert summary("plan")["crews"] <= summary("plan")["cheapest_crews"]
+    assert summary("plan")["money"] == pytest.approx(100 * summary("plan")["cost"])
+    assert " could be used" in run("solve", *problem, "--start", "keep.csv", "--out", "started").out
+
+    assert "Pairings that differ" in run("compare", "last", "plan", "--out", "compared").out
+    assert pd.read_csv("compared/comparison.csv")["cost"].tolist() == [
+        summary(one)["cost"] for one in ("last", "plan")
+    ]
+    assert "Margin to each limit" in run("sheet", "plan", 1).out
+    assert "locked" in run("what-if", "plan", "--pairing", 1, status=2).err
+    assert "another way" in run("what-if", "last", "--pairing", 5, "--out", "other").out
+    run("check", "other/pairings.csv", "--schedule", *problem[:3])
+
+    run("export", "plan")
+    run("check", "plan/plan.xlsx")
+    book = openpyxl.load_workbook("plan/plan.xlsx")
+    assert {"Limits", "Changes"} < set(book.sheetnames)
+    book["Pairings"].delete_rows(book["Pairings"].max_row)
+    book.save("plan/plan.xlsx")
+    assert "not_flown" in run("check", "plan/plan.xlsx", status=1).out
+    refusal = run("solve", *problem, "--lock", "plan/plan.xlsx", "--out", "refused", status=2).err
+    assert refusal.count("\n") == 1 and "ends_at_base" in refusal and not Path("refused").exists()
+
+    run("evaluate", "plan", "--out", "tables")
+    for name, column in [
+        ("tables/costs", "report"),
+        ("tables/connections", "departure"),
+        ("compared/differences", "report"),
+    ]:
+        assert pd.read_csv(f"{name}.csv")[column].str.endswith("+02:00").all()
+
+
+def test_a_study_names_its_locks_and_its_fleet(run, files, solved):
+    legs = pd.read_csv(files / "schedule.csv", dtype=str)
+    legs.assign(fleet=legs["tail"].eq("SYN01").map({True: "AT7", False: "320"})).to_csv(
+        "typed.csv", index=False
+    )
+    study = 'schedule = "typed.csv"\nfleet = "320"\n{}\n[rules]\nbases = ["ESB"]\n'
+    Path("study.toml").write_text(study.format(""))
+    run("solve", "--study", "study.toml", "--out", "first")
+    assert summary("first")["legs"] == legs["tail"].ne("SYN01").sum() < len(legs)
+    Path("study.toml").write_text(study.format('lock = "first"'))
+    run("solve", "--study", "study.toml", "--out", "second")
+    assert {row["change"] for row in summary("second")["changes"]} == {"locked"}
+    assert (
+        "locked pairing"
+        in run("solve", "--study", "study.toml", "--lock", solved, "--out", "x", status=2).err
+    )

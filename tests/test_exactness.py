@@ -23,7 +23,7 @@ CLOSE = 1e-5
 STAFFED = """
     money+deadheads money+airports+network airports+daily
     fleets fleets+deadheads+daily nights+short_rests nights+deadheads+daily
-    crossings+report_tables+nights duty_week+week_limits max_crews+rest_covers_duty+crossings max_crews+soft+daily
+    duty_week+week_limits max_crews+rest_covers_duty+crossings max_crews+soft+daily
     max_credit+deadheads max_crew_days+short_rests+deadheads max_crew_days+soft+daily+deadheads
     max_crews+max_credit+max_crew_days+soft+weekly+short_rests
 """.split()  # noqa: SIM905
@@ -40,6 +40,7 @@ CASES = [
     (0, "change_cost", 1),
     (0, "change_cost+duty_rule+deadheads+network", 1),
     *((0, features, 1) for features in STAFFED),
+    (1, "crossings+report_tables+nights", 1),
 ]
 # A method, a source of pricing and a tuning.
 EXACT = [

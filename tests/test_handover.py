@@ -124,6 +124,22 @@ def test_what_if_prices_the_other_way_or_proves_that_there_is_none():
         assert (none.plan, none.proven) == (None, True) and "no other way" in str(none)
 
 
+def test_what_if_changes_nothing_for_another_reason():
+    legs = [
+        (f"{leg}{day}", route, leaves + 2880 * day, lands + 2880 * day)
+        for day in (0, 1)
+        for leg, route, leaves, lands in [
+            ("a", "AB", 0, 60),
+            ("b", "BA", 90, 150),
+            ("c", "AB", 180, 240),
+            ("d", "BA", 270, 330),
+        ]
+    ]
+    wasteful = plan_of(schedule_of(*legs), "a0 b0 c0 d0", "a1 b1", "c1 d1")
+    assert what_if(wasteful, RULES, pairing=1).extra_cost == 160
+    assert what_if(wasteful, RULES, pairing=1, change_price=0).extra_cost == 0
+
+
 @pytest.mark.parametrize("features", ["turns", "deadheads", "daily", "max_credit+soft+deadheads"])
 def test_what_if_finds_the_cheapest_plan_without_a_pairing(features):
     schedule, rules, *_, truth = problem(1, *features.split("+"))

@@ -41,6 +41,15 @@ def test_prices_decide():
     assert "Keep the cheapest plan" in str(advice)
 
 
+def test_the_rules_money_prices_the_crews_and_the_crews_are_shown():
+    euros = RULES.replace(currency="EUR", pay_rate=60)
+    advice = advise([BAD, FINE] * 3, rules=euros, delay_price=3.01)
+    assert advice.table["total_cost"].iat[-1] == 360 and set(advice.table["crews"]) == {2}
+    assert "360 min and needs 2 crews, against 300 min and 2 crews" in str(advice)
+    with pytest.raises(InputError, match="USD.*EUR: give delay_price"):
+        advise([BAD, FINE] * 3, rules=euros)
+
+
 def test_only_the_held_out_days_choose():
     assert advise([BAD] * 4 + [FINE] * 2, [BAD] * 9).epsilon is None
     wrong = advise([BAD] * 6, [FINE] * 9)

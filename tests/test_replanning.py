@@ -90,10 +90,14 @@ def test_a_pairing_is_carried_in_from_before_the_window(from_a_file, tmp_path):
     assert loaded.changes.equals(result.changes)
 
 
-@pytest.mark.parametrize(("price", "cost", "new"), [(159, 640, 2), (161, 800, 1), (201, 1000, 0)])
+@pytest.mark.parametrize(("price", "cost", "new"), [(79, 640, 2), (81, 800, 1), (101, 1000, 0)])
 def test_a_change_is_made_only_where_it_saves_more_than_its_price(price, cost, new):
     result = solved(near=EARLIER, change_price=price)
-    assert (result.cost, result.change_charge, result.bound) == (cost, new * price, cost + new * price)
+    assert (result.cost, result.change_charge, result.bound) == (
+        cost,
+        2 * new * price,
+        cost + 2 * new * price,
+    )
     counts = result.changes["change"].value_counts()
     assert [counts.get(kind, 0) for kind in ("new", "dropped", "kept")] == [new, 2 * new, 4 - 2 * new]
 
@@ -110,6 +114,13 @@ def test_a_schedule_change_says_what_was_broken_kept_and_new():
         ["3", "kept", ""],
     ]
     assert "2 broken, 1 new, 2 kept" in result.summary()
+
+
+def test_the_days_beyond_an_earlier_plan_are_planned_at_their_own_cost():
+    result = solved(
+        rules=RULES.replace(duty_guarantee=0, duty_rig=1), near=EARLIER.select([3, 4]), change_price=999
+    )
+    assert flown(result) == {"5": "a b", "6": "c d", "3": "e | f", "4": "g h"} and result.change_charge == 0
 
 
 def test_last_weeks_plan_is_taken_a_week_later():
@@ -167,9 +178,13 @@ def test_locking_and_staying_near_are_exact(features, tuning, seed=0):
         near=truth.plan(earlier),
         change_price=45,
     )
+    shares = {leg: 45 / len(column.covers) for column in earlier[2:] for leg in column.covers}
     given = {
         "more_rows": [([column is one for column in truth.columns], 1, 1) for one in locked],
-        "surcharge": [45 * all(column is not one for one in earlier) for column in truth.columns],
+        "surcharge": [
+            0 if column in earlier else sum(shares.get(leg, 0) for leg in column.covers)
+            for column in truth.columns
+        ],
     }
     cheapest, robust = truth.optimum(**given).value, truth.optimum(result.budget, **given).value
     assert (result.min_cost, result.min_cost_bound) == pytest.approx((cheapest, cheapest), abs=1e-5)

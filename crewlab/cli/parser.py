@@ -50,7 +50,7 @@ def parser() -> argparse.ArgumentParser:
     search = _search(solve, SolveOptions)
     search.add_argument("--start", metavar="PLAN", help=f"resume from {_PLAN}")
     search.add_argument(
-        "--near", metavar="PLAN", help="stay near this plan, at --change-price for each new pairing"
+        "--near", metavar="PLAN", help="stay near this plan, at --change-price for each pairing given up"
     )
 
     frontier = command("frontier", "trade cost against delay over several epsilons")

@@ -2,11 +2,11 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from itertools import pairwise
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -23,26 +23,29 @@ from crewlab.options import between, checked, takes
 from crewlab.plan import Pairing, Plan
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.network import Network
-from crewlab.result import Result, Status
+from crewlab.result import Result, StopReason
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
+from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
 from crewlab.search.solving import solve_crews
 from crewlab.settings import SolveOptions
 
-# For each changed pairing. The first only breaks ties. The second keeps a robust plan from being made a cheap one.
-_TIE_BREAK, _ROBUST_PRICE = 1 / 8, 15
+_TIE_BREAK = 1 / 8  # minutes for each changed pairing
+_PROVEN = (StopReason.GAP_REACHED, StopReason.INFEASIBLE)
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Alternative:
     """The other way as a whole `plan`, with what it adds, and the `differences`; all None where none was found.
 
-    `proven` says that no rearrangement of the `freed` pairings does better, or that there is none.
+    `proven` says that no rearrangement of the `freed` pairings does better, at `change_price` for each that is given
+    up, or that there is none.
     """
 
     question: str
     freed: int
+    change_price: float
     proven: bool
     rules: Rules
     plan: Plan | None = None
@@ -71,8 +74,11 @@ class Alternative:
         ]
         parts += [f"{self.extra_crews:+} crews"]
         parts += [] if self.extra_delay is None else [f"{self.extra_delay:+z,.1f} min of expected delay"]
+        price = (
+            f", at {self.change_price:,.0f} min for each that is given up" if self.change_price >= 1 else ""
+        )
         proof = "That is proven the best" if self.proven else "Time ran out before that was proven the best"
-        return f"Flying {self.question} another way brings {', '.join(parts)}. {proof} {among}."
+        return f"Flying {self.question} another way brings {', '.join(parts)}. {proof} {among}{price}."
 
 
 @takes()
@@ -90,13 +96,12 @@ def what_if(
 ) -> Alternative:
     """The cheapest way to do without a `pairing`, or to give a `leg` another leg or rest before or after it.
 
-    The nearest pairings, of about `free_legs` legs, may change, each for `change_price` minutes. By default that only
-    breaks ties, and for a robust result it is 15. A result brings its own rules and scenarios, and keeps its locks.
+    The nearest pairings, of about `free_legs` legs, may change, each for `change_price` minutes. By default that is all
+    that rearranging them could save anyway, so that nothing changes for another reason than the question. A result
+    brings its own rules and scenarios, and keeps its locks.
     """
-    subject, free_legs = (
-        Subject.of(plan, rules, scenarios, delay_model),
-        checked("free_legs", between(int, 1), free_legs),
-    )
+    subject = Subject.of(plan, rules, scenarios, delay_model)
+    free_legs = checked("free_legs", between(int, 1), free_legs)
     for name, *fault in subject.evaluation.faults.itertuples(index=False):
         raise InputError(
             f"what_if needs a legal plan, but {f'pairing {name}' if name else 'it'} breaks {Fault(*fault)}"
@@ -110,33 +115,49 @@ def what_if(
     if target.name in fixed:
         raise InputError(f"pairing {target.name} is locked, so it is flown no other way")
     freed = _nearest(target, [trip for trip in subject.trips if trip.name not in fixed], free_legs)
+    lock = whole.select([name for name in whole.names if name not in freed])
+    asked = SolveOptions(lock=lock, near=whole, change_price=change_price, gap=0, time_limit=time_limit)
+    monitor = Monitor(asked.time_limit)
     if change_price is None:
-        change_price = _ROBUST_PRICE if result is not None and result.robust else _TIE_BREAK
-    options: dict[str, Any] = {
-        "lock": whole.select([name for name in whole.names if name not in freed]),
-        "near": whole,
-        "change_price": change_price,
-    }
-    asked = SolveOptions(**options, gap=0, time_limit=time_limit, progress=False)
-    run = Run(whole.schedule, subject.rules, None, asked)
-    run.more_rows = partial(_other_way, whole, whole.select([target.name]).pairings[0], leg)
-    found = solve_crews(run, asked)
-    question, proven = (
-        f"leg {leg}" if leg else f"pairing {target.name}",
-        found.status in (Status.OPTIMAL, Status.INFEASIBLE),
+        with monitor.share(0.4):
+            cheapest = _solve(subject, SolveOptions(lock=lock, start=whole), monitor.child("cheapest"))
+        saving = 0.0 if cheapest.cost is None else max(subject.evaluation.cost - cheapest.cost, 0.0)
+        asked = replace(asked, change_price=math.ceil(saving - 1e-6) + _TIE_BREAK)
+    found = _solve(
+        subject, asked, monitor, partial(_other_way, whole, whole.select([target.name]).pairings[0], leg)
     )
+    question, proven = f"leg {leg}" if leg else f"pairing {target.name}", found.stop_reason in _PROVEN
+    answer = Alternative(question, len(freed), asked.price_of_a_change, proven, subject.rules)
     if found.plan is None:
-        return Alternative(question, len(freed), proven, subject.rules)
+        return answer
     other = replace(subject, plan=found.plan, result=None)
-    if missed := set(subject.unflown) - set(other.unflown):
+    before, after = subject.evaluation, other.evaluation
+    return replace(
+        answer,
+        plan=found.plan,
+        extra_cost=after.cost - before.cost,
+        extra_delay=None
+        if before.expected_delay is None
+        else (after.expected_delay or 0) - before.expected_delay,
+        extra_crews=after.crews - before.crews,
+        differences=differences({"now": subject, "instead": other}).drop(columns="not_in"),
+    )
+
+
+def _solve(
+    subject: Subject,
+    asked: SolveOptions,
+    monitor: Monitor,
+    rows: Callable[[Network], Iterable[Row]] | None = None,
+) -> Result:
+    run = Run(subject.plan.schedule, subject.rules, None, asked, monitor)
+    run.more_rows = rows or run.more_rows
+    found = solve_crews(run, asked)
+    if run.searches and (missed := set(subject.unflown) - set(found.uncovered["leg"])):
         raise InputError(
             f"what_if needs a whole plan, but it leaves out leg {min(missed)}, which a crew could fly"
         )
-    before, after = subject.evaluation, other.evaluation
-    delay = None if before.expected_delay is None else (after.expected_delay or 0) - before.expected_delay
-    added = (after.cost - before.cost, delay, after.crews - before.crews)
-    changed = differences({"now": subject, "instead": other}).drop(columns="not_in")
-    return Alternative(question, len(freed), proven, subject.rules, found.plan, *added, changed)
+    return found
 
 
 def _target(subject: Subject, leg: str | None, pairing: str | int | None) -> Trip:

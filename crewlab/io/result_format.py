@@ -68,6 +68,7 @@ def encode(result: Result) -> dict[str, bytes]:
         "notes": result.notes,
         **own_sums(result),
         "cheapest_crews": result.cheapest_crews,
+        "change_charge": result.change_charge,
         **{name: _table(table) for name, table in tables_of(result).items()},
     }
     record |= {"carried": schedule.carried} if schedule.carried else {}
@@ -128,6 +129,7 @@ def decode(read: Callable[[str], bytes]) -> Result:
         objective_value=record.get("objective_value"),
         totals=record.get("totals", {}),
         cheapest_crews=record.get("cheapest_crews"),
+        change_charge=record.get("change_charge", 0.0),
         **{name: _frame(record[name]) for name in _TABLES if name in record},  # type: ignore[arg-type]
     )
 

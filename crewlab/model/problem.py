@@ -94,9 +94,14 @@ class Problem:
         ).minding_roles()
 
     def near(self, earlier: Columns, price: float) -> Problem:
-        """The cheapest problem, where each pairing that is not one of `earlier` costs `price` more."""
-        addends = np.append(self.cost.addends, price)
-        cost = replace(self.cost, change=price, earlier=frozenset(earlier.keys), addends=addends)
+        """The cheapest problem, where giving up one of the `earlier` pairings costs `price`.
+
+        That price is shared among the legs that it alone flies, and paid by the new pairings that take them.
+        """
+        alone = (earlier.cover.sum(axis=1) == 1) & (self.locked.cover.sum(axis=1) == 0)
+        change = alone * (earlier.cover @ (price / np.maximum(alone @ earlier.cover, 1)))
+        addends = np.append(self.cost.addends, np.unique(change))
+        cost = replace(self.cost, change=change, earlier=frozenset(earlier.keys), addends=addends)
         return replace(self, objective=cost, cost=cost)
 
     def locking(self, locked: Columns, operated: Ints) -> Problem:

@@ -34,7 +34,8 @@ class Sum:
     """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, duty and rest.
 
     With `base`, a place in `rules.bases`, only that base's pairings count, in all but cost.
-    A pairing that is not one of `earlier` adds `change`. Pricing charges that to all, so the master keeps those.
+    A pairing that is not one of `earlier` adds `change` for each leg that it operates. Pricing charges that to all, so
+    the master keeps those.
     Every coefficient is a sum of `addends`, each taken some whole number of times; NaN stands for unknown ones.
     """
 
@@ -45,7 +46,7 @@ class Sum:
     duty: Floats | None = None
     rest: Floats | None = None
     base: int | None = None
-    change: float = 0.0
+    change: Floats | None = None
     earlier: frozenset[bytes] = frozenset()
     addends: Floats = field(default_factory=lambda: np.array([np.nan]))
 
@@ -57,8 +58,8 @@ class Sum:
 
     def of(self, columns: Columns) -> Floats:
         values = self.delay * columns.delay + self.pairing
-        if self.change:
-            values += [self.change * (key not in self.earlier) for key in columns.keys]
+        if self.change is not None:
+            values += (self.change @ columns.cover) * [key not in self.earlier for key in columns.keys]
         if self.leg is not None:
             values += self.leg @ columns.cover
         for weights, parts in ((self.duty, "duties"), (self.rest, "rests")):
@@ -70,13 +71,13 @@ class Sum:
 
     def charge(self, prices: Prices, amount: float) -> None:
         prices.cost += amount * self.cost
-        prices.base[slice(None) if self.base is None else self.base] += amount * (self.pairing + self.change)
+        prices.base[slice(None) if self.base is None else self.base] += amount * self.pairing
         if self.delay:
             prices.charge("duty", amount * self.delay * prices.network.duties.delay, base=self.base)
             if len(rests := prices.network.link_delays.rest):
                 prices.charge("rest", amount * self.delay * rests, base=self.base)
-        parts: Any = {"leg": self.leg, "duty": self.duty, "rest": self.rest}
-        for part, weights in parts.items():
+        parts: Any = [("leg", self.leg), ("leg", self.change), ("duty", self.duty), ("rest", self.rest)]
+        for part, weights in parts:
             if weights is not None:
                 prices.charge(part, amount * weights, base=self.base)
 

@@ -50,15 +50,19 @@ class Earlier:
     def applied(self, problem: Problem) -> Problem:
         network, operated = problem.network, self.legs((False,))
         locked = Columns(network, encode(network, list(self.locked.pairings)))
+        problem = problem.locking(locked, np.array(operated, np.int64)) if len(locked) else problem
         if self.near:
             legal = [one for one in self.near if not one.fault]
             columns = Columns(network, encode(network, [one.pairing for one in legal]))
             # No two of a plan's pairings operate one leg, so it could not keep both as they are.
             columns = columns.with_deadheads(operated) if network.limits.deadheads else columns
-            usable = np.isfinite(columns.cost)
+            held = {pairing.duties for pairing in self.locked.pairings}
+            usable = np.isfinite(columns.cost) & np.array(
+                [one.pairing.duties not in held for one in legal], bool
+            )
             self._by_key = dict(compress(zip(columns.keys, legal, strict=True), usable))
-            problem = problem.near(columns[usable] + locked, self.price)
-        return problem.locking(locked, np.array(operated, np.int64)) if len(locked) else problem
+            problem = problem.near(columns[usable], self.price)
+        return problem
 
     def plan(self, problem: Problem, chosen: Columns) -> tuple[Plan, pd.DataFrame | None]:
         """The whole plan of which the search has chosen these pairings, and its changes."""

@@ -59,6 +59,7 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
         "limits": limits,
         "breakdown": second.breakdown,
         "changes": changes,
+        "change_charge": round(float((problem.cost.of(chosen) - chosen.cost).sum()), 6),
         **figures,
         **counts,
     }

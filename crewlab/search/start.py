@@ -47,7 +47,7 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     problem, network = search.problem, search.problem.network
     if not isinstance(earlier, Result) or not binds_others(earlier) or network.rules.functions:
         return None
-    if len(problem.locked) or problem.cost.change:  # a row's right-hand side is then no longer the budget
+    if len(problem.locked) or problem.cost.change is not None:  # the cost to be met is then another
         return None
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
