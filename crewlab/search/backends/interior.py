@@ -7,20 +7,27 @@ spares column generation most of its rounds. No proof rests on its accuracy: bou
 
 from __future__ import annotations
 
+import os
+import threading
 from collections.abc import Callable
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
+from functools import cache
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from scipy.sparse import csc_array, hstack, vstack
+from threadpoolctl import ThreadpoolController
 
 from crewlab.errors import SolverError
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.jit import kernel
 
 _MAX_ITERATIONS = 80
+_COSTLY_BAND = (2500, 500)  # rows and width, from which factoring outweighs all else
 _THIN_BORDER = 8  # rows
+_blas = cache(ThreadpoolController)
 
 
 @kernel
@@ -43,6 +50,7 @@ class _NormalEquations:
         filled = np.flatnonzero(np.diff(self.start))
         spans = self.row[self.start[filled + 1] - 1] - self.row[self.start[filled]]
         self.band = np.empty((cover.shape[0], spans.max(initial=0) + 1))
+        self.is_costly = all(np.greater_equal(self.band.shape, _COSTLY_BAND))
 
     def factor(self, weight: Floats, diagonal: Floats) -> None:
         legs, damping = len(self.band), 1e-13
@@ -51,7 +59,10 @@ class _NormalEquations:
             _fill_band(self.start, self.row, self.cover.data, weight, self.band)
             self.band[:, 0] = (self.band[:, 0] + diagonal[:legs]) * (1 + damping)
             try:
-                self.root = cholesky_banded(self.band.T, overwrite_ab=True, lower=True, check_finite=False)
+                with self._cores():
+                    self.root = cholesky_banded(
+                        self.band.T, overwrite_ab=True, lower=True, check_finite=False
+                    )
                 break
             except LinAlgError as error:
                 if damping > 1:
@@ -63,6 +74,11 @@ class _NormalEquations:
         corner = (weighted @ self.side.T + np.diag(diagonal[legs:])) * (1 + damping * np.eye(len(self.side)))
         self.corner_inverse = np.linalg.pinv(corner - self.border.T @ self.solved_border)
 
+    def _cores(self) -> AbstractContextManager[Any]:
+        """The limit is the whole process's, and other threads have the second core already."""
+        alone = threading.current_thread() is threading.main_thread() and (os.cpu_count() or 1) > 1
+        return _blas().limit(limits=2, user_api="blas") if self.is_costly and alone else nullcontext()
+
     def _solve_band(self, rhs: Floats) -> Floats:
         return cho_solve_banded((self.root, True), rhs, check_finite=False)
 
@@ -70,6 +86,14 @@ class _NormalEquations:
         top = self._solve_band(rhs[: len(self.band)])
         bottom = self.corner_inverse @ (rhs[len(self.band) :] - self.border.T @ top)
         return np.concatenate([top - self.solved_border @ bottom, bottom])
+
+
+class _Move(NamedTuple):
+    point: Floats
+    y: Floats
+    slack: Floats
+    primal_step: float
+    dual_step: float
 
 
 def _step(point: Floats, direction: Floats) -> float:
@@ -141,6 +165,14 @@ def _mehrotra(
     def transposed_times(y: Floats) -> Floats:
         return np.concatenate([transposed @ y[:legs] + y[legs:] @ side, y, -y])
 
+    def towards(target: Floats, weight: Floats, primal_error: Floats, dual_error: Floats) -> _Move:
+        """Newton's direction to these products of `point` and `dual_slack`."""
+        partial = (target - point * dual_slack) / dual_slack - weight * dual_error
+        y_move = equations.solve(primal_error - times(partial))
+        lifted = transposed_times(y_move)
+        move, slack_move = partial + weight * lifted, dual_error - lifted
+        return _Move(move, y_move, slack_move, _step(point, move), _step(dual_slack, slack_move))
+
     cost = np.concatenate([objective, penalties, np.zeros(rows)])
     share = min(2.0 * legs / max(cover.nnz, 1), 1.0)
     scale = max(float(np.abs(objective).sum()) / max(columns, 1), 1.0)
@@ -155,18 +187,22 @@ def _mehrotra(
             break
         weight = point / dual_slack
         equations.factor(weight[:columns], weight[columns:-rows] + weight[-rows:])
-        target = np.zeros_like(point)
-        for corrector in (False, True):
-            partial = (target - products) / dual_slack - weight * dual_error
-            y_move = equations.solve(primal_error - times(partial))
-            lifted = transposed_times(y_move)
-            move, slack_move = partial + weight * lifted, dual_error - lifted
-            primal_step, dual_step = _step(point, move), _step(dual_slack, slack_move)
-            if not corrector:
-                reached = (point + primal_step * move) @ (dual_slack + dual_step * slack_move)
-                target = (reached / products.sum()) ** 2 * products.mean() - move * slack_move
-        if not np.isfinite(y_move).all() or products.sum() < 1e-4 * error * tolerance:
+        errors = (primal_error, dual_error)
+        move = towards(np.zeros_like(point), weight, *errors)
+        reached = (point + move.primal_step * move.point) @ (dual_slack + move.dual_step * move.slack)
+        centre = (reached / products.sum()) ** 2 * products.mean()
+        move = towards(target := centre - move.point * move.slack, weight, *errors)
+        for _ in range(3 * equations.is_costly):
+            # Gondzio's correctors: aim at a longer step, and pull in the products that would stray on it.
+            primal, dual = (min(1.3 * step + 0.15, 1.0) for step in (move.primal_step, move.dual_step))
+            trial = (point + primal * move.point) * (dual_slack + dual * move.slack)
+            pull = np.maximum(np.clip(trial, centre / 10, 10 * centre) - trial, -10 * centre)
+            other = towards(target := target + pull, weight, *errors)
+            if not other.primal_step + other.dual_step > move.primal_step + move.dual_step:
+                break
+            move = other
+        if not np.isfinite(move.y).all() or products.sum() < 1e-4 * error * tolerance:
             break  # rounding now outweighs what is left to gain
-        point = point + 0.99 * primal_step * move
-        y, dual_slack = y + 0.99 * dual_step * y_move, dual_slack + 0.99 * dual_step * slack_move
+        point = point + 0.99 * move.primal_step * move.point
+        y, dual_slack = y + 0.99 * move.dual_step * move.y, dual_slack + 0.99 * move.dual_step * move.slack
     return point[:columns], point[columns:-rows], y
