@@ -8,6 +8,7 @@ import pytest
 from random_problems import FEATURES, problem
 
 import crewlab
+from crewlab.model.staffing import AtWork
 from crewlab.parts import Network, Pricer, Prices
 from crewlab.pricing import pricer
 from crewlab.pricing.encoding import keys_of
@@ -24,6 +25,8 @@ KINDS = [
     "fleets+deadheads",
     "nights+short_rests",
     "crossings",
+    "short_rests+deadheads",
+    "short_rests+deadheads+daily",
 ]
 
 
@@ -46,6 +49,12 @@ def priced_by_hand(seed, feature):
         values += added if base is None else added * (columns.base == base)
         for part, amounts in charges.items():
             prices.charge(part, amounts, base=base)
+    for base in range(2) if seed >= 3 else ():
+        at_work = AtWork(network, base)
+        days = np.arange(len(at_work.days))
+        amounts = rng.uniform(0, 200, len(days)) * (rng.random(len(days)) < 0.7)
+        values += amounts @ at_work.of(columns, days)
+        at_work.charge(prices, days, amounts)
     return pool, prices, values
 
 

@@ -1,4 +1,4 @@
-"""What each duty is worth at given prices, and a lower bound on the rest of any pairing.
+"""What each duty is worth at given prices.
 
 A pairing's cost is the larger of two sums, the pay of its duties and its trip rig, so every path carries two values:
 `on_pay` counts the first and `on_rig` the second. Its reduced cost is the larger of the two at its end.
@@ -12,14 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crewlab.pricing.days import TWO_DAYS, duty_days, same_day, shared_day
+from crewlab.pricing.days import TWO_DAYS, duty_days, same_day
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask
 from crewlab.pricing.formulas import duty_load, duty_pay, legal_bases, night_bases
 from crewlab.pricing.jit import kernel, on_two_cores
 from crewlab.pricing.network import Network
-from crewlab.pricing.prices import Charges, duty_charge, rest_charge
+from crewlab.pricing.prices import Charges, duty_charge
 
 # The marks of a duty's days take the lower bits. Each mark can only narrow what may follow, or make it dearer.
 CROSSES, BUSY = 8, 16
@@ -179,103 +179,6 @@ def _choose(
     return True
 
 
-@kernel
-def _bound_remainders(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    charges: Charges,
-    choices: Choices,
-    base: int,
-    out: Floats,
-) -> None:
-    rig = charges.cost * limits.trip_rig
-    for count in range(limits.max_duties - 1, -1, -1):
-        after, before = out[count, 1], out[count, 0]
-        for leg in range(len(flights.arrival)):
-            on_pay = on_rig = 0.0 if flights.destination[leg] == base else np.inf
-            if flights.destination[leg] != base and count + 1 < limits.max_duties:
-                for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
-                    rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
-                    stay = rest_charge(flights, limits, charges, leg, slot)
-                    stay -= shared_day(flights, base, charges.day, leg, slot)
-                    on_pay = min(on_pay, out[count + 1, 0, flights.board_leg[slot], 0] + stay)
-                    on_rig = min(on_rig, out[count + 1, 0, flights.board_leg[slot], 1] + stay + rig * rest)
-            after[leg, 0], after[leg, 1] = on_pay, on_rig
-        for leg in range(len(flights.arrival)):
-            on_pay = on_rig = np.inf
-            if (flights.origin[leg] == base) == (count == 0):
-                for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
-                    last = duties.last[group]
-                    for choice in range(choices.start[group], choices.end[group]):
-                        if choices.bases[choice] >> base & 1:
-                            on_pay = min(on_pay, choices.on_pay[choice] + after[last, 0])
-                            on_rig = min(
-                                on_rig, choices.value[choice] + rig * duties.length[group] + after[last, 1]
-                            )
-            before[leg, 0], before[leg, 1] = on_pay, on_rig
-
-
-@kernel
-def _mark_hopeful(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    charges: Charges,
-    choices: Choices,
-    base: int,
-    remainder: Floats,
-    below: float,
-    least: Floats,
-    hopeful: Mask,
-) -> None:
-    """The same bounds forward: `least[0]` before a duty that opens with a leg, and `least[1]` after one."""
-    rig, legs = charges.cost * limits.trip_rig, len(flights.arrival)
-    rested, landed = least[0], least[1]
-    for count in range(limits.max_duties):
-        before, after = remainder[count, 0], remainder[count, 1]
-        for leg in range(legs):
-            landed[leg, 0] = landed[leg, 1] = np.inf
-        for leg in range(legs):
-            so_far, rigged = rested[leg, 0], rested[leg, 1]
-            rested[leg, 0] = rested[leg, 1] = np.inf
-            if max(so_far + before[leg, 0], rigged + before[leg, 1]) >= below:
-                continue
-            for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
-                last = duties.last[group]
-                for choice in range(choices.start[group], choices.end[group]):
-                    on_pay = so_far + choices.on_pay[choice]
-                    on_rig = rigged + choices.value[choice] + rig * duties.length[group]
-                    if max(on_pay + after[last, 0], on_rig + after[last, 1]) < below:
-                        hopeful[group] = True
-                        landed[last, 0], landed[last, 1] = (
-                            min(landed[last, 0], on_pay),
-                            min(landed[last, 1], on_rig),
-                        )
-        for leg in range(legs):
-            if landed[leg, 0] < np.inf and flights.destination[leg] != base:
-                for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
-                    first = flights.board_leg[slot]
-                    rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
-                    stay = rest_charge(flights, limits, charges, leg, slot)
-                    stay -= shared_day(flights, base, charges.day, leg, slot)
-                    rested[first, 0] = min(rested[first, 0], landed[leg, 0] + stay)
-                    rested[first, 1] = min(rested[first, 1], landed[leg, 1] + stay + rig * rest)
-
-
-def hopeful_groups(
-    network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float
-) -> Mask:
-    """The groups that may lie in a pairing of `base` under `below`. No other can at any lower prices of the legs."""
-    least, hopeful = (
-        np.full((2, len(network.block), 2), charges.base[base]),
-        np.zeros(len(choices.start), bool),
-    )
-    search = (charges, choices, base, remainder, below, least, hopeful)
-    _mark_hopeful(network.flights, network.limits, network.duties, *search)
-    return hopeful
-
-
 def best_choices(network: Network, charges: Charges, hopeful: Mask | None = None) -> Choices:
     groups = len(network.duties.first)
     hopeful = np.ones(groups, bool) if hopeful is None else hopeful
@@ -295,14 +198,3 @@ def best_choices(network: Network, charges: Charges, hopeful: Mask | None = None
         if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), network.is_large)):
             return choices
         room *= 4
-
-
-def remainders(network: Network, charges: Charges, choices: Choices, base: int) -> Floats:
-    """Lower bounds on what a pairing of `base` has yet to add, ignoring the rules that tie duties together.
-
-    Indexed by the duty's place in the pairing; 0 before a duty that opens with the leg, or 1 after one that closes
-    with it; the leg; and 0 for `on_pay` or 1 for `on_rig`.
-    """
-    out = np.empty((network.limits.max_duties, 2, len(network.block), 2))
-    _bound_remainders(network.flights, network.limits, network.duties, charges, choices, base, out)
-    return out

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.choices import best_choices, hopeful_groups, remainders
+from crewlab.pricing.choices import best_choices
 from crewlab.pricing.columns import Columns, operated_legs
 from crewlab.pricing.encoding import keys_of
 from crewlab.pricing.flights import Floats, Ints, Mask
@@ -15,6 +15,7 @@ from crewlab.pricing.jit import kernel, on_two_cores
 from crewlab.pricing.labelling import label_pairings
 from crewlab.pricing.network import Checkpoint, carry_on
 from crewlab.pricing.prices import IMPROVING, Prices
+from crewlab.pricing.remainders import hopeful_groups, remainders
 from crewlab.pricing.walk import walk_pairings
 
 _WIDTHS = (4, 32, 256)  # labels kept at a leg, in one try after another

@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crewlab.pricing.choices import BUSY, Choices, best_choices, remainders, way_to_work
+from crewlab.pricing.choices import BUSY, Choices, best_choices, way_to_work
 from crewlab.pricing.columns import operated_legs
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import Duties
@@ -15,6 +15,7 @@ from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
 from crewlab.pricing.formulas import duty_load, keeps_long_rules, longest_next_duty, next_nights
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.prices import Charges, Prices, rest_charge
+from crewlab.pricing.remainders import remainders
 
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000

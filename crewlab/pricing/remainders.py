@@ -1,0 +1,139 @@
+"""Lower bounds on the rest of any pairing, and the duties that can therefore still be of use.
+
+They ignore the rules that tie duties together, but follow the charge for a day exactly: were it refunded to a crew that
+never paid it, riding to and fro would seem to earn money, and the bounds would prune nothing.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from crewlab.pricing.choices import Choices
+from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
+from crewlab.pricing.duties import Duties
+from crewlab.pricing.flights import Flights, Floats, Limits, Mask
+from crewlab.pricing.jit import kernel
+from crewlab.pricing.network import Network
+from crewlab.pricing.prices import Charges, rest_charge
+
+# Where a crew stands: before a duty that opens with a leg, or after one that closes with it. The leg's day is as a rule
+# paid for after it and not before. The exceptions exist only where days are charged.
+BEFORE, AFTER, BEFORE_PAID, AFTER_UNPAID = range(4)
+
+
+@kernel
+def _rest(
+    flights: Flights, limits: Limits, charges: Charges, leg: int, slot: int, stand: int
+) -> tuple[float, float, int]:
+    """What a rest adds to `on_pay` and to `on_rig`, and where the crew stands then."""
+    stay = rest_charge(flights, limits, charges, leg, slot)
+    rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
+    paid = stand == AFTER and shared_day(flights, charges.home, charges.day, leg, slot) > 0
+    return stay, stay + charges.cost * limits.trip_rig * rest, BEFORE_PAID if paid else BEFORE
+
+
+@kernel
+def _duty(
+    limits: Limits, charges: Charges, choices: Choices, leg: int, length: int, choice: int, stand: int
+) -> tuple[float, float, int]:
+    """The same for a duty."""
+    marks, paid = choices.marks[choice], stand == BEFORE_PAID
+    refund = charges.day[leg] if paid and not marks & IDLE_FIRST else 0.0
+    on_rig = choices.value[choice] + charges.cost * limits.trip_rig * length - refund
+    return choices.on_pay[choice] - refund, on_rig, AFTER if stays_paid(paid, marks) else AFTER_UNPAID
+
+
+@kernel
+def _bound_remainders(
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    charges: Charges,
+    choices: Choices,
+    base: int,
+    out: Floats,
+) -> None:
+    for count in range(limits.max_duties - 1, -1, -1):
+        for stand in range(AFTER, out.shape[1], 2):
+            for leg in range(len(flights.arrival)):
+                on_pay = on_rig = 0.0 if flights.destination[leg] == base else np.inf
+                if flights.destination[leg] != base and count + 1 < limits.max_duties:
+                    for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
+                        pay, rig, then = _rest(flights, limits, charges, leg, slot, stand)
+                        on_pay = min(on_pay, out[count + 1, then, flights.board_leg[slot], 0] + pay)
+                        on_rig = min(on_rig, out[count + 1, then, flights.board_leg[slot], 1] + rig)
+                out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
+        for stand in range(BEFORE, out.shape[1], 2):
+            for leg in range(len(flights.arrival)):
+                on_pay = on_rig = np.inf
+                if (flights.origin[leg] == base) == (count == 0):
+                    for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
+                        last, length = duties.last[group], duties.length[group]
+                        for choice in range(choices.start[group], choices.end[group]):
+                            if choices.bases[choice] >> base & 1:
+                                pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
+                                on_pay = min(on_pay, pay + out[count, then, last, 0])
+                                on_rig = min(on_rig, rig + out[count, then, last, 1])
+                out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
+
+
+def remainders(network: Network, charges: Charges, choices: Choices, base: int) -> Floats:
+    """Lower bounds on what a pairing of `base` has yet to add. They are indexed by the duty's place in the pairing,
+    where the crew stands, the leg, and 0 for `on_pay` or 1 for `on_rig`."""
+    out = np.empty((network.limits.max_duties, 4 if len(charges.day) else 2, len(network.block), 2))
+    _bound_remainders(network.flights, network.limits, network.duties, charges, choices, base, out)
+    return out
+
+
+@kernel
+def _lower(least: Floats, stand: int, leg: int, on_pay: float, on_rig: float) -> None:
+    least[stand, leg, 0] = min(least[stand, leg, 0], on_pay)
+    least[stand, leg, 1] = min(least[stand, leg, 1], on_rig)
+
+
+@kernel
+def _mark_hopeful(
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    charges: Charges,
+    choices: Choices,
+    base: int,
+    remainder: Floats,
+    below: float,
+    least: Floats,
+    hopeful: Mask,
+) -> None:
+    """`least` has the same bounds forward: on what a pairing has come to so far."""
+    for count in range(limits.max_duties):
+        left = remainder[count]
+        for stand in (BEFORE, BEFORE_PAID, AFTER, AFTER_UNPAID):
+            for leg in range(len(flights.arrival) if stand < len(least) else 0):
+                on_pay, on_rig = least[stand, leg, 0], least[stand, leg, 1]
+                least[stand, leg, 0] = least[stand, leg, 1] = np.inf
+                if max(on_pay + left[stand, leg, 0], on_rig + left[stand, leg, 1]) >= below:
+                    continue
+                if stand == BEFORE or stand == BEFORE_PAID:  # noqa: SIM109
+                    for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
+                        last, length = duties.last[group], duties.length[group]
+                        for choice in range(choices.start[group], choices.end[group]):
+                            pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
+                            pay, rig = on_pay + pay, on_rig + rig
+                            if max(pay + left[then, last, 0], rig + left[then, last, 1]) < below:
+                                hopeful[group] = True
+                                _lower(least, then, last, pay, rig)
+                elif flights.destination[leg] != base:
+                    for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
+                        pay, rig, then = _rest(flights, limits, charges, leg, slot, stand)
+                        _lower(least, then, flights.board_leg[slot], on_pay + pay, on_rig + rig)
+
+
+def hopeful_groups(
+    network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float
+) -> Mask:
+    """The groups that may lie in a pairing of `base` under `below`. No other can at any lower prices of the legs."""
+    least, hopeful = np.full(remainder.shape[1:], np.inf), np.zeros(len(choices.start), bool)
+    least[BEFORE] = charges.base[base]
+    search = (charges, choices, base, remainder, below, least, hopeful)
+    _mark_hopeful(network.flights, network.limits, network.duties, *search)
+    return hopeful
