@@ -13,10 +13,12 @@ from tunings import TUNINGS
 import crewlab
 from crewlab.model.pyomo_models import build_master
 from crewlab.pricing import duties
+from crewlab.search.backends import interior
 from crewlab.search.generation import generate, solve_root
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
 from crewlab.settings import SearchOptions
+from crewlab.starter import home
 
 CASES = Path(__file__).parent / "cases"
 LEAST_COST, LEAST_DELAY = 3607.5, {0: 128.375, 0.01: 92.75, 0.05: 53.625}  # of shuttle-5
@@ -311,3 +313,12 @@ def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkey
         assert (result.status, result.stop_reason, returned.is_set()) == ("feasible", "time_limit", False)
     finally:
         release.set()
+
+
+@pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
+def test_a_costly_band_is_solved_as_well_as_any(tolerance, monkeypatch):
+    study = crewlab.Study.load(home() / "data/small.toml")
+    pool = crewlab.list_pairings(study.schedule, study.rules).columns
+    master = crewlab.parts.Master(crewlab.parts.Problem.cheapest(pool.network), pool)
+    monkeypatch.setattr(interior, "_COSTLY_BAND", (1, 1))
+    assert master.solve(tolerance).value == pytest.approx(master.solve().value, rel=2 * tolerance)

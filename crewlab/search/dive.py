@@ -62,6 +62,7 @@ def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> No
     noise, share = search.precision / 4 * max(top.value, 1.0), _SHARE
     tuning = search.options.tuning
     seen: list[Columns] = []  # what the LPs have used since `last`
+    paces: list[float] = []  # seconds for each leg fixed
     while depth.legs:
         if depth.legs >= last_legs:
             last, seen = depth, []
@@ -79,8 +80,9 @@ def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> No
                 break
         if not tries:
             break
-        # An unfinished dive is worth nothing, so take longer steps if these would run out of time.
-        needed = (time.monotonic() - began) / len(tries) / share
+        # An unfinished dive is worth nothing, so take longer steps if the last few all promise to run out of time.
+        paces.append((time.monotonic() - began) / len(tries) / share / depth.legs)
+        needed = min(paces[-3:]) * depth.legs
         share = min(share * 1.5, 0.5) if needed > 0.7 * search.monitor.remaining else max(share / 1.5, _SHARE)
         depth = min(tries)[2]
     search.offer(depth.plan)

@@ -7,18 +7,13 @@ spares column generation most of its rounds. No proof rests on its accuracy: bou
 
 from __future__ import annotations
 
-import os
-import threading
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext
-from functools import cache
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy.linalg import LinAlgError, cho_solve_banded, cholesky_banded
 from scipy.sparse import csc_array, hstack, vstack
-from threadpoolctl import ThreadpoolController
 
 from crewlab.errors import SolverError
 from crewlab.pricing.flights import Floats, Ints
@@ -27,7 +22,6 @@ from crewlab.pricing.jit import kernel
 _MAX_ITERATIONS = 80
 _COSTLY_BAND = (2500, 500)  # rows and width, from which factoring outweighs all else
 _THIN_BORDER = 8  # rows
-_blas = cache(ThreadpoolController)
 
 
 @kernel
@@ -49,38 +43,39 @@ class _NormalEquations:
         self.start, self.row = cover.indptr.astype(np.int32), cover.indices.astype(np.int32)
         filled = np.flatnonzero(np.diff(self.start))
         spans = self.row[self.start[filled + 1] - 1] - self.row[self.start[filled]]
-        self.band = np.empty((cover.shape[0], spans.max(initial=0) + 1))
-        self.is_costly = all(np.greater_equal(self.band.shape, _COSTLY_BAND))
+        shape = (cover.shape[0], spans.max(initial=0) + 1)
+        self.is_costly = all(np.greater_equal(shape, _COSTLY_BAND))
+        # Single precision is twice as fast, and each step corrects the errors of the last.
+        self.band = np.empty(shape, np.float32 if self.is_costly else float)
+
+    def sharpen(self) -> None:
+        self.band = self.band.astype(float, copy=False)
 
     def factor(self, weight: Floats, diagonal: Floats) -> None:
-        legs, damping = len(self.band), 1e-13
+        legs, rough = len(self.band), self.band.dtype == np.float32
+        damping = 1e-6 if rough else 1e-13
         while True:
-            self.band[:] = 0.0
+            # Zeros would fade into subnormal numbers, on which some processors crawl.
+            self.band[:] = 1e-12 * rough
             _fill_band(self.start, self.row, self.cover.data, weight, self.band)
             self.band[:, 0] = (self.band[:, 0] + diagonal[:legs]) * (1 + damping)
             try:
-                with self._cores():
-                    self.root = cholesky_banded(
-                        self.band.T, overwrite_ab=True, lower=True, check_finite=False
-                    )
+                self.root = cholesky_banded(self.band.T, overwrite_ab=True, lower=True, check_finite=False)
                 break
             except LinAlgError as error:
                 if damping > 1:
                     raise SolverError("the interior-point method lost its accuracy") from error
-                damping *= 1000
+                damping *= 10 if rough else 1000
         weighted = self.side * weight
         self.border = self.cover @ weighted.T
         self.solved_border = self._solve_band(self.border) if len(self.side) else self.border
         corner = (weighted @ self.side.T + np.diag(diagonal[legs:])) * (1 + damping * np.eye(len(self.side)))
         self.corner_inverse = np.linalg.pinv(corner - self.border.T @ self.solved_border)
 
-    def _cores(self) -> AbstractContextManager[Any]:
-        """The limit is the whole process's, and other threads have the second core already."""
-        alone = threading.current_thread() is threading.main_thread() and (os.cpu_count() or 1) > 1
-        return _blas().limit(limits=2, user_api="blas") if self.is_costly and alone else nullcontext()
-
     def _solve_band(self, rhs: Floats) -> Floats:
-        return cho_solve_banded((self.root, True), rhs, check_finite=False)
+        return cho_solve_banded(
+            (self.root, True), rhs.astype(self.root.dtype, copy=False), check_finite=False
+        ).astype(float, copy=False)
 
     def solve(self, rhs: Floats) -> Floats:
         top = self._solve_band(rhs[: len(self.band)])
@@ -177,14 +172,17 @@ def _mehrotra(
     share = min(2.0 * legs / max(cover.nnz, 1), 1.0)
     scale = max(float(np.abs(objective).sum()) / max(columns, 1), 1.0)
     dual_slack = np.concatenate([np.full(columns, scale), penalties + scale, np.full(rows, scale / 4)])
-    point, y = share * scale / dual_slack, np.zeros(rows)
+    point, y, missed = share * scale / dual_slack, np.zeros(rows), np.inf
     for _ in range(_MAX_ITERATIONS):
         checkpoint()
         primal_error, dual_error = rhs - times(point), cost - transposed_times(y) - dual_slack
-        products = point * dual_slack
+        products, before, missed = point * dual_slack, missed, np.abs(primal_error).sum()
         error = products.sum() + np.abs(primal_error) @ np.abs(y) + np.abs(dual_error) @ point
         if error <= tolerance * max(abs(cost @ point), 1.0):
             break
+        # In exact arithmetic, each step would miss the rows by less than the last.
+        if (missed > before and error > 2 * products.sum()) or error < 2e-4 * abs(cost @ point):
+            equations.sharpen()
         weight = point / dual_slack
         equations.factor(weight[:columns], weight[columns:-rows] + weight[-rows:])
         errors = (primal_error, dual_error)
