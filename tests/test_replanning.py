@@ -90,6 +90,13 @@ def test_a_pairing_is_carried_in_from_before_the_window(from_a_file, tmp_path):
     assert loaded.changes.equals(result.changes)
 
 
+def test_a_carried_leg_has_the_aircraft_type_of_its_pairing():
+    second_day = schedule_of(*LEGS[5:])
+    mixed = replace(second_day, legs=second_day.legs.assign(aircraft_type=["320", "AT7", "AT7"]))
+    result = solved(mixed, lock=plan_of(schedule_of(*((*leg, "") for leg in LEGS)), "e | f"))
+    assert result.schedule.aircraft_types == ["320", "320", "AT7", "AT7"] and len(result.plan) == 2
+
+
 @pytest.mark.parametrize(("price", "cost", "new"), [(79, 640, 2), (81, 800, 1), (101, 1000, 0)])
 def test_a_change_is_made_only_where_it_saves_more_than_its_price(price, cost, new):
     result = solved(near=EARLIER, change_price=price)

@@ -42,7 +42,9 @@ def lock_in(plan: Plan, schedule: Schedule, rules: Rules, before: Day | None = N
     brought = sorted({step.leg for pairing in kept for step in pairing.steps} - set(ids))
     # Another file may use the same ids for other legs.
     ids |= {leg: f"{leg} carried" if leg in schedule.position else leg for leg in brought}
-    schedule = with_carried(schedule, earlier, {leg: ids[leg] for leg in brought})
+    schedule = with_carried(
+        schedule, _typed(earlier, kept, schedule, ids), {leg: ids[leg] for leg in brought}
+    )
     locked = Plan(schedule, tuple(on_new_legs(pairing, earlier, schedule, ids) for pairing in kept))
     for name, *fault in check(locked, rules).itertuples(index=False):
         rule, value, limit, _ = fault
@@ -56,16 +58,28 @@ def lock_in(plan: Plan, schedule: Schedule, rules: Rules, before: Day | None = N
     return locked, note + (f". They bring {len(brought):,} legs from outside the window." if brought else ".")
 
 
+def _typed(earlier: Schedule, pairings: list[Pairing], schedule: Schedule, ids: dict[str, str]) -> Schedule:
+    """A plan need not give aircraft types. A leg without one has that which its pairing operates in the window."""
+    types = list(earlier.aircraft_types)
+    for pairing in pairings:
+        legs = [step.leg for step in pairing.steps if not step.deadhead]
+        known = (
+            schedule.aircraft_types[schedule.position[ids[leg]]]
+            for leg in legs
+            if ids[leg] in schedule.position
+        )
+        own = next(known, "")
+        for row in (earlier.position[leg] for leg in legs):
+            types[row] = types[row] or own
+    return replace(earlier, legs=earlier.legs.assign(aircraft_type=types))
+
+
 def with_carried(schedule: Schedule, earlier: Schedule, ids: dict[str, str]) -> Schedule:
     """`schedule` with these legs of another, under new ids."""
     if not ids:
         return schedule
     legs = earlier.legs.iloc[[earlier.position[leg] for leg in ids]].assign(leg=list(ids.values()))
-    legs = (
-        legs.reindex(columns=schedule.legs.columns)
-        if schedule.has_tails
-        else legs.assign(tail="").reindex(columns=schedule.legs.columns)
-    )
+    legs = (legs if schedule.has_tails else legs.assign(tail="")).reindex(columns=schedule.legs.columns)
     zones = {at: earlier.zones[at] for at in (*legs["origin"], *legs["destination"]) if at in earlier.zones}
     whole = pd.concat([legs.astype(schedule.legs.dtypes[["departure", "arrival"]].to_dict()), schedule.legs])
     return replace(
