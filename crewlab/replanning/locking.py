@@ -10,7 +10,7 @@ from crewlab.errors import InputError
 from crewlab.evaluation.checker import check
 from crewlab.evaluation.timeline import Fault
 from crewlab.history import Day, to_day
-from crewlab.plan import Plan
+from crewlab.plan import Pairing, Plan
 from crewlab.replanning.moving import match_legs, on_new_legs, outside
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
