@@ -118,7 +118,9 @@ def test_every_way_of_planning_holds_the_crews_and_shows_them():
     front = frontier(*inputs, epsilons=[0.3], **given)
     others = [*front.everything[1:], solve(*inputs, epsilon=0.3, reroute=True, rounds=1, **given)]
     assert len(others) == 3 and all(one.crews <= front.cheapest.crews for one in others)
-    assert solve(*inputs, epsilon=0.3, **given | {"hold_crews": False}).crews > front.cheapest.crews
+    assert all(
+        one.limits.query("rule == 'hold_crews'")["limit"].sum() == front.cheapest.crews for one in others
+    )
     assert "Crews" in front.summary() and front.to_frame()["crews"].tolist() == [others[0].crews]
 
 

@@ -167,8 +167,8 @@ def earlier_columns(truth, seed):
 
 
 @pytest.mark.parametrize("tuning", ["usual", "tree_alone"])
-@pytest.mark.parametrize("features", CASES)
-def test_locking_and_staying_near_are_exact(features, tuning, seed=0):
+@pytest.mark.parametrize(("features", "seed"), [*((one, 0) for one in CASES), ("airports+daily+fleets", 555)])
+def test_locking_and_staying_near_are_exact(features, tuning, seed):
     schedule, rules, scenarios, model, epsilon, truth = problem(seed, *features.split("+"))
     if truth.cheapest is None:
         pytest.skip("this problem has no plan")
@@ -189,7 +189,9 @@ def test_locking_and_staying_near_are_exact(features, tuning, seed=0):
     given = {
         "more_rows": [([column is one for column in truth.columns], 1, 1) for one in locked],
         "surcharge": [
-            0 if column in earlier else sum(shares.get(leg, 0) for leg in column.covers)
+            0
+            if column in earlier
+            else sum(shares.get(step.leg, 0) for duty in column.duties for step in duty if not step.deadhead)
             for column in truth.columns
         ],
     }
@@ -197,4 +199,4 @@ def test_locking_and_staying_near_are_exact(features, tuning, seed=0):
     assert (result.min_cost, result.min_cost_bound) == pytest.approx((cheapest, cheapest), abs=1e-5)
     assert (result.expected_delay, result.bound) == pytest.approx((robust, robust), abs=1e-5)
     assert result.cost + result.change_charge <= result.budget + 1e-5
-    assert {one.duties for one in locked} <= {one.duties for one in result.plan.pairings}
+    assert {one.duties for one in truth.plan(locked).pairings} <= {one.duties for one in result.plan.pairings}

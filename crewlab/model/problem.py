@@ -98,8 +98,9 @@ class Problem:
 
         That price is shared among the legs that it alone flies, and paid by the new pairings that take them.
         """
-        alone = (earlier.cover.sum(axis=1) == 1) & (self.locked.cover.sum(axis=1) == 0)
-        change = alone * (earlier.cover @ (price / np.maximum(alone @ earlier.cover, 1)))
+        holds = earlier.cover.sign()  # in a repeating schedule, a pairing may fly one leg twice
+        alone = (holds.sum(axis=1) == 1) & (self.locked.cover.sum(axis=1) == 0)
+        change = alone * (holds @ (price / np.maximum(alone @ holds, 1)))
         addends = np.append(self.cost.addends, np.unique(change))
         cost = replace(self.cost, change=change, earlier=frozenset(earlier.keys), addends=addends)
         return replace(self, objective=cost, cost=cost)
