@@ -46,7 +46,7 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     search = {name: getattr(asked, name) for name in ("method", "solver", "gap", "time_limit", "seed")}
     firsts = [Job(w.name, CHEAPEST, w.schedule, rules, w.past, "", asked.epsilon, search) for w in windows]
     results = make_plans(firsts, asked, folder)
-    search = search | ({"hold_crews": True} if asked.hold_crews else {})
+    search = search | {"hold_crews": asked.hold_crews}
     others = [
         replace(
             job,

@@ -21,6 +21,7 @@ from crewlab.pricing.formulas import longest_next_duty, next_nights
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, rest_charge
+from crewlab.pricing.remainders import AFTER, BEFORE
 
 ON_PAY, ON_RIG, AWAY, DUTY_TIME, STATE, BOUND, PARENT, WAIT, CHOICE = range(9)
 Label = tuple[float, float, float, float, float, float, float, float, float]
@@ -190,7 +191,7 @@ def label_pairings(
     Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
     """
     flights, limits, legs = network.flights, network.limits, len(network.block)
-    starts = remainder[0, 0].max(axis=1) + charges.base[base] < below
+    starts = remainder[0, BEFORE].max(axis=1) + charges.base[base] < below
     if not starts.any():
         return network.no_pairings(), np.empty(0), np.inf
     rested, landed = (Labels(np.empty((legs, width, 9)), np.zeros(legs, np.int64)) for _ in range(2))
@@ -201,12 +202,12 @@ def label_pairings(
     for count in range(limits.max_duties):
         if count:
             rested.size[:] = 0
-            lost = min(lost, _rest(flights, limits, charges, remainder[count, 0], below, landed, rested))
+            lost = min(lost, _rest(flights, limits, charges, remainder[count, BEFORE], below, landed, rested))
         if not rested.size.any():
             break
         landed.size[:] = 0
         ends = Ends(np.full(2 * legs, np.inf), np.full((2 * legs, limits.max_duties), -1, np.int64))
-        search = (charges, choices, base, count, remainder[count, 1], below)
+        search = (charges, choices, base, count, remainder[count, AFTER], below)
         lost = min(lost, _work(flights, limits, network.duties, *search, rested, landed, paths, ends))
         codes.append(ends.codes[ends.value < below])
         values.append(ends.value[ends.value < below])

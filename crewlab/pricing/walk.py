@@ -15,7 +15,7 @@ from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
 from crewlab.pricing.formulas import duty_load, keeps_long_rules, longest_next_duty, next_nights
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.prices import Charges, Prices, rest_charge
-from crewlab.pricing.remainders import remainders
+from crewlab.pricing.remainders import AFTER, BEFORE, remainders
 
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000
@@ -72,7 +72,10 @@ def _walk(
                 sums[depth, 2] = rest_charge(flights, limits, charges, landed, slot) - sums[depth, 3]
             on_pay = sums[depth, 0] + sums[depth, 2]
             on_rig = sums[depth, 1] + sums[depth, 2] + rig * stack[REPORT, depth]
-            if max(on_pay + remainder[depth, 0, first, 0], on_rig + remainder[depth, 0, first, 1]) < below:
+            if (
+                max(on_pay + remainder[depth, BEFORE, first, 0], on_rig + remainder[depth, BEFORE, first, 1])
+                < below
+            ):
                 stack[DUTY, depth] = duties.group_start[duties.leg_start[first]]
                 stack[DUTY_END, depth] = duties.group_start[duties.leg_start[first + 1]]
             continue
@@ -82,7 +85,7 @@ def _walk(
         group = duties.group[duty]
         length, last = duties.length[group], duties.last[group]
         away = stack[REPORT, depth] + length
-        pay_after, rig_after = remainder[depth, 1, last, 0], rig * away + remainder[depth, 1, last, 1]
+        pay_after, rig_after = remainder[depth, AFTER, last, 0], rig * away + remainder[depth, AFTER, last, 1]
         if duty == duties.group_start[group] and not rides:
             best = np.inf
             for choice in range(choices.start[group], choices.end[group]):

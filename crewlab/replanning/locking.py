@@ -42,9 +42,9 @@ def lock_in(plan: Plan, schedule: Schedule, rules: Rules, before: Day | None = N
     brought = sorted({step.leg for pairing in kept for step in pairing.steps} - set(ids))
     # Another file may use the same ids for other legs.
     ids |= {leg: f"{leg} carried" if leg in schedule.position else leg for leg in brought}
-    schedule = with_carried(
-        schedule, _typed(earlier, kept, schedule, ids), {leg: ids[leg] for leg in brought}
-    )
+    if brought:
+        typed = _typed(earlier, kept, schedule, ids)
+        schedule = with_carried(schedule, typed, {leg: ids[leg] for leg in brought})
     locked = Plan(schedule, tuple(on_new_legs(pairing, earlier, schedule, ids) for pairing in kept))
     for name, *fault in check(locked, rules).itertuples(index=False):
         rule, value, limit, _ = fault
