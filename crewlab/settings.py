@@ -81,6 +81,9 @@ class Tuning:
         "The pairings for each leg that may be listed to settle a node; 0 leaves all to branching.",
         between(int),
     )
+    listed_duties: int = option(
+        500_000, "More duties than this are made on demand, unless a rule needs them listed.", between(int)
+    )
 
 
 _PRICING = Annotated[

@@ -11,6 +11,8 @@ import crewlab
 from crewlab.model.staffing import AtWork
 from crewlab.parts import Network, Pricer, Prices
 from crewlab.pricing import pricer
+from crewlab.pricing.arcs import arc_count
+from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.encoding import keys_of
 from crewlab.pricing.pool import list_pool
 from crewlab.pricing.pool_pricer import PoolPricer
@@ -69,7 +71,9 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
         prices.banned = {min(value_of, key=value_of.get)} if seed % 2 and len(pool) else set()
         allowed = np.array([key not in prices.banned for key in value_of])
         least = values[allowed].min(initial=0)
-        codes, found, floor = pricer._label(prices, widths, lambda: None, {})
+        codes, found, floor = pricer._label(
+            prices, widths, lambda: None, [Shortlist.of_all(prices.network)] * len(list(prices.groups()))
+        )
         assert found == pytest.approx([value_of[key] for key in keys_of(codes)])
         assert floor <= least + 1e-6
         columns, lowered, proven = Pricer().price(prices)
@@ -115,3 +119,36 @@ def test_knapsack_pricing_takes_the_best_batch_and_greedy_the_first():
         assert (np.diff(totals["greedy"]) > -1e-9).all()
         gains += sum(totals["knapsack"]) < sum(totals["greedy"]) - 1e-6
     assert gains
+
+
+@pytest.mark.parametrize("feature", KINDS)
+def test_duties_made_on_demand_price_and_list_as_listed_ones_do(feature):
+    on_demand = 0
+    for seed in range(6):
+        case, answers = problem(seed, *feature.split("+")), []
+        for most_listed in (None, 0):
+            network = Network(
+                case.schedule, case.rules, case.scenarios, case.delay_model, most_listed=most_listed
+            )
+            rng, legs = np.random.default_rng(seed), len(network.block)
+            prices = Prices(network, cost=rng.uniform(0.2, 2))
+            prices.leg[:] = network.block * rng.uniform(0, 3, legs) * (rng.random(legs) < 0.8)
+            prices.charge("delay", 2.0)
+            for part, size in {"arc": arc_count(network.flights), "rest": network.rest_count}.items():
+                prices.charge(
+                    part, rng.normal(0, 30, size) * (rng.random(size) < 0.3), base=[None, 1][seed % 2]
+                )
+            listed = Pricer().enumerate(prices, 50.0)
+            narrow = Pricer().narrowed(prices, 50.0).enumerate(prices, 50.0)
+            assert sorted(narrow.keys) == sorted(set(listed.keys)) == sorted(listed.keys)
+            prices.banned = set(listed.keys[: seed % 3])
+            columns, lowered, floor = Pricer().price(prices)
+            rest = listed[seed % 3 :]
+            assert floor <= lowered.reduced_costs(rest).min(initial=0) + 2e-6
+            assert bool(len(columns)) == (prices.reduced_costs(rest).min(initial=0) < -1e-6)
+            assert not prices.banned & set(columns.keys)
+            answers.append((listed.in_order().pairings, prices.reduced_costs(listed.in_order())))
+        assert answers[1][0] == answers[0][0]
+        assert answers[1][1] == pytest.approx(answers[0][1])
+        on_demand += bool(network.register) or bool(case.rules.duty_rule)
+    assert on_demand

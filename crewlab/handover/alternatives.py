@@ -21,6 +21,7 @@ from crewlab.model.rows import AT_MOST, Row
 from crewlab.model.terms import OnePairing, Sum
 from crewlab.options import between, checked, takes
 from crewlab.plan import Pairing, Plan
+from crewlab.pricing.arcs import arc_ends
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.network import Network
 from crewlab.result import Result, StopReason
@@ -200,9 +201,8 @@ def _other_way(plan: Plan, pairing: Pairing, leg: str | None, network: Network) 
     if leg is None:
         return
     # Count what comes before the leg and what comes after it: a leg, a rest, or the pairing's start or end.
-    duties, rests, position = network.duties, network.rests, network.schedule.position
-    padded = np.pad(duties.legs, ((0, 0), (1, 1)), constant_values=-1)
-    in_duties, in_rests = np.zeros(len(padded)), np.zeros(len(rests.before))
+    ends, rests, position = arc_ends(network.flights), network.rests, network.schedule.position
+    in_duties, in_rests = np.zeros(len(ends[0])), np.zeros(len(rests.before))
     stops = [
         (-1, 0),
         *((position[step.leg], count) for count, duty in enumerate(pairing.duties, 1) for step in duty),
@@ -212,6 +212,6 @@ def _other_way(plan: Plan, pairing: Pairing, leg: str | None, network: Network) 
         if position[leg] in (before, after) and duty and next_duty > duty:
             in_rests += (rests.before == before) & (rests.after == after)
         elif position[leg] in (before, after):
-            in_duties += ((padded[:, :-1] == before) & (padded[:, 1:] == after)).any(axis=1)
-    term = Sum(duty=in_duties, rest=in_rests, addends=np.ones(1))
+            in_duties += (ends[0] == before) & (ends[1] == after)
+    term = Sum(arc=in_duties, rest=in_rests, addends=np.ones(1))
     yield Row(term, AT_MOST, term.of(Columns.of(network, plan.pairings)).sum() - 1, elastic=True)

@@ -14,7 +14,6 @@ from scipy import sparse
 from crewlab.constraints import Objective
 from crewlab.model.rows import (
     Cover,
-    Cuts,
     Excess,
     Row,
     base_limit_rows,
@@ -237,8 +236,8 @@ class Problem:
         )
         return prices
 
-    def program(self, columns: Columns, cuts: Cuts | None = None, tight: bool = True) -> Program:
-        """The integer program over these pairings [15-20]. Its rows are the cover's, then `rows`, then the cuts.
+    def program(self, columns: Columns, *, tight: bool = True) -> Program:
+        """The integer program over these pairings [15-20]. Its rows are the cover's, then `rows`.
 
         If `tight`, each right-hand side is one that a plan can reach. The objective leaves out the `constant`.
         """
@@ -250,16 +249,12 @@ class Problem:
         )
         blocks = [self.cover.of(columns), sparse.csc_array((scale * sense)[:, None] * self.side(columns))]
         lower, upper = [np.ones(legs), np.where(sense > 0, rhs, -np.inf)], np.where(sense < 0, rhs, np.inf)
-        if cuts is not None:
-            blocks, lower = [*blocks, cuts.of(columns)], [*lower, cuts.rhs]
         matrix = sparse.vstack(blocks, format="csc")
-        upper = np.concatenate(
-            [np.full(legs, np.inf), upper, np.full(matrix.shape[0] - legs - len(rows), np.inf)]
-        )
+        upper = np.append(np.full(legs, np.inf), upper)
         fined = np.flatnonzero([row.fine for row in rows])
         beyond = np.zeros((len(upper), len(self.excesses.prices) + len(fined)))
         breaches = np.arange(len(rows))[:, None] == fined
-        beyond[legs : legs + len(rows)] = (scale * sense)[:, None] * np.hstack([self.excesses.side, breaches])
+        beyond[legs:] = (scale * sense)[:, None] * np.hstack([self.excesses.side, breaches])
         matrix = sparse.hstack([matrix, sparse.csc_array(beyond)], format="csc")
         prices = [*(self.objective.cost * self.excesses.prices), *(rows[place].fine for place in fined)]
         objective = np.append(self.objective.of(columns), prices)

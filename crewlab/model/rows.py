@@ -6,7 +6,7 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -37,15 +37,6 @@ class Cover:
         if prices.network.limits.deadheads:
             prices.leg[:] = -1e4
         prices.leg[self.legs] = duals
-
-
-class Cuts(Protocol):
-    """Rows a·x ≥ rhs that every plan keeps anyway. Pricing cannot follow them, so they serve listed pairings only."""
-
-    @property
-    def rhs(self) -> Floats: ...
-
-    def of(self, columns: Columns) -> sparse.csr_array: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +96,7 @@ class Row:
 
     @property
     def forbids(self) -> bool:
-        """Whether its duties and rests leave the network, as in the paper's step 12."""
+        """Whether its arcs and rests leave the network, as in the paper's step 12."""
         return isinstance(self.term, Uses) and self.sense == AT_MOST and self.rhs == 0
 
 

@@ -4,13 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from crewlab.model.rows import AT_MOST, Excess, Row
 from crewlab.model.terms import Count, Sum
+from crewlab.pricing.arcs import on_legs
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Floats, Ints
+from crewlab.pricing.flights import Floats, Ints, list_turns
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Prices
 from crewlab.schedule import DAY
@@ -21,24 +23,31 @@ class UnderWay:
     until the rest at home has ended."""
 
     def __init__(self, network: Network, base: int, family: int | None = None) -> None:
-        flights, duties, limits = network.flights, network.duties, network.limits
+        flights, limits = network.flights, network.limits
         self.network, self.base, self.family, self.period = network, base, family, limits.period
-        home = flights.destination[duties.last] == base
-        least = network.rules.rest_at_home(network.rules.bases[base])
-        # By group of duties. One that ends at the base is a pairing's last.
-        self.report = flights.departure[duties.first] - limits.brief
-        self.busy = duties.length + home * np.maximum(least, duties.length * limits.rest_covers_duty)
-        starts = np.unique(self._folded(self.report[flights.origin[duties.first] == base]))
-        ends = np.sort(self._folded((self.report + self.busy)[home]))
+        self.least_rest = network.rules.rest_at_home(network.rules.bases[base])
+        self.home = flights.destination == base  # a duty that ends with such a leg is a pairing's last
+        starts = np.unique(self._folded(flights.departure[flights.origin == base] - limits.brief))
+        ends = flights.arrival[self.home] + limits.debrief + self.least_rest
+        if limits.rest_covers_duty:
+            last = network.duties.last
+            ends = (flights.arrival[last] + limits.debrief + self._rest_after())[self.home[last]]
+        ends = np.sort(self._folded(ends))
         # The count peaks at a report after which some crew may be free before the next.
         self.times = starts[np.diff(np.searchsorted(ends, starts, "right"), append=len(ends) + 1) > 0]
 
     def _folded(self, times: Ints) -> Ints:
         return times % self.period if self.period else times
 
+    def _rest_after(self, groups: Ints | slice = slice(None)) -> Ints:
+        """The rest at home after each of these groups of duties."""
+        duties, covers = self.network.duties, self.network.limits.rest_covers_duty
+        return self.home[duties.last[groups]] * np.maximum(self.least_rest, duties.length[groups] * covers)
+
     def of(self, columns: Columns, places: Ints) -> Floats:
-        (pairing, duty), (resting, rest) = columns.duties, columns.rests
-        busy = np.bincount(pairing, self.busy[self.network.duties.group[duty]], len(columns))
+        (pairing, duty), (resting, rest), duties = columns.duties, columns.rests, self.network.duties
+        groups = duties.group[duty]
+        busy = np.bincount(pairing, duties.length[groups] + self._rest_after(groups), len(columns))
         busy = busy + np.bincount(resting, self.network.rests.minutes[rest], len(columns))
         busy *= (columns.base == self.base) & (self.family is None or columns.family == self.family)
         since = (
@@ -58,11 +67,23 @@ class UnderWay:
             periods = moments // self.period if self.period else 0
             return running[np.searchsorted(times, self._folded(moments))] + periods * running[-1]
 
-        duties = before(self.report + self.busy) - before(self.report)
-        prices.charge("duty", duties[network.duties.group], base=self.base, family=self.family)
-        release = (network.flights.arrival + network.limits.debrief)[network.rests.before]
-        rests = before(release + network.rests.minutes) - before(release)
-        prices.charge("rest", rests, base=self.base, family=self.family)
+        def charge(part: Any, begin: Ints, minutes: Ints, each: Any = slice(None)) -> None:
+            prices.charge(
+                part, (before(begin + minutes) - before(begin))[each], base=self.base, family=self.family
+            )
+
+        flights, limits, turns = network.flights, network.limits, list_turns(network.flights, self.period)
+        begin = np.concatenate(
+            [flights.arrival[turns.before], flights.departure - limits.brief, flights.arrival]
+        )
+        closing = limits.debrief + self.home * self.least_rest
+        onto_legs = (turns.minutes + network.block[turns.after], limits.brief + network.block)
+        charge("arc", begin, np.concatenate([*onto_legs, closing]))
+        charge("rest", (flights.arrival + limits.debrief)[network.rests.before], network.rests.minutes)
+        if limits.rest_covers_duty:
+            last = network.duties.last
+            longer = self._rest_after() - self.home[last] * self.least_rest
+            charge("duty", (flights.arrival + closing)[last], longer, network.duties.group)
 
 
 class AtWork:
@@ -105,8 +126,8 @@ def _peak_rows(block: UnderWay, most: int, rule: str, index: tuple, name: str) -
 
 def _credit(network: Network, base: int) -> Sum:
     ridden = network.rules.deadhead_credit if network.rules.deadheads else 0
-    duty = ridden * network.duties.block.astype(float) if ridden else None
-    return Sum(leg=(1.0 - ridden) * network.block, duty=duty, base=base, addends=np.array([1.0, ridden]))
+    arc = on_legs(network.flights, ridden * network.block) if ridden else None
+    return Sum(leg=(1.0 - ridden) * network.block, arc=arc, base=base, addends=np.array([1.0, ridden]))
 
 
 def crew_limit_rows(network: Network) -> Iterator[Row]:

@@ -12,6 +12,7 @@ import numpy as np
 
 from crewlab.constraints import Total
 from crewlab.errors import InputError
+from crewlab.pricing.arcs import arc_count, on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Links, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
@@ -31,7 +32,7 @@ class Term(Protocol):
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, duty and rest.
+    """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, arc, duty and rest.
 
     With `base`, a place in `rules.bases`, only that base's pairings count, in all but cost.
     A pairing that is not one of `earlier` adds `change` for each leg that it operates. Pricing charges that to all, so
@@ -43,6 +44,7 @@ class Sum:
     delay: float = 0.0
     pairing: float = 0.0
     leg: Floats | None = None
+    arc: Floats | None = None
     duty: Floats | None = None
     rest: Floats | None = None
     base: int | None = None
@@ -62,7 +64,7 @@ class Sum:
             values += (self.change @ columns.cover) * [key not in self.earlier for key in columns.keys]
         if self.leg is not None:
             values += self.leg @ columns.cover
-        for weights, parts in ((self.duty, "duties"), (self.rest, "rests")):
+        for weights, parts in ((self.arc, "arcs"), (self.duty, "duties"), (self.rest, "rests")):
             if weights is not None:
                 pairing, part = getattr(columns, parts)
                 values += np.bincount(pairing, weights[part], len(columns))
@@ -73,25 +75,25 @@ class Sum:
         prices.cost += amount * self.cost
         prices.base[slice(None) if self.base is None else self.base] += amount * self.pairing
         if self.delay:
-            prices.charge("duty", amount * self.delay * prices.network.duties.delay, base=self.base)
+            prices.charge("delay", amount * self.delay, base=self.base)
             if len(rests := prices.network.link_delays.rest):
                 prices.charge("rest", amount * self.delay * rests, base=self.base)
-        parts: Any = [("leg", self.leg), ("leg", self.change), ("duty", self.duty), ("rest", self.rest)]
-        for part, weights in parts:
+        parts: Any = [("leg", self.leg), ("leg", self.change), ("arc", self.arc), ("duty", self.duty)]
+        for part, weights in (*parts, ("rest", self.rest)):
             if weights is not None:
                 prices.charge(part, amount * weights, base=self.base)
 
 
 @dataclass(frozen=True, eq=False)
 class Uses:
-    """How many of these duties and rests, each in rising order, a pairing holds."""
+    """How many of these arcs and rests, each in rising order, a pairing holds."""
 
-    duties: Ints
+    arcs: Ints
     rests: Ints = field(default_factory=lambda: np.empty(0, np.int64))
 
     def of(self, columns: Columns) -> Floats:
         counts = np.zeros(len(columns))
-        for members, parts in ((self.duties, "duties"), (self.rests, "rests")):
+        for members, parts in ((self.arcs, "arcs"), (self.rests, "rests")):
             if len(members):
                 pairing, part = getattr(columns, parts)
                 # np.isin is far slower.
@@ -100,7 +102,7 @@ class Uses:
         return counts
 
     def charge(self, prices: Prices, amount: float) -> None:
-        prices.charge("duty", amount, self.duties)
+        prices.charge("arc", amount, self.arcs)
         if len(self.rests):
             prices.charge("rest", amount, self.rests)
 
@@ -178,10 +180,11 @@ def pairings_from(base: int | None) -> Sum:
 
 
 def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) -> Sum:
-    """A researcher's sum, as weights on the network. Connections and ridden legs are counted with their duties."""
-    schedule, rules, flights, legs = network.schedule, network.rules, network.flights, network.duties.legs
+    """A researcher's sum, as weights on the network. Connections and ridden legs are counted on arcs."""
+    schedule, rules, flights = network.schedule, network.rules, network.flights
     rules.check_base(repr(total.name), total.base)
-    addends, leg, duty, rest = [np.array([total.pairings or 0.0])], None, np.zeros(len(legs)), None
+    addends, arc = [np.array([total.pairings or 0.0])], np.zeros(arc_count(flights))
+    leg = duty = rest = None
 
     def weigh(part: str, size: int, table: Callable[[Ints], Any]) -> Floats:
         weights = np.zeros(size)
@@ -201,19 +204,16 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         leg = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, False).iloc[rows])
         if rules.deadheads:
             ridden = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, True).iloc[rows])
-            leg, duty = leg - ridden, sum((np.append(ridden, 0.0)[place] for place in legs.T), duty)
+            leg, arc = leg - ridden, on_legs(flights, ridden)
     if total.connections is not None:
-        weights = weigh_links("connections", turns := list_turns(flights, schedule.period))
-        order = np.argsort(names := turns.before << 32 | turns.after)
-        names, weights = names[order], weights[order]
-        for one, other in zip(legs.T, legs.T[1:], strict=False):
-            held = other >= 0
-            duty[held] += weights[np.searchsorted(names, one[held].astype(np.int64) << 32 | other[held])]
+        arc[: len(flights.next_leg)] += weigh_links("connections", list_turns(flights, schedule.period))
     if total.rests is not None:
         rest = weigh_links("rests", network.rests)
     if total.duties is not None:
-        duty += weigh(
-            "duties", len(legs), lambda rows: duty_table(schedule, rules, flights, network.listed(rows))
+        duty = weigh(
+            "duties",
+            len(network.duties.legs),
+            lambda rows: duty_table(schedule, rules, flights, network.listed(rows)),
         )
     if 0 < (largest := np.abs(np.concatenate(addends)).max()) < 1e-6:
         raise InputError(
@@ -222,7 +222,8 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
     return Sum(
         pairing=total.pairings or 0.0,
         leg=leg,
-        duty=duty if duty.any() else None,
+        arc=arc if arc.any() else None,
+        duty=duty,
         rest=rest,
         base=None if total.base is None else rules.bases.index(total.base),
         addends=np.unique(np.concatenate(addends)),

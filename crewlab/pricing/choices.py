@@ -15,7 +15,7 @@ from numpy.typing import NDArray
 from crewlab.pricing.days import TWO_DAYS, duty_days, same_day
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits
 from crewlab.pricing.formulas import duty_load, duty_pay, legal_bases, night_bases
 from crewlab.pricing.jit import kernel, on_two_cores
 from crewlab.pricing.network import Network
@@ -28,11 +28,31 @@ CROSSES, BUSY = 8, 16
 Way = tuple[int, float, float, int, int]
 
 
+class Shortlist(NamedTuple):
+    """The `groups` of duties, in order, that pricing looks at. They are those of `network`, which may be a part of the
+    one that is priced. No pairing with some other duty has a reduced cost under `floor`."""
+
+    network: Network
+    groups: Ints
+    floor: float = np.inf
+
+    @classmethod
+    def of_all(cls, network: Network, floor: float = np.inf) -> Shortlist:
+        return cls(network, np.arange(len(network.duties.first)), floor)
+
+    @property
+    def is_long(self) -> bool:
+        """Whether a pass over it takes long enough to repay starting threads."""
+        return len(self.groups) > 15_000
+
+
 class Choices(NamedTuple):
-    """The undominated ways to work each group of duties: those of group g are start[g] to end[g]."""
+    """The undominated ways to work each group of duties. Those of the groups that open with leg j are start[j] to
+    end[j], in the order of their groups."""
 
     start: Ints
     end: Ints
+    group: Ints
     code: Ints
     bases: Ints
     value: Floats  # all of the reduced cost but the pay
@@ -48,7 +68,7 @@ def way_to_work(
     """What a duty is worth with these deadheads, and what it asks of the duties around it."""
     legs, block, length = duties.legs[duty], duties.block[duty], duties.length[duties.group[duty]]
     bases, flying, night, marks = duties.bases[duty], block, 0, CROSSES * duties.crosses[duty]
-    value = duty_charge(limits, duties, charges, duty, rides)
+    value = duty_charge(flights, limits, duties, charges, duty, rides)
     if rides or limits.minds_nights:
         operated, flying, fdp = duty_load(flights, limits, legs, rides)
         if rides and bases != (1 << len(charges.base)) - 1:
@@ -113,7 +133,7 @@ def _offer_deadheads(
     every_base, saving = (1 << len(charges.base)) - 1, charges.cost * (1.0 - limits.deadhead_credit)
     strained = duties.bases[duty] != every_base or night_bases(flights, limits, legs[0], length, length) > 0
     always = maybe = ridden = today = 0
-    value, gains, lost = duty_charge(limits, duties, charges, duty, -1), 0.0, 0.0
+    value, gains, lost = duty_charge(flights, limits, duties, charges, duty, -1), 0.0, 0.0
     least_marks = CROSSES * duties.crosses[duty]
     for place in range(len(legs)):
         leg = legs[place]
@@ -157,17 +177,17 @@ def _choose(
     duties: Duties,
     charges: Charges,
     choices: Choices,
-    hopeful: Mask,
-    first: int,
-    last: int,
+    groups: Ints,
     end: int,
 ) -> bool:
-    """Fill `choices` from place `end` on for the hopeful groups from `first` to `last`; False if they do not fit."""
-    for group in range(first, last):
-        begin = choices.start[group] = end
-        for duty in range(duties.group_start[group], duties.group_start[group + hopeful[group]]):
-            if charges.duty[duty] == np.inf:
-                continue
+    """Fill `choices` from place `end` on for these groups; False if they do not fit."""
+    leg = -1
+    for group in groups:
+        if duties.first[group] != leg:
+            leg = duties.first[group]
+            choices.start[leg] = end
+        begin = end
+        for duty in range(duties.group_start[group], duties.group_start[group + 1]):
             if limits.deadheads:
                 end = _offer_deadheads(flights, limits, duties, charges, choices, duty, begin, end)
             else:
@@ -175,26 +195,27 @@ def _choose(
                 end = _offer(choices, begin, end, duty << DUTY_SHIFT, way)
             if end < 0 or end == len(choices.code):
                 return False
-        choices.end[group] = end
+        for choice in range(begin, end):
+            choices.group[choice] = group
+        choices.end[leg] = end
     return True
 
 
-def best_choices(network: Network, charges: Charges, hopeful: Mask | None = None) -> Choices:
-    groups = len(network.duties.first)
-    hopeful = np.ones(groups, bool) if hopeful is None else hopeful
+def best_choices(shortlist: Shortlist, charges: Charges) -> Choices:
+    network, groups = shortlist.network, shortlist.groups
+    duties, room = network.duties, 2 * len(groups) + 2
+    middle = duties.leg_start[duties.first[groups[len(groups) // 2]]] if len(groups) else 0
+    halves = np.split(groups, [np.searchsorted(groups, middle)])
 
     def fill(half: int, room: int, choices: Choices) -> bool:
         own = choices._replace(code=choices.code[: (half + 1) * room])
-        share = (half * groups // 2, (half + 1) * groups // 2, half * room)
-        return _choose(network.flights, network.limits, network.duties, charges, own, hopeful, *share)
+        return _choose(network.flights, network.limits, duties, charges, own, halves[half], half * room)
 
-    room = 2 * groups + 2
     while True:
-        start, end, codes, bases, night = (
-            np.empty(size, np.int64) for size in (groups, groups, *[2 * room] * 3)
-        )
+        start, end = np.zeros((2, len(network.block)), np.int64)
+        group, codes, bases, night = np.empty((4, 2 * room), np.int64)
         values, marks = np.empty((2, 2 * room)), np.empty(2 * room, np.int8)
-        choices = Choices(start, end, codes, bases, values[0], values[1], night, marks)
-        if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), network.is_large)):
+        choices = Choices(start, end, group, codes, bases, values[0], values[1], night, marks)
+        if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), shortlist.is_long)):
             return choices
         room *= 4

@@ -12,6 +12,7 @@ from scipy import sparse
 from crewlab.errors import InputError
 from crewlab.evaluation.checker import pairing_faults
 from crewlab.plan import Pairing, Plan, Step
+from crewlab.pricing.arcs import arcs_of
 from crewlab.pricing.days import list_worked_days
 from crewlab.pricing.encoding import (
     DUTY_SHIFT,
@@ -125,6 +126,13 @@ class Columns:
         return np.nonzero(self._codes >= 0)[0], self._codes[self._codes >= 0] >> DUTY_SHIFT
 
     @cached_property
+    def arcs(self) -> tuple[Ints, Ints]:
+        """Each arc of each duty of each pairing, as (pairing, arc) in order."""
+        pairing, duty = self.duties
+        arcs = arcs_of(self.network.flights, self.network.duties.legs[duty])
+        return pairing[np.nonzero(arcs >= 0)[0]], arcs[arcs >= 0]
+
+    @cached_property
     def rests(self) -> tuple[Ints, Ints]:
         """Each rest of each pairing, as (pairing, rest) in order."""
         network, duties = self.network, self.network.duties
@@ -145,10 +153,6 @@ class Columns:
         """One of each of these pairings, apart from those with these keys."""
         place = {key: row for row, key in enumerate(self.keys) if key not in keys}
         return self if len(place) == len(self) else self[np.fromiter(place.values(), np.int64, len(place))]
-
-    def among(self, other: Columns) -> Mask:
-        """Which of these pairings the others hold too, with a rare false match: it is for very long lists."""
-        return np.isin(self._codes.sum(axis=1), other._codes.sum(axis=1))
 
     def clear_of(self, other: Columns) -> Mask:
         """Which of these pairings operate no leg that the others do."""
@@ -175,7 +179,13 @@ class Columns:
 
     def in_order(self) -> Columns:
         """By their first departures."""
-        return self[np.lexsort(self._codes.T[::-1])]
+        duties, numbers = self.network.duties, np.maximum(self._codes, 0) >> DUTY_SHIFT
+        # As listed duties are numbered; those of a register are in no order.
+        group = duties.group[numbers]
+        ends = np.dstack([duties.first[group], duties.last[group], duties.length[group]])
+        traits = np.dstack([ends, duties.legs[numbers], self._codes & (1 << DUTY_SHIFT) - 1])
+        traits[self._codes < 0] = -1
+        return self[np.lexsort(np.concatenate(traits.transpose(1, 2, 0))[::-1])]
 
     def with_roles(self, flown: Iterable[int] = ()) -> list[Pairing]:
         """The pairings, each riding the legs that are `flown` already or operated by one before it."""
@@ -218,17 +228,16 @@ def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
 
 def encode(network: Network, pairings: list[Pairing]) -> Ints:
     """The codes of pairings that are known to be legal."""
-    flights, duties, limits = network.flights, network.duties, network.limits
+    flights, limits, width = network.flights, network.limits, network.duties.legs.shape[1]
     codes = np.full((len(pairings), limits.max_duties), -1, np.int64)
+    held = [[network.schedule.position[step.leg] for step in duty] for one in pairings for duty in one.duties]
+    padded = np.array([legs + [-1] * (width - len(legs)) for legs in held], np.int32).reshape(-1, width)
+    numbered = zip(held, network.numbers(padded), strict=True)
     for row, pairing in zip(codes, pairings, strict=True):
         landed = None
         for count, duty in enumerate(pairing.duties):
-            legs = [network.schedule.position[step.leg] for step in duty]
-            begin, end = duties.group_start[duties.leg_start[legs[0] : legs[0] + 2]]
-            padded = legs + [-1] * (duties.legs.shape[1] - len(legs))
-            row[count] = (
-                begin + np.flatnonzero((duties.legs[begin:end] == padded).all(axis=1))[0] << DUTY_SHIFT
-            )
+            legs, number = next(numbered)
+            row[count] = number << DUTY_SHIFT
             if limits.deadheads:
                 row[count] |= sum(step.deadhead << place for place, step in enumerate(duty))
             if landed is not None:

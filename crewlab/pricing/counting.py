@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, Mask, expand
 from crewlab.pricing.formulas import duty_load, legal_bases, longest_next_duty, next_nights, night_bases
@@ -96,14 +97,15 @@ def _count_from(network: Network, base: int, leg: Ints, group_ways: Ints) -> int
 
 def _partial_counts(network: Network) -> Iterator[int]:
     if network.judges_whole_pairings:  # partial pairings cannot be merged, so walk them without keeping any
-        yield from (len(codes) for codes, _ in walk_pairings(Prices(network), 1.0))
+        yield from (len(codes) for codes, _ in walk_pairings(Prices(network), 1.0, Shortlist.of_all(network)))
         return
     # Each family would count the pairings that operate nothing, which are those of the family -1.
     families = len(network.families)
     times = ({-1: 1 - families} if families > 1 else {}) | dict.fromkeys(range(families), 1)
+    closed = np.append(~network.schedule.in_window, False)[network.duties.legs].any(axis=1)
     for base, family in product(range(len(network.rules.bases)), times):
         ways = np.zeros((len(network.duties.first), _KINDS), np.int64)
-        _count_ways(network.flights, network.limits, network.duties, network.closed, base, family, ways)
+        _count_ways(network.flights, network.limits, network.duties, closed, base, family, ways)
         starts = np.flatnonzero(network.flights.origin == base)
         for begin in range(0, len(starts), 16):  # a few at a time keeps the states few
             yield times[family] * _count_from(network, base, starts[begin : begin + 16], ways)

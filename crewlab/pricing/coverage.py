@@ -9,21 +9,23 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Ints, Mask, expand
+from crewlab.pricing.flights import Ints, Mask, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
+from crewlab.settings import Tuning
 
 
 def cover_all(network: Network, checkpoint: Checkpoint = carry_on) -> Columns:
     """Pairings that between them fly every leg that can be flown: price only the legs that are still missing."""
     prices, columns = Prices(network), Columns(network)
     prices.leg[:] = 1.0
-    while len(found := Pricer().price(prices, checkpoint=checkpoint).columns):
-        prices.leg[found.cover.indices] = 0.0
-        columns += found
+    for exact in (False, True):
+        while len(found := Pricer().price(prices, exact, checkpoint).columns):
+            prices.leg[found.cover.indices] = 0.0
+            columns += found
     return columns
 
 
@@ -34,23 +36,27 @@ def _spread(start: Mask, step: Callable[[Mask], Mask]) -> Mask:
 
 
 def _reasons(network: Network, legs: Ints) -> list[str]:
-    flights, duties, size = network.flights, network.duties, len(network.block)
-    before, slot = expand(flights.rest_from, flights.rest_to)
-    after, bases = flights.board_leg[slot], len(network.rules.bases)
+    flights, limits, size = network.flights, network.limits, len(network.block)
+    bases, (before, after, *_) = len(network.rules.bases), list_turns(flights, limits.period)
 
     def marked(chosen: NDArray[np.integer]) -> Mask:
         return np.bincount(chosen[chosen >= 0], minlength=size) > 0
 
-    opens = _spread(
-        flights.origin < bases, lambda opens: marked(after[marked(duties.last[opens[duties.first]])[before]])
-    )
-    closes = _spread(
-        flights.destination < bases,
-        lambda closes: marked(before[marked(duties.first[closes[duties.last]])[after]]),
-    )
-    in_a_duty = marked(duties.legs)
-    reached = marked(duties.legs[opens[duties.first][duties.group]])
-    returns = marked(duties.legs[closes[duties.last][duties.group]])
+    def onward(reached: Mask) -> Mask:
+        ends = (flights.rest_from[reached], flights.rest_to[reached])
+        opened, closed = (np.bincount(end, minlength=len(flights.board_leg) + 1) for end in ends)
+        return marked(after[reached[before]]) | marked(flights.board_leg[np.cumsum(opened - closed)[:-1] > 0])
+
+    def backward(returns: Mask) -> Mask:
+        boarded = np.append(0, np.cumsum(returns[flights.board_leg]))
+        return marked(before[returns[after]]) | (boarded[flights.rest_to] > boarded[flights.rest_from])
+
+    if network.register:
+        in_a_duty = network.block + limits.brief + limits.debrief <= limits.max_duty
+    else:
+        in_a_duty = marked(network.duties.legs)
+    reached = _spread(in_a_duty & (flights.origin < bases), lambda legs: in_a_duty & onward(legs))
+    returns = _spread(in_a_duty & (flights.destination < bases), lambda legs: in_a_duty & backward(legs))
 
     def barred(airport: object) -> str:
         return ", and none may stay there overnight" if airport in network.rules.no_overnight else ""
@@ -81,5 +87,5 @@ def uncovered_table(network: Network, covered: Ints) -> pd.DataFrame:
 
 def uncovered_legs(schedule: Schedule, rules: Rules) -> pd.DataFrame:
     """The legs that lie in no legal pairing, each with the reason."""
-    network = Network(schedule, rules)
+    network = Network(schedule, rules, most_listed=Tuning.listed_duties)
     return uncovered_table(network, cover_all(network).cover.indices)

@@ -1,14 +1,16 @@
-"""Every duty with its expected delay, listed once by depth-first search (the paper's step 3)."""
+"""Tables of duties with their expected delays, and the depth-first search that lists them all (the paper's step 3)."""
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.errors import InputError
+from crewlab.pricing.arcs import arc_into
 from crewlab.pricing.encoding import RIDE_BITS
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask
 from crewlab.pricing.formulas import ground_time, legal_bases
@@ -18,6 +20,8 @@ MAX_DUTIES = 20_000_000
 MAX_LEGS_IN_DUTY = 64
 _BATCH = 500_000
 
+Legs = NDArray[np.int32]  # a row for each duty, padded with -1
+
 
 class Duties(NamedTuple):
     """Sequences of legs that make a legal duty for some base and some choice of deadheads.
@@ -25,7 +29,7 @@ class Duties(NamedTuple):
     Duties with the same first leg, last leg and length are a *group*: a pairing may use any of them alike.
     """
 
-    legs: NDArray[np.int32]  # padded with -1
+    legs: Legs
     block: NDArray[np.int32]
     bases: Ints  # the mask of bases whose crews may operate all of it
     delay: Floats
@@ -39,10 +43,18 @@ class Duties(NamedTuple):
     leg_start: Ints  # leg j opens groups leg_start[j] to leg_start[j + 1]
 
 
-class Listed(NamedTuple):
-    """A batch of duties as the search finds them."""
+def joined(one: Duties, other: Duties) -> Duties:
+    """Both tables as one, which is in no order of legs and so has no `leg_start`."""
+    shifted = other._replace(
+        group=other.group + len(one.first), group_start=other.group_start[1:] + len(one.legs)
+    )
+    return Duties(*map(np.concatenate, zip(one, shifted, strict=True)))._replace(leg_start=one.leg_start[:0])
 
-    legs: NDArray[np.int32]
+
+class Listed(NamedTuple):
+    """A batch of duties, before they are put in groups."""
+
+    legs: Legs
     last: Ints
     length: Ints
     block: NDArray[np.int32]
@@ -50,52 +62,45 @@ class Listed(NamedTuple):
     delay: Floats
 
     @classmethod
-    def empty(cls, size: int, width: int) -> Listed:
-        last, length, bases = (np.empty(size, np.int64) for _ in range(3))
-        legs = np.full((size, width), -1, np.int32)
-        return cls(legs, last, length, np.empty(size, np.int32), bases, np.empty(size))
+    def empty(cls, legs: Legs) -> Listed:
+        last, length, bases = (np.empty(len(legs), np.int64) for _ in range(3))
+        return cls(legs, last, length, np.empty(len(legs), np.int32), bases, np.empty(len(legs)))
+
+
+class Delays(NamedTuple):
+    """`iad` and `aircraft` are legs × scenarios. The `network` model has no scenarios, but a delay for each `turn`."""
+
+    iad: Floats
+    aircraft: Floats
+    turn: Floats
 
 
 @kernel
 def _search(
-    flights: Flights,
-    limits: Limits,
-    first: int,
-    most: int,
-    iad: Floats,
-    aircraft: Floats,
-    turn_delay: Floats,
-    stack: Ints,
-    late: Floats,
-    out: Listed,
-    found: int,
+    flights: Flights, limits: Limits, first: int, most: int, stack: Ints, out: Legs, found: int
 ) -> tuple[int, int]:
     """Add the duties that open with leg `first` to the `found` so far; only count them if `out` is empty.
 
-    `late[depth]` carries each scenario's arrival delay down the stack, and the duty's delay in its last cell.
-    The `network` model has no scenarios here: it gives each connection's `turn_delay` instead.
     Returns the new count, stopping once it passes `most`, and the most legs in a duty.
     """
     path, arc, elapsed, block = stack[0], stack[1], stack[2], stack[3]
-    scenarios = iad.shape[1]
     depth, widest = -1, 0
     while found <= most:
         if depth < 0:
             if widest:
                 break
-            leg, slack, fdp, flying, added = first, 0, limits.brief, 0, 0.0
+            leg, fdp, flying = first, limits.brief, 0
         elif arc[depth] == flights.next_start[path[depth] + 1] or depth + 1 == limits.max_legs:
             depth -= 1
             continue
         else:
-            leg, slack, flying = flights.next_leg[arc[depth]], flights.next_slack[arc[depth]], block[depth]
+            leg, flying = flights.next_leg[arc[depth]], block[depth]
             fdp = elapsed[depth] + ground_time(limits, flights.arrival[path[depth]], flights.departure[leg])
-            added = turn_delay[arc[depth]] if len(turn_delay) else 0.0
             arc[depth] += 1
         fdp += flights.arrival[leg] - flights.departure[leg]
         flying += flights.arrival[leg] - flights.departure[leg]
-        bases = legal_bases(flights, first, depth + 2, flying, fdp)
-        if fdp + limits.debrief > limits.max_duty or not (bases or limits.deadheads):
+        legal = limits.deadheads or legal_bases(flights, first, depth + 2, flying, fdp) > 0
+        if fdp + limits.debrief > limits.max_duty or not legal:
             if depth < 0:
                 break
             continue
@@ -104,96 +109,129 @@ def _search(
         if depth == len(path):
             break
         path[depth], arc[depth], elapsed[depth], block[depth] = leg, flights.next_start[leg], fdp, flying
-        if len(out.last):
-            for day in range(scenarios):
-                held = aircraft[leg, day]
-                if depth:
-                    held = max(late[depth - 1, day] - slack, held)
-                added += held - aircraft[leg, day]
-                late[depth, day] = max(held + iad[leg, day], 0.0)
-            late[depth, scenarios] = late[depth - 1, scenarios] + added if depth else 0.0
-            for place in range(depth + 1):
-                out.legs[found, place] = path[place]
-            out.last[found], out.length[found] = leg, fdp + limits.debrief
-            out.block[found], out.bases[found] = flying, bases
-            out.delay[found] = late[depth, scenarios] / max(scenarios, 1)
+        for place in range(depth + 1 if len(out) else 0):
+            out[found, place] = path[place]
         found += 1
     return found, widest
 
 
-class _Search:
-    def __init__(self, flights: Flights, iad: Floats, aircraft: Floats, turn_delay: Floats) -> None:
-        self.flights = flights
-        stack = np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
-        self.work = (iad, aircraft, turn_delay, stack, np.empty((MAX_LEGS_IN_DUTY, iad.shape[1] + 1)))
+@kernel
+def _describe(flights: Flights, limits: Limits, delays: Delays, late: Floats, out: Listed) -> None:
+    """`late[place]` carries each scenario's arrival delay along a duty, and the duty's delay so far in its last cell.
+    It stays as it is over the legs that a duty shares with the one before."""
+    scenarios = delays.iad.shape[1]
+    for row in range(len(out.legs)):
+        legs, shared = out.legs[row], row > 0
+        fdp, flying, size = limits.brief, 0, 0
+        while size < len(legs) and legs[size] >= 0:
+            leg = legs[size]
+            fdp += ground_time(limits, flights.arrival[legs[size - 1]], flights.departure[leg]) if size else 0
+            fdp += flights.arrival[leg] - flights.departure[leg]
+            flying += flights.arrival[leg] - flights.departure[leg]
+            shared = shared and leg == out.legs[row - 1, size]
+            if not shared:
+                arc = arc_into(flights, legs, size)
+                added = delays.turn[arc] if size and len(delays.turn) else 0.0
+                for day in range(scenarios):
+                    held = delays.aircraft[leg, day]
+                    if size:
+                        held = max(late[size - 1, day] - flights.next_slack[arc], held)
+                    added += held - delays.aircraft[leg, day]
+                    late[size, day] = max(held + delays.iad[leg, day], 0.0)
+                late[size, scenarios] = late[size - 1, scenarios] + added if size else 0.0
+            size += 1
+        out.last[row], out.length[row] = legs[size - 1], fdp + limits.debrief
+        out.block[row], out.bases[row] = flying, legal_bases(flights, legs[0], size, flying, fdp)
+        out.delay[row] = late[size - 1, scenarios] / max(scenarios, 1)
 
-    def count(self, limits: Limits) -> tuple[Ints, int] | None:
+
+@dataclass(frozen=True, eq=False)
+class DutyMaker:
+    """Makes tables of duties. An infinite `extra_cost` forbids a duty."""
+
+    flights: Flights
+    limits: Limits
+    delays: Delays
+    extra_cost: Callable[[Listed], Floats] | None
+    crosses: Callable[[Legs], Mask] | None
+
+    @property
+    def most_legs(self) -> int:
+        """That a duty's row and its code can hold."""
+        return RIDE_BITS if self.limits.deadheads else MAX_LEGS_IN_DUTY
+
+    def count(self, most: int, limits: Limits | None = None) -> tuple[Ints, int] | None:
         """The running total of duties before each first leg, and the most legs in one; None if too many."""
-        totals, width, nowhere = [0], 1, Listed.empty(0, 1)
+        totals, width = [0], 1
+        scratch = np.empty((4, MAX_LEGS_IN_DUTY), np.int64), np.empty((0, 1), np.int32)
         for first in range(len(self.flights.departure)):
-            total, widest = _search(self.flights, limits, first, MAX_DUTIES, *self.work, nowhere, totals[-1])
-            if total > MAX_DUTIES or widest > (RIDE_BITS if limits.deadheads else MAX_LEGS_IN_DUTY):
+            total, widest = _search(self.flights, limits or self.limits, first, most, *scratch, totals[-1])
+            if total > most or widest > self.most_legs:
                 return None
             totals.append(total)
             width = max(width, widest)
         return np.array(totals), width
 
-    def refusal(self, limits: Limits) -> InputError:
+    def refusal(self) -> InputError:
         legs, total = 1, len(self.flights.departure)
-        while counted := self.count(limits._replace(max_legs=legs + 1)):
+        while counted := self.count(MAX_DUTIES, self.limits._replace(max_legs=legs + 1)):
             legs, total = legs + 1, int(counted[0][-1])
         return InputError(
             f"these rules allow too many duties to list (the limit is {MAX_DUTIES:,}): "
             f"set max_legs = {legs}, which leaves {total:,}, or lower max_turn or max_duty"
         )
 
+    def all(self, checkpoint: Callable[[], None]) -> Duties:
+        if (counted := self.count(MAX_DUTIES)) is None:
+            raise self.refusal()
+        (totals, width), stack = counted, np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
 
-def list_duties(
-    flights: Flights,
-    limits: Limits,
-    iad: Floats,
-    aircraft: Floats,
-    turn_delay: Floats,
-    extra_cost: Callable[[Listed], Floats] | None,
-    checkpoint: Callable[[], None],
-) -> Duties:
-    """List the duties. `iad` and `aircraft` are legs × scenarios; an infinite `extra_cost` forbids a duty."""
-    search = _Search(flights, iad, aircraft, turn_delay)
-    counted = search.count(limits)
-    if counted is None:
-        raise search.refusal(limits)
-    totals, width = counted
-    legs = len(flights.departure)
-    listed, extra, kept = Listed.empty(int(totals[-1]), width), np.zeros(totals[-1]), 0
-    begin = 0
-    while begin < legs:
-        checkpoint()
-        end = max(int(np.searchsorted(totals, totals[begin] + _BATCH, "right")) - 1, begin + 1)
-        batch, found = Listed.empty(int(totals[end] - totals[begin]), width), 0
-        for first in range(begin, end):
-            found, _ = _search(flights, limits, first, MAX_DUTIES, *search.work, batch, found)
-        added = extra_cost(batch) if extra_cost and found else np.zeros(found)
-        order = np.lexsort((batch.length, batch.last, batch.legs[:, 0]))
-        order = order[np.isfinite(added[order])]
-        for field in Listed._fields:
-            getattr(listed, field)[kept : kept + len(order)] = getattr(batch, field)[order]
-        extra[kept : kept + len(order)] = added[order]
-        kept, begin = kept + len(order), end
+        def batches() -> Iterator[Legs]:
+            begin = 0
+            while begin < len(totals) - 1:
+                checkpoint()
+                end = max(int(np.searchsorted(totals, totals[begin] + _BATCH, "right")) - 1, begin + 1)
+                legs, found = np.full((totals[end] - totals[begin], width), -1, np.int32), 0
+                for first in range(begin, end):
+                    found, _ = _search(self.flights, self.limits, first, MAX_DUTIES, stack, legs, found)
+                yield legs
+                begin = end
 
-    first_leg, last, length = listed.legs[:kept, 0], listed.last[:kept], listed.length[:kept]
-    opens = np.ones(kept, dtype=bool)
-    opens[1:] = (first_leg[1:] != first_leg[:-1]) | (last[1:] != last[:-1]) | (length[1:] != length[:-1])
-    return Duties(
-        legs=listed.legs[:kept],
-        block=listed.block[:kept],
-        bases=listed.bases[:kept],
-        delay=listed.delay[:kept],
-        extra=extra[:kept],
-        crosses=np.zeros(kept, bool),
-        group=np.cumsum(opens, dtype=np.int32) - 1,
-        group_start=np.append(np.flatnonzero(opens), kept),
-        first=first_leg[opens].astype(np.int64),
-        last=last[opens],
-        length=length[opens],
-        leg_start=np.searchsorted(first_leg[opens], np.arange(legs + 1)),
-    )
+        return self._tabulate(batches(), (int(totals[-1]), width))
+
+    def table(self, legs: Legs) -> Duties:
+        """The table of these duties, which are known to be legal."""
+        return self._tabulate([legs], legs.shape)
+
+    def described(self, legs: Legs) -> tuple[Listed, Floats]:
+        """These rows of legs as duties, legal or not, and the extra cost of each."""
+        batch, late = Listed.empty(legs), np.empty((legs.shape[1], self.delays.iad.shape[1] + 1))
+        _describe(self.flights, self.limits, self.delays, late, batch)
+        return batch, self.extra_cost(batch) if self.extra_cost and len(legs) else np.zeros(len(legs))
+
+    def _tabulate(self, batches: Iterable[Legs], shape: tuple[int, ...]) -> Duties:
+        listed, extra, kept = Listed.empty(np.empty(shape, np.int32)), np.zeros(shape[0]), 0
+        for batch, added in map(self.described, batches):
+            order = np.lexsort((batch.length, batch.legs[:, 0].astype(np.int64) << 32 | batch.last))
+            order = order[np.isfinite(added[order])]
+            for whole, part in zip((*listed, extra), (*batch, added), strict=True):
+                whole[kept : kept + len(order)] = part[order]
+            kept += len(order)
+
+        legs, last, length = listed.legs[:kept], listed.last[:kept], listed.length[:kept]
+        opens = np.ones(kept, dtype=bool)
+        opens[1:] = (legs[1:, 0] != legs[:-1, 0]) | (last[1:] != last[:-1]) | (length[1:] != length[:-1])
+        return Duties(
+            legs=legs,
+            block=listed.block[:kept],
+            bases=listed.bases[:kept],
+            delay=listed.delay[:kept],
+            extra=extra[:kept],
+            crosses=self.crosses(legs) if self.crosses else np.zeros(kept, bool),
+            group=np.cumsum(opens, dtype=np.int32) - 1,
+            group_start=np.append(np.flatnonzero(opens), kept),
+            first=legs[opens, 0].astype(np.int64),
+            last=last[opens],
+            length=length[opens],
+            leg_start=np.searchsorted(legs[opens, 0], np.arange(len(self.flights.departure) + 1)),
+        )

@@ -9,8 +9,9 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
-from crewlab.pricing.flights import Flights, Ints, Limits
+from crewlab.pricing.flights import Flights, Limits
 from crewlab.pricing.jit import kernel
 
 RIDE_BITS, WAIT_BITS = 16, 20
@@ -35,5 +36,5 @@ def rest_numbers(flights: Flights, period: int, last: Any, first: Any, code: Any
 rest_number = kernel(rest_numbers)
 
 
-def keys_of(codes: Ints) -> list[bytes]:
-    return np.ascontiguousarray(codes).view(f"V{8 * codes.shape[1]}").ravel().tolist()
+def keys_of(rows: NDArray[Any]) -> list[bytes]:
+    return np.ascontiguousarray(rows).view(f"V{rows.itemsize * rows.shape[1]}").ravel().tolist()

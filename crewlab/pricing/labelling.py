@@ -16,7 +16,7 @@ from crewlab.pricing.choices import BUSY, CROSSES, Choices
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import wait_bits
-from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
+from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits, expand
 from crewlab.pricing.formulas import longest_next_duty, next_nights
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Network
@@ -108,37 +108,33 @@ def _work(
             old = rested.table[leg, slot]
             paid, run = not int(old[STATE]) & UNPAID, int(old[STATE]) >> NIGHTS_SHIFT
             refund = charges.day[leg] if paid else 0.0
-            for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
-                length, last = duties.length[group], duties.last[group]
-                if length > -old[DUTY_TIME] or old[AWAY] + length > limits.max_away:
+            for choice in range(choices.start[leg], choices.end[leg]):
+                length, last = duties.length[choices.group[choice]], duties.last[choices.group[choice]]
+                on_pay, marks = old[ON_PAY] + choices.on_pay[choice], choices.marks[choice]
+                on_rig = old[ON_RIG] + choices.value[choice] + rig * length
+                if paid and not marks & IDLE_FIRST:
+                    on_pay, on_rig = on_pay - refund, on_rig - refund
+                bound = max(on_pay + remainder[last, 0], on_rig + remainder[last, 1])
+                if bound >= below or not choices.bases[choice] >> base & 1:
                     continue
-                for choice in range(choices.start[group], choices.end[group]):
-                    on_pay = old[ON_PAY] + choices.on_pay[choice]
-                    on_rig = old[ON_RIG] + choices.value[choice] + rig * length
-                    if paid and not choices.marks[choice] & IDLE_FIRST:
-                        on_pay, on_rig = on_pay - refund, on_rig - refund
-                    bound = max(on_pay + remainder[last, 0], on_rig + remainder[last, 1])
-                    if bound >= below or not choices.bases[choice] >> base & 1:
-                        continue
-                    marks = choices.marks[choice]
-                    nights = next_nights(limits, run, choices.night[choice] >> base & 1, marks & BUSY > 0)
-                    if nights < 0:
-                        continue
-                    if flights.destination[last] != base:
-                        state = nights << NIGHTS_SHIFT | CROSSED * (marks & CROSSES > 0)
-                        state |= UNPAID * (not stays_paid(paid, marks))
-                        away = old[AWAY] + length if limits.max_away < NO_LIMIT else 0.0
-                        duty_time = float(length) if length_matters else 0.0
-                        path = (old[PARENT], old[WAIT], float(choice))
-                        label = (on_pay, on_rig, away, duty_time, float(state), bound, *path)
-                        lost = min(lost, _insert(landed, last, label))
-                        continue
-                    for end in (leg, legs + last):
-                        if bound < ends.value[end]:
-                            ends.value[end] = bound
-                            for place in range(count):
-                                ends.codes[end, place] = paths[int(old[PARENT]), place]
-                            ends.codes[end, count] = choices.code[choice] | int(old[WAIT])
+                nights = next_nights(limits, run, choices.night[choice] >> base & 1, marks & BUSY > 0)
+                if nights < 0 or length > -old[DUTY_TIME] or old[AWAY] + length > limits.max_away:
+                    continue
+                if flights.destination[last] != base:
+                    state = nights << NIGHTS_SHIFT | CROSSED * (marks & CROSSES > 0)
+                    state |= UNPAID * (not stays_paid(paid, marks))
+                    away = old[AWAY] + length if limits.max_away < NO_LIMIT else 0.0
+                    duty_time = float(length) if length_matters else 0.0
+                    path = (old[PARENT], old[WAIT], float(choice))
+                    label = (on_pay, on_rig, away, duty_time, float(state), bound, *path)
+                    lost = min(lost, _insert(landed, last, label))
+                    continue
+                for end in (leg, legs + last):
+                    if bound < ends.value[end]:
+                        ends.value[end] = bound
+                        for place in range(ends.codes.shape[1]):
+                            ends.codes[end, place] = paths[int(old[PARENT]), place]
+                        ends.codes[end, count] = choices.code[choice] | int(old[WAIT])
     return lost
 
 
@@ -191,11 +187,11 @@ def label_pairings(
     Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
     """
     flights, limits, legs = network.flights, network.limits, len(network.block)
-    starts = remainder[0, BEFORE].max(axis=1) + charges.base[base] < below
+    starts = np.maximum(*remainder[0, BEFORE].T) + charges.base[base] < below
     if not starts.any():
         return network.no_pairings(), np.empty(0), np.inf
     rested, landed = (Labels(np.empty((legs, width, 9)), np.zeros(legs, np.int64)) for _ in range(2))
-    rested.table[:, 0] = (charges.base[base], charges.base[base], 0, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
+    rested.table[starts, 0] = (charges.base[base], charges.base[base], 0, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
     rested.size[:] = starts
     paths = np.full((1, limits.max_duties), -1, np.int64)
     codes, values, lost = [network.no_pairings()], [np.empty(0)], np.inf
@@ -206,14 +202,15 @@ def label_pairings(
         if not rested.size.any():
             break
         landed.size[:] = 0
-        ends = Ends(np.full(2 * legs, np.inf), np.full((2 * legs, limits.max_duties), -1, np.int64))
+        ends = Ends(np.full(2 * legs, np.inf), np.empty((2 * legs, limits.max_duties), np.int64))
         search = (charges, choices, base, count, remainder[count, AFTER], below)
         lost = min(lost, _work(flights, limits, network.duties, *search, rested, landed, paths, ends))
-        codes.append(ends.codes[ends.value < below])
-        values.append(ends.value[ends.value < below])
-        parent, wait, choice = (
-            landed.table[np.arange(width) < landed.size[:, None], PARENT:].astype(np.int64).T
-        )
+        ended = np.flatnonzero(ends.value < below)
+        codes.append(ends.codes[ended])
+        values.append(ends.value[ended])
+        used = np.flatnonzero(landed.size)
+        place, slot = expand(np.zeros_like(used), landed.size[used])
+        parent, wait, choice = landed.table[used[place], slot, PARENT:].astype(np.int64).T
         paths = paths[parent]
         paths[:, count] = choices.code[choice] | wait
     return np.concatenate(codes), np.concatenate(values), lost

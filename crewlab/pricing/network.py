@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import copy
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from crewlab.constraints import extra_costs
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.errors import InputError
 from crewlab.options import checked
-from crewlab.pricing.duties import Duties, Listed, list_duties
+from crewlab.pricing.duties import Delays, Duties, DutyMaker, Legs, Listed
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of, rest_number
 from crewlab.pricing.flights import (
     Flights,
@@ -21,7 +22,6 @@ from crewlab.pricing.flights import (
     Ints,
     Limits,
     Links,
-    Mask,
     build_flights,
     build_limits,
     count_changes,
@@ -31,6 +31,7 @@ from crewlab.pricing.flights import (
 from crewlab.pricing.formulas import duty_load, duty_pay, ground_time, keeps_long_rules, stay_cost
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.link_delays import LinkDelays, link_delays
+from crewlab.pricing.register import Register
 from crewlab.pricing.tables import duty_table, pairing_table
 from crewlab.rule_kinds import CREW_LIMITS
 from crewlab.rules import Rules
@@ -99,7 +100,11 @@ def _measure(
 
 
 class Network:
-    """All duties of a schedule under its rules. A pairing is a path over them."""
+    """All duties of a schedule under its rules. A pairing is a path over them.
+
+    With `most_listed`, more duties than that are not listed unless a rule needs it. Pricing then makes them on demand,
+    and `duties` has those in its `register` so far.
+    """
 
     def __init__(
         self,
@@ -108,6 +113,7 @@ class Network:
         scenarios: Scenarios | None = None,
         delay_model: str = "crew",
         checkpoint: Checkpoint = carry_on,
+        most_listed: int | None = None,
     ) -> None:
         rules.check_against(schedule)
         self.schedule, self.rules, self.scenarios = schedule, rules, scenarios
@@ -125,14 +131,60 @@ class Network:
             aircraft[:] = aircraft_delays(schedule, iad, rules.aircraft_turn)
         self._surcharges: dict[bytes, float] = {}
         has_extras = rules.duty_rule or rules.aircraft_change_cost or rules.duty_fee or rules.per_diem
-        duty_costs = self._duty_costs if has_extras else None
-        delays = (iad, aircraft, self.link_delays.turn)
-        self.duties = list_duties(self.flights, self.limits, *delays, duty_costs, checkpoint)
-        if rules.min_rest_after_crossing:
-            self.duties = self.duties._replace(crosses=crosses_zones(schedule, rules, self.duties.legs))
+        maker = DutyMaker(
+            self.flights,
+            self.limits,
+            Delays(iad, aircraft, self.link_delays.turn),
+            self._duty_costs if has_extras else None,
+            partial(crosses_zones, schedule, rules) if rules.min_rest_after_crossing else None,
+        )
+        listing = most_listed is None or self._needs_a_list or maker.count(most_listed)
+        self._duties: Duties | Register = maker.all(checkpoint) if listing else Register(maker)
 
     def __repr__(self) -> str:
-        return f"Network({len(self.duties.legs):,} duties over {self.schedule!r})"
+        duties = "duties on demand" if self.register else f"{len(self.duties.legs):,} duties"
+        return f"Network({duties} over {self.schedule!r})"
+
+    @property
+    def _needs_a_list(self) -> bool:
+        """Whether something has a price that does not add up over a duty's arcs, or a duty may hold a leg twice."""
+        rules, limits = self.rules, self.limits
+        own = rules.duty_rule or any(constraint.duties is not None for constraint in rules.constraints)
+        on_crews = rules.max_crew_days or (rules.max_crews and rules.rest_covers_duty)
+        return bool(own or on_crews or 0 < limits.period <= limits.max_duty)
+
+    @property
+    def register(self) -> Register | None:
+        return self._duties if isinstance(self._duties, Register) else None
+
+    @property
+    def duties(self) -> Duties:
+        return self._duties.duties if isinstance(self._duties, Register) else self._duties
+
+    def over(self, duties: Duties) -> Network:
+        """The network with these duties alone."""
+        part = copy.copy(self)
+        part._duties, part._surcharges = duties, {}
+        return part
+
+    def adopt(self, part: Network, codes: Ints) -> Ints:
+        """Its own codes for pairings of a part that `over` made."""
+        if part is self:
+            return codes
+        used, adopted = codes >= 0, codes.copy()
+        theirs, places = np.unique(codes[used] >> DUTY_SHIFT, return_inverse=True)
+        adopted[used] += (self.numbers(part.duties.legs[theirs]) - theirs)[places] << DUTY_SHIFT
+        return adopted
+
+    def numbers(self, legs: Legs) -> Ints:
+        """The numbers of duties that are known to be legal."""
+        if self.register:
+            return self.register.numbers(legs)
+        duties, numbers = self.duties, np.empty(len(legs), np.int64)
+        for row, own in enumerate(legs):
+            begin, end = duties.group_start[duties.leg_start[own[0] : own[0] + 2]]
+            numbers[row] = begin + np.flatnonzero((duties.legs[begin:end] == own).all(axis=1))[0]
+        return numbers
 
     def _duty_costs(self, duties: Listed) -> Floats:
         schedule, rules = self.schedule, self.rules
@@ -141,11 +193,6 @@ class Network:
         if rules.duty_rule:
             costs += rules.duty_costs(duty_table(schedule, rules, self.flights, duties))
         return costs
-
-    @property
-    def is_large(self) -> bool:
-        """Whether a pass over it takes long enough to repay starting threads."""
-        return len(self.duties.first) > 15_000
 
     @property
     def judges_whole_pairings(self) -> bool:
@@ -158,14 +205,6 @@ class Network:
         return sorted(set(crew_families(self.schedule, self.rules)))
 
     @cached_property
-    def closed(self) -> Mask:
-        """The duties that hold a carried leg. They serve locked pairings alone."""
-        closed, carried = np.zeros(len(self.duties.legs), bool), np.append(~self.schedule.in_window, False)
-        for leg in self.duties.legs.T if self.schedule.carried else ():
-            closed |= carried[leg]
-        return closed
-
-    @cached_property
     def rests(self) -> Links:
         return list_rests(self.flights, self.schedule, self.rules)
 
@@ -176,7 +215,7 @@ class Network:
     @cached_property
     def cost_addends(self) -> Floats:
         """Every pairing's cost is a sum of whole multiples of these. NaN stands for numbers not yet seen."""
-        limits, extra = self.limits, self.duties.extra
+        limits, extra = self.limits, (self.register.arcs if self.register else self.duties).extra
         rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, *self.flights.hotel]
         rates += [limits.per_diem, limits.deadhead_fee]
         rates += [limits.deadhead_credit if limits.deadheads else 0, np.nan if self.rules.pairing_rule else 0]
@@ -188,7 +227,7 @@ class Network:
             return
         on_plans = dict.fromkeys(["base_limits", "constraints", "excess_price", *CREW_LIMITS])
         ours, theirs = (vars(net.rules) | on_plans for net in (self, other))
-        if ours != theirs or not self.schedule.same_as(other.schedule):
+        if self.register is not other.register or ours != theirs or not self.schedule.same_as(other.schedule):
             raise InputError(
                 "these columns are of another schedule or other rules; take their .pairings instead"
             )

@@ -10,6 +10,7 @@ import numpy as np
 from crewlab.errors import InputError
 from crewlab.options import takes
 from crewlab.plan import Pairing, Plan
+from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.columns import Columns, encode
 from crewlab.pricing.counting import count_in
 from crewlab.pricing.flights import Floats
@@ -78,7 +79,7 @@ def list_pool(network: Network, checkpoint: Checkpoint = carry_on) -> Pool:
         )
     codes, cost, delay = np.empty((size, network.limits.max_duties), np.int64), np.empty(size), np.empty(size)
     filled = 0
-    for batch, _ in walk_pairings(Prices(network), 1.0):
+    for batch, _ in walk_pairings(Prices(network), 1.0, Shortlist.of_all(network)):
         checkpoint()
         part = slice(filled, filled + len(batch))
         codes[part], (cost[part], delay[part], _), filled = batch, network.measure(batch), part.stop

@@ -9,7 +9,7 @@ import numpy as np
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.network import Checkpoint, carry_on
 from crewlab.pricing.pool import Pool
-from crewlab.pricing.pricer import Batch, Priced, Pricer, allowed, best_first, spread
+from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, spread
 from crewlab.pricing.prices import IMPROVING, Prices
 from crewlab.settings import PoolPricing
 
@@ -43,20 +43,23 @@ class PoolPricer(Pricer):
         self.shareable = knapsack is None  # Pyomo redirects the process's output while it solves
 
     def _scanned(self, prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
-        scan = prices.scanner()
         for begin in range(0, max(len(self.columns), 1), _BATCH):
-            values = scan(self.columns[begin : begin + _BATCH])
+            values = prices.reduced_costs(self.columns[begin : begin + _BATCH])
             rows = np.flatnonzero(values < below)
             yield rows + begin, values[rows]
 
-    def _under(self, prices: Prices, below: float) -> Iterator[Batch]:
-        return ((self.columns._codes[rows], values) for rows, values in self._scanned(prices, below))
+    def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, optional: bool) -> Walk:
+        batches = self._scanned(prices, below)
+        return prices.network, ((self.columns._codes[rows], values) for rows, values in batches)
 
-    def _shortlist(self, prices: Prices, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
+    def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
+        return self
+
+    def _candidates(self, prices: Prices, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
         """Those of some improving pairings that are not banned, and could be in the batch."""
         codes = self.columns._codes
         usable = ~np.isin(codes[rows, 0], [np.frombuffer(key, np.int64)[0] for key in prices.banned])
-        usable[~usable] = allowed(codes[rows[~usable]], prices.banned)
+        usable[~usable] = allowed(prices, prices.network, codes[rows[~usable]])
         rows, values = rows[usable], values[usable]
         if self.knapsack:
             best = _contenders(values, self.columns.cost[rows], self.options.max_columns)
@@ -71,7 +74,7 @@ class PoolPricer(Pricer):
         batches, most, budget = [], self.options.max_columns, prices.budget
         for batch in self._scanned(prices, IMPROVING):
             checkpoint()
-            batches.append(self._shortlist(prices, *batch))
+            batches.append(self._candidates(prices, *batch))
         rows, values = best_first(batches)
         found = self.columns[rows]
         if not len(found):
@@ -79,7 +82,7 @@ class PoolPricer(Pricer):
         if self.knapsack:
             places = _contenders(values, found.cost, most)
         else:
-            places = np.flatnonzero(spread(prices, found._codes, values)[0])
+            places = np.flatnonzero(spread(prices, prices.network, found._codes, values)[0])
         chosen = places[np.cumsum(found.cost[places]) <= (np.inf if budget is None else budget)][:most]
         if self.knapsack and budget is not None and len(chosen) < min(len(places), most):
             chosen = places[self.knapsack(values[places], found.cost[places], budget, most)]

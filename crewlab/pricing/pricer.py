@@ -2,29 +2,36 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Set
+import copy
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.choices import best_choices
+from crewlab.errors import SolverError
+from crewlab.pricing.choices import Shortlist, best_choices
 from crewlab.pricing.columns import Columns, operated_legs
-from crewlab.pricing.encoding import keys_of
+from crewlab.pricing.duties import MAX_DUTIES
+from crewlab.pricing.encoding import DUTY_SHIFT, keys_of
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.jit import kernel, on_two_cores
 from crewlab.pricing.labelling import label_pairings
-from crewlab.pricing.network import Checkpoint, carry_on
+from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.on_demand import make_duties
 from crewlab.pricing.prices import IMPROVING, Prices
 from crewlab.pricing.remainders import hopeful_groups, remainders
 from crewlab.pricing.walk import walk_pairings
 
 _WIDTHS = (4, 32, 256)  # labels kept at a leg, in one try after another
 _MOST_LABELS = 8_000_000
-_PASSES = 12
+_PASSES = {True: 12, False: 3}  # for an exact answer, and for a quick one
+_BEST_ENDS = 16  # for each first leg, of the duties that are made on demand
+_DUTIES_A_LEG = 200  # that are made on demand, where less will do
 _ENOUGH_FROM_A_WALK = 500
 _MOST_BATCHES = 200
 
 Batch = tuple[Ints, Floats]  # codes, and their reduced costs
+Walk = tuple[Network, Iterator[Batch]]  # whose codes they are, and the batches
 
 
 class Priced(NamedTuple):
@@ -42,56 +49,64 @@ class Pricer:
     """Exact pricing by labelling over the duty network. It never lists all pairings."""
 
     shareable = True  # between threads
+    _shortlist: Shortlist | None = None
 
     def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
-        """If `exact`, it returns no pairing only where none improves.
+        """If `exact`, it returns no pairing only where none improves."""
+        if self._shortlist or not prices.network.register:
+            return _price(prices, self._shortlist or Shortlist.of_all(prices.network), exact, checkpoint)
+        best = make_duties(prices, IMPROVING, checkpoint, best=_BEST_ENDS)
+        assert best is not None
+        first = _price(prices, best, False, checkpoint)
+        if not exact or best.floor >= IMPROVING:
+            return first
+        every = self._duties_under(first.prices, IMPROVING, checkpoint, bool(len(first.columns)))
+        if every is None:
+            return first
+        second = _price(first.prices, every, True, checkpoint)
+        return second._replace(columns=first.columns + second.columns)
 
-        It labels, lowers the prices of the legs used, and labels again: the columns spread over the whole
-        schedule, and the prices end where nothing improves, which gives a tight bound.
-        """
-        found, hopeful = [], dict[int, Mask]()
-        for number in range(_PASSES):
-            codes, values, floor = _label(prices, _WIDTHS[: 3 if exact else 2], checkpoint, hopeful)
-            if exact and not (number or len(codes) or floor == 0):
-                codes, values, floor = self._settle(prices, checkpoint)
-            keep, lowered = spread(prices, codes, values)
-            found.append(codes[keep])
-            if np.array_equal(lowered, prices.leg):
-                break
-            prices = prices.with_legs(lowered)
-        return Priced(Columns(prices.network, np.concatenate(found)), prices, floor)
+    def _duties_under(
+        self, prices: Prices, below: float, checkpoint: Checkpoint, optional: bool
+    ) -> Shortlist | None:
+        """At least the duties of all pairings under `below`. If `optional`, None where they are very many."""
+        network = prices.network
+        if self._shortlist or not network.register:
+            return self._shortlist or Shortlist.of_all(network)
+        most = min(_DUTIES_A_LEG * (len(network.block) + 500), MAX_DUTIES) if optional else MAX_DUTIES
+        made = make_duties(prices, below, checkpoint, most=most)
+        if made is None and not optional:
+            raise SolverError(f"over {MAX_DUTIES:,} duties are too alike in price to tell apart")
+        return made
 
-    def _settle(self, prices: Prices, checkpoint: Checkpoint) -> tuple[Ints, Floats, float]:
-        """Labelling neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
-        widest = min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg))
-        codes, values, floor = _label(prices, (widest,), checkpoint, {})
-        if len(codes) or floor == 0:
-            return codes, values, floor
-        found, size = [], 0
-        for codes, values in self._under(prices, IMPROVING):
-            checkpoint()
-            usable = np.flatnonzero(allowed(codes, prices.banned))
-            usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
-            found.append((codes[usable], values[usable]))
-            if (size := size + len(usable)) >= _ENOUGH_FROM_A_WALK:
-                return *best_first(found), floor
-        codes, values = best_first(found)
-        return codes, values, values.min(initial=0.0)
+    def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
+        """A quicker pricer, which may pass by any pairing whose reduced cost at these prices is `below` or more."""
+        shortlist = self._duties_under(prices, below, checkpoint, True)
+        if shortlist is None:
+            return self
+        narrow, hopeful = copy.copy(self), [shortlist] * len(list(prices.groups()))
+        _searches(prices, below, hopeful)
+        groups = np.unique(np.concatenate([own.groups for own in hopeful]))
+        narrow._shortlist = Shortlist(shortlist.network, groups)
+        return narrow
 
-    def _under(self, prices: Prices, below: float) -> Iterator[Batch]:
-        return walk_pairings(prices, below)
+    def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, optional: bool) -> Walk | None:
+        shortlist = self._duties_under(prices, below, checkpoint, optional)
+        return shortlist and (shortlist.network, walk_pairings(prices, below, shortlist))
 
     def enumerate(
         self, prices: Prices, below: float, most: float = np.inf, checkpoint: Checkpoint = carry_on
     ) -> Columns | None:
         """Every pairing with a reduced cost under `below`, best first; None if there may be more than `most`."""
+        if (walk := self._under(prices, below, checkpoint, most < np.inf)) is None:
+            return None
         found, size = [], 0
-        for batch in self._under(prices, below):
+        for batch in walk[1]:
             checkpoint()
             found.append(batch)
             if (size := size + len(batch[0])) > most or (len(found) > _MOST_BATCHES and most < np.inf):
                 return None
-        return Columns(prices.network, best_first(found)[0])
+        return Columns(prices.network, prices.network.adopt(walk[0], best_first(found)[0]))
 
     def stale(self, reduced_costs: Floats, legs: int, iteration: int) -> Mask:
         """Which of the master's columns to drop after this round."""
@@ -100,39 +115,86 @@ class Pricer:
         return reduced_costs > max(np.median(reduced_costs), 1e-3)
 
 
-def _label(
-    prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint, hopeful: dict[int, Mask]
-) -> tuple[Ints, Floats, float]:
-    """Improving pairings, best first, and a floor under all. It keeps more labels until it finds one.
+def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkpoint) -> Priced:
+    """Label, lower the prices of the legs used, and label again: the columns spread over the whole schedule, and the
+    prices end where nothing improves, which gives a tight bound."""
+    found, hopeful = [], [shortlist] * len(list(prices.groups()))
+    for number in range(_PASSES[exact]):
+        codes, values, floor = _label(prices, _WIDTHS[: 3 if exact else 2], checkpoint, hopeful)
+        if exact and not (number or len(codes) or floor == 0):
+            codes, values, floor = _settle(prices, checkpoint, hopeful, shortlist)
+        keep, lowered = spread(prices, shortlist.network, codes, values)
+        found.append(codes[keep])
+        if np.array_equal(lowered, prices.leg):
+            break
+        prices = prices.with_legs(lowered)
+    columns = Columns(prices.network, prices.network.adopt(shortlist.network, np.concatenate(found)))
+    return Priced(columns, prices, min(floor, shortlist.floor) if shortlist.floor < IMPROVING else floor)
 
-    `hopeful` has, for each group of crews, the duties that are still worth a look as the legs' prices fall.
+
+def _settle(
+    prices: Prices, checkpoint: Checkpoint, hopeful: list[Shortlist], shortlist: Shortlist
+) -> tuple[Ints, Floats, float]:
+    """Labelling neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
+    widest = min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg))
+    codes, values, floor = _label(prices, (widest,), checkpoint, hopeful)
+    if len(codes) or floor == 0:
+        return codes, values, floor
+    found, size = [], 0
+    for codes, values in walk_pairings(prices, IMPROVING, shortlist):
+        checkpoint()
+        usable = np.flatnonzero(allowed(prices, shortlist.network, codes))
+        usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
+        found.append((codes[usable], values[usable]))
+        if (size := size + len(usable)) >= _ENOUGH_FROM_A_WALK:
+            return *best_first(found), floor
+    codes, values = best_first(found)
+    return codes, values, values.min(initial=0.0)
+
+
+def _searches(prices: Prices, below: float, hopeful: list[Shortlist]) -> list[tuple[Any, ...]]:
+    """What labelling needs, for each base and family that may have a pairing under `below`.
+
+    `hopeful` has a shortlist for each group of crews. It cuts them down to the duties that may lie in such a pairing.
     """
-    network, groups = prices.network, list(prices.groups())
-    searches, threaded = [], network.is_large or (len(groups) > 1 and len(network.duties.first) > 3000)
+    groups = list(prices.groups())
 
     def prepare(number: int) -> list[tuple[Any, ...]]:
-        bases, _, charges = groups[number]
-        choices = best_choices(network, charges, hopeful.get(number))
+        (bases, _, charges), shortlist = groups[number], hopeful[number]
+        network, choices = shortlist.network, best_choices(shortlist, charges)
 
         def bound(base: int) -> tuple[tuple[Any, ...], Mask]:
-            search = (network, charges, choices, base, remainders(network, charges, choices, base), IMPROVING)
+            search = (network, charges, choices, base, remainders(network, charges, choices, base), below)
             return search, hopeful_groups(*search)
 
-        bounded = on_two_cores(bound, bases, threaded and len(bases) > 1)
-        hopeful[number] = np.any([mask for _, mask in bounded], axis=0)
+        bounded = on_two_cores(bound, bases, shortlist.is_long and len(bases) > 1)
+        hopeful[number] = shortlist._replace(
+            groups=np.flatnonzero(np.any([mask for _, mask in bounded], axis=0))
+        )
         return [search for search, mask in bounded if mask.any()]
 
-    waiting = [number for number in range(len(groups)) if number not in hopeful or hopeful[number].any()]
-    searches = sum(on_two_cores(prepare, waiting, threaded and len(waiting) > 1 and not network.is_large), [])
+    waiting = [number for number, shortlist in enumerate(hopeful) if len(shortlist.groups)]
+    return sum(on_two_cores(prepare, waiting, len(waiting) > 1 and _is_much(hopeful)), [])
+
+
+def _is_much(hopeful: list[Shortlist]) -> bool:
+    return sum(len(shortlist.groups) for shortlist in hopeful) > 8000
+
+
+def _label(
+    prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint, hopeful: list[Shortlist]
+) -> tuple[Ints, Floats, float]:
+    """Improving pairings, best first, and a floor under all. It keeps more labels until it finds one."""
+    network, searches = hopeful[0].network, _searches(prices, IMPROVING, hopeful)
     if not searches:
         return network.no_pairings(), np.empty(0), 0.0
     for width in widths:
         checkpoint()
         tasks: list[Any] = [(*search, width) for search in searches]
-        found = on_two_cores(lambda task: label_pairings(*task), tasks, threaded and len(tasks) > 1)
+        found = on_two_cores(lambda task: label_pairings(*task), tasks, len(tasks) > 1 and _is_much(hopeful))
         codes, values = best_first([(codes, values) for codes, values, _ in found])
         lost = min(lost for _, _, lost in found)
-        floor, usable = min(values.min(initial=0.0), lost), allowed(codes, prices.banned)
+        floor, usable = min(values.min(initial=0.0), lost), allowed(prices, network, codes)
         codes, values = codes[usable], values[usable]
         if network.judges_whole_pairings:
             codes, values = best_first([network.surcharged(codes, values, prices.cost, IMPROVING)])
@@ -147,10 +209,18 @@ def best_first(batches: list[Batch]) -> Batch:
     return codes[order], values[order]
 
 
-def allowed(codes: Ints, banned: Set[bytes]) -> Mask:
-    if not banned:
-        return np.ones(len(codes), bool)
-    return np.fromiter((key not in banned for key in keys_of(codes)), bool, len(codes))
+def allowed(prices: Prices, network: Network, codes: Ints) -> Mask:
+    """Which of these pairings of `network` are not banned."""
+    usable = np.ones(len(codes), bool)
+    if prices.banned and len(codes):
+        banned = np.frombuffer(b"".join(prices.banned), np.int64)[:: codes.shape[1]]
+        opens = np.zeros(len(prices.leg), bool)
+        opens[prices.network.duties.legs[banned >> DUTY_SHIFT, 0]] = True
+        suspects = np.flatnonzero(opens[network.duties.legs[codes[:, 0] >> DUTY_SHIFT, 0]])
+        usable[suspects] = [
+            key not in prices.banned for key in keys_of(prices.network.adopt(network, codes[suspects]))
+        ]
+    return usable
 
 
 @kernel
@@ -166,9 +236,9 @@ def _spread(start: Ints, legs: Ints, values: Floats, prices: Floats, lowered: Fl
                 lowered[leg] *= max(1 + value / total, 0.0)
 
 
-def spread(prices: Prices, codes: Ints, values: Floats) -> tuple[Mask, Floats]:
+def spread(prices: Prices, network: Network, codes: Ints, values: Floats) -> tuple[Mask, Floats]:
     """The best pairings all share the dearest legs. So keep each, in order, only if it still improves once those
     before it have lowered their legs' prices until they do not. Returns which are kept, and the lowered prices."""
     lowered, keep = prices.leg.copy(), np.empty(len(codes), bool)
-    _spread(*operated_legs(prices.network, codes), values, prices.leg, lowered, keep)
+    _spread(*operated_legs(network, codes), values, prices.leg, lowered, keep)
     return keep, lowered

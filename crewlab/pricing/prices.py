@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable, Iterator, Set
+from collections.abc import Iterator, Set
 from typing import Literal, NamedTuple
 
 import numpy as np
 
+from crewlab.errors import InputError
+from crewlab.pricing.arcs import arc_count, arc_into, on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_number
@@ -17,16 +19,20 @@ from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Network
 
 IMPROVING = -1e-6  # a reduced cost under this is worth a column; it lies outside the LP solvers' tolerance
+_OFTEN_FREE = ("delay", "arc", "duty", "rest", "day")
 
 
 class Charges(NamedTuple):
-    """A pairing's reduced cost is `cost` × its cost, plus the charge on its base, on each leg that it operates,
-    and on each of its duties and rests. An infinite charge forbids. `rest` is empty where all are free. So is `day`,
-    which else has for each leg the charge for working on its day, on the clock of the base `home`."""
+    """A pairing's reduced cost is `cost` × its cost and `delay` × that of its duties, plus the charge on its base, on
+    each leg that it operates, and on each of its arcs, duties and rests. An infinite charge forbids. `arc`, `duty` and
+    `rest` are empty where all are free. So is `day`, which else has for each leg the charge for working on its day, on
+    the clock of the base `home`."""
 
     cost: float
+    delay: float
     base: Floats
     leg: Floats
+    arc: Floats
     duty: Floats
     rest: Floats
     day: Floats
@@ -42,9 +48,17 @@ class CrewGroup(NamedTuple):
 
 
 @kernel
-def duty_charge(limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int) -> float:
+def duty_charge(
+    flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
+) -> float:
     """All that a duty adds to a reduced cost, but for its pay and its days."""
-    value = charges.duty[duty] + charges.cost * duties.extra[duty]
+    value = charges.cost * duties.extra[duty] + charges.delay * duties.delay[duty]
+    value += charges.duty[duty] if len(charges.duty) else 0.0
+    for place in range(duties.legs.shape[1] + 1 if len(charges.arc) else 0):
+        arc = arc_into(flights, duties.legs[duty], place)
+        if arc < 0:
+            break
+        value += charges.arc[arc]
     for place in range(duties.legs.shape[1]):
         leg = duties.legs[duty, place]
         if leg < 0:
@@ -63,9 +77,16 @@ def rest_charge(flights: Flights, limits: Limits, charges: Charges, leg: int, sl
 
 @kernel
 def _scan(
-    flights: Flights, period: int, duties: Duties, charges: Charges, codes: Ints, cost: Floats, out: Floats
+    flights: Flights,
+    limits: Limits,
+    duties: Duties,
+    charges: Charges,
+    codes: Ints,
+    cost: Floats,
+    known: Floats,
+    out: Floats,
 ) -> None:
-    """Reduced costs, where each duty's charge already holds those of all its legs."""
+    """Reduced costs. `known` remembers each duty's charge beside its cost, and is 0 until then."""
     for row in range(len(codes)):
         value = (
             charges.cost * cost[row]
@@ -75,11 +96,15 @@ def _scan(
             code = codes[row, place]
             if code < 0:
                 break
-            value += charges.duty[code >> DUTY_SHIFT]
+            duty = code >> DUTY_SHIFT
+            if not known[duty]:
+                known[duty] = duty_charge(flights, limits, duties, charges, duty, 0)
+                known[duty] -= charges.cost * duties.extra[duty]
+            value += known[duty]
             if place and len(charges.rest):
                 last = duties.last[duties.group[codes[row, place - 1] >> DUTY_SHIFT]]
                 value += charges.rest[
-                    rest_number(flights, period, last, duties.legs[code >> DUTY_SHIFT, 0], code)
+                    rest_number(flights, limits.period, last, duties.legs[code >> DUTY_SHIFT, 0], code)
                 ]
             rides, leg = code & RIDE_MASK, 0
             while rides:
@@ -103,25 +128,29 @@ class Prices:
         self.known: Set[bytes] = frozenset()
         self.budget: float | None = None
         self.base = np.zeros(len(network.rules.bases))
-        parts = {"leg": np.zeros(len(self.leg)), "duty": np.zeros(len(network.duties.legs))}
-        if network.schedule.carried:
-            parts["duty"][network.closed] = np.inf
         # Under None for all crews, but for those of a base and a family that have charges of their own.
         self._parts: dict[tuple[int, int] | None, dict[str, Floats]] = {
-            None: parts | {"rest": np.zeros(0), "day": np.zeros(0)}
+            None: {"leg": np.zeros(len(self.leg))} | dict.fromkeys(_OFTEN_FREE, np.zeros(0))
         }
+        if network.schedule.carried:  # those legs serve locked pairings alone
+            self.charge("arc", on_legs(network.flights, np.where(network.schedule.in_window, 0, np.inf)))
 
     def charge(
         self,
-        part: Literal["leg", "duty", "rest", "day"],
+        part: Literal["leg", "arc", "duty", "rest", "day", "delay"],
         amounts: Floats | float,
         where: Ints | slice = slice(None),
         base: int | None = None,
         family: int | None = None,
     ) -> None:
         """Add to the reduced cost of pairings for each such part that they hold: of all, of one base's, or of those
-        of one family at that base. A day needs a base, is charged by its legs, and may not be charged below 0."""
+        of one family at that base. A day needs a base, is charged by its legs, and may not be charged below 0.
+        Nor may a minute of the duties' delay."""
         network, owners = self.network, list(self._parts)
+        if part == "duty" and network.register:
+            raise InputError("only listed duties can be charged one by one; charge their arcs instead")
+        sizes = {"arc": arc_count(network.flights), "duty": len(network.duties.legs), "day": len(self.leg)}
+        sizes |= {"rest": network.rest_count, "delay": 1}
         if base is not None:
             owners = [(base, one) for one in range(len(network.families)) if family in (None, one)]
         for owner in owners:
@@ -129,7 +158,7 @@ class Prices:
                 self._parts[owner] = copy.deepcopy(self._parts[None])
             parts = self._parts[owner]
             if not len(parts[part]):
-                parts[part] = np.zeros(network.rest_count if part == "rest" else len(self.leg))
+                parts[part] = np.zeros(sizes[part])
             parts[part][where] += amounts
 
     def with_legs(self, leg: Floats) -> Prices:
@@ -151,34 +180,19 @@ class Prices:
             sharing = [base for base in range(len(self.base)) if (base, family) not in self._parts]
             for owner, parts in self._parts.items():
                 if bases := sharing if owner is None else [owner[0]] if owner[1] == family else []:
-                    own = (parts["leg"] - self.leg, parts["duty"], parts["rest"], parts["day"])
-                    yield CrewGroup(bases, family, Charges(float(self.cost), self.base, *own, bases[0]))
+                    own = (parts["leg"] - self.leg, *(parts[part] for part in _OFTEN_FREE[1:]), bases[0])
+                    weights = (float(self.cost), float(parts["delay"].sum()))
+                    yield CrewGroup(bases, family, Charges(*weights, self.base, *own))
 
     def reduced_costs(self, columns: Columns) -> Floats:
-        return self.scanner()(columns)
-
-    def scanner(self) -> Callable[[Columns], Floats]:
-        """`reduced_costs` for many batches, with the pass over all duties done once."""
-        network, legs = self.network, self.network.duties.legs
-        groups = [
-            (
-                bases,
-                family,
-                own._replace(duty=sum((np.append(own.leg, 0.0)[place] for place in legs.T), own.duty)),
-            )
-            for bases, family, own in self._groups()
-        ]
-
-        def scan(columns: Columns) -> Floats:
-            network.check_fits(columns.network)
-            values = np.empty((len(groups), len(columns)))
-            for out, (bases, family, charges) in zip(values, groups, strict=True):
-                pairings = (columns._codes, columns.cost)
-                _scan(network.flights, network.limits.period, network.duties, charges, *pairings, out)
-                if len(charges.day):
-                    out += np.append(charges.day, 0.0)[columns.worked_days].sum(axis=1)
-                if len(groups) > 1:
-                    out[~np.isin(columns.base, bases) | (columns.family != family)] = 0.0
-            return values[0] if len(groups) == 1 else values.sum(axis=0)
-
-        return scan
+        network, groups = self.network, list(self._groups())
+        network.check_fits(columns.network)
+        values, duties = np.empty((len(groups), len(columns))), network.duties
+        for out, (bases, family, charges) in zip(values, groups, strict=True):
+            pairings = (columns._codes, columns.cost, np.zeros(len(duties.legs)))
+            _scan(network.flights, network.limits, duties, charges, *pairings, out)
+            if len(charges.day):
+                out += np.append(charges.day, 0.0)[columns.worked_days].sum(axis=1)
+            if len(groups) > 1:
+                out[~np.isin(columns.base, bases) | (columns.family != family)] = 0.0
+        return values[0] if len(groups) == 1 else values.sum(axis=0)

@@ -44,6 +44,27 @@ def _duty(
 
 
 @kernel
+def _bound_after(
+    flights: Flights,
+    limits: Limits,
+    charges: Charges,
+    base: int,
+    out: Floats,
+    count: int,
+    stand: int,
+    leg: int,
+) -> None:
+    """The remainder after a duty that closes with `leg`, from those before the next duties."""
+    on_pay = on_rig = 0.0 if flights.destination[leg] == base else np.inf
+    if flights.destination[leg] != base and count + 1 < limits.max_duties:
+        for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
+            pay, rig, then = _rest(flights, limits, charges, leg, slot, stand)
+            on_pay = min(on_pay, out[count + 1, then, flights.board_leg[slot], 0] + pay)
+            on_rig = min(on_rig, out[count + 1, then, flights.board_leg[slot], 1] + rig)
+    out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
+
+
+@kernel
 def _bound_remainders(
     flights: Flights,
     limits: Limits,
@@ -53,34 +74,31 @@ def _bound_remainders(
     base: int,
     out: Floats,
 ) -> None:
+    """A remainder after a duty is NaN until some choice asks for it."""
     for count in range(limits.max_duties - 1, -1, -1):
-        for stand in range(AFTER, out.shape[1], 2):
-            for leg in range(len(flights.arrival)):
-                on_pay = on_rig = 0.0 if flights.destination[leg] == base else np.inf
-                if flights.destination[leg] != base and count + 1 < limits.max_duties:
-                    for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
-                        pay, rig, then = _rest(flights, limits, charges, leg, slot, stand)
-                        on_pay = min(on_pay, out[count + 1, then, flights.board_leg[slot], 0] + pay)
-                        on_rig = min(on_rig, out[count + 1, then, flights.board_leg[slot], 1] + rig)
-                out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
         for stand in range(BEFORE, out.shape[1], 2):
             for leg in range(len(flights.arrival)):
                 on_pay = on_rig = np.inf
-                if (flights.origin[leg] == base) == (count == 0):
-                    for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
-                        last, length = duties.last[group], duties.length[group]
-                        for choice in range(choices.start[group], choices.end[group]):
-                            if choices.bases[choice] >> base & 1:
-                                pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
-                                on_pay = min(on_pay, pay + out[count, then, last, 0])
-                                on_rig = min(on_rig, rig + out[count, then, last, 1])
+                opens = (flights.origin[leg] == base) == (count == 0)
+                for choice in range(choices.start[leg], choices.end[leg] if opens else 0):
+                    if choices.bases[choice] >> base & 1:
+                        last, length = (
+                            duties.last[choices.group[choice]],
+                            duties.length[choices.group[choice]],
+                        )
+                        pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
+                        for after in range(AFTER, out.shape[1] * np.isnan(out[count, AFTER, last, 0]), 2):
+                            _bound_after(flights, limits, charges, base, out, count, after, last)
+                        on_pay = min(on_pay, pay + out[count, then, last, 0])
+                        on_rig = min(on_rig, rig + out[count, then, last, 1])
                 out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
 
 
 def remainders(network: Network, charges: Charges, choices: Choices, base: int) -> Floats:
     """Lower bounds on what a pairing of `base` has yet to add. They are indexed by the duty's place in the pairing,
-    where the crew stands, the leg, and 0 for `on_pay` or 1 for `on_rig`."""
-    out = np.empty((network.limits.max_duties, 4 if len(charges.day) else 2, len(network.block), 2))
+    where the crew stands, the leg, and 0 for `on_pay` or 1 for `on_rig`. They are NaN after a leg that closes none of
+    the base's choices there."""
+    out = np.full((network.limits.max_duties, 4 if len(charges.day) else 2, len(network.block), 2), np.nan)
     _bound_remainders(network.flights, network.limits, network.duties, charges, choices, base, out)
     return out
 
@@ -110,18 +128,22 @@ def _mark_hopeful(
         for stand in (BEFORE, BEFORE_PAID, AFTER, AFTER_UNPAID):
             for leg in range(len(flights.arrival) if stand < len(least) else 0):
                 on_pay, on_rig = least[stand, leg, 0], least[stand, leg, 1]
+                if on_pay == np.inf:
+                    continue
                 least[stand, leg, 0] = least[stand, leg, 1] = np.inf
                 if max(on_pay + left[stand, leg, 0], on_rig + left[stand, leg, 1]) >= below:
                     continue
                 if stand == BEFORE or stand == BEFORE_PAID:  # noqa: SIM109
-                    for group in range(duties.leg_start[leg], duties.leg_start[leg + 1]):
+                    for choice in range(choices.start[leg], choices.end[leg]):
+                        if not choices.bases[choice] >> base & 1:
+                            continue
+                        group = choices.group[choice]
                         last, length = duties.last[group], duties.length[group]
-                        for choice in range(choices.start[group], choices.end[group]):
-                            pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
-                            pay, rig = on_pay + pay, on_rig + rig
-                            if max(pay + left[then, last, 0], rig + left[then, last, 1]) < below:
-                                hopeful[group] = True
-                                _lower(least, then, last, pay, rig)
+                        pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
+                        pay, rig = on_pay + pay, on_rig + rig
+                        if max(pay + left[then, last, 0], rig + left[then, last, 1]) < below:
+                            hopeful[group] = True
+                            _lower(least, then, last, pay, rig)
                 elif flights.destination[leg] != base:
                     for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
                         pay, rig, then = _rest(flights, limits, charges, leg, slot, stand)
@@ -132,7 +154,7 @@ def hopeful_groups(
     network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float
 ) -> Mask:
     """The groups that may lie in a pairing of `base` under `below`. No other can at any lower prices of the legs."""
-    least, hopeful = np.full(remainder.shape[1:], np.inf), np.zeros(len(choices.start), bool)
+    least, hopeful = np.full(remainder.shape[1:], np.inf), np.zeros(len(network.duties.first), bool)
     least[BEFORE] = charges.base[base]
     search = (charges, choices, base, remainder, below, least, hopeful)
     _mark_hopeful(network.flights, network.limits, network.duties, *search)

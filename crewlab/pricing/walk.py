@@ -6,7 +6,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from crewlab.pricing.choices import BUSY, Choices, best_choices, way_to_work
+from crewlab.pricing.choices import BUSY, Choices, Shortlist, best_choices, way_to_work
 from crewlab.pricing.columns import operated_legs
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import Duties
@@ -20,9 +20,8 @@ from crewlab.pricing.remainders import AFTER, BEFORE, remainders
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000
 # The stack's rows; it has a column for each duty of the pairing.
-SLOT, SLOT_END, DUTY, DUTY_END, RIDES, REPORT, LENGTH, FDP, LONGEST, WAIT, CODE, LAST, NIGHTS, PAID = range(
-    14
-)
+SLOT, SLOT_END, CHOICE, CHOICE_END, DUTY, DUTY_END, RIDES = range(7)
+REPORT, LENGTH, FDP, LONGEST, WAIT, CODE, LAST, NIGHTS, PAID = range(7, 16)
 
 
 @kernel
@@ -43,7 +42,8 @@ def _walk(
 ) -> tuple[int, int]:
     """Go on from `depth` for a while. Returns the pairings written and the new depth, which is -1 at the end.
 
-    At each depth it runs through the departures that may open the duty, their duties, and their deadheads.
+    At each depth it runs through the departures that may open the duty, their groups, those groups' duties, and
+    their deadheads.
     `sums[depth]` holds `on_pay` and all the reduced cost but the pay, up to that duty's report, and then the
     charge on the rest before it less a refund, and that refund: of its first day, where an earlier duty paid for it.
     """
@@ -51,7 +51,7 @@ def _walk(
     for _ in range(_MOVES_IN_A_CALL):
         if depth < 0 or found == len(values):
             break
-        if stack[DUTY, depth] == stack[DUTY_END, depth]:
+        if stack[DUTY, depth] == stack[DUTY_END, depth] and stack[CHOICE, depth] == stack[CHOICE_END, depth]:
             slot = stack[SLOT, depth]
             if slot == stack[SLOT_END, depth]:
                 depth -= 1
@@ -76,28 +76,30 @@ def _walk(
                 max(on_pay + remainder[depth, BEFORE, first, 0], on_rig + remainder[depth, BEFORE, first, 1])
                 < below
             ):
-                stack[DUTY, depth] = duties.group_start[duties.leg_start[first]]
-                stack[DUTY_END, depth] = duties.group_start[duties.leg_start[first + 1]]
+                stack[CHOICE, depth], stack[CHOICE_END, depth] = choices.start[first], choices.end[first]
             continue
 
         on_pay, value = sums[depth, 0] + sums[depth, 2], sums[depth, 1] + sums[depth, 2]
         duty, rides = stack[DUTY, depth], stack[RIDES, depth]
-        group = duties.group[duty]
+        choosing = duty == stack[DUTY_END, depth]
+        group = choices.group[stack[CHOICE, depth]] if choosing else duties.group[duty]
         length, last = duties.length[group], duties.last[group]
         away = stack[REPORT, depth] + length
         pay_after, rig_after = remainder[depth, AFTER, last, 0], rig * away + remainder[depth, AFTER, last, 1]
-        if duty == duties.group_start[group] and not rides:
-            best = np.inf
-            for choice in range(choices.start[group], choices.end[group]):
-                best = min(
-                    best,
-                    max(
-                        on_pay + choices.on_pay[choice] + pay_after, value + choices.value[choice] + rig_after
-                    ),
+        if choosing:
+            choice, hopeful = stack[CHOICE, depth], False
+            while choice < stack[CHOICE_END, depth] and choices.group[choice] == group:
+                hopeful |= (on_pay + choices.on_pay[choice] + pay_after < below) & (
+                    value + choices.value[choice] + rig_after < below
                 )
-            if best >= below or length > stack[LONGEST, depth] or away > limits.max_away:
-                stack[DUTY, depth] = duties.group_start[group + 1]
-                continue
+                choice += 1
+            stack[CHOICE, depth] = choice
+            if hopeful and length <= stack[LONGEST, depth] and away <= limits.max_away:
+                stack[DUTY, depth], stack[DUTY_END, depth] = (
+                    duties.group_start[group],
+                    duties.group_start[group + 1],
+                )
+            continue
         legs = duties.legs[duty]
         more_rides = limits.deadheads and rides + 1 < 1 << len(legs) and legs[int(np.log2(rides + 1.5))] >= 0
         stack[RIDES, depth] = rides + 1 if more_rides else 0
@@ -133,19 +135,19 @@ def _walk(
     return found, depth
 
 
-def walk_pairings(prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
-    """Every legal pairing whose reduced cost is under `below`, in batches of (codes, reduced costs).
+def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterator[tuple[Ints, Floats]]:
+    """Every legal pairing over the shortlist whose reduced cost is under `below`, in batches of (codes, reduced costs).
 
     Batches come often, even empty ones, so that the caller can stop in time.
     """
-    network = prices.network
+    network = shortlist.network
     flights, limits, duties = network.flights, network.limits, network.duties
     codes, values = np.empty((_BATCH, limits.max_duties), np.int64), np.empty(_BATCH)
     for bases, family, charges in prices.groups():
-        choices = best_choices(network, charges)
+        choices = best_choices(shortlist, charges)
         for base in bases:
             remainder = remainders(network, charges, choices, base)
-            stack, sums = np.zeros((14, limits.max_duties), np.int64), np.zeros((limits.max_duties, 4))
+            stack, sums = np.zeros((16, limits.max_duties), np.int64), np.zeros((limits.max_duties, 4))
             stack[SLOT_END, 0], stack[LONGEST, 0], sums[0, :2] = (
                 len(network.block),
                 NO_LIMIT,

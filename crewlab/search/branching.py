@@ -7,38 +7,28 @@ children hold every plan. That makes the follow-on rule valid for covering, wher
 from __future__ import annotations
 
 import math
-from collections import defaultdict
-from itertools import pairwise
-from typing import Any
 
 import numpy as np
 
 from crewlab.model.rows import AT_LEAST, AT_MOST, Row
-from crewlab.model.terms import OnePairing, Term, Uses, pairings_from
-from crewlab.pricing.flights import local_clock
+from crewlab.model.terms import OnePairing, Term
 from crewlab.pricing.network import Network
-from crewlab.schedule import DAY
+from crewlab.search.counts import Counts
 from crewlab.search.master import Master, Solution
 
 WHOLE = 1e-6
 _TRIALS = 6
-_NIGHT = 3 * 60  # a working day starts at 03:00 at the first base
 
-Node = tuple[
-    Row, ...
-]  # the branches from the root; a later one on the same term and side replaces an earlier
-Name = tuple[Any, ...]
-Flows = dict[Name, float]
+# The branches from the root; a later one on the same term and side replaces an earlier.
+Node = tuple[Row, ...]
+Flows = dict[int, float]  # by the number of a count
 
 
 class FollowOnBrancher:
     """The paper's rule: branch on how often one leg follows another, in a duty or after a rest."""
 
     def __init__(self, network: Network) -> None:
-        self.network, departure = network, network.flights.departure
-        clock = local_clock(network.schedule, network.rules.bases[0], departure[:1])[0]
-        self.day = (departure + (clock - _NIGHT) % DAY) // DAY
-        self.terms: dict[Name, Term] = {}
+        self.counts, self.terms = Counts(network), dict[int, Term]()
 
     def children(self, master: Master, node: Node, solution: Solution) -> list[Node]:
         """The last is to be explored first. There are none if the LP uses only pairings that are fixed already."""
@@ -47,7 +37,9 @@ class FollowOnBrancher:
         # The LP may take a pairing more than once. Stopping that first bounds all flows, and so the tree.
         if repeated := [column for column in free if x[column] > 1 + WHOLE]:
             free = repeated
-        elif name := self._choose(master, node, solution, flows := self._flows(master, solution)):
+        elif (
+            name := self._choose(master, node, solution, flows := self._flows(master, solution))
+        ) is not None:
             return self._split(node, name, flows[name])
         if not free:
             return []
@@ -58,54 +50,24 @@ class FollowOnBrancher:
             (*node, Row(pairing, AT_MOST, 1), Row(pairing, AT_LEAST, 1)),
         ]
 
-    def _choose(self, master: Master, node: Node, solution: Solution, flows: Flows) -> Name | None:
-        """The follow-on that is most in doubt. Where all are whole and the LP is not, a duty."""
-        names = _of(flows, "follow-on", "rest") or _of(flows, "opens", "closes", "duty")
+    def _choose(self, master: Master, node: Node, solution: Solution, flows: Flows) -> int | None:
+        """The follow-on that is most in doubt. Where all are whole and the LP is not, a duty's end."""
+        names = [name for name in flows if not self.counts.turns <= name < self.counts.crews.stop]
+        names = names or [name for name in flows if name not in self.counts.crews]
         return min(names, key=lambda name: abs(flows[name] % 1 - 0.5), default=None)
 
-    def _split(self, node: Node, name: Name, flow: float) -> list[Node]:
+    def _split(self, node: Node, name: int, flow: float) -> list[Node]:
         if name not in self.terms:
-            self.terms[name] = self._term(*name)
+            self.terms[name] = self.counts.term(name)
         term, below = self.terms[name], math.floor(flow)
         return [(*node, Row(term, AT_MOST, below)), (*node, Row(term, AT_LEAST, below + 1))]
 
-    def _term(self, kind: str, *key: int) -> Term:
-        duties = self.network.duties
-        if kind == "pairings":
-            return pairings_from(key[0] if key else None)
-        if kind == "rest":
-            return Uses(np.empty(0, np.int64), np.array(key))
-        if kind == "duty":
-            return Uses(np.array(key))
-        if kind == "follow-on":
-            member = ((duties.legs[:, :-1] == key[0]) & (duties.legs[:, 1:] == key[1])).any(axis=1)
-        elif kind == "closes":
-            member = duties.last[duties.group] == key[0]
-        else:
-            member = (self.day[duties.legs[:, 0]] if kind == "day" else duties.legs[:, 0]) == key[0]
-        return Uses(np.flatnonzero(member))
-
     def _flows(self, master: Master, solution: Solution) -> Flows:
         """The LP's amount of each thing to count, where that is fractional."""
-        flows: Flows = defaultdict(float)
         used = np.flatnonzero(solution.x > 1e-9)
-        columns, x = master.columns[used], solution.x[used]
-        for base, amount in zip(columns.base.tolist(), x.tolist(), strict=True):
-            flows["pairings",] += amount
-            flows["pairings", base] += amount
-        for pairing, rest in zip(*columns.rests, strict=True):
-            flows["rest", int(rest)] += x[pairing]
-        for pairing, duty in zip(*columns.duties, strict=True):
-            legs = [leg for leg in self.network.duties.legs[duty].tolist() if leg >= 0]
-            ends = (
-                ("day", int(self.day[legs[0]])),
-                ("duty", int(duty)),
-                ("opens", legs[0]),
-                ("closes", legs[-1]),
-            )
-            for name in {*ends, *(("follow-on", *pair) for pair in pairwise(legs))}:
-                flows[name] += x[pairing]
-        return {name: flow for name, flow in sorted(flows.items()) if abs(flow - round(flow)) > WHOLE}
+        names, lines = self.counts.of(master.columns[used])
+        flows = zip(names.tolist(), (lines @ solution.x[used]).tolist(), strict=True)
+        return {name: flow for name, flow in flows if abs(flow - round(flow)) > WHOLE}
 
 
 class StrongBrancher(FollowOnBrancher):
@@ -113,13 +75,13 @@ class StrongBrancher(FollowOnBrancher):
 
     def __init__(self, network: Network) -> None:
         super().__init__(network)
-        self.gains: dict[Name, tuple[float, float]] = {}  # for each unit moved down and up
+        self.gains: dict[int, tuple[float, float]] = {}  # for each unit moved down and up
 
-    def _choose(self, master: Master, node: Node, solution: Solution, flows: Flows) -> Name | None:
-        crews = _of(flows, "day", "pairings")
-        names = crews + _of(flows, "closes", "follow-on", "opens") or _of(flows, "duty", "rest")
+    def _choose(self, master: Master, node: Node, solution: Solution, flows: Flows) -> int | None:
+        crews = self.counts.crews
+        names = [name for name in flows if name < crews.stop] or list(flows)
 
-        def score(name: Name) -> float:
+        def score(name: int) -> float:
             (down, up), part = self.gains[name], flows[name] % 1
             return max(down * part, 1e-6) * max(up * (1 - part), 1e-6)
 
@@ -136,7 +98,3 @@ class StrongBrancher(FollowOnBrancher):
                 values.append(master.solve().value - solution.value)
             self.gains[name] = (values[0] / (flows[name] % 1), values[1] / (1 - flows[name] % 1))
         return max(trials, key=score, default=None)
-
-
-def _of(flows: Flows, *kinds: str) -> list[Name]:
-    return [name for name in flows if name[0] in kinds]

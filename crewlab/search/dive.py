@@ -9,9 +9,10 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.pricing.columns import Columns
-from crewlab.search.heuristics import best_of_the_likely, disjoint, relax, round_off
-from crewlab.search.master import Master
-from crewlab.search.search import Relaxation, Search
+from crewlab.search.heuristics import disjoint, finish, relax
+from crewlab.search.listed import K
+from crewlab.search.master import Master, Solution
+from crewlab.search.search import Search
 
 _SHARE = 0.04  # of the legs left, fixed in one step
 _PATIENCE = 6
@@ -24,7 +25,7 @@ class _Depth(NamedTuple):
     plan: Columns
     part: Search
     master: Master
-    relaxation: Relaxation
+    solution: Solution
     value: float  # of both together
 
     @property
@@ -34,7 +35,7 @@ class _Depth(NamedTuple):
 
 def _batches(depth: _Depth, share: float) -> list[Columns]:
     """Pairings to fix next: a batch, then smaller ones to fall back on."""
-    x, columns, problem = depth.relaxation.solution.x, depth.master.columns, depth.part.problem
+    x, columns, problem = depth.solution.x, depth.master.columns, depth.part.problem
     order = np.argsort(-x, kind="stable")[: max(np.count_nonzero(x > 0.02), 1)]
     best = disjoint(problem, columns, order)
     flown = np.cumsum(columns.cover[problem.legs][:, best].sum(axis=0))
@@ -45,51 +46,52 @@ def _batches(depth: _Depth, share: float) -> list[Columns]:
 
 def _fix(depth: _Depth, chosen: Columns, noise: float, patience: int) -> _Depth:
     part = depth.part.part(depth.part.problem.after(chosen), depth.part.proof.gap)
-    plan, solution, columns = depth.plan + chosen, depth.relaxation.solution, depth.master.columns
+    plan, solution, columns = depth.plan + chosen, depth.solution, depth.master.columns
     known = solution.value - part.problem.objective.of(chosen).sum()
     if not len(part.problem.legs):
         return depth._replace(
             plan=plan, part=part, value=depth.value - known + part.problem.value(chosen[:0])
         )
-    columns = columns[columns.clear_of(chosen) | (solution.x > 1e-3)]
-    master, relaxation = relax(part, columns, noise / max(known, 1.0), patience, known)
-    return _Depth(plan, part, master, relaxation, depth.value + relaxation.solution.value - known)
+    master = depth.master.part(part.problem, columns.clear_of(chosen) | (solution.x > 1e-3), part.watched)
+    solution = relax(part, master, min(K["tol"] * noise / max(known, 1.0), 1e-3), patience, known)
+    return _Depth(plan, part, master, solution, depth.value + solution.value - known)
 
 
-def dive(search: Search, master: Master, root: Relaxation, last_legs: int) -> None:
+def dive(search: Search, master: Master, root: Solution, last_legs: int) -> None:
     """Dive to a plan, taking back any step that loses more than usual. Then solve its last legs again, exactly."""
-    top = last = depth = _Depth(master.columns[:0], search, master, root, root.solution.value)
-    noise, share = search.precision / 4 * max(top.value, 1.0), _SHARE
+    top = last = depth = _Depth(master.columns[:0], search, master, root, root.value)
+    noise, share = search.precision / 4 * max(top.value, 1.0), K["share"]
     tuning = search.options.tuning
-    seen: list[Columns] = []  # what the LPs have used since `last`
     paces: list[float] = []  # seconds for each leg fixed
     while depth.legs:
         if depth.legs >= last_legs:
-            last, seen = depth, []
-        if depth.legs >= 2 * tuning.window_legs:  # something to show if a long dive is stopped
-            round_off(search, depth.plan, depth.master.columns, depth.relaxation.solution.x)
+            last = depth
         usual = (depth.value - top.value + noise) / max(top.legs - depth.legs, tuning.last_legs)
-        hurried, began = share > _SHARE, time.monotonic()
+        hurried, began = share > K["share"] * max(1, 1000 / depth.legs) ** 0.5, time.monotonic()
         tries: list[tuple[float, int, _Depth]] = []
         for chosen in _batches(depth, share)[: 1 if hurried else None]:
-            deeper = _fix(depth, chosen, noise, 2 if hurried else _PATIENCE)
+            deeper = _fix(depth, chosen, noise, 1 if hurried else K["rounds"])
             loss = (deeper.value - depth.value - noise) / (depth.legs - deeper.legs)
-            seen.append(deeper.master.columns[deeper.relaxation.solution.x > 1e-2])
             tries.append((loss, len(tries), deeper))
-            if loss <= 1.5 * usual:
+            if loss <= K["retry"] * usual:
                 break
         if not tries:
             break
         # An unfinished dive is worth nothing, so take longer steps if the last few all promise to run out of time.
         paces.append((time.monotonic() - began) / len(tries) / share / depth.legs)
         needed = min(paces[-3:]) * depth.legs
-        share = min(share * 1.5, 0.5) if needed > 0.7 * search.monitor.remaining else max(share / 1.5, _SHARE)
         depth = min(tries)[2]
+        share = (
+            min(share * 1.5, 0.5)
+            if needed > 0.5 * search.monitor.remaining
+            else max(share / 1.5, min(K["share"] * max(1, 1000 / max(depth.legs, 1)) ** 0.5, 0.5))
+        )
     search.offer(depth.plan)
-    last.part.offer(depth.plan[len(last.plan) :])
-    best_of_the_likely(last.part, last.master, last.relaxation, *seen)
-    if last.part.proof.incumbent is not None:
-        search.offer(last.plan + last.part.proof.incumbent)
+    if last_legs and len(last.plan):
+        last.part.offer(depth.plan[len(last.plan) :])
+        finish(last.part, last.master)
+        if last.part.proof.incumbent is not None:
+            search.offer(last.plan + last.part.proof.incumbent)
 
 
 def dive_with_margins(lenient: Search, master: Master) -> None:
@@ -104,9 +106,6 @@ def dive_with_margins(lenient: Search, master: Master) -> None:
             replace(row, rhs=row.rhs + row.sense * by) for row, by in zip(problem.rows, margins, strict=True)
         )
         stricter = lenient.part(problem := replace(problem, rows=tuple(rows)), lenient.proof.gap)
-        dive(
-            stricter,
-            *relax(stricter, master.columns, lenient.precision, 15),
-            lenient.options.tuning.last_legs,
-        )
+        own = master.part(problem, np.ones(len(master.columns), bool), stricter.watched)
+        dive(stricter, own, relax(stricter, own, lenient.precision, 15), lenient.options.tuning.last_legs)
         lenient.offer(plan := stricter.proof.incumbent)

@@ -3,17 +3,13 @@ plan under some value holds only pairings whose reduced cost is under the differ
 
 from __future__ import annotations
 
-import math
-from contextlib import suppress
+from collections.abc import Iterator
 
 from crewlab.pricing.columns import Columns
-from crewlab.search.cuts import ListedLP
-from crewlab.search.integer import solve_integer
+from crewlab.search.listed import ListedLP
+from crewlab.search.listed_tree import branch_and_cut
 from crewlab.search.master import Master
-from crewlab.search.monitor import Stopped
 from crewlab.search.search import Relaxation, Search
-
-_LISTED_FOR_CUTS = (40_000, 200_000, 1_000_000)
 
 
 def listing(search: Search, relaxation: Relaxation, below: float, most: int) -> Columns | None:
@@ -29,6 +25,11 @@ def widest_listing(
     search: Search, relaxation: Relaxation, below: float, most: int
 ) -> tuple[Columns, float] | None:
     """The listing under `below` or, if that is too long, under some lower threshold, which comes with it."""
+    if below > (usual := 0.1 * max(relaxation.bound, 100.0)):
+        listed = listing(search, relaxation, below, most)
+        if listed is not None:
+            return listed, below
+        below = usual
     for _ in range(40):
         if (listed := listing(search, relaxation, below, most)) is not None:
             return listed, below
@@ -36,41 +37,24 @@ def widest_listing(
     return None
 
 
-def raise_by_cuts(search: Search, master: Master, root: Relaxation, target: float) -> None:
-    """Raise the bound towards `target` with cuts over ever longer lists: a plan is either within
-    that list, or worth more than its edge."""
-    below = 1.2 * (target - root.bound)
-    with suppress(Stopped), search.monitor.share(0.4):
-        for most in _LISTED_FOR_CUTS:
-            if not 0 < below < math.inf or not (widest := widest_listing(search, root, below, most)):
-                continue
-            edge = root.bound + widest[1]
-            for bound in ListedLP(search, widest[0], master).tighten(edge):
-                search.proof.raise_bound(bound)
-                search.record("node")
-                if search.proof.done:
-                    return
-            if bound < edge or widest[1] == below:
-                return  # a longer list would not help
-
-
-def settle(search: Search, master: Master, relaxation: Relaxation) -> float:
-    """Settle the relaxation's node with one integer program, if the list is short enough. Returns its bound."""
-    unit, cutoff = search.problem.unit, search.proof.cutoff
-    cutoff = unit * math.ceil(cutoff / unit) if unit and cutoff < math.inf else cutoff
-    reach = cutoff - 0.99 * unit  # with values in whole units, a better plan is a whole unit better
-    most = search.options.tuning.enumerated * min(max(len(search.problem.legs), 400), 2000)
-    listed = listing(search, relaxation, reach - relaxation.bound + 1e-6, most)
-    if listed is None:
-        return relaxation.bound
-    search.generated += len(listed)
-    listed = master.unpriced_columns() | listed
-    bound, cuts = -math.inf, None
-    if len(listed) and reach < math.inf:
-        lp = ListedLP(search, listed, master)
-        for bound in lp.tighten(reach):
-            if bound >= reach:
-                return cutoff
-        listed, cuts = lp.columns, lp.cuts
-    bound = max(bound, solve_integer(search, listed, cuts).bound)
-    return cutoff if bound >= reach else max(relaxation.bound, bound)
+def settle(
+    search: Search, master: Master, relaxation: Relaxation, most: int, whole: bool = False
+) -> Iterator[float]:
+    """List up to `most` pairings, and branch and cut over them. Yields ever higher bounds on the relaxation's node: a
+    plan is either within the list, or worth more than its edge. If `whole`, the list must reach the cutoff."""
+    below = search.proof.reach - relaxation.bound + 1e-6
+    if whole:
+        widest = None if (listed := listing(search, relaxation, below, most)) is None else (listed, below)
+    else:
+        widest = widest_listing(search, relaxation, below, most)
+    if widest is None:
+        return
+    search.generated += len(widest[0])
+    edge, listed = relaxation.bound + widest[1], master.unpriced_columns() | widest[0]
+    if not len(listed):
+        search.offer(listed)
+        yield min(edge, search.proof.value)
+    else:
+        yield from branch_and_cut(
+            search, ListedLP(search.problem, listed, master, relaxation.solution.duals), edge
+        )

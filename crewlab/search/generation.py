@@ -5,28 +5,36 @@ from __future__ import annotations
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import count
 
 import numpy as np
 
 from crewlab.model.problem import NOTHING
-from crewlab.search.master import Master
+from crewlab.pricing.columns import Columns
+from crewlab.search.master import Master, Solution
 from crewlab.search.proof import TOLERANCE, exceeds
 from crewlab.search.search import Relaxation, Search
 
 _MOST_PENALTY = 1e9
+_ROUGHEST = 1e-3  # the tolerance of the first LPs
+_ROUNDS_TO_A_BOUND = 8
 
 
 def generate(
-    search: Search, master: Master, interior: float = 0.0, known: float = -math.inf, exact: bool = True
+    search: Search, master: Master, precision: float = 0.0, known: float = -math.inf, exact: bool = True
 ) -> Iterator[Relaxation]:
-    """Yields after each round, with the best bound so far, and ends when the LP is solved: by simplex, or by
-    interior point to the relative gap `interior`. `known` is a bound from elsewhere. Unless `exact`, pricing may
-    give up before it has proved anything."""
-    tolerance = 1e-2 if interior and (exact or known == -math.inf) else interior / 4  # early LPs may be rough
-    best, before = None, math.inf
-    while True:
+    """Yields after each round, with the best bound so far, and ends when the LP is solved: by simplex, or by descent to
+    the relative gap `precision`. `known` is a bound from elsewhere. Unless `exact`, pricing may give up before it has
+    proved anything."""
+    tolerance = max(_ROUGHEST, precision / 4) if precision else 0.0
+    best, before, gained = None, math.inf, math.inf
+    for round_ in count(1):
         solution = master.solve(tolerance)  # step 5
-        priced = search.pricer.price(master.prices(solution.duals), exact, search.monitor.check)  # step 6
+        scale = max(solution.value, 1.0)
+        gained, before = (before - solution.value) / scale, solution.value
+        # While the LP falls quickly, a bound would be poor and is seldom worth its time.
+        thorough = exact and (not precision or gained < 10 * precision or round_ % _ROUNDS_TO_A_BOUND == 0)
+        priced = search.pricer.price(master.prices(solution.duals), thorough, search.monitor.check)  # step 6
         bound = master.bound(solution.duals, priced)
         if best is None or bound >= best.bound:
             best = Relaxation(solution, bound, priced.prices)
@@ -36,35 +44,40 @@ def generate(
         search.record("iteration", **progress)
 
         new = priced.columns.without(priced.prices.known)
-        gap = (solution.value - max(best.bound, known)) / max(solution.value, 1.0)
-        crawling = gap <= 4 * interior and before - solution.value < interior / 4 * solution.value
-        exhausted = not len(new) and tolerance <= interior / 4
-        solved = gap <= max(interior, TOLERANCE / 10) or crawling or exhausted
-        if solved and (solution.shortfall < max(1e-6, 10 * tolerance) or master.penalty > _MOST_PENALTY):
+        gap = (solution.value + master.error - max(best.bound, known)) / scale
+        crawling = gap <= 4 * precision and gained < precision / 4
+        exhausted = not len(new) and tolerance <= precision / 4 and thorough == exact
+        solved = gap <= max(precision, TOLERANCE / 10) or crawling or exhausted
+        if solved and (solution.shortfall < 1e-6 or master.penalty > _MOST_PENALTY):
             return
-        if solved and exact and _is_infeasible(search, master, interior):  # step 8
+        if solved and exact and _is_infeasible(search, master, precision):  # step 8
             yield Relaxation(solution, math.inf, priced.prices)
             return
         if solved:
             master.raise_penalty()
         elif len(new):  # step 7
-            reduced_costs = master.reduced_costs(solution.duals)
-            stale = search.pricer.stale(reduced_costs, len(master.problem.legs), search.iterations)
-            master.drop(stale & (solution.x < 1e-2 if interior else solution.x <= 0))
-            search.generated += master.add(new)
-        before = solution.value
-        tolerance = min(tolerance if len(new) else tolerance / 10, max(gap / 10, interior / 4))
+            search.generated += renew(search, master, solution, new)
+        tolerance = max(min(tolerance if len(new) else tolerance / 10, gap / 10), precision / 4)
 
 
-def _is_infeasible(search: Search, master: Master, interior: float) -> bool:
+def renew(search: Search, master: Master, solution: Solution, columns: Columns) -> int:
+    """Add these columns in place of stale ones, and say how many are new."""
+    reduced_costs = master.reduced_costs(solution.duals)
+    master.drop(
+        search.pricer.stale(reduced_costs, len(master.problem.legs), search.iterations) & (solution.x <= 0)
+    )
+    return master.add(columns)
+
+
+def _is_infeasible(search: Search, master: Master, precision: float) -> bool:
     """Phase one. With no objective every plan is worth 0, so a bound clearly above that proves that there is none."""
     if master.problem.objective is NOTHING:
         return False
     trial = master.with_objective(NOTHING)
-    return any(bound > 1 for _, bound, _ in generate(search.part(trial.problem, 0), trial, interior, 0.0))
+    return any(bound > 1 for _, bound, _ in generate(search.part(trial.problem, 0), trial, precision, 0.0))
 
 
-def _blame(search: Search, master: Master, interior: float) -> None:
+def _blame(search: Search, master: Master, precision: float) -> None:
     """Narrow an infeasible LP's rows down to some that leave no plan together, each of them needed for that.
 
     Rows of one name go together. It leaves out many at a time, and halves those that it cannot do without.
@@ -77,7 +90,7 @@ def _blame(search: Search, master: Master, interior: float) -> None:
         names = waiting.pop()
         others = tuple(row for row in search.conflict if row.name not in names)
         fewer = Master(replace(master.problem, rows=others), master.columns, master.solver, master.monitor)
-        if others and _is_infeasible(search, fewer, interior):
+        if others and _is_infeasible(search, fewer, precision):
             search.conflict = others
         elif len(names) > 1:
             waiting += [names[len(names) // 2 :], names[: len(names) // 2]]
@@ -85,9 +98,9 @@ def _blame(search: Search, master: Master, interior: float) -> None:
 
 def solve_root(search: Search) -> tuple[Master, Relaxation]:
     master, proof = search.master(search.columns), search.proof
-    interior = search.precision if len(search.problem.legs) >= search.options.tuning.interior_legs else 0.0
+    precision = search.precision if len(search.problem.legs) >= search.options.tuning.interior_legs else 0.0
     search.nodes, half_time = 1, search.monitor.remaining / 2
-    for root in generate(search, master, interior, search.problem.floor):
+    for root in generate(search, master, precision, search.problem.floor):
         if proof.binding and root.bound < math.inf and exceeds(root.bound, value := _charged(master, root)):
             proof.withdraw(
                 f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}"
@@ -102,7 +115,7 @@ def solve_root(search: Search) -> tuple[Master, Relaxation]:
         )
     search.end_root()
     if root.bound == math.inf:
-        _blame(search, master, interior)
+        _blame(search, master, precision)
     return master, root
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import islice
 
 import numpy as np
 
@@ -13,13 +14,11 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
-from crewlab.search.enumeration import widest_listing
-from crewlab.search.generation import generate
-from crewlab.search.integer import solve_integer
-from crewlab.search.master import Master
+from crewlab.search.enumeration import settle, widest_listing
+from crewlab.search.generation import generate, renew
+from crewlab.search.listed import K
+from crewlab.search.master import Master, Solution
 from crewlab.search.search import Relaxation, Search
-
-_NODES = 50
 
 
 def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
@@ -87,24 +86,32 @@ def likely_columns(
     return columns if search.proof.incumbent is None else search.proof.incumbent | columns
 
 
-def best_of_the_likely(search: Search, master: Master, relaxation: Relaxation, *more: Columns) -> None:
-    """A short integer program over the pairings of least reduced cost, and any `more`."""
-    below = min(search.proof.value - relaxation.bound, 0.05 * max(relaxation.bound, 100.0))
-    most = 5 * len(search.problem.legs) // 2 + 200
-    columns = likely_columns(search, master, relaxation, most, below)
-    solve_integer(search, sum(more, columns).without(search.problem.taken), nodes=_NODES)
-
-
-def relax(
-    part: Search, columns: Columns, precision: float, patience: int, known: float = -math.inf
-) -> tuple[Master, Relaxation]:
-    """Solve the LP of a part of the problem, giving up on the last of its gap after `patience` rounds."""
-    master = part.master(columns[columns.cover[part.problem.legs].sum(axis=0) > 0])
-    for done, relaxation in enumerate(generate(part, master, precision, known, exact=False), 1):
-        settled = done >= patience and relaxation.solution.shortfall < 1e-2
-        if settled or relaxation.bound >= part.proof.cutoff or done >= 5 * patience:
+def relax(part: Search, master: Master, precision: float, rounds: int, enough: float = -math.inf) -> Solution:
+    """Solve the LP of a part of the problem roughly: until it is worth `enough`, or `rounds` of pricing are done or gain
+    next to nothing."""
+    before = math.inf
+    for done in range(4 * rounds + 4):
+        solution = master.solve(precision)
+        noise = precision * max(solution.value, 1.0)
+        settled = done >= rounds or solution.value <= enough + noise or solution.value > before - noise
+        if (settled and not solution.shortfall) or done == 4 * rounds + 3:
             break
-    return master, relaxation
+        priced = part.pricer.price(master.prices(solution.duals), False, part.monitor.check)
+        if not len(new := priced.columns.without(priced.prices.known)):
+            break
+        before = solution.value
+        renew(part, master, solution, new)
+    return solution
+
+
+def finish(part: Search, master: Master) -> None:
+    """Seek the best plan of a small part, with bounded effort."""
+    *_, relaxation = islice(generate(part, master, 5e-5), K["wr"])
+    part.proof.raise_bound(relaxation.bound)
+    if not part.proof.done and relaxation.bound < math.inf:
+        for _ in settle(part, master, relaxation, K["wl"] * len(part.problem.legs) + 200):
+            if part.nodes > K["wn"]:
+                break
 
 
 def with_soft_limits(search: Search, root: Relaxation) -> Search:

@@ -8,7 +8,6 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
-from crewlab.model.rows import Cuts
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats
 from crewlab.search.backends import backend
@@ -18,9 +17,7 @@ from crewlab.search.search import Search
 _GRACE_SECONDS = 0.2
 
 
-def solve_integer(
-    search: Search, columns: Columns, cuts: Cuts | None = None, nodes: int | None = None
-) -> Outcome:
+def solve_integer(search: Search, columns: Columns, nodes: int | None = None) -> Outcome:
     """Offer the best plan among `columns` to the search, and give a lower bound on all plans among them.
 
     It returns early, with the bound so far, when time is up or after `nodes` nodes.
@@ -56,7 +53,7 @@ def solve_integer(
     # A solver can go for seconds without looking at the clock, so it runs in a thread that need not be waited for.
     threads = ThreadPoolExecutor(1)
     solve = backend(search.options.solver).solve_integer
-    running = threads.submit(solve, search.problem.program(columns, cuts), controls)
+    running = threads.submit(solve, search.problem.program(columns), controls)
     threads.shutdown(wait=False)
     while monitor.remaining and not wait([running], 0.05).done:
         search.heartbeat()

@@ -21,12 +21,12 @@ from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Priced
 from crewlab.pricing.prices import Prices
 from crewlab.search.backends import backend
+from crewlab.search.backends.descent import LP, STIFF, Descent
 from crewlab.search.backends.interface import Simplex
-from crewlab.search.backends.interior import solve_interior
 from crewlab.search.monitor import Monitor
 
 PENALTY = 1e4  # at first, for each unit that a scaled row falls short
-_LAZY_TOLERANCE = 0.02
+_ROW_TOLERANCE = 0.02  # of a descent
 
 
 class Solution(NamedTuple):
@@ -43,6 +43,28 @@ def scaled_excesses(problem: Problem) -> tuple[Floats, Floats]:
     excesses, scale = problem.excesses, problem.scale[len(problem.legs) :, None]
     unit = 1 / (scale * excesses.own).max(axis=0, initial=0.0)
     return scale * excesses.side * unit, problem.objective.cost * excesses.prices * unit
+
+
+def stacked(cover: sparse.csc_array, side: Floats | sparse.csr_array) -> sparse.csc_array:
+    """The covering rows on top of the others, which may have further columns."""
+    if not side.shape[0]:
+        return cover
+    ends = np.pad(cover.indptr, (0, side.shape[1] - cover.shape[1]), "edge")
+    wider = sparse.csc_array((cover.data, cover.indices, ends), (cover.shape[0], side.shape[1]))
+    return sparse.vstack([wider, sparse.csc_array(side)], format="csc")
+
+
+def worst_of_each_run(short: Floats) -> Ints:
+    """Lazy rows that follow each other are nearly alike, so one of each run of broken ones is enough to take in."""
+    broken = np.flatnonzero(short > _ROW_TOLERANCE)
+    runs = np.split(broken, np.flatnonzero(np.diff(broken) > 1) + 1)
+    return np.array([run[short[run].argmax()] for run in runs if len(run)], np.int64)
+
+
+def row_penalties(problem: Problem, penalty: float) -> Floats:
+    """For each unit that a scaled row falls short."""
+    side = [row.fine / row.scale or penalty for row in problem.rows]
+    return np.append(np.full(len(problem.legs), penalty), side)
 
 
 class Master:
@@ -72,8 +94,25 @@ class Master:
             0, bool
         )  # which of the simplex's columns are pairings, not excesses or shortfalls
         self._still_feasible = False
+        # Where the descent goes on from: the values of the first columns and of the excesses, and the scaled duals.
+        self._x, self._beyond, self._duals = np.zeros(0), np.zeros(len(problem.excesses.prices)), np.zeros(0)
+        self.error = 0.0  # about how far the last solution's value may be from the LP's
         if problem.is_whole:
             self.add(self.unpriced_columns())
+
+    def part(self, problem: Problem, kept: Mask, watched: set[int]) -> Master:
+        """The master of a part of this problem, over the `kept` columns. It goes on from this one's solution."""
+        other = Master(problem, None, self.solver, self.monitor, watched)
+        needed = np.zeros(len(problem.network.block))
+        needed[problem.legs] = 1
+        places = np.flatnonzero(kept & (needed @ self.columns.cover > 0))
+        other.columns, other._x = self.columns[places], self._x[places[places < len(self._x)]]
+        if len(self._duals):
+            needed[self.problem.legs] = self._duals[: len(self.problem.legs)]
+            other._duals = np.append(
+                needed[problem.legs], self._duals[len(self.problem.legs) :][: len(problem.rows)]
+            )
+        return other
 
     def add(self, columns: Columns) -> int:
         """Take in those of these pairings that are new, and say how many they are."""
@@ -89,58 +128,58 @@ class Master:
         if not stale.any():
             return
         stale = stale & np.array([key not in self.problem.unpriced for key in self.columns.keys])
-        self.columns = self.columns[~stale]
+        self.columns, self._x = self.columns[~stale], self._x[~stale[: len(self._x)]]
         if self._simplex:
             places = np.flatnonzero(self._real)[stale]
             self._simplex.delete_columns(places)
             self._real = np.delete(self._real, places)
 
     def solve(self, tolerance: float = 0.0) -> Solution:
-        """Solve to a vertex by simplex or, given a `tolerance`, to that relative gap by interior point."""
-        problem, penalties = self.problem, self._penalties()
+        """Solve to a vertex by simplex or, given a `tolerance`, to about that relative error by coordinate descent."""
+        problem, penalties = self.problem, row_penalties(self.problem, self.penalty)
         excesses, prices = scaled_excesses(problem)
         objective = np.append(problem.objective.of(self.columns), prices)
         if tolerance:
-            values, short, duals = self._solve_interior(objective, excesses, penalties, tolerance)
+            values, duals, short, value = self._descend(objective, excesses, penalties, tolerance)
         else:
             values, duals = (self._simplex or self._new_simplex()).solve(self.monitor, self._still_feasible)
             beyond, short = np.split(values[~self._real], [len(prices)])
-            values, self._still_feasible = np.append(values[self._real], beyond), True
-        duals = np.where(problem.rhs > -np.inf, np.clip(duals, 0.0, penalties), 0.0) * problem.scale
+            values, self._still_feasible, self.error = np.append(values[self._real], beyond), True, 0.0
+            value = float(objective @ values + penalties @ short)
+        self._x, self._beyond = np.split(values, [len(self.columns)])
+        self._duals = np.where(problem.rhs > -np.inf, np.clip(duals, 0.0, penalties), 0.0)
         shortfall = float(short[penalties == self.penalty].max(initial=0))
-        value = float(objective @ values + penalties @ short) + problem.constant
-        return Solution(values[: len(self.columns)], value, shortfall, problem.within_prices(duals))
+        return Solution(
+            self._x, value + problem.constant, shortfall, problem.within_prices(self._duals * problem.scale)
+        )
 
-    def _solve_interior(
+    def _descend(
         self, objective: Floats, excesses: Floats, penalties: Floats, tolerance: float
-    ) -> tuple[Floats, Floats, Floats]:
+    ) -> tuple[Floats, Floats, Floats, float]:
         """Solves again for as long as the solution breaks lazy rows, and takes in the worst of each run of them."""
         problem, legs, size = self.problem, len(self.problem.legs), len(self.columns)
         cover, rhs = problem.cover.of(self.columns), problem.scale * problem.rhs
+        values = np.concatenate([self._x, np.zeros(size - len(self._x)), self._beyond])
+        short, duals = np.zeros(len(rhs)), np.append(self._duals, np.zeros(len(rhs)))[: len(rhs)]
         while True:
             held, left = np.flatnonzero(mask := self.held_rows()), np.flatnonzero(~mask)
-            rows, side = (
-                np.append(np.arange(legs), legs + held),
-                np.hstack([self._side(self.columns, held), excesses[held]]),
-            )
-            short, duals = np.zeros((2, len(rhs)))
-            values, short[rows], duals[rows] = solve_interior(
-                cover, side, rhs[rows], objective, penalties[rows], tolerance, self.monitor.check
-            )
+            rows = np.append(np.arange(legs), legs + held)
+            matrix = stacked(cover, np.hstack([self._side(self.columns, held), excesses[held]]))
+            lp = LP(matrix, legs, rhs[rows], objective, penalties[rows])
+            descent = Descent(lp, values, duals[rows], STIFF)
+            descent.solve(tolerance, self.monitor.check)
+            values, duals[rows], self.error = descent.x, descent.feasible_duals(), descent.error
+            short[rows] = np.where(descent.short > _ROW_TOLERANCE, descent.short, 0.0)
             used = np.flatnonzero(values[:size] > 1e-5) if len(left) else left
             met = self._side(self.columns[used], left) @ values[used] + excesses[left] @ values[size:]
-            over = rhs[legs + left] - met - _LAZY_TOLERANCE
-            runs = np.split(np.arange(len(left)), np.flatnonzero(np.diff(over > 0)) + 1)
-            broken = [int(left[run[over[run].argmax()]]) for run in runs if len(run) and over[run[0]] > 0]
-            if not broken:
-                return values, short, duals
-            self.watched.update(broken)
+            if not len(broken := left[worst_of_each_run(rhs[legs + left] - met)]):
+                return values, duals, short, descent.value
+            self.watched.update(broken.tolist())
 
     def held_rows(self) -> Mask:
         """Those of the problem's rows that a large LP holds."""
-        return np.array(
-            [not row.lazy or place in self.watched for place, row in enumerate(self.problem.rows)], bool
-        )
+        held = [not row.lazy or place in self.watched for place, row in enumerate(self.problem.rows)]
+        return np.array(held, bool) & np.isfinite(self.problem.rhs[len(self.problem.legs) :])
 
     def prices(self, duals: Floats) -> Prices:
         prices = self.problem.prices(duals)
@@ -200,10 +239,6 @@ class Master:
     def raise_penalty(self) -> None:
         self.penalty, self._simplex = self.penalty * 30, None
 
-    def _penalties(self) -> Floats:
-        side = [row.fine / row.scale or self.penalty for row in self.problem.rows]
-        return np.append(np.full(len(self.problem.legs), self.penalty), side)
-
     def _side(self, columns: Columns, places: Ints | None = None) -> Floats:
         scale = self.problem.scale[len(self.problem.legs) :, None]
         return self.problem.side(columns, places) * (scale if places is None else scale[places])
@@ -231,5 +266,5 @@ class Master:
     def _add_shortfalls(self, simplex: Simplex, first_row: int) -> None:
         rows = len(self.problem.rhs)
         shortfalls = sparse.eye_array(rows, rows - first_row, k=-first_row, format="csc")
-        simplex.add_columns(shortfalls, self._penalties()[first_row:])
+        simplex.add_columns(shortfalls, row_penalties(self.problem, self.penalty)[first_row:])
         self._real = np.append(self._real, np.zeros(rows - first_row, bool))

@@ -53,12 +53,21 @@ class OwnPricer(Pricer):
 
 
 def network_and_pricer(
-    schedule: Schedule, rules: Rules, scenarios: Scenarios | None, options: SearchOptions, monitor: Monitor
+    schedule: Schedule,
+    rules: Rules,
+    scenarios: Scenarios | None,
+    options: SearchOptions,
+    monitor: Monitor,
+    holds_crews: bool,
 ) -> tuple[Network, Pricer]:
     pricing = options.pool_pricing
     pool = pricing.pool if pricing else None
     if pool is None:
-        network = Network(schedule, rules, scenarios, options.delay_model, monitor.check)
+        on_duties = (holds_crews and rules.rest_covers_duty) or (
+            options.objective and options.objective.duties is not None
+        )
+        most = None if on_duties or pricing or callable(options.pricing) else options.tuning.listed_duties
+        network = Network(schedule, rules, scenarios, options.delay_model, monitor.check, most)
     elif same_network(pool.columns.network, schedule, rules, scenarios, options.delay_model):
         network = pool.columns.network
     else:

@@ -44,6 +44,14 @@ class Proof:
         return min(self.value - max(self.gap * (1 - 1e-9), TOLERANCE) * max(self.value, 1.0), self._hopeless)
 
     @property
+    def reach(self) -> float:
+        """The least bound that `rounded` takes to the cutoff."""
+        unit, cutoff = self.problem.unit, self.cutoff
+        if not unit or cutoff == math.inf:
+            return cutoff
+        return min(unit * (math.ceil(cutoff / unit) - 1) + 2e-3 + 2 * TOLERANCE * abs(cutoff), cutoff)
+
+    @property
     def _hopeless(self) -> float:
         return math.inf if self.enough is None else self.enough + 1e-5 + TOLERANCE * self.enough
 

@@ -87,7 +87,12 @@ class Run:
         backend(options.solver).new_simplex()  # a missing solver should fail now, not after the first LP
         try:
             network, pricer = network_and_pricer(
-                self.schedule, self.rules, self.scenarios, options, self.monitor
+                self.schedule,
+                self.rules,
+                self.scenarios,
+                options,
+                self.monitor,
+                options.hold_crews or bool(self.held),
             )
             self.objective = sum_of(network, options.objective, check) if options.objective else DELAY
             covering = cover_all(network, check)

@@ -12,7 +12,6 @@ from crewlab.pricing.columns import Columns
 from crewlab.search.branching import FollowOnBrancher, Node
 from crewlab.search.enumeration import settle
 from crewlab.search.generation import generate
-from crewlab.search.heuristics import best_of_the_likely
 from crewlab.search.master import Master
 from crewlab.search.search import Search
 
@@ -20,11 +19,11 @@ _PLUNGE = 0.25
 
 
 def explore(
-    search: Search, master: Master, brancher: FollowOnBrancher, plunging: bool, enumerating: bool
+    search: Search, master: Master, brancher: FollowOnBrancher, plunging: bool, listed: int = 0
 ) -> None:
     """Best bound first, but newest first while there is no plan to prune with. If `plunging`, it also goes on to a
-    node's child while that is in the better part of the gap. If `enumerating`, it tries to settle each node by an
-    integer program."""
+    node's child while that is in the better part of the gap. It settles a node by enumeration where that takes no
+    more than `listed` pairings."""
     proof, ticket = search.proof, count()
     waiting: list[tuple[float, int, Node]] = [(proof.bound, 0, ())]
     closed = math.inf  # the least bound of the nodes that are settled
@@ -44,10 +43,8 @@ def explore(
         else:
             # Step 10, with rounding: the LP spends what is left of a budget on a sliver of some better plan.
             search.offer(master.columns[relaxation.solution.x > 0.5])
-            if enumerating and bound < proof.cutoff and search.nodes >= 16 and search.nodes.bit_count() == 1:
-                best_of_the_likely(search, master, relaxation)
-        if bound < proof.cutoff and node and enumerating:
-            bound = max(bound, proof.rounded(settle(search, master, relaxation)))
+        if bound < proof.cutoff and node and listed:
+            bound = max([bound, *map(proof.rounded, settle(search, master, relaxation, listed, whole=True))])
         children = []
         if bound < proof.cutoff:
             proof.raise_bound(min(closed, bound, waiting[0][0] if waiting else math.inf))

@@ -14,8 +14,8 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Mask
 from crewlab.pricing.jit import on_two_cores
 from crewlab.search.dive import dive
-from crewlab.search.enumeration import listing
-from crewlab.search.heuristics import best_of_the_likely, relax
+from crewlab.search.heuristics import finish, relax
+from crewlab.search.listed import K
 from crewlab.search.master import Master
 from crewlab.search.monitor import Stopped
 from crewlab.search.proof import Proof
@@ -51,20 +51,27 @@ def _two_windows(
     return windows
 
 
-def _solve_window(search: Search, columns: Columns, plan: Columns, free: Mask) -> Columns:
+def _solve_window(search: Search, whole: Master, plan: Columns, free: Mask) -> Columns:
     kept = plan[~free]
     part = search.part(search.problem.after(kept), max(search.sought / 10, 5e-5))
     part.offer(plan[free])
     with suppress(Stopped):  # keep what it has found; the caller stops at its own next check
         if len(part.problem.legs):
-            master, relaxation = relax(part, columns[columns.clear_of(kept)], 1e-4, 15)
-            part.proof.raise_bound(relaxation.bound)
-            # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
-            legs, half_gap = len(part.problem.legs), (part.proof.value - relaxation.bound) / 2
-            if not part.proof.done and listing(part, relaxation, half_gap, 10 * legs) is None:
-                dive(part, master, relaxation, legs)
-            elif not part.proof.done:
-                best_of_the_likely(part, master, relaxation)
+            master = whole.part(part.problem, whole.columns.clear_of(kept), part.watched)
+            master.add(plan[free])
+            solution = relax(part, master, 1e-4, 1)
+            gap = part.proof.value - solution.value
+            if K["narrow"]:
+                part.pricer = part.pricer.narrowed(
+                    master.prices(solution.duals), K["narrow"] * max(gap, 0) + 1, part.monitor.check
+                )
+            solution = relax(part, master, 1e-4, 6)
+            if solution.value < part.proof.cutoff:
+                before = part.proof.value
+                if K["wd"] != 2:
+                    finish(part, master)
+                if K["wd"] and not part.proof.done and part.proof.value > (before + solution.value) / 2:
+                    dive(part, master, master.solve(1e-4), 0)
     return plan[free] if part.proof.incumbent is None else part.proof.incumbent
 
 
@@ -87,9 +94,7 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
         search.monitor.check()
         plan, before = proof.incumbent, proof.value
         windows = _two_windows(proof.problem, plan, master, root, legs, rng)
-        answers = on_two_cores(
-            partial(_solve_window, search, master.columns, plan), windows, search.pricer.shareable
-        )
+        answers = on_two_cores(partial(_solve_window, search, master, plan), windows, search.pricer.shareable)
         for free, answer in zip(windows, answers, strict=True):
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))

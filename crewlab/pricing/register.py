@@ -1,0 +1,72 @@
+"""The duties that pricing has made so far, where they are too many to list. Each keeps its number for good."""
+
+from __future__ import annotations
+
+import threading
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from crewlab.pricing.arcs import arc_ends
+from crewlab.pricing.duties import DutyMaker, Legs, joined
+from crewlab.pricing.encoding import keys_of
+from crewlab.pricing.flights import Floats, Ints, list_turns
+
+
+class Arcs(NamedTuple):
+    """The connections into leg j are `turn[start[j] : start[j + 1]]`, from the legs `before`."""
+
+    start: Ints
+    turn: Ints
+    before: Ints
+    # By arc. A duty's extra cost is their sum, and its delay no less than theirs.
+    extra: Floats
+    delay: Floats
+
+
+class Register:
+    def __init__(self, maker: DutyMaker) -> None:
+        self.maker, self.width = maker, _most_legs(maker)
+        self.duties = maker.table(np.empty((0, self.width), np.int32))
+        self._numbers: dict[bytes, int] = {}
+        self._writing = threading.Lock()
+
+    def numbers(self, legs: Legs) -> Ints:
+        """The numbers of these legal duties. It enters those that are new."""
+        keys, known = keys_of(legs), self._numbers
+        with self._writing:
+            if new := {key: row for row, key in enumerate(keys) if key not in known}:
+                table = self.maker.table(legs[list(new.values())])
+                known.update(zip(keys_of(table.legs), range(len(known), len(known) + len(new)), strict=True))
+                self.duties = joined(self.duties, table)
+        return np.fromiter(map(known.__getitem__, keys), np.int64, len(keys))
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        """Worked out from the duties of one leg and of two. In a longer duty, a crew can only be later."""
+        flights = self.maker.flights
+        (before, after), legs, turns = arc_ends(flights), len(flights.departure), len(flights.next_leg)
+        _, alone = self.maker.described(np.arange(legs, dtype=np.int32)[:, None].copy())
+        pairs, both = self.maker.described(np.column_stack([before, after])[:turns].astype(np.int32))
+        extra = np.concatenate([both - alone[before[:turns]], alone, np.zeros(legs)])
+        order = np.argsort(flights.next_leg, kind="stable")
+        start = np.searchsorted(flights.next_leg[order], np.arange(legs + 1))
+        return Arcs(start, order, before[order], extra, np.append(pairs.delay, np.zeros(2 * legs)))
+
+
+def _most_legs(maker: DutyMaker) -> int:
+    """No duty has more legs than the quickest chain of them that fits in one."""
+    flights, limits = maker.flights, maker.limits
+    turns, block = list_turns(flights, limits.period), flights.arrival - flights.departure
+    longest = min(limits.max_duty - limits.debrief, np.inf if limits.deadheads else flights.max_fdp.max())
+    quickest, legs = block.astype(float), 1
+    while legs < limits.max_legs:
+        onward = np.full(len(block), np.inf)
+        np.minimum.at(onward, turns.before, turns.minutes + quickest[turns.after])
+        quickest = block + onward
+        if limits.brief + quickest.min() > longest:
+            break
+        if (legs := legs + 1) > maker.most_legs:
+            raise maker.refusal()
+    return legs

@@ -1,0 +1,279 @@
+"""Trying every plan among a few hundred pairings, by depth-first search.
+
+Near the optimum, a budget turns the problem into a knapsack: the LP mends any plan that is a minute too dear with a
+sliver of another, and no branch raises its bound. But a plan is worth at least the bound plus its pairings' *prices*:
+their reduced costs, and the duals of the legs that they fly a second time. Few sets of pairings fit into the gap.
+"""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.jit import kernel
+from crewlab.pricing.network import Checkpoint
+
+_EFFORT_IN_A_CALL = 3_000_000
+_PROBES = 16
+
+Keys = NDArray[np.uint64]
+
+
+class Rows(NamedTuple):
+    """The rows beside the cover, each read as a·x ≥ rhs."""
+
+    rhs: Floats
+    tolerance: Floats
+    fine: Floats  # for each unit short; infinite unless the row is elastic
+    needs: Mask  # whether a further pairing may mend it
+    budget: int  # the place of the budget, or -1
+
+
+class _Columns(NamedTuple):
+    """The first `pairings` are pairings, and the others excesses. Rows from `len(duals)` on are those of `Rows`."""
+
+    start: NDArray[Any]
+    side: NDArray[Any]  # where its entries beside the cover start
+    row: NDArray[Any]
+    entry: Floats
+    objective: Floats
+    cost: Floats  # in the budget
+    key: Keys  # of its entries in the other rows
+    pairings: int
+    duals: Floats
+    leg_key: Keys
+
+
+class _Path(NamedTuple):
+    """By depth. The pairings that are still affordable there are `open[begin[depth] : begin[depth + 1]]`."""
+
+    begin: Ints
+    place: Ints  # of the next of those to try
+    leg: Ints  # that it must fly
+    chosen: Ints
+    left: Ints  # legs without a crew
+    sums: Floats  # of price, objective and cost
+    key: Keys  # of the legs that have a crew, and of the totals in all rows but the budget
+    open: NDArray[np.int32]
+    price: Floats
+
+
+class _State(NamedTuple):
+    depth: int  # -1 at the end
+    room: float
+    best: float
+    proven: float  # a bound on the plans that it cannot try: those with pairings that no leg needs
+
+
+class _Work(NamedTuple):
+    crews: Ints  # by leg, as are the next four
+    surcharge: Floats
+    choices: Ints
+    least: Floats
+    touched: Ints
+    short: Floats  # by row
+    seen_key: Keys
+    seen_sums: Floats
+    best: Ints  # the best plan's size, and then its pairings
+
+
+@kernel
+def _narrow(
+    columns: _Columns, path: _Path, work: _Work, depth: int, source: int, end: int, room: float
+) -> int:
+    """Keep those pairings from `source` to `end` that are still affordable. Returns -1 if they cannot finish a
+    plan within `room`, and else the leg to go on with: one that has a single choice, or the earliest, so that different
+    paths often meet again."""
+    size, touched = path.begin[depth], 0
+    for place in range(source, end):
+        column, price, new = path.open[place], path.price[place], 0
+        for own in range(columns.start[column], columns.side[column]):
+            price, new = price + work.surcharge[columns.row[own]], new + (work.crews[columns.row[own]] == 0)
+        if price >= room:
+            continue
+        path.open[size], path.price[size], size = column, price, size + 1
+        for own in range(columns.start[column], columns.side[column]):
+            leg = columns.row[own]
+            if not work.crews[leg]:
+                if not work.choices[leg]:
+                    work.touched[touched], work.least[leg], touched = leg, np.inf, touched + 1
+                work.choices[leg], work.least[leg] = work.choices[leg] + 1, min(work.least[leg], price / new)
+    path.begin[depth + 1], best, least = size, -1, 0.0
+    for leg in work.touched[:touched]:
+        least += work.least[leg]
+        if best < 0 or (work.choices[leg] > 1, leg) < (work.choices[best] > 1, best):
+            best = leg
+    if (
+        touched < path.left[depth]
+        or least >= room
+        or (best >= 0 and work.choices[best] > 1 and _seen(path, work, depth))
+    ):
+        best = -1
+    for leg in work.touched[:touched]:
+        work.choices[leg] = 0
+    return best
+
+
+@kernel
+def _seen(path: _Path, work: _Work, depth: int) -> bool:
+    """Whether the search has had the same left to do before, at sums that were no higher. It remembers these."""
+    key, sums, free = path.key[depth], path.sums[depth], -1
+    for probe in range(_PROBES):
+        slot = (np.int64(key >> np.uint64(40)) + probe) % len(work.seen_key)
+        old = work.seen_sums[slot]
+        if work.seen_key[slot] == key:
+            if old[0] <= sums[0] + 1e-10 and old[1] <= sums[1] + 1e-10 and old[2] <= sums[2] + 1e-12:
+                return True
+            free = slot if old[1] >= sums[1] and old[2] >= sums[2] else free
+        elif not work.seen_key[slot]:
+            free = slot if free < 0 else free
+            break
+    for field in range(3 if free >= 0 else 0):
+        work.seen_key[free], work.seen_sums[free, field] = key, sums[field]
+    return False
+
+
+@kernel
+def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int) -> tuple[float, bool]:
+    """Of the plan that the path holds, with excesses and fines; and whether a further pairing might lower it."""
+    legs, value, mendable = len(columns.duals), path.sums[depth, 1], False
+    for row in range(len(short)):
+        short[row] = rows.rhs[row]
+    for column in path.chosen[:depth]:
+        for own in range(columns.side[column], columns.start[column + 1]):
+            short[columns.row[own] - legs] -= columns.entry[own]
+    for row in range(len(short)):
+        mendable |= rows.needs[row] and short[row] > rows.tolerance[row]
+    for column in range(columns.pairings, len(columns.objective)):
+        amount = 0.0
+        for own in range(columns.side[column], columns.start[column + 1]):
+            if columns.entry[own] > 0:
+                amount = max(amount, short[columns.row[own] - legs] / columns.entry[own])
+        for own in range(columns.side[column], columns.start[column + 1]):
+            short[columns.row[own] - legs] -= amount * columns.entry[own]
+        value += amount * columns.objective[column]
+    for row in range(len(short)):
+        value += rows.fine[row] * short[row] if short[row] > rows.tolerance[row] else 0.0
+    return value, mendable
+
+
+@kernel
+def _next_pairing(columns: _Columns, path: _Path, depth: int, room: float) -> int:
+    """Its place in `open`, or -1."""
+    for place in range(path.place[depth], path.begin[depth + 1] if path.leg[depth] >= 0 else 0):
+        column = path.open[place]
+        for own in range(columns.start[column], columns.side[column]):
+            if columns.row[own] == path.leg[depth] and path.price[place] < room:
+                path.place[depth] = place + 1
+                return place
+    return -1
+
+
+@kernel
+def _take(columns: _Columns, path: _Path, work: _Work, depth: int, place: int, room: float) -> None:
+    """Add the pairing at this place of `open` to the path, and set up the next depth."""
+    column, deeper = path.open[place], depth + 1
+    path.chosen[depth], path.left[deeper] = column, path.left[depth]
+    path.key[deeper], path.place[deeper] = path.key[depth] + columns.key[column], path.begin[deeper]
+    for field, amount in enumerate((path.price[place], columns.objective[column], columns.cost[column])):
+        path.sums[deeper, field] = path.sums[depth, field] + amount
+    legs = columns.row[columns.start[column] : columns.side[column]]
+    for leg in legs:
+        if not work.crews[leg]:
+            work.surcharge[leg], path.left[deeper] = columns.duals[leg], path.left[deeper] - 1
+            path.key[deeper] += columns.leg_key[leg]
+        work.crews[leg] += 1
+    room -= path.sums[deeper, 0]
+    path.leg[deeper] = _narrow(columns, path, work, deeper, path.begin[depth], path.begin[deeper], room)
+    for leg in legs:
+        work.surcharge[leg] = 0.0
+
+
+@kernel
+def _search(
+    columns: _Columns, rows: Rows, path: _Path, work: _Work, bound: float, state: _State, effort: int
+) -> _State:
+    depth, room, best, proven = state
+    while depth >= 0 and effort > 0:
+        place = _next_pairing(columns, path, depth, room - path.sums[depth, 0])
+        if place < 0:
+            depth -= 1
+            for own in range(
+                columns.start[path.chosen[depth]], columns.side[path.chosen[depth]] * (depth >= 0)
+            ):
+                work.crews[columns.row[own]] -= 1
+            continue
+        effort -= path.begin[depth + 1] - path.begin[depth]
+        _take(columns, path, work, depth, place, room)
+        depth += 1
+        if not path.left[depth] and path.sums[depth, 1] < best:
+            value, mendable = _value(columns, rows, path, work.short, depth)
+            if mendable and path.begin[depth + 1] > path.begin[depth]:
+                proven = min(proven, bound + path.sums[depth, 0])
+            if value < best:
+                best, room, work.best[0] = value, min(room, value - bound), depth
+                for step in range(depth):
+                    work.best[1 + step] = path.chosen[step]
+    return _State(depth, room, best, proven)
+
+
+def exhaust(
+    matrix: sparse.csc_array,
+    objective: Floats,
+    rows: Rows,
+    duals: Floats,
+    prices: Floats,
+    bound: float,
+    room: float,
+    best: float,
+    effort: int,
+    checkpoint: Checkpoint,
+) -> tuple[Ints | None, float]:
+    """The best plan under `best` among those whose prices sum to less than `room`, and a new bound on all plans.
+
+    `matrix` has the cover and then `rows`, over a pairing for each of `prices` and then the excesses. `duals` are the
+    legs'. The new bound is -∞ if it has looked at `effort` pairings without reaching the end.
+    """
+    matrix.sort_indices()
+    legs, size, rng = len(duals), matrix.shape[1], np.random.default_rng(0)
+    keys = rng.integers(1, 2**64, matrix.shape[0], np.uint64) | np.uint64(1)
+    owner, row = np.repeat(np.arange(size), np.diff(matrix.indptr)), matrix.indices
+    in_budget = (row == legs + rows.budget) & (row >= legs)
+    other = (row >= legs) & ~in_budget
+    # Sums of whole numbers are told apart by their value, and others by their addends.
+    entries, key = matrix.data[other] * 1024, np.zeros(size, np.uint64)
+    whole = np.where(entries % 1 == 0, entries.astype(np.int64), entries.view(np.int64)).view(np.uint64)
+    np.add.at(key, owner[other], (whole ^ whole >> np.uint64(32) * (entries % 1 != 0)) * keys[row[other]])
+    side = matrix.indptr[:-1] + np.bincount(owner[row < legs], minlength=size)
+    start, side, row = (part.astype(np.uint32) for part in (matrix.indptr, side, row))
+    cost = np.bincount(owner[in_budget], -matrix.data[in_budget], size).astype(float)
+    columns = _Columns(start, side, row, matrix.data, objective, cost, key, len(prices), duals, keys)
+
+    stack, remembered = min(effort, legs * size) + 4 * size, effort // 100 + 64
+    by_depth = (*np.zeros((5, legs + 2), np.int64), np.zeros((legs + 2, 3)), np.zeros(legs + 2, np.uint64))
+    path = _Path(*by_depth, np.empty(stack, np.int32), np.empty(stack))
+    path.open[: len(prices)], path.left[0], path.key[0] = np.argsort(prices, kind="stable"), legs, 1
+    path.price[: len(prices)] = np.sort(prices)
+    (crews, choices, touched), (surcharge, least) = np.zeros((3, legs), np.int64), np.zeros((2, legs))
+    seen = np.zeros(remembered, np.uint64), np.empty((remembered, 3))
+    work = _Work(
+        crews,
+        surcharge,
+        choices,
+        least,
+        touched,
+        np.empty(len(rows.rhs)),
+        *seen,
+        np.zeros(legs + 1, np.int64),
+    )
+    state, calls = _State(0, float(room), float(best), np.inf), effort // _EFFORT_IN_A_CALL + 1
+    path.leg[0] = _narrow(columns, path, work, 0, 0, len(prices), state.room)
+    for _ in range(calls):
+        checkpoint()
+        state = _search(columns, rows, path, work, float(bound), state, effort // calls)
+    proven = min(state.proven, bound + state.room) if state.depth < 0 else -np.inf
+    return (work.best[1 : 1 + work.best[0]] if work.best[0] else None), proven

@@ -1,0 +1,212 @@
+"""The LP over a fixed list of pairings, with cuts and branches. It needs no pricing, so a solve takes milliseconds."""
+
+from __future__ import annotations
+
+from itertools import compress
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from crewlab.model.problem import Problem
+from crewlab.pricing.columns import Columns
+from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.search.backends.descent import LP, SOFT, Descent
+from crewlab.search.counts import Counts
+from crewlab.search.cuts import odd_set_rows, odd_sets
+from crewlab.search.exhaustion import Rows, exhaust
+from crewlab.search.master import PENALTY, Master, row_penalties, scaled_excesses, worst_of_each_run
+
+_BATCH = 50_000  # pairings whose coefficients are held as a dense table
+_SWEEPS = 100
+_CUT = -1
+K = dict(
+    m0=0.9,
+    m1=1.2,
+    cap=4,
+    order=1000,
+    grow=3,
+    cuts=12,
+    trials=10,
+    runs=3,
+    acc=0.05,
+    keep=2,
+    plunge=0.3,
+    every=4,
+    few=1.6,
+    effort=1e6,
+    first=60,
+    most=10,
+    share=0.04,
+    rounds=2,
+    tol=1,
+    wn=6,
+    wl=10,
+    bonus=0,
+    retry=1.5,
+    narrow=1,
+    stiff=0.6,
+    wr=10,
+    wd=1,
+)
+
+
+class Node(NamedTuple):
+    """Some `rows` of the list's table, each read as sense × row ≥ rhs, over some of its `columns`, of which the
+    excesses are the last. No plan of the node is worth less than `bound`, unless it is no better than a cutoff."""
+
+    columns: Ints
+    x: Floats
+    reduced: Floats
+    rows: Ints
+    sense: Floats
+    rhs: Floats
+    duals: Floats
+    cuts: tuple[Ints, ...] = ()  # the legs of each row that is a `_CUT`, and so not in the table
+    bound: float = -np.inf
+    value: float = -np.inf  # of its LP, roughly
+    successes: int = 0  # of exhaustion, in the run of nearly whole LPs that leads to it
+    failures: int = 0
+    promising: tuple[int, ...] = ()  # counts that did well in the trials above it, best first
+
+    def with_rows(self, rows: Ints, sense: Floats | float, rhs: Floats) -> Node:
+        return self._replace(
+            rows=np.append(self.rows, rows),
+            sense=np.append(self.sense, sense * np.ones(len(rows))),
+            rhs=np.append(self.rhs, rhs),
+            duals=np.append(self.duals, np.zeros(len(rows))),
+        )
+
+    def with_only(self, kept: Ints | Mask) -> Node:
+        return self._replace(columns=self.columns[kept], x=self.x[kept], reduced=self.reduced[kept])
+
+
+class ListedLP:
+    """Its `table` has the cover, the problem's scaled rows, and then the `counts` that its pairings add to. The `root`
+    starts from the solution of `master`, whose problem may have further rows."""
+
+    def __init__(self, problem: Problem, columns: Columns, master: Master, duals: Floats) -> None:
+        self.problem, self.columns, self.checkpoint = problem, columns, master.monitor.check
+        self.legs, (excesses, prices) = len(problem.legs), scaled_excesses(problem)
+        self.objective, self.excesses = np.append(problem.objective.of(columns), prices), len(prices)
+        counts, scale = Counts(problem.network).of(columns)[1], problem.scale[self.legs :, None]
+        self.counts = slice(len(problem.rhs), len(problem.rhs) + counts.shape[0])
+        batches = (columns[at : at + _BATCH] for at in range(0, len(columns), _BATCH))
+        side = sparse.hstack([sparse.csc_array(scale * problem.side(batch)) for batch in batches])
+        blocks = [[problem.cover.of(columns), None], [side, sparse.csc_array(excesses)], [counts, None]]
+        self.table = sparse.block_array(blocks, format="csc")
+        sides = [row.sense * (row.rhs if row.excess else row.whole_rhs) for row in problem.rows]
+        self.rhs = problem.scale * np.append(np.ones(self.legs), sides)
+        self.penalties = np.append(row_penalties(problem, master.penalty), PENALTY)
+        rows = np.flatnonzero(np.append(np.ones(self.legs), master.held_rows()[: len(problem.rows)]))
+        by_column = (np.arange(size := len(self.objective)), np.zeros(size), np.zeros(size))
+        self.root = Node(
+            *by_column, rows, np.ones(len(rows)), self.rhs[rows], duals[rows] / problem.scale[rows]
+        )
+
+    def descent(self, node: Node) -> Descent:
+        own = np.flatnonzero(node.rows != _CUT)
+        matrix = self.table[:, node.columns][node.rows[own]]
+        matrix.indices = own.astype(matrix.indices.dtype)[matrix.indices]
+        matrix.data *= node.sense[matrix.indices]
+        matrix.resize(len(node.rows), len(node.columns))
+        if node.cuts:
+            matrix = odd_set_rows(matrix, node.cuts, np.flatnonzero(node.rows == _CUT))
+        penalties = self.penalties[np.minimum(node.rows, len(self.rhs))]
+        return Descent(
+            LP(matrix, self.legs, node.rhs, self.objective[node.columns], penalties), node.x, node.duals, SOFT
+        )
+
+    def _bound(self, node: Node, descent: Descent) -> tuple[float, Floats, Floats]:
+        """A bound that holds however rough the duals are, with the duals and the reduced costs that prove it."""
+        problem, duals, reduced = self.problem, descent.duals.copy(), descent.reduced
+        if self.excesses:
+            own, lowered = (node.rows != _CUT) & (node.rows < len(self.rhs)), np.zeros(len(self.rhs))
+            lowered[node.rows[own]] = duals[own]
+            duals[own] = (problem.within_prices(lowered * problem.scale) / problem.scale)[node.rows[own]]
+            reduced = descent.lp.objective - duals @ descent.lp.matrix
+            reduced[-self.excesses :] = 0.0
+        # No plan has a pairing twice.
+        return float(duals @ node.rhs + np.minimum(reduced, 0).sum() + problem.constant), duals, reduced
+
+    def solved(self, node: Node, cutoff: float, runs: int) -> Node:
+        """The node with its LP solved as well as `cutoff` calls for, and without the pairings that cannot beat that."""
+        descent, proofs = self.descent(node), list[tuple[float, Floats, Floats]]()
+        for _ in range(runs):
+            self.checkpoint()
+            descent.run(_SWEEPS)
+            proofs = [max([*proofs, self._bound(node, descent)], key=lambda proof: proof[0])]
+            (bound, duals, reduced), value = proofs[0], descent.value + self.problem.constant
+            if bound >= cutoff or abs(value - bound) < K["acc"] * min(cutoff - value, abs(value) / 50):
+                break
+        node = node._replace(
+            x=descent.x, reduced=reduced, duals=duals, bound=max(node.bound, bound), value=value
+        )
+        node = node.with_only((bound + reduced < cutoff) | (node.columns >= len(self.columns)))
+        lazy = np.setdiff1d(np.arange(self.legs, len(self.rhs)), node.rows[self.legs :])
+        if len(lazy) and node.bound < cutoff:
+            broken = lazy[worst_of_each_run(self.rhs[lazy] - self.totals(node)[lazy])]
+            return (
+                self.solved(node.with_rows(broken, 1, self.rhs[broken]), cutoff, runs)
+                if len(broken)
+                else node
+            )
+        return node
+
+    def totals(self, node: Node) -> Floats:
+        """Of each row of the table."""
+        used = np.flatnonzero(node.x)
+        return self.table[:, node.columns[used]] @ node.x[used]
+
+    def pairings(self, node: Node, least: float = -1.0) -> Columns:
+        return self.columns[node.columns[(node.x > least) & (node.columns < len(self.columns))]]
+
+    def with_cuts(self, node: Node) -> Node | None:
+        """The node with cuts that its solution breaks in place of its idle ones, or None if none are found."""
+        used, rng = np.flatnonzero(node.x), np.random.default_rng(len(node.columns))
+        sets = odd_sets(
+            self.table[:, node.columns[used]][: self.legs], node.x[used], self.legs // K["most"] + 1, rng
+        )
+        if not sets:
+            return None
+        kept = (node.rows != _CUT) | (node.duals > 1e-3)
+        node = node._replace(
+            rows=node.rows[kept],
+            sense=node.sense[kept],
+            rhs=node.rhs[kept],
+            duals=node.duals[kept],
+            cuts=(*compress(node.cuts, kept[node.rows == _CUT]), *sets),
+        )
+        return node.with_rows(np.full(len(sets), _CUT), 1, np.array([len(legs) + 1 for legs in sets]) / 2)
+
+    def exhausted(
+        self, node: Node, cutoff: float, best: float, most: int, effort: int
+    ) -> tuple[float, Columns | None]:
+        """Try every plan among about `most` pairings of a solved node. Returns the bound that this proves, or -∞,
+        and the best of those plans if it is under `best`."""
+        problem, size = self.problem, len(node.columns) - self.excesses
+        bound = node.duals @ node.rhs + np.minimum(node.reduced, 0).sum()
+        prices, room = np.maximum(node.reduced[:size], 0), cutoff - problem.constant - bound
+        room = min(room, np.partition(prices, most)[most]) if size > most else room
+        kept = np.append(np.flatnonzero(prices < room), np.arange(size, len(node.columns)))
+        columns, scale = node.columns[kept], problem.scale[self.legs :]
+        rows = Rows(
+            self.rhs[self.legs :],
+            scale * [row.tolerance for row in problem.rows] + 1e-10,
+            np.array([row.fine or np.inf for row in problem.rows]) / scale,
+            np.array([row.needs > 0 for row in problem.rows], bool),
+            next((place for place, row in enumerate(problem.rows) if row.family == "budget"), -1),
+        )
+        program = (
+            self.table[:, columns][: len(self.rhs)],
+            self.objective[columns],
+            rows,
+            node.duals[: self.legs],
+        )
+        chosen, proven = exhaust(
+            *program, prices[prices < room], bound, room, best - problem.constant, effort, self.checkpoint
+        )
+        plan = None if chosen is None else self.columns[columns[chosen]]
+        if plan is not None and not problem.is_solved_by(plan):  # by rounding; the proof rested on it
+            return -np.inf, None
+        return proven + problem.constant + 1e-9, plan
