@@ -12,7 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.pricing.flights import Flights, Floats, Ints
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 
 
 def arc_count(flights: Flights) -> int:
@@ -31,7 +31,7 @@ def on_legs(flights: Flights, weights: NDArray[Any]) -> Floats:
     return np.append(weights, 0.0)[arc_ends(flights)[1]]
 
 
-@kernel
+@inner
 def arc_into(flights: Flights, legs: NDArray[Any], place: int) -> int:
     """The arc before this place of a duty's padded `legs`: the closing one just after its end, and -1 further on."""
     if not place:

@@ -17,7 +17,7 @@ from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits
 from crewlab.pricing.formulas import duty_load, duty_pay, legal_bases, night_bases
-from crewlab.pricing.jit import kernel, on_two_cores
+from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, duty_charge
 
@@ -61,7 +61,7 @@ class Choices(NamedTuple):
     marks: NDArray[np.int8]
 
 
-@kernel
+@inner
 def way_to_work(
     flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
 ) -> Way:
@@ -81,7 +81,7 @@ def way_to_work(
     return bases, value, value + charges.cost * duty_pay(limits, length, block, block - flying), night, marks
 
 
-@kernel
+@inner
 def _is_beaten(choices: Choices, begin: int, end: int, way: Way) -> bool:
     bases, value, on_pay, night, marks = way
     for other in range(begin, end):
@@ -91,7 +91,7 @@ def _is_beaten(choices: Choices, begin: int, end: int, way: Way) -> bool:
     return bases == 0 or value == np.inf
 
 
-@kernel
+@inner
 def _offer(choices: Choices, begin: int, end: int, code: int, way: Way) -> int:
     """Add a choice to those from `begin` to `end` unless it is dominated. Returns their new end."""
     if _is_beaten(choices, begin, end, way):
@@ -113,7 +113,7 @@ def _offer(choices: Choices, begin: int, end: int, code: int, way: Way) -> int:
     return kept + 1
 
 
-@kernel
+@inner
 def _offer_deadheads(
     flights: Flights,
     limits: Limits,

@@ -9,26 +9,26 @@ from numpy.typing import NDArray
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK
 from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 from crewlab.schedule import DAY
 
 # A duty may ride all its legs of the day on which it starts, or of that on which it ends; and those may be two days.
 IDLE_FIRST, IDLE_LAST, TWO_DAYS = 1, 2, 4
 
 
-@kernel
+@inner
 def days_wrapped(flights: Flights, period: int, before: int, leg: int) -> int:
     """The days that a repeating schedule adds to `leg`, where it is the next such departure after `before`."""
     return -((flights.departure[leg] - flights.arrival[before]) // period) * (period // DAY) if period else 0
 
 
-@kernel
+@inner
 def same_day(flights: Flights, period: int, base: int, before: int, leg: int) -> bool:
     """Whether two legs that follow each other in a duty leave on one day."""
     return flights.day[base, leg] + days_wrapped(flights, period, before, leg) == flights.day[base, before]
 
 
-@kernel
+@inner
 def duty_days(
     flights: Flights, period: int, base: int, prices: Floats, legs: NDArray[Any], rides: int
 ) -> tuple[float, int]:
@@ -46,7 +46,7 @@ def duty_days(
     return total, marks | IDLE_LAST * (worked != day and prices[last] > 0) | TWO_DAYS * (day != first)
 
 
-@kernel
+@inner
 def shared_day(flights: Flights, base: int, prices: Floats, leg: int, slot: int) -> float:
     """The price of the day on which both `leg` and the leg after its rest leave, which both duties may count."""
     if not len(prices):
@@ -56,7 +56,7 @@ def shared_day(flights: Flights, base: int, prices: Floats, leg: int, slot: int)
     return prices[leg] if day == flights.day[base, leg] else 0.0
 
 
-@kernel
+@inner
 def stays_paid(paid: bool, marks: int) -> bool:
     """Whether the day of a duty's last leg is counted, given whether that of its first was before it."""
     return not marks & IDLE_LAST or (paid and not marks & TWO_DAYS)

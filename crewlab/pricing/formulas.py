@@ -7,11 +7,11 @@ from typing import Any
 from numpy.typing import NDArray
 
 from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 from crewlab.schedule import DAY, WEEK
 
 
-@kernel
+@inner
 def ground_time(limits: Limits, arrival: int, departure: int) -> int:
     """From an arrival to the next such departure."""
     return (departure - arrival) % limits.period if limits.period else departure - arrival
@@ -24,7 +24,7 @@ def duty_pay(limits: Limits, length: int, block: int, ridden: int) -> float:
     return max(flying, limits.duty_rig * length, limits.duty_guarantee)
 
 
-@kernel
+@inner
 def duty_load(flights: Flights, limits: Limits, legs: NDArray[Any], rides: int) -> tuple[int, int, int]:
     """A duty's operated legs, their block time, and its flight duty period."""
     operated = flying = fdp = 0
@@ -42,7 +42,7 @@ def duty_load(flights: Flights, limits: Limits, legs: NDArray[Any], rides: int) 
     return operated, flying, fdp
 
 
-@kernel
+@inner
 def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: int) -> int:
     """The mask of bases whose crews may work this much in a duty that starts with leg `first`."""
     column = max(min(operated, flights.max_fdp.shape[1]) - 1, 0)
@@ -56,7 +56,7 @@ def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: i
     return bases
 
 
-@kernel
+@inner
 def night_bases(flights: Flights, limits: Limits, first: int, fdp: int, length: int) -> int:
     """The mask of bases for whose crews a duty that starts with leg `first` is a night duty."""
     span, bases = length if limits.night_to_release else fdp, 0
@@ -66,7 +66,7 @@ def night_bases(flights: Flights, limits: Limits, first: int, fdp: int, length: 
     return bases
 
 
-@kernel
+@inner
 def next_nights(limits: Limits, run: int, night: int, busy: bool) -> int:
     """`run` has a bit for each night duty in a row, and all its bits once no more may follow. Returns the run after
     one more duty, which is `busy` if it has over `max_night_legs`; or -1 if that duty may not follow."""
@@ -78,13 +78,13 @@ def next_nights(limits: Limits, run: int, night: int, busy: bool) -> int:
     return full if busy else 2 * run + 1 if limits.max_nights else 1
 
 
-@kernel
+@inner
 def stay_cost(flights: Flights, limits: Limits, leg: int, rest: int) -> float:
     """The hotel and the per diem of a rest after `leg`."""
     return flights.hotel[leg] + limits.per_diem * rest
 
 
-@kernel
+@inner
 def longest_next_duty(limits: Limits, length: int, crosses: bool, rest: int) -> int:
     """How long a duty may be after one of `length` and this rest; negative if there may be none."""
     if (limits.rest_covers_duty and rest < length) or (crosses and rest < limits.min_rest_after_crossing):
@@ -94,7 +94,7 @@ def longest_next_duty(limits: Limits, length: int, crosses: bool, rest: int) -> 
     return NO_LIMIT
 
 
-@kernel
+@inner
 def _busiest_window(report: Ints, work: Ints, duties: int, window: int) -> int:
     most = 0
     for first in range(duties):  # some busiest window opens at a report
@@ -105,7 +105,7 @@ def _busiest_window(report: Ints, work: Ints, duties: int, window: int) -> int:
     return most
 
 
-@kernel
+@inner
 def keeps_long_rules(limits: Limits, report: Ints, length: Ints, fdp: Ints, duties: int) -> bool:
     """Whether the last of `duties` keeps the rules that look further back than the duty before it."""
     if _busiest_window(report, length, duties, DAY) > limits.max_duty_in_24h:

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
@@ -19,6 +20,7 @@ Answer = TypeVar("Answer")
 
 _THREAD_NAME = "crewlab"
 _HERE = Path(__file__).parent
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "forceinline": True}
 
 
 @cache
@@ -34,20 +36,24 @@ def kernel(function: Function) -> Function:
     That lets numba drop reference counting, which otherwise dominates both inner loops and compile time.
     Compiled code ignores Ctrl-C, so each call must be short.
     """
-    options: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "forceinline": True}
     # numba's cache notices edits to the kernel's own file alone, but it names its entries after the function.
     name, edition = function.__name__, _edition(function.__module__)
     function.__qualname__ = f"{name}_{edition}"
     try:
-        compiled = numba.njit(cache=True, **options)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable folder for the cache: compile in every process
-        return cast(Function, numba.njit(**options)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     entries = f"{Path(function.__code__.co_filename).stem}.{name}_{'?' * len(edition)}-*.nb?"
     for entry in Path(compiled.stats.cache_path or _HERE).glob(entries):
         if edition not in entry.name:
             with suppress(OSError):
                 entry.unlink()
     return cast(Function, compiled)
+
+
+def inner(function: Function) -> Function:
+    """A part of kernels, which Python never calls. It compiles far sooner than a kernel, having no entry from Python."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
 
 
 def on_two_cores(

@@ -18,7 +18,7 @@ from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import wait_bits
 from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits, expand
 from crewlab.pricing.formulas import longest_next_duty, next_nights
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, rest_charge
 from crewlab.pricing.remainders import AFTER, BEFORE
@@ -41,7 +41,7 @@ class Ends(NamedTuple):
     codes: Ints
 
 
-@kernel
+@inner
 def _insert(labels: Labels, leg: int, label: Label) -> float:
     """Keep `label` unless it is dominated. Returns the bound of a label lost for want of room, or infinity."""
     table, count = labels.table[leg], labels.size[leg]

@@ -12,15 +12,15 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.pricing.duties import Legs
-from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
+from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits, Mask
 from crewlab.pricing.formulas import legal_bases
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner
 from crewlab.pricing.prices import Charges
 from crewlab.pricing.register import Arcs
 
 MIXES = 5  # from no pay at all to pay alone, in equal steps
 FLYING, FIELDS = MIXES, MIXES + 1
-_MOVES_FOR_ONE = 2000
+_MOVES_FOR_ONE = 600
 
 
 class Crews(NamedTuple):
@@ -32,6 +32,7 @@ class Crews(NamedTuple):
     charges: Charges  # with all that an arc adds in `arc`
     bases: Ints
     mask: int  # of those bases
+    usable: Mask  # by leg
 
 
 class Labels(NamedTuple):
@@ -60,29 +61,29 @@ class Labels(NamedTuple):
         return cls(*by_place, *np.empty((2, width), np.int64), np.empty((width + 1, counts, FIELDS)))
 
 
-@kernel
+@inner
 def leg_at(flights: Flights, first: int, place: int) -> int:
     return first + place - len(flights.departure) * (first + place >= len(flights.departure))
 
 
-@kernel
+@inner
 def _place_of(flights: Flights, first: int, leg: int) -> int:
     return leg - first + len(flights.departure) * (leg < first)
 
 
-@kernel
+@inner
 def closing_charge(crews: Crews, last: int) -> float:
     return crews.charges.arc[len(crews.flights.next_leg) + len(crews.flights.departure) + last]
 
 
-@kernel
+@inner
 def _clear(sums: Floats) -> None:
     for count in range(len(sums)):
         for field in range(FIELDS):
             sums[count, field] = np.inf
 
 
-@kernel
+@inner
 def _work(crews: Crews, leg: int, operating: Floats, source: Floats, target: Floats, forward: bool) -> None:
     """Carry sums over a leg that is operated or ridden: forward from boarding to landing, or back."""
     flights, limits, cost, counts = crews.flights, crews.limits, crews.charges.cost, len(operating)
@@ -101,11 +102,13 @@ def _work(crews: Crews, leg: int, operating: Floats, source: Floats, target: Flo
             target[that, FLYING] = min(target[that, FLYING], source[this, FLYING] + (0 if rides else block))
 
 
-@kernel
+@inner
 def label_legs(crews: Crews, first: int, labels: Labels) -> int:
     """Label the legs that a duty can reach from `first`. Returns how many places it has looked at."""
     flights, limits, arcs, charges = crews.flights, crews.limits, crews.arcs, crews.charges
     boarding, least = labels.onward[0], labels.least
+    if not crews.usable[first]:
+        return 0
     for place in range(len(flights.departure) - (0 if limits.period else first)):
         leg, reached = leg_at(flights, first, place), place == 0
         fdp = limits.brief + flights.departure[leg] - flights.departure[first] + limits.period * (leg < first)
@@ -113,7 +116,7 @@ def label_legs(crews: Crews, first: int, labels: Labels) -> int:
             return place
         block = flights.arrival[leg] - flights.departure[leg]
         labels.length[place], fdp = 0, fdp + block
-        if fdp + limits.debrief > limits.max_duty:
+        if fdp + limits.debrief > limits.max_duty or not crews.usable[leg]:
             continue
         _clear(boarding)
         for field in range(0 if place else FIELDS):
@@ -142,7 +145,7 @@ def label_legs(crews: Crews, first: int, labels: Labels) -> int:
     return place + 1
 
 
-@kernel
+@inner
 def search_back(
     crews: Crews, first: int, place: int, labels: Labels, under: Floats, only_one: bool, out: Legs, found: int
 ) -> int:

@@ -13,9 +13,9 @@ import numpy as np
 
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.duties import Legs
-from crewlab.pricing.flights import Floats, Ints
+from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.formulas import duty_pay
-from crewlab.pricing.jit import kernel, on_two_cores
+from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.leg_labels import MIXES, Crews, Labels, closing_charge, label_legs, leg_at, search_back
 from crewlab.pricing.network import Checkpoint, Network
 from crewlab.pricing.prices import CrewGroup, Prices, rest_charge
@@ -40,7 +40,7 @@ class Ends(NamedTuple):
     bound: Floats  # on the pairings through them, by place alone
 
 
-@kernel
+@inner
 def _close(crews: Crews, first: int, labels: Labels, ends: Ends) -> int:
     cost, places = crews.charges.cost, label_legs(crews, first, labels)
     for place in range(places):
@@ -57,7 +57,7 @@ def _close(crews: Crews, first: int, labels: Labels, ends: Ends) -> int:
     return places
 
 
-@kernel
+@inner
 def _over_rests(crews: Crews, leg: int, chains: Chains, forward: bool) -> None:
     """Carry the bounds over the rests after `leg`: forward to the next duties, or back from them."""
     flights, limits = crews.flights, crews.limits
@@ -81,6 +81,8 @@ def _over_rests(crews: Crews, leg: int, chains: Chains, forward: bool) -> None:
 @kernel
 def _bound_backwards(crews: Crews, firsts: Ints, labels: Labels, ends: Ends, left: Chains) -> None:
     for first in firsts:
+        if not crews.usable[first]:
+            continue
         _over_rests(crews, first, left, False)
         for place in range(_close(crews, first, labels, ends)):
             last = leg_at(crews.flights, first, place)
@@ -92,7 +94,7 @@ def _bound_backwards(crews: Crews, firsts: Ints, labels: Labels, ends: Ends, lef
                         before[mix] = min(before[mix], ends.whole[place, mix] + after[mix])
 
 
-@kernel
+@inner
 def _weigh_ends(
     crews: Crews, first: int, labels: Labels, ends: Ends, left: Chains, past: Chains, below: float
 ) -> int:
@@ -157,20 +159,21 @@ def _list_forwards(
             if ends.bound[place] == np.inf or found == len(out):
                 continue
             ends.bound[place], under, least = np.inf, ends.under[place], ends.least[place]
-            if best:  # in the mix that leaves least room
-                tightest = 0
-                for mix in range(MIXES):
-                    tightest = (
-                        mix if under[mix] - least[mix] < under[tightest] - least[tightest] else tightest
-                    )
-                for mix in range(MIXES):
-                    under[mix] = least[mix] + _ROUNDING if mix == tightest else np.inf
-            found = search_back(crews, first, place, labels, under, best > 0, out, found)
+            # No one duty need be the best in every mix. Seek the best in the mix that leaves least room, and failing
+            # that, ever worse ones.
+            before, tightest = found, 0
+            for mix in range(MIXES):
+                tightest = mix if under[mix] - least[mix] < under[tightest] - least[tightest] else tightest
+            room = under[tightest] - least[tightest]
+            for attempt in range(3 if best else 1):
+                if found == before:
+                    under[tightest] = least[tightest] + (attempt**2 / 4 if best else 1.0) * room + _ROUNDING
+                    found = search_back(crews, first, place, labels, under, best > 0, out, found)
     return found
 
 
 def _made_for(
-    network: Network, group: CrewGroup, below: float, best: int, most: int, checkpoint: Checkpoint
+    network: Network, group: CrewGroup, usable: Mask, below: float, best: int, most: int, checkpoint: Checkpoint
 ) -> tuple[Legs, float]:
     """Up to `most` duties, and a floor under the reduced cost of all the group's pairings."""
     assert network.register is not None
@@ -182,7 +185,7 @@ def _made_for(
     )
     charges, bases, legs = group.charges, np.array(group.bases), len(network.block)
     arc = charges.cost * arcs.extra + charges.delay * arcs.delay + (charges.arc if len(charges.arc) else 0.0)
-    crews = Crews(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()))
+    crews = Crews(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()), usable)
     work = Labels.empty(flights, limits, width), Ends(*np.empty((3, legs, MIXES)), np.empty(legs))
     left, past = (Chains(*np.full((2, legs, len(bases), limits.max_duties, MIXES), np.inf)) for _ in range(2))
     left.closing[flights.destination[:, None] == bases] = 0.0
@@ -203,15 +206,16 @@ def _made_for(
 
 
 def make_duties(
-    prices: Prices, below: float, checkpoint: Checkpoint, best: int = 0, most: int = 0
+    prices: Prices, below: float, usable: Mask | None, checkpoint: Checkpoint, best: int = 0, most: int = 0
 ) -> Shortlist | None:
-    """All duties that may lie in a pairing under `below`, or None if those are more than `most`. Given `best`, only
+    """All duties of `usable` legs that may lie in a pairing under `below`, or None if those are more than `most`. Given `best`, only
     the best for that many last legs of each first leg."""
     network, groups = prices.network, list(prices.groups())
     assert network.register is not None
+    usable = np.ones(len(network.block), bool) if usable is None else usable
     room = (best * len(network.block) if best else most) + 1
     made = on_two_cores(
-        lambda group: _made_for(network, group, below + _ROUNDING, best, room, checkpoint),
+        lambda group: _made_for(network, group, usable, below + _ROUNDING, best, room, checkpoint),
         groups,
         len(groups) > 1,
     )

@@ -48,7 +48,7 @@ class PoolPricer(Pricer):
             rows = np.flatnonzero(values < below)
             yield rows + begin, values[rows]
 
-    def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, optional: bool) -> Walk:
+    def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk:
         batches = self._scanned(prices, below)
         return prices.network, ((self.columns._codes[rows], values) for rows, values in batches)
 

@@ -27,8 +27,9 @@ _MOST_LABELS = 8_000_000
 _PASSES = {True: 12, False: 3}  # for an exact answer, and for a quick one
 _BEST_ENDS = 16  # for each first leg, of the duties that are made on demand
 _DUTIES_A_LEG = 200  # that are made on demand, where less will do
+_FEW_DUTIES = 100_000  # are always worth making
 _ENOUGH_FROM_A_WALK = 500
-_MOST_BATCHES = 200
+_MOST_BATCHES = 20  # of a walk that may give up, and one more for each thousand pairings that it may list
 
 Batch = tuple[Ints, Floats]  # codes, and their reduced costs
 Walk = tuple[Network, Iterator[Batch]]  # whose codes they are, and the batches
@@ -50,38 +51,51 @@ class Pricer:
 
     shareable = True  # between threads
     _shortlist: Shortlist | None = None
+    _usable: Mask | None = None
 
     def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
         """If `exact`, it returns no pairing only where none improves."""
         if self._shortlist or not prices.network.register:
             return _price(prices, self._shortlist or Shortlist.of_all(prices.network), exact, checkpoint)
-        best = make_duties(prices, IMPROVING, checkpoint, best=_BEST_ENDS)
+        best = make_duties(prices, IMPROVING, self._usable, checkpoint, best=_BEST_ENDS)
         assert best is not None
         first = _price(prices, best, False, checkpoint)
         if not exact or best.floor >= IMPROVING:
             return first
-        every = self._duties_under(first.prices, IMPROVING, checkpoint, bool(len(first.columns)))
+        # The fewer pairings it has found, the more a proof is worth.
+        most = (
+            _DUTIES_A_LEG
+            * len(prices.leg)
+            * max(len(prices.leg) / 10 / (len(first.columns) + 1e-9), 1) ** 0.5
+        )
+        every = self._duties_under(
+            first.prices, IMPROVING, checkpoint, most if len(first.columns) else np.inf
+        )
         if every is None:
             return first
         second = _price(first.prices, every, True, checkpoint)
         return second._replace(columns=first.columns + second.columns)
 
     def _duties_under(
-        self, prices: Prices, below: float, checkpoint: Checkpoint, optional: bool
+        self, prices: Prices, below: float, checkpoint: Checkpoint, most: float
     ) -> Shortlist | None:
-        """At least the duties of all pairings under `below`. If `optional`, None where they are very many."""
-        network = prices.network
-        if self._shortlist or not network.register:
-            return self._shortlist or Shortlist.of_all(network)
-        most = min(_DUTIES_A_LEG * (len(network.block) + 500), MAX_DUTIES) if optional else MAX_DUTIES
-        made = make_duties(prices, below, checkpoint, most=most)
-        if made is None and not optional:
+        """At least the duties of all pairings under `below`, or None if it would have to make more than `most`."""
+        if self._shortlist or not prices.network.register:
+            return self._shortlist or Shortlist.of_all(prices.network)
+        made = make_duties(prices, below, self._usable, checkpoint, most=int(min(most + _FEW_DUTIES, MAX_DUTIES)))
+        if made is None and most == np.inf:
             raise SolverError(f"over {MAX_DUTIES:,} duties are too alike in price to tell apart")
         return made
 
+    def within(self, legs: Mask) -> Pricer:
+        """A pricer for heuristics, which may pass by any pairing that holds some other leg."""
+        narrow = copy.copy(self)
+        narrow._usable = legs
+        return narrow
+
     def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
         """A quicker pricer, which may pass by any pairing whose reduced cost at these prices is `below` or more."""
-        shortlist = self._duties_under(prices, below, checkpoint, True)
+        shortlist = self._duties_under(prices, below, checkpoint, 0) 
         if shortlist is None:
             return self
         narrow, hopeful = copy.copy(self), [shortlist] * len(list(prices.groups()))
@@ -90,21 +104,23 @@ class Pricer:
         narrow._shortlist = Shortlist(shortlist.network, groups)
         return narrow
 
-    def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, optional: bool) -> Walk | None:
-        shortlist = self._duties_under(prices, below, checkpoint, optional)
+    def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk | None:
+        shortlist = self._duties_under(prices, below, checkpoint, 3 * most)
         return shortlist and (shortlist.network, walk_pairings(prices, below, shortlist))
 
     def enumerate(
         self, prices: Prices, below: float, most: float = np.inf, checkpoint: Checkpoint = carry_on
     ) -> Columns | None:
         """Every pairing with a reduced cost under `below`, best first; None if there may be more than `most`."""
-        if (walk := self._under(prices, below, checkpoint, most < np.inf)) is None:
+        if (walk := self._under(prices, below, checkpoint, most)) is None:
             return None
         found, size = [], 0
         for batch in walk[1]:
             checkpoint()
             found.append(batch)
-            if (size := size + len(batch[0])) > most or (len(found) > _MOST_BATCHES and most < np.inf):
+            if (size := size + len(batch[0])) > most or (
+                len(found) > _MOST_BATCHES + len(prices.base) + most / 1000
+            ):
                 return None
         return Columns(prices.network, prices.network.adopt(walk[0], best_first(found)[0]))
 

@@ -15,7 +15,7 @@ from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_number
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits
 from crewlab.pricing.formulas import stay_cost
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Network
 
 IMPROVING = -1e-6  # a reduced cost under this is worth a column; it lies outside the LP solvers' tolerance
@@ -47,7 +47,7 @@ class CrewGroup(NamedTuple):
     charges: Charges
 
 
-@kernel
+@inner
 def duty_charge(
     flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
 ) -> float:
@@ -67,7 +67,7 @@ def duty_charge(
     return value
 
 
-@kernel
+@inner
 def rest_charge(flights: Flights, limits: Limits, charges: Charges, leg: int, slot: int) -> float:
     """All that a rest adds to a reduced cost, but for the trip rig."""
     rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief

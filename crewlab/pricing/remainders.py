@@ -12,7 +12,7 @@ from crewlab.pricing.choices import Choices
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.flights import Flights, Floats, Limits, Mask
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, rest_charge
 
@@ -21,7 +21,7 @@ from crewlab.pricing.prices import Charges, rest_charge
 BEFORE, AFTER, BEFORE_PAID, AFTER_UNPAID = range(4)
 
 
-@kernel
+@inner
 def _rest(
     flights: Flights, limits: Limits, charges: Charges, leg: int, slot: int, stand: int
 ) -> tuple[float, float, int]:
@@ -32,7 +32,7 @@ def _rest(
     return stay, stay + charges.cost * limits.trip_rig * rest, BEFORE_PAID if paid else BEFORE
 
 
-@kernel
+@inner
 def _duty(
     limits: Limits, charges: Charges, choices: Choices, leg: int, length: int, choice: int, stand: int
 ) -> tuple[float, float, int]:
@@ -43,7 +43,7 @@ def _duty(
     return choices.on_pay[choice] - refund, on_rig, AFTER if stays_paid(paid, marks) else AFTER_UNPAID
 
 
-@kernel
+@inner
 def _bound_after(
     flights: Flights,
     limits: Limits,
@@ -103,7 +103,7 @@ def remainders(network: Network, charges: Charges, choices: Choices, base: int) 
     return out
 
 
-@kernel
+@inner
 def _lower(least: Floats, stand: int, leg: int, on_pay: float, on_rig: float) -> None:
     least[stand, leg, 0] = min(least[stand, leg, 0], on_pay)
     least[stand, leg, 1] = min(least[stand, leg, 1], on_rig)

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crewlab.pricing.flights import Floats, Ints
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 
 _LEAST_VIOLATION = 0.1
 _NEGLIGIBLE = 1e-3
@@ -30,7 +30,7 @@ class _Sparse(NamedTuple):
 Bits = NDArray[np.uint64]
 
 
-@kernel
+@inner
 def _sum_of(bits: Bits, weights: Floats, most: float, places: Ints) -> tuple[float, int]:
     """The weights of the set bits, whose `places` it notes, and how many they are. It gives up at `most`."""
     total, size = 0.0, 0

@@ -11,6 +11,8 @@ from crewlab.search.listed_tree import branch_and_cut
 from crewlab.search.master import Master
 from crewlab.search.search import Relaxation, Search
 
+_TRIES = 10
+
 
 def listing(search: Search, relaxation: Relaxation, below: float, most: int) -> Columns | None:
     """Every pairing with a reduced cost under `below`, best first; None if they are too many to list quickly."""
@@ -25,16 +27,25 @@ def widest_listing(
     search: Search, relaxation: Relaxation, below: float, most: int
 ) -> tuple[Columns, float] | None:
     """The listing under `below` or, if that is too long, under some lower threshold, which comes with it."""
-    if below > (usual := 0.1 * max(relaxation.bound, 100.0)):
-        listed = listing(search, relaxation, below, most)
-        if listed is not None:
-            return listed, below
-        below = usual
-    for _ in range(40):
-        if (listed := listing(search, relaxation, below, most)) is not None:
-            return listed, below
-        below *= 0.6
-    return None
+    widest, edge = (
+        None,
+        min(
+            below,
+            max(relaxation.prices.leg[search.problem.legs].sum() / (len(search.problem.legs) + 1), 1.0) / 20,
+        ),
+    )
+    for _ in range(_TRIES):  # from below, since a list that fails takes longest
+        listed = listing(search, relaxation, edge, most)
+        if listed is None and widest is None:
+            below = edge = edge / 8
+        elif listed is None:
+            break
+        else:
+            widest, growth = (listed, edge), min((0.7 * most / (len(listed) + 1)) ** 0.3, 4)
+            if edge == below or growth < 1.15:
+                break
+            edge = min(edge * growth, below)
+    return widest
 
 
 def settle(

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from crewlab.pricing.flights import Floats, Ints, Mask
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Checkpoint
 
 _EFFORT_IN_A_CALL = 3_000_000
@@ -118,7 +118,7 @@ def _narrow(
     return best
 
 
-@kernel
+@inner
 def _seen(path: _Path, work: _Work, depth: int) -> bool:
     """Whether the search has had the same left to do before, at sums that were no higher. It remembers these."""
     key, sums, free = path.key[depth], path.sums[depth], -1
@@ -137,7 +137,7 @@ def _seen(path: _Path, work: _Work, depth: int) -> bool:
     return False
 
 
-@kernel
+@inner
 def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int) -> tuple[float, bool]:
     """Of the plan that the path holds, with excesses and fines; and whether a further pairing might lower it."""
     legs, value, mendable = len(columns.duals), path.sums[depth, 1], False
@@ -161,7 +161,7 @@ def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int
     return value, mendable
 
 
-@kernel
+@inner
 def _next_pairing(columns: _Columns, path: _Path, depth: int, room: float) -> int:
     """Its place in `open`, or -1."""
     for place in range(path.place[depth], path.begin[depth + 1] if path.leg[depth] >= 0 else 0):
@@ -173,7 +173,7 @@ def _next_pairing(columns: _Columns, path: _Path, depth: int, room: float) -> in
     return -1
 
 
-@kernel
+@inner
 def _take(columns: _Columns, path: _Path, work: _Work, depth: int, place: int, room: float) -> None:
     """Add the pairing at this place of `open` to the path, and set up the next depth."""
     column, deeper = path.open[place], depth + 1

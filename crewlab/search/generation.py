@@ -96,27 +96,44 @@ def _blame(search: Search, master: Master, precision: float) -> None:
             waiting += [names[len(names) // 2 :], names[: len(names) // 2]]
 
 
+class Root:
+    """The root's column generation, which can pause and go on."""
+
+    relaxation: Relaxation
+
+    def __init__(self, search: Search) -> None:
+        self.search, self.master = search, search.master(search.columns)
+        large = len(search.problem.legs) >= search.options.tuning.interior_legs
+        self.precision, self.values = search.precision if large else 0.0, [math.inf] * 2
+        self._rounds = generate(search, self.master, self.precision, search.problem.floor)
+        search.nodes = 1
+
+    def solve(self, stall: float = 0.0, near: float = math.inf) -> Relaxation:
+        """Pauses after half of the time that is left, to leave some for plans. It also does once two rounds have
+        lowered the LP by less than the share `stall`, if that is within the share `near` of the bound."""
+        search, master, proof, half_time = self.search, self.master, self.search.proof, self.search.monitor.remaining / 2
+        for root in self._rounds:
+            if proof.binding and root.bound < math.inf and exceeds(root.bound, value := _charged(master, root)):
+                proof.withdraw(
+                    f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}"
+                )
+            proof.raise_bound(root.bound)
+            search.columns, search.root, self.relaxation = master.columns, root, root
+            self.values.append(value := root.solution.value)
+            stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
+            if proof.fault or search.monitor.remaining < half_time or (stalled and not root.solution.shortfall):
+                break
+        else:
+            duals = self.relaxation.solution.duals[len(search.problem.legs) :]
+            search.duals = dict(zip(search.problem.rows, duals, strict=True))
+        search.end_root()
+        if self.relaxation.bound == math.inf and not search.conflict:
+            _blame(search, master, self.precision)
+        return self.relaxation
+
+
 def solve_root(search: Search) -> tuple[Master, Relaxation]:
-    master, proof = search.master(search.columns), search.proof
-    precision = search.precision if len(search.problem.legs) >= search.options.tuning.interior_legs else 0.0
-    search.nodes, half_time = 1, search.monitor.remaining / 2
-    for root in generate(search, master, precision, search.problem.floor):
-        if proof.binding and root.bound < math.inf and exceeds(root.bound, value := _charged(master, root)):
-            proof.withdraw(
-                f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}"
-            )
-        proof.raise_bound(root.bound)
-        search.columns, search.root = master.columns, root
-        if proof.fault or search.monitor.remaining < half_time:  # leave time to find a plan
-            break
-    else:
-        search.duals = dict(
-            zip(search.problem.rows, root.solution.duals[len(search.problem.legs) :], strict=True)
-        )
-    search.end_root()
-    if root.bound == math.inf:
-        _blame(search, master, precision)
-    return master, root
+    return (root := Root(search)).master, root.solve()
 
 
 def _charged(master: Master, root: Relaxation) -> float:

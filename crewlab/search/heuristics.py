@@ -11,7 +11,7 @@ import numpy as np
 from crewlab.model.problem import Problem
 from crewlab.model.rows import Row
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Floats, Ints
+from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
 from crewlab.search.enumeration import settle, widest_listing
@@ -59,18 +59,22 @@ def greedy(search: Search) -> None:
     search.offer(plan if search.proof.incumbent is None else plan + search.proof.incumbent)
 
 
-def round_off(search: Search, plan: Columns, columns: Columns, x: Floats) -> None:
-    """Finish `plan` with what an LP uses most, then with the cheapest of its columns for each minute they add."""
-    left, block = search.problem.after(plan), search.problem.network.block
-    plan += columns[disjoint(left, columns, np.argsort(-x, kind="stable")[: np.count_nonzero(x > 0.1)])]
-    columns = columns if search.proof.incumbent is None else columns + search.proof.incumbent
-    while len((left := search.problem.after(plan)).legs):
-        added = block[left.legs] @ columns.cover[left.legs]
-        order = np.argsort(columns.cost / (added + 1e-9), kind="stable")[: np.count_nonzero(added) // 20 + 1]
-        if not len(chosen := disjoint(left, columns, order)):
-            return
-        plan += columns[chosen]
-    search.offer(plan)
+def spare_legs(master: Master, x: Floats) -> Mask:
+    """The legs that an LP solution puts more than one crew on, or that need none."""
+    columns, network = master.columns[x > 0.01], master.problem.network
+    pairing, duty = columns.duties
+    legs = network.duties.legs[duty]
+    aboard = np.bincount(legs[legs >= 0], x[x > 0.01][pairing[np.nonzero(legs >= 0)[0]]], len(network.block))
+    aboard[master.problem.flown] *= 20
+    return aboard > 1.05
+
+
+def part_after(search: Search, chosen: Columns, gap: float, spare: Mask) -> Search:
+    """The search for what is left once these pairings are in the plan. Of their legs, it counts on `spare` ones alone."""
+    part, usable = search.part(search.problem.after(chosen), gap), spare.copy()
+    usable[part.problem.legs] = True
+    part.pricer = part.pricer.within(usable)
+    return part
 
 
 def likely_columns(

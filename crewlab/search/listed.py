@@ -21,6 +21,7 @@ _BATCH = 50_000  # pairings whose coefficients are held as a dense table
 _SWEEPS = 100
 _CUT = -1
 K = dict(
+    n0=2000,err=1,
     m0=0.9,
     m1=1.2,
     cap=4,
@@ -37,15 +38,15 @@ K = dict(
     effort=1e6,
     first=60,
     most=10,
-    share=0.04,
+    share=0.03,
     rounds=2,
-    tol=1,
+    tol=4,
     wn=6,
     wl=10,
     bonus=0,
-    retry=1.5,
+    retry=1e9,
     narrow=1,
-    stiff=0.6,
+    stiff=0.2,
     wr=10,
     wd=1,
 )

@@ -14,7 +14,7 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Mask
 from crewlab.pricing.jit import on_two_cores
 from crewlab.search.dive import dive
-from crewlab.search.heuristics import finish, relax
+from crewlab.search.heuristics import finish, part_after, relax, spare_legs
 from crewlab.search.listed import K
 from crewlab.search.master import Master
 from crewlab.search.monitor import Stopped
@@ -51,9 +51,9 @@ def _two_windows(
     return windows
 
 
-def _solve_window(search: Search, whole: Master, plan: Columns, free: Mask) -> Columns:
+def _solve_window(search: Search, whole: Master, spare: Mask, plan: Columns, free: Mask) -> Columns:
     kept = plan[~free]
-    part = search.part(search.problem.after(kept), max(search.sought / 10, 5e-5))
+    part = part_after(search, kept, max(search.sought / 10, 5e-5), spare)
     part.offer(plan[free])
     with suppress(Stopped):  # keep what it has found; the caller stops at its own next check
         if len(part.problem.legs):
@@ -63,7 +63,7 @@ def _solve_window(search: Search, whole: Master, plan: Columns, free: Mask) -> C
             gap = part.proof.value - solution.value
             if K["narrow"]:
                 part.pricer = part.pricer.narrowed(
-                    master.prices(solution.duals), K["narrow"] * max(gap, 0) + 1, part.monitor.check
+                    master.prices(solution.duals), K["narrow"] * max(gap, 0.0) + 1.0, part.monitor.check
                 )
             solution = relax(part, master, 1e-4, 6)
             if solution.value < part.proof.cutoff:
@@ -71,7 +71,7 @@ def _solve_window(search: Search, whole: Master, plan: Columns, free: Mask) -> C
                 if K["wd"] != 2:
                     finish(part, master)
                 if K["wd"] and not part.proof.done and part.proof.value > (before + solution.value) / 2:
-                    dive(part, master, master.solve(1e-4), 0)
+                    dive(part, master, master.solve(1e-4))
     return plan[free] if part.proof.incumbent is None else part.proof.incumbent
 
 
@@ -85,16 +85,17 @@ def _press(proof: Proof, plan: Columns, factor: float) -> None:
     proof.value = proof.problem.value(plan)
 
 
-def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
-    """Solve two windows at a time, yielding after each pair. Widen them whenever they stop paying, up to half of
+def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]:
+    """Solve two windows at a time, and yield the best value after each pair. Widen them whenever they stop paying, up to half of
     the schedule."""
     rng, whole = np.random.default_rng(search.options.seed), len(search.problem.legs)
     proof, legs, failures = search.proof, search.options.tuning.window_legs, 0
+    spare = spare_legs(master, root.solution.x)
     while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
         search.monitor.check()
         plan, before = proof.incumbent, proof.value
         windows = _two_windows(proof.problem, plan, master, root, legs, rng)
-        answers = on_two_cores(partial(_solve_window, search, master, plan), windows, search.pricer.shareable)
+        answers = on_two_cores(partial(_solve_window, search, master, spare, plan), windows, search.pricer.shareable)
         for free, answer in zip(windows, answers, strict=True):
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
@@ -102,4 +103,4 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[None]:
         _press(proof, proof.incumbent, 2.0 if search.leader.proof.incumbent is None else 1.2)
         if failures > 1.5 * whole / legs:
             legs, failures = legs * 3 // 2 + 1, 0
-        yield
+        yield proof.value

@@ -16,7 +16,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from crewlab.pricing.flights import Floats, Ints
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner, kernel
 
 _SWEEPS = 50  # between two looks at the error
 _PATIENCE = 4  # sweeps, for each unit of 1 / √tolerance
@@ -54,7 +54,7 @@ class _Rows(NamedTuple):
     limited: Floats  # the pull, from 0 to `most`
 
 
-@kernel
+@inner
 def _reduced_cost(columns: _Columns, duals: Floats, column: int) -> float:
     value = columns.objective[column]
     for place in range(columns.start[column], columns.start[column + np.uint32(1)]):
@@ -62,7 +62,7 @@ def _reduced_cost(columns: _Columns, duals: Floats, column: int) -> float:
     return value
 
 
-@kernel
+@inner
 def _move(columns: _Columns, rows: _Rows, column: int, by: float) -> None:
     for place in range(columns.start[column], columns.start[column + np.uint32(1)]):
         row = columns.row[place]
