@@ -73,8 +73,8 @@ class PoolPricing:
 class Tuning:
     """The sizes at which `bp` changes its ways. They change its speed, and never what it proves."""
 
-    interior_legs: int = option(120, "From this many legs, the root is solved by interior point.", _COUNT)
-    last_legs: int = option(150, "A dive leaves this many legs to one integer program.", _COUNT)
+    interior_legs: int = option(120, "From this many legs, the root is solved by coordinate descent.", _COUNT)
+    last_legs: int = option(150, "A dive leaves this many legs to enumeration.", _COUNT)
     window_legs: int = option(250, "The legs that are freed at once to improve a larger plan.", _COUNT)
     enumerated: int = option(
         12,

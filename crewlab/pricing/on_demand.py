@@ -173,7 +173,13 @@ def _list_forwards(
 
 
 def _made_for(
-    network: Network, group: CrewGroup, usable: Mask, below: float, best: int, most: int, checkpoint: Checkpoint
+    network: Network,
+    group: CrewGroup,
+    usable: Mask,
+    below: float,
+    best: int,
+    most: int,
+    checkpoint: Checkpoint,
 ) -> tuple[Legs, float]:
     """Up to `most` duties, and a floor under the reduced cost of all the group's pairings."""
     assert network.register is not None

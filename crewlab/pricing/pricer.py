@@ -82,7 +82,9 @@ class Pricer:
         """At least the duties of all pairings under `below`, or None if it would have to make more than `most`."""
         if self._shortlist or not prices.network.register:
             return self._shortlist or Shortlist.of_all(prices.network)
-        made = make_duties(prices, below, self._usable, checkpoint, most=int(min(most + _FEW_DUTIES, MAX_DUTIES)))
+        made = make_duties(
+            prices, below, self._usable, checkpoint, most=int(min(most + _FEW_DUTIES, MAX_DUTIES))
+        )
         if made is None and most == np.inf:
             raise SolverError(f"over {MAX_DUTIES:,} duties are too alike in price to tell apart")
         return made
@@ -95,7 +97,7 @@ class Pricer:
 
     def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
         """A quicker pricer, which may pass by any pairing whose reduced cost at these prices is `below` or more."""
-        shortlist = self._duties_under(prices, below, checkpoint, 0) 
+        shortlist = self._duties_under(prices, below, checkpoint, 0)
         if shortlist is None:
             return self
         narrow, hopeful = copy.copy(self), [shortlist] * len(list(prices.groups()))

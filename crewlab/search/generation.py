@@ -111,9 +111,18 @@ class Root:
     def solve(self, stall: float = 0.0, near: float = math.inf) -> Relaxation:
         """Pauses after half of the time that is left, to leave some for plans. It also does once two rounds have
         lowered the LP by less than the share `stall`, if that is within the share `near` of the bound."""
-        search, master, proof, half_time = self.search, self.master, self.search.proof, self.search.monitor.remaining / 2
+        search, master, proof, half_time = (
+            self.search,
+            self.master,
+            self.search.proof,
+            self.search.monitor.remaining / 2,
+        )
         for root in self._rounds:
-            if proof.binding and root.bound < math.inf and exceeds(root.bound, value := _charged(master, root)):
+            if (
+                proof.binding
+                and root.bound < math.inf
+                and exceeds(root.bound, value := _charged(master, root))
+            ):
                 proof.withdraw(
                     f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}"
                 )
@@ -121,7 +130,11 @@ class Root:
             search.columns, search.root, self.relaxation = master.columns, root, root
             self.values.append(value := root.solution.value)
             stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
-            if proof.fault or search.monitor.remaining < half_time or (stalled and not root.solution.shortfall):
+            if (
+                proof.fault
+                or search.monitor.remaining < half_time
+                or (stalled and not root.solution.shortfall)
+            ):
                 break
         else:
             duals = self.relaxation.solution.duals[len(search.problem.legs) :]

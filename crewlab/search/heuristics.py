@@ -16,9 +16,11 @@ from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
 from crewlab.search.enumeration import settle, widest_listing
 from crewlab.search.generation import generate, renew
-from crewlab.search.listed import K
 from crewlab.search.master import Master, Solution
 from crewlab.search.search import Relaxation, Search
+
+_ROUNDS_TO_FINISH, _NODES_TO_FINISH = 10, 6
+_LISTED_TO_FINISH = 10  # pairings for each leg
 
 
 def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
@@ -60,13 +62,13 @@ def greedy(search: Search) -> None:
 
 
 def spare_legs(master: Master, x: Floats) -> Mask:
-    """The legs that an LP solution puts more than one crew on, or that need none."""
+    """The legs that an LP solution puts more crews on than they need."""
     columns, network = master.columns[x > 0.01], master.problem.network
     pairing, duty = columns.duties
     legs = network.duties.legs[duty]
     aboard = np.bincount(legs[legs >= 0], x[x > 0.01][pairing[np.nonzero(legs >= 0)[0]]], len(network.block))
-    aboard[master.problem.flown] *= 20
-    return aboard > 1.05
+    aboard[master.problem.legs] -= 1
+    return aboard > 0.05
 
 
 def part_after(search: Search, chosen: Columns, gap: float, spare: Mask) -> Search:
@@ -110,11 +112,11 @@ def relax(part: Search, master: Master, precision: float, rounds: int, enough: f
 
 def finish(part: Search, master: Master) -> None:
     """Seek the best plan of a small part, with bounded effort."""
-    *_, relaxation = islice(generate(part, master, 5e-5), K["wr"])
+    *_, relaxation = islice(generate(part, master, 5e-5), _ROUNDS_TO_FINISH)
     part.proof.raise_bound(relaxation.bound)
     if not part.proof.done and relaxation.bound < math.inf:
-        for _ in settle(part, master, relaxation, K["wl"] * len(part.problem.legs) + 200):
-            if part.nodes > K["wn"]:
+        for _ in settle(part, master, relaxation, _LISTED_TO_FINISH * len(part.problem.legs) + 200):
+            if part.nodes > _NODES_TO_FINISH:
                 break
 
 

@@ -20,36 +20,8 @@ from crewlab.search.master import PENALTY, Master, row_penalties, scaled_excesse
 _BATCH = 50_000  # pairings whose coefficients are held as a dense table
 _SWEEPS = 100
 _CUT = -1
-K = dict(
-    n0=2000,err=1,
-    m0=0.9,
-    m1=1.2,
-    cap=4,
-    order=1000,
-    grow=3,
-    cuts=12,
-    trials=10,
-    runs=3,
-    acc=0.05,
-    keep=2,
-    plunge=0.3,
-    every=4,
-    few=1.6,
-    effort=1e6,
-    first=60,
-    most=10,
-    share=0.03,
-    rounds=2,
-    tol=4,
-    wn=6,
-    wl=10,
-    bonus=0,
-    retry=1e9,
-    narrow=1,
-    stiff=0.2,
-    wr=10,
-    wd=1,
-)
+_ACCURACY = 0.05  # of a bound, as a share of what it lacks to the cutoff
+_LEGS_A_CUT = 10  # in one round
 
 
 class Node(NamedTuple):
@@ -66,8 +38,7 @@ class Node(NamedTuple):
     cuts: tuple[Ints, ...] = ()  # the legs of each row that is a `_CUT`, and so not in the table
     bound: float = -np.inf
     value: float = -np.inf  # of its LP, roughly
-    successes: int = 0  # of exhaustion, in the run of nearly whole LPs that leads to it
-    failures: int = 0
+    stalls: int = 0  # how many nodes right above it had nearly whole solutions
     promising: tuple[int, ...] = ()  # counts that did well in the trials above it, best first
 
     def with_rows(self, rows: Ints, sense: Floats | float, rhs: Floats) -> Node:
@@ -138,7 +109,7 @@ class ListedLP:
             descent.run(_SWEEPS)
             proofs = [max([*proofs, self._bound(node, descent)], key=lambda proof: proof[0])]
             (bound, duals, reduced), value = proofs[0], descent.value + self.problem.constant
-            if bound >= cutoff or abs(value - bound) < K["acc"] * min(cutoff - value, abs(value) / 50):
+            if bound >= cutoff or abs(value - bound) < _ACCURACY * min(cutoff - value, abs(value) / 50):
                 break
         node = node._replace(
             x=descent.x, reduced=reduced, duals=duals, bound=max(node.bound, bound), value=value
@@ -166,7 +137,7 @@ class ListedLP:
         """The node with cuts that its solution breaks in place of its idle ones, or None if none are found."""
         used, rng = np.flatnonzero(node.x), np.random.default_rng(len(node.columns))
         sets = odd_sets(
-            self.table[:, node.columns[used]][: self.legs], node.x[used], self.legs // K["most"] + 1, rng
+            self.table[:, node.columns[used]][: self.legs], node.x[used], self.legs // _LEGS_A_CUT + 1, rng
         )
         if not sets:
             return None

@@ -14,8 +14,17 @@ import numpy as np
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.jit import on_two_cores
 from crewlab.search.integer import solve_integer
-from crewlab.search.listed import K, ListedLP, Node
+from crewlab.search.listed import ListedLP, Node
 from crewlab.search.search import Search
+
+_TRIALS = 10
+_COLUMNS_IN_A_TRIAL = 3  # for each leg, as are the next two
+_FEW, _FEW_IF_WHOLE = 1.3, 1.6  # a node with no more than this is worth exhausting
+_EFFORT = 500_000  # of exhaustion, tripled for each stall
+_MOST_STALLS = 4
+_CUT_ROUNDS = 12
+_PLUNGE = 0.3  # of the gap
+_TURNS_TO_A_FULL_PLUNGE = 4
 
 
 class _Plunge(NamedTuple):
@@ -36,13 +45,15 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
     if doubt.max() < 1e-3:
         return []
     doubt[doubt < min(0.1, doubt.max())] = 0
-    known = [row for row in node.promising if doubt[row]][: K["trials"] // 2]
+    known = [row for row in node.promising if doubt[row]][: _TRIALS // 2]
     doubt *= np.random.default_rng(len(node.columns)).uniform(0.3, 1, len(doubt))
     doubt[known] = 1
-    counts = np.argsort(-doubt, kind="stable")[: min(K["trials"], np.count_nonzero(doubt))]
+    counts = np.argsort(-doubt, kind="stable")[: min(_TRIALS, np.count_nonzero(doubt))]
     rows, sense = np.repeat(counts, 2), np.tile([-1.0, 1.0], len(counts))
     rhs = np.ceil(sense * totals[rows])
-    likely = np.argsort(np.where(node.x > 0, -np.inf, node.reduced), kind="stable")[: K["keep"] * lp.legs]
+    likely = np.argsort(np.where(node.x > 0, -np.inf, node.reduced), kind="stable")[
+        : _COLUMNS_IN_A_TRIAL * lp.legs
+    ]
     values = (
         lp.descent(node.with_only(likely).with_rows(rows, sense, rhs)).trials(len(rows)) + lp.problem.constant
     )
@@ -50,7 +61,7 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
     gains = np.clip(values - node.value, 1e-3 * min(room, 1 + abs(node.value) / 100), room).reshape(-1, 2)
     best, *others = np.argsort(-gains.prod(axis=1), kind="stable")
     node = node._replace(
-        promising=tuple(dict.fromkeys([*counts[others].tolist(), *node.promising]))[: 4 * K["trials"]]
+        promising=tuple(dict.fromkeys([*counts[others].tolist(), *node.promising]))[: 4 * _TRIALS]
     )
     children = []
     for side in 2 * best + np.argsort(gains[best], kind="stable"):
@@ -64,78 +75,67 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
 
 def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) -> _Plunge:
     """Follow the lower child for as long as its LP is under `worth`. `best` is the value of the best plan."""
-    waiting, plans, few = list[Node](), list[Columns](), int(K["few"] * lp.legs) + 20
+    waiting, plans = list[Node](), list[Columns]()
     for solved in count(1):
-        node = lp.solved(node, cutoff, K["runs"])
-        whole = np.count_nonzero(abs(lp.totals(node)[lp.counts] % 1 - 0.5) < 0.4) < 20
-        node = lp.solved(node, cutoff, 15) if whole else node._replace(successes=0, failures=0)
-        if node.bound < cutoff and (whole or len(node.columns) <= few):
-            most = int(K["m0"] * lp.legs * K["m1"] ** node.successes) + 20 if whole else few
-            effort = int(K["effort"] * K["grow"] ** min(node.failures + whole, K["cap"]))
-            bound, plan = lp.exhausted(node, cutoff, best, most, effort)
-            if plan is not None:
-                plans.append(plan)
-                cutoff = min(cutoff, best := lp.problem.value(plan))
-            elif whole:
-                plans.append(lp.pairings(node, 0.5))
+        node = lp.solved(node, cutoff, 3)
+        whole = np.count_nonzero(abs(lp.totals(node)[lp.counts] % 1 - 0.5) < 0.4) < 20  # or nearly so
+        node = lp.solved(node, cutoff, 15) if whole else node._replace(stalls=0)
+        few = len(node.columns) <= (_FEW_IF_WHOLE if whole else _FEW) * lp.legs + 40
+        # Where it cannot try all plans, it still looks for a good one near a whole solution.
+        if node.bound < cutoff and (few or (whole and node.stalls % _MOST_STALLS == 0)):
+            effort = _EFFORT * 3 ** min(node.stalls * few + whole, _MOST_STALLS)
+            bound, plan = lp.exhausted(node, cutoff, best, len(node.columns) if few else lp.legs + 50, effort)
             node = node._replace(bound=max(node.bound, bound))
-            if whole and bound > -math.inf and most < len(node.columns):
-                return _Plunge([*waiting, node._replace(successes=node.successes + 1)], plans, solved)
-            node = node._replace(failures=node.failures + 1)
-        children = _children(lp, node, cutoff) if node.bound < cutoff else []
-        if node.bound < cutoff and not children and node.failures < K["cap"]:
-            children = [node]
-        if node.bound < cutoff and not children:
+            if plan is not None:
+                cutoff = min(cutoff, best := lp.problem.value(plan))
+            plans.append(lp.pairings(node, 0.5) if plan is None else plan)
+        if node.bound >= cutoff:
+            break
+        node = node._replace(stalls=node.stalls + whole)
+        children = _children(lp, node, cutoff)
+        if not children and node.stalls > _MOST_STALLS:
             return _Plunge(waiting, plans, solved, node)
-        if whole:  # the search should hear of its plans first
+        node, *others = children or [node]
+        waiting += others
+        if whole or node.value > worth:  # the search should hear of new plans first
+            waiting.append(node)
             break
-        if not children or children[0].value > worth:
-            break
-        node = children[0]
-        waiting.append(children[1])
-    return _Plunge(waiting + children, plans, solved)
+    return _Plunge(waiting, plans, solved)
 
 
 def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]:
     """Offers the search the plans that it finds, and yields ever higher bounds on the listed plans. It ends once none
     of them can beat the search's cutoff, or `edge`."""
-    proof, root, ticket, values = search.proof, lp.root, count(), [-math.inf] * 2
+    proof, root, ticket, values = search.proof, lp.root, count(1), [-math.inf] * 2
 
     def cutoff() -> float:
         return min(proof.reach, edge)
 
-    while True:
+    # In a short schedule, cuts hinder exhaustion more than they help the bound.
+    for rounds_left in range(_CUT_ROUNDS * (lp.legs >= 2 * search.options.tuning.window_legs), -1, -1):
         root = lp.solved(root, cutoff(), 15)
         yield min(root.bound, cutoff())
         values.append(root.value)
-        stalled = len(values) > K["cuts"] + 2 or values[-1] - values[-3] < 0.02 * (cutoff() - values[-1])
-        if (
-            lp.legs < 2 * search.options.tuning.window_legs
-            and K["cuts"] < 99
-            or stalled
-            or root.bound >= cutoff()
-            or not (tighter := lp.with_cuts(root))
-        ):
+        stalled = values[-1] - values[-3] < 0.02 * (cutoff() - values[-1])
+        if stalled or not rounds_left or root.bound >= cutoff() or not (tighter := lp.with_cuts(root)):
             break
         root = tighter
     waiting, closed = [(root.bound, 0, root)], math.inf
     for turn in count():
         nodes = [heapq.heappop(waiting)[2] for _ in range(2) if waiting and waiting[0][0] < cutoff()]
         if not nodes:
-            return
+            break
         least = nodes[0].value
-        worth = least + K["plunge"] * (cutoff() - least) if turn % K["every"] else math.inf
-        for plunge in on_two_cores(partial(_plunge, lp, cutoff(), proof.value, worth), nodes):
-            search.nodes += plunge.nodes
-            for node in plunge.open:
-                heapq.heappush(waiting, (node.bound, 1 + next(ticket), node))
-            for plan in plunge.plans:
+        worth = least + _PLUNGE * (cutoff() - least) if turn % _TURNS_TO_A_FULL_PLUNGE else math.inf
+        plunges = on_two_cores(partial(_plunge, lp, cutoff(), proof.value, worth), nodes, len(nodes) > 1)
+        for opened, plans, solved, stuck in plunges:
+            search.nodes += solved
+            for node in opened:
+                heapq.heappush(waiting, (node.bound, next(ticket), node))
+            for plan in plans:
                 search.offer(plan)
-            if plunge.stuck and plunge.stuck.bound < cutoff():
-                if (node := lp.solved(plunge.stuck, cutoff(), 30)).bound < cutoff():
-                    K["mips"] = K.get("mips", 0) + 1
-                    outcome = solve_integer(
-                        search, lp.pairings(node), nodes=None if search.whole is None else 50
-                    )
-                    closed = min(closed, max(node.bound, outcome.bound))
+            if stuck and stuck.bound < cutoff():
+                outcome = solve_integer(search, lp.pairings(stuck), None if search.whole is None else 50)
+                closed = min(closed, max(stuck.bound, outcome.bound))
         yield min(waiting[0][0] if waiting else math.inf, closed, cutoff())
+    yield min(closed, cutoff())

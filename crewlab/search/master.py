@@ -21,11 +21,10 @@ from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Priced
 from crewlab.pricing.prices import Prices
 from crewlab.search.backends import backend
-from crewlab.search.backends.descent import LP, STIFF, Descent
+from crewlab.search.backends.descent import LP, STIFF, SUPPLE, Descent
 from crewlab.search.backends.interface import Simplex
 from crewlab.search.monitor import Monitor
 
-MK=dict(stiff=.6)
 PENALTY = 1e4  # at first, for each unit that a scaled row falls short
 _ROW_TOLERANCE = 0.02  # of a descent
 
@@ -167,7 +166,7 @@ class Master:
             rows = np.append(np.arange(legs), legs + held)
             matrix = stacked(cover, np.hstack([self._side(self.columns, held), excesses[held]]))
             lp = LP(matrix, legs, rhs[rows], objective, penalties[rows])
-            descent = Descent(lp, values, duals[rows], STIFF if tolerance >= 5e-4 else MK['stiff'])
+            descent = Descent(lp, values, duals[rows], STIFF if tolerance >= 5e-4 else SUPPLE)
             descent.solve(tolerance, self.monitor.check)
             values, duals[rows], self.error = descent.x, descent.feasible_duals(), descent.error
             short[rows] = np.where(descent.short > _ROW_TOLERANCE, descent.short, 0.0)

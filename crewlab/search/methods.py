@@ -11,11 +11,13 @@ from crewlab.search.enumeration import settle
 from crewlab.search.generation import Root, solve_root
 from crewlab.search.heuristics import finish, with_soft_limits
 from crewlab.search.integer import solve_integer
-from crewlab.search.listed import K
-from crewlab.search.master import Master
-from crewlab.search.search import Relaxation, Search
+from crewlab.search.search import Search
 from crewlab.search.tree import explore
 from crewlab.search.windows import improve
+
+_LISTED = (60, 300)  # pairings for each leg, in one list after another
+_MOST_LISTED = 400_000
+_NODES_BEFORE_A_DIVE = 200
 
 
 def paper_branch_and_price(search: Search) -> None:
@@ -40,70 +42,81 @@ def generate_then_cut(search: Search) -> None:
 
 def branch_and_price(search: Search) -> None:
     proof, tuning, legs = search.proof, search.options.tuning, len(search.problem.legs)
-    master = (rounds := Root(search)).master
+    root, long = Root(search), legs >= 2 * tuning.window_legs
     if legs >= 8 * tuning.window_legs:  # something good to show, should it be stopped
-        root = rounds.solve(stall=0.03 if search.problem.budget is None else 0.1)
-        if not proof.done and root.bound < math.inf:
-            rough_dives(search, master, root)
+        root.solve(stall=0.03 if search.problem.budget is None else 0.1)
+        if not proof.done:
+            rough_dives(search, root.master, root.relaxation)
     # Where the floor or an early bound may do, the rest of the root can wait. Rows need their duals, though.
-    hasty = legs >= 2 * tuning.window_legs and not search.problem.rows
-    root = rounds.solve(4 * search.precision * hasty, 0.8 * proof.gap)
+    root.solve(4 * search.precision if long and not search.problem.rows else 0.0, 0.8 * proof.gap)
     if proof.done and proof.incumbent is None:
         return
-    # Delays leave few ties, so at moderate sizes the pairings of least reduced cost hold a good robust plan.
-    small = legs <= tuning.last_legs or (search.problem.name == "robust" and legs < 2 * tuning.window_legs)
-    if small:
-        _enumerate(search, master, root, [K["first"]], K["n0"])
+    tree = _listed_trees(search, root)
+    # Delays leave few ties, so in a short schedule the pairings of least reduced cost hold a good robust plan.
+    listing_first = legs <= tuning.last_legs or (search.problem.name == "robust" and not long)
+    if listing_first:
+        _go_on(search, tree, _NODES_BEFORE_A_DIVE)
     # Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget.
-    if not (proof.done if small else proof.within(min(proof.gap, 1e-4))) and legs > tuning.last_legs:
-        windows = _find_plans(search, master, root)
-        root = root if proof.done else rounds.solve()
-        if not small:
-            _enumerate(search, master, root, [K["first"]], 0)
-        while not proof.done and next(windows, None) is not None:
-            pass
-    _enumerate(search, master, root, [80, 300])
-    explore(search, master, StrongBrancher(search.problem.network), False, tuning.enumerated * max(legs, 400))
+    if legs > tuning.last_legs and not (proof.done if listing_first else proof.within(min(proof.gap, 1e-4))):
+        windows = _find_plans(search, root)
+        if long and not proof.done:
+            root.solve()
+            _go_on(search, tree, 0)  # its cuts
+            _go_on(search, windows)
+    _go_on(search, tree)
+    explore(
+        search, root.master, StrongBrancher(search.problem.network), False, tuning.enumerated * max(legs, 400)
+    )
 
 
 def seek_plans(search: Search) -> None:
     """The heuristics of `branch_and_price` alone, whose work is bounded however tight the gap."""
-    master, root = solve_root(search)
+    (root := Root(search)).solve()
     if not search.proof.done and len(search.problem.legs) > search.options.tuning.last_legs:
-        _find_plans(search, master, root)
+        _find_plans(search, root)
     elif not search.proof.done:
         part = search.part(search.problem, search.proof.gap)
         part.offer(search.proof.incumbent)
-        finish(part, master)
+        finish(part, root.master)
 
 
-def _find_plans(search: Search, master: Master, root: Relaxation) -> Iterator[float]:
+def _find_plans(search: Search, root: Root) -> Iterator[float]:
     """Dive, and improve on that by windows for as long as they pay well. Returns the further windows."""
-    lenient, tuning, proof = with_soft_limits(search, root), search.options.tuning, search.proof
-    dive(lenient, master, root.solution)
-    windows, values = improve(lenient, master, root), [lenient.proof.value]
-    lap = len(search.problem.legs) // (2 * tuning.window_legs) + 2
+    lenient, proof, least = (
+        with_soft_limits(search, root.relaxation),
+        search.proof,
+        root.relaxation.solution.value,
+    )
+    dive(lenient, root.master, root.relaxation.solution)
+    windows, values = improve(lenient, root.master, root.relaxation), [lenient.proof.value]
+    lap = len(search.problem.legs) // (2 * search.options.tuning.window_legs) + 2
     for value in windows:
         values.append(value)
-        if len(values) > lap and values[-1 - lap] - value < 0.1 * (value - root.solution.value):
+        stalled = len(values) > lap and values[-1 - lap] - value < 0.1 * (value - least)
+        if stalled or (proof.done and value - least < search.sought * value):
             break
-        if proof.done and value - root.solution.value < search.sought * value:
-            break
-    if proof.incumbent is None:
-        dive_with_margins(lenient, master, lenient.proof.incumbent)
+    if proof.value - lenient.proof.value > 2 * (lenient.proof.value - least):  # no legal plan comes near
+        dive_with_margins(lenient, root.master, lenient.proof.incumbent)
     return windows
 
 
-def _enumerate(search: Search, master: Master, root: Relaxation, lengths, nodes=math.inf) -> None:
-    proof, before = search.proof, search.nodes
-    for length in lengths:
-        if not search.options.tuning.enumerated or proof.done:
-            return
-        for bound in settle(search, master, root, min(length * max(len(search.problem.legs), 400), 400_000)):
-            proof.raise_bound(bound)
+def _listed_trees(search: Search, root: Root) -> Iterator[float]:
+    """Enumeration at the root, over ever longer lists."""
+    for length in _LISTED if search.options.tuning.enumerated else ():
+        most = min(length * max(len(search.problem.legs), 400), _MOST_LISTED)
+        for bound in settle(search, root.master, root.relaxation, most):
+            search.proof.raise_bound(bound)
             search.record("node")
-            if proof.done or search.nodes - before > nodes:
-                return
+            yield bound
+        if most == _MOST_LISTED:
+            return
+
+
+def _go_on(search: Search, steps: Iterator[float], nodes: float = math.inf) -> None:
+    """Take steps until the search is done, or has solved more than this many further nodes."""
+    most = search.nodes + nodes
+    while not search.proof.done and search.nodes <= most and next(steps, None) is not None:
+        pass
 
 
 METHODS = {"bp": branch_and_price, "paper-bp": paper_branch_and_price, "cg-bc": generate_then_cut}

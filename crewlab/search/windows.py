@@ -15,7 +15,6 @@ from crewlab.pricing.flights import Mask
 from crewlab.pricing.jit import on_two_cores
 from crewlab.search.dive import dive
 from crewlab.search.heuristics import finish, part_after, relax, spare_legs
-from crewlab.search.listed import K
 from crewlab.search.master import Master
 from crewlab.search.monitor import Stopped
 from crewlab.search.proof import Proof
@@ -60,18 +59,14 @@ def _solve_window(search: Search, whole: Master, spare: Mask, plan: Columns, fre
             master = whole.part(part.problem, whole.columns.clear_of(kept), part.watched)
             master.add(plan[free])
             solution = relax(part, master, 1e-4, 1)
-            gap = part.proof.value - solution.value
-            if K["narrow"]:
-                part.pricer = part.pricer.narrowed(
-                    master.prices(solution.duals), K["narrow"] * max(gap, 0.0) + 1.0, part.monitor.check
-                )
-            solution = relax(part, master, 1e-4, 6)
+            waste = max(part.proof.value - solution.value, 0.0) + 1.0
+            part.pricer = part.pricer.narrowed(master.prices(solution.duals), waste, part.monitor.check)
+            solution, before = relax(part, master, 1e-4, 6), part.proof.value
             if solution.value < part.proof.cutoff:
-                before = part.proof.value
-                if K["wd"] != 2:
-                    finish(part, master)
-                if K["wd"] and not part.proof.done and part.proof.value > (before + solution.value) / 2:
-                    dive(part, master, master.solve(1e-4))
+                finish(part, master)
+            # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
+            if not part.proof.done and solution.value < 2 * part.proof.cutoff - before:
+                dive(part, master, master.solve(1e-4))
     return plan[free] if part.proof.incumbent is None else part.proof.incumbent
 
 
@@ -89,13 +84,15 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]
     """Solve two windows at a time, and yield the best value after each pair. Widen them whenever they stop paying, up to half of
     the schedule."""
     rng, whole = np.random.default_rng(search.options.seed), len(search.problem.legs)
-    proof, legs, failures = search.proof, search.options.tuning.window_legs, 0
+    proof, legs, failures = search.proof, min(search.options.tuning.window_legs, whole // 3 + 1), 0
     spare = spare_legs(master, root.solution.x)
     while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
         search.monitor.check()
         plan, before = proof.incumbent, proof.value
         windows = _two_windows(proof.problem, plan, master, root, legs, rng)
-        answers = on_two_cores(partial(_solve_window, search, master, spare, plan), windows, search.pricer.shareable)
+        answers = on_two_cores(
+            partial(_solve_window, search, master, spare, plan), windows, search.pricer.shareable
+        )
         for free, answer in zip(windows, answers, strict=True):
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))

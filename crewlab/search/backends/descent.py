@@ -21,10 +21,10 @@ from crewlab.pricing.jit import inner, kernel
 _SWEEPS = 50  # between two looks at the error
 _PATIENCE = 4  # sweeps, for each unit of 1 / √tolerance
 _DUAL_STEP = 0.7
-_NEARLY = 0.03
+_NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
 # What a dual rises by for a leg that is not flown at all, as a share of the legs' mean dual. A stiff descent moves the
 # duals far, and a soft one settles them.
-STIFF, SOFT = 0.6, 0.12
+STIFF, SUPPLE, SOFT = 0.6, 0.2, 0.12
 
 
 class LP(NamedTuple):
