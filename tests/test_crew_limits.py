@@ -82,7 +82,7 @@ def most_under_way(truth, base, kind, columns):
 HELD = [(0, "network"), (1, "deadheads"), (0, "daily"), (0, "fleets"), (2, "short_rests"), (3, "turns")]
 
 
-@pytest.mark.parametrize("tuning", ["usual", "tree_alone"])
+@pytest.mark.parametrize("tuning", ["usual", "tree_alone", "on_demand"])
 def test_holding_the_crews_is_exact(tuning):
     bound_in = 0
     for seed, feature in HELD:

@@ -53,7 +53,7 @@ FEATURES = ["turns", "deadheads", "daily", "base_limits", "short_rests", "weekly
 WAYS = {
     "usual": {},
     "tree_alone": {"tuning": TUNINGS["tree_alone"]},
-    "large_scale": {"tuning": crewlab.Tuning(interior_legs=1, last_legs=12, window_legs=12)},
+    "large_scale": {"tuning": crewlab.Tuning(interior_legs=1, last_legs=12, window_legs=12, listed_duties=0)},
     "pool": {"pricing": "greedy", "tuning": TUNINGS["tree_alone"]},
     "paper": {"method": "paper-bp"},
 }

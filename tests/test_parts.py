@@ -101,18 +101,27 @@ def test_columns_of_another_network_are_measured_again_or_refused(small):
 
 def test_the_papers_method_branches_on_follow_ons_and_uses_nothing_else(small, best, monkeypatch):
     from crewlab.search.backends import highs
-    from crewlab.search.branching import FollowOnBrancher
+    from crewlab.search.counts import Counts
 
-    kinds, term = [], FollowOnBrancher._term
-    monkeypatch.setattr(
-        FollowOnBrancher, "_term", lambda self, *name: kinds.append(name[0]) or term(self, *name)
-    )
+    kinds, term = set(), Counts.term
+
+    def noted(self, count):
+        kinds.add(
+            "crews"
+            if count in self.crews
+            else "rest"
+            if count >= self.arcs
+            else count < self.turns and "follow-on"
+        )
+        return term(self, count)
+
+    monkeypatch.setattr(Counts, "term", noted)
     for owner, name in ((highs, "solve_integer"), (Pricer, "enumerate")):  # on which dives and cuts rest too
         monkeypatch.setattr(owner, name, lambda *_: pytest.fail("not the paper's"))
     result = small.solve(method="paper-bp", progress=False)
     assert (result.status, result.expected_delay) == ("optimal", pytest.approx(best.expected_delay))
     assert result.effort["robust"].nodes > 1
-    assert {"follow-on", "rest"} <= set(kinds) and not {"pairings", "day"} & set(kinds)
+    assert {"follow-on", "rest"} <= kinds and "crews" not in kinds
 
 
 def test_a_kernel_is_compiled_again_when_one_that_it_calls_is_edited(tmp_path):

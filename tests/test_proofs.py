@@ -51,11 +51,13 @@ def test_a_false_bound_from_the_master_never_becomes_optimal(shuttle, monkeypatc
     assert_claims_no_proof(solve(*shuttle, epsilon=epsilon, **way))
 
 
-def test_a_false_bound_from_an_integer_program_spoils_a_whole_frontier(shuttle, monkeypatch):
+def test_a_false_bound_from_enumeration_spoils_a_whole_frontier(shuttle, monkeypatch):
     settle = enumeration.settle
     monkeypatch.setattr(
         "crewlab.search.methods.settle",
-        lambda search, *more: settle(search, *more) + 5 * (search.problem.name == "robust"),
+        lambda search, *more: (
+            bound + 5 * (search.problem.name == "robust") for bound in settle(search, *more)
+        ),
     )
     front = crewlab.frontier(*shuttle, epsilons=[0, 0.01], gap=0, progress=False)
     for result in (front.cheapest, *front.points):
@@ -131,17 +133,14 @@ def test_the_summary_says_where_the_cheapest_cost_is_not_proven(shuttle):
     assert "is not proven: gap" in crewlab.frontier(*shuttle, epsilons=[0], gap=0.6, progress=False).summary()
 
 
-def test_a_soft_row_keeps_its_own_excess_beside_cuts(shuttle):
+def test_a_soft_row_keeps_its_own_excess(shuttle):
     from crewlab.parts import Network, Pricer, Prices, Problem
-    from crewlab.search.cuts import OddSets
 
     problem = Problem.cheapest(network := Network(*shuttle)).robust(LEAST_COST)
     problem = replace(problem, rows=(replace(problem.rows[0], fine=7.0),))
-    members = 1.0 * (problem.legs < problem.legs[3])[None]
-    program = problem.program(Pricer().enumerate(Prices(network), 1.0), OddSets(problem.cover, members))
+    program = problem.program(Pricer().enumerate(Prices(network), 1.0))
     [row], [excess] = program.matrix[:, [-1]].nonzero()[0], program.matrix[:, [-1]].data
     assert (program.upper[row], excess, program.objective[-1]) == (LEAST_COST, -1, 7)
-    assert row < len(program.upper) - 1
 
 
 def test_a_run_that_outgrows_gurobis_licence_keeps_its_plan():

@@ -166,7 +166,7 @@ def earlier_columns(truth, seed):
     return columns
 
 
-@pytest.mark.parametrize("tuning", ["usual", "tree_alone"])
+@pytest.mark.parametrize("tuning", ["usual", "tree_alone", "on_demand"])
 @pytest.mark.parametrize(("features", "seed"), [*((one, 0) for one in CASES), ("airports+daily+fleets", 555)])
 def test_locking_and_staying_near_are_exact(features, tuning, seed):
     schedule, rules, scenarios, model, epsilon, truth = problem(seed, *features.split("+"))

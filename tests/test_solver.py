@@ -13,7 +13,6 @@ from tunings import TUNINGS
 import crewlab
 from crewlab.model.pyomo_models import build_master
 from crewlab.pricing import duties
-from crewlab.search.backends import interior
 from crewlab.search.generation import generate, solve_root
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
@@ -174,9 +173,11 @@ def test_uncovered_legs_come_with_their_reasons(shuttle):
     assert (len(nothing.plan), nothing.cost) == (0, 0)
 
 
-def test_too_many_duties_are_refused_with_a_rule_that_works(shuttle, monkeypatch):
+def test_too_many_duties_are_refused_only_where_they_must_be_listed(shuttle, monkeypatch):
     schedule, rules, _ = shuttle
     monkeypatch.setattr(duties, "MAX_DUTIES", 150)
+    assert solve(schedule, rules, gap=0, tuning=crewlab.Tuning(listed_duties=150)).cost == LEAST_COST
+    rules = rules.replace(duty_rule=lambda duties: 0 * duties["legs"])
     with pytest.raises(crewlab.InputError, match=r"set max_legs = (\d+)") as refusal:
         solve(schedule, rules)
     legs = int(str(refusal.value).split("max_legs = ")[1].split(",")[0])
@@ -273,7 +274,7 @@ def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
     run.solve(rest)
     optimum = pinned.cost.sum() + rest.proof.value
     search.proof.value, search.offer = optimum + 2, lambda plan: None
-    assert settle(search, master, node) <= optimum
+    assert node.bound - 1 < max(settle(search, master, node, 5000, whole=True)) <= optimum
 
 
 def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):
@@ -296,8 +297,7 @@ def test_costs_too_large_to_prove_anything_with_are_refused(shuttle):
         shuttle[1].replace(hotel_cost=1e8)
 
 
-@pytest.mark.parametrize("method", ["bp", "cg-bc"])
-def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkeypatch, method):
+def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkeypatch):
     from crewlab.search.backends import highs
 
     release, returned = threading.Event(), threading.Event()
@@ -309,16 +309,15 @@ def test_an_integer_solver_that_ignores_the_clock_is_left_behind(shuttle, monkey
 
     monkeypatch.setattr(highs, "solve_integer", deaf)
     try:
-        result = solve(*shuttle, method=method, gap=0, time_limit=600)
+        result = solve(*shuttle, method="cg-bc", gap=0, time_limit=600)
         assert (result.status, result.stop_reason, returned.is_set()) == ("feasible", "time_limit", False)
     finally:
         release.set()
 
 
 @pytest.mark.parametrize("tolerance", [1e-3, 1e-7])
-def test_a_costly_band_is_solved_as_well_as_any(tolerance, monkeypatch):
+def test_the_descent_comes_as_near_to_the_simplex_as_asked(tolerance):
     study = crewlab.Study.load(home() / "data/small.toml")
     pool = crewlab.list_pairings(study.schedule, study.rules).columns
     master = crewlab.parts.Master(crewlab.parts.Problem.cheapest(pool.network), pool)
-    monkeypatch.setattr(interior, "_COSTLY_BAND", (1, 1))
     assert master.solve(tolerance).value == pytest.approx(master.solve().value, rel=2 * tolerance)

@@ -39,7 +39,7 @@ class UnderWay:
     def _folded(self, times: Ints) -> Ints:
         return times % self.period if self.period else times
 
-    def _rest_after(self, groups: Ints | slice = slice(None)) -> Ints:
+    def _rest_after(self, groups: Any = slice(None)) -> Ints:
         """The rest at home after each of these groups of duties."""
         duties, covers = self.network.duties, self.network.limits.rest_covers_duty
         return self.home[duties.last[groups]] * np.maximum(self.least_rest, duties.length[groups] * covers)

@@ -79,7 +79,8 @@ class Sum:
             if len(rests := prices.network.link_delays.rest):
                 prices.charge("rest", amount * self.delay * rests, base=self.base)
         parts: Any = [("leg", self.leg), ("leg", self.change), ("arc", self.arc), ("duty", self.duty)]
-        for part, weights in (*parts, ("rest", self.rest)):
+        parts.append(("rest", self.rest))
+        for part, weights in parts:
             if weights is not None:
                 prices.charge(part, amount * weights, base=self.base)
 

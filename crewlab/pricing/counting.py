@@ -102,7 +102,7 @@ def _partial_counts(network: Network) -> Iterator[int]:
     # Each family would count the pairings that operate nothing, which are those of the family -1.
     families = len(network.families)
     times = ({-1: 1 - families} if families > 1 else {}) | dict.fromkeys(range(families), 1)
-    closed = np.append(~network.schedule.in_window, False)[network.duties.legs].any(axis=1)
+    closed: Any = np.append(~network.schedule.in_window, False)[network.duties.legs].any(axis=1)
     for base, family in product(range(len(network.rules.bases)), times):
         ways = np.zeros((len(network.duties.first), _KINDS), np.int64)
         _count_ways(network.flights, network.limits, network.duties, closed, base, family, ways)

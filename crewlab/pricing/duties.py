@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -48,7 +48,8 @@ def joined(one: Duties, other: Duties) -> Duties:
     shifted = other._replace(
         group=other.group + len(one.first), group_start=other.group_start[1:] + len(one.legs)
     )
-    return Duties(*map(np.concatenate, zip(one, shifted, strict=True)))._replace(leg_start=one.leg_start[:0])
+    pairs: Any = zip(one, shifted, strict=True)
+    return Duties(*(np.concatenate(pair) for pair in pairs))._replace(leg_start=one.leg_start[:0])
 
 
 class Listed(NamedTuple):
@@ -214,7 +215,8 @@ class DutyMaker:
         for batch, added in map(self.described, batches):
             order = np.lexsort((batch.length, batch.legs[:, 0].astype(np.int64) << 32 | batch.last))
             order = order[np.isfinite(added[order])]
-            for whole, part in zip((*listed, extra), (*batch, added), strict=True):
+            fields: Any = zip((*listed, extra), (*batch, added), strict=True)
+            for whole, part in fields:
                 whole[kept : kept + len(order)] = part[order]
             kept += len(order)
 

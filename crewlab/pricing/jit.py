@@ -52,7 +52,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of kernels, which Python never calls. It compiles far sooner than a kernel, having no entry from Python."""
+    """A part of kernels, which Python never calls. It compiles sooner than a kernel."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 

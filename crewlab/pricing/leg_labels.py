@@ -53,12 +53,9 @@ class Labels(NamedTuple):
     def empty(cls, flights: Flights, limits: Limits, width: int) -> Labels:
         counted = max(flights.max_fdp.shape[1] - 1, limits.max_legs * (limits.max_legs < NO_LIMIT))
         legs, counts = len(flights.departure), min(counted, width) + 1
-        by_place = (
-            np.empty((legs, counts, FIELDS)),
-            np.empty((legs, counts)),
-            *np.empty((3, legs), np.int64),
-        )
-        return cls(*by_place, *np.empty((2, width), np.int64), np.empty((width + 1, counts, FIELDS)))
+        (length, fewest, most), (place, arc) = np.empty((3, legs), np.int64), np.empty((2, width), np.int64)
+        by_place = (np.empty((legs, counts, FIELDS)), np.empty((legs, counts)), length, fewest, most)
+        return cls(*by_place, place, arc, np.empty((width + 1, counts, FIELDS)))
 
 
 @inner

@@ -98,7 +98,7 @@ def _bound_backwards(crews: Crews, firsts: Ints, labels: Labels, ends: Ends, lef
 def _weigh_ends(
     crews: Crews, first: int, labels: Labels, ends: Ends, left: Chains, past: Chains, below: float
 ) -> int:
-    """Fill `ends` for one first leg, and carry the hopeful ones' bounds forward. Returns how many places it has filled."""
+    """Fill `ends` for one first leg, and carry the hopeful ones' bounds forward. Returns how many it has filled."""
     places, limits, cost = 0, crews.limits, crews.charges.cost
     for number in range(len(crews.bases)):
         for count in range(limits.max_duties):
@@ -192,7 +192,8 @@ def _made_for(
     charges, bases, legs = group.charges, np.array(group.bases), len(network.block)
     arc = charges.cost * arcs.extra + charges.delay * arcs.delay + (charges.arc if len(charges.arc) else 0.0)
     crews = Crews(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()), usable)
-    work = Labels.empty(flights, limits, width), Ends(*np.empty((3, legs, MIXES)), np.empty(legs))
+    least, whole, under = np.empty((3, legs, MIXES))
+    work = Labels.empty(flights, limits, width), Ends(least, whole, under, np.empty(legs))
     left, past = (Chains(*np.full((2, legs, len(bases), limits.max_duties, MIXES), np.inf)) for _ in range(2))
     left.closing[flights.destination[:, None] == bases] = 0.0
     past.opening[:, :, 0] = charges.base[bases, None]
@@ -214,8 +215,8 @@ def _made_for(
 def make_duties(
     prices: Prices, below: float, usable: Mask | None, checkpoint: Checkpoint, best: int = 0, most: int = 0
 ) -> Shortlist | None:
-    """All duties of `usable` legs that may lie in a pairing under `below`, or None if those are more than `most`. Given `best`, only
-    the best for that many last legs of each first leg."""
+    """All duties of `usable` legs that may lie in a pairing under `below`, or None if those are more than `most`.
+    Given `best`, only one for that many last legs of each first leg."""
     network, groups = prices.network, list(prices.groups())
     assert network.register is not None
     usable = np.ones(len(network.block), bool) if usable is None else usable

@@ -180,9 +180,9 @@ class Prices:
             sharing = [base for base in range(len(self.base)) if (base, family) not in self._parts]
             for owner, parts in self._parts.items():
                 if bases := sharing if owner is None else [owner[0]] if owner[1] == family else []:
-                    own = (parts["leg"] - self.leg, *(parts[part] for part in _OFTEN_FREE[1:]), bases[0])
+                    own = (parts["leg"] - self.leg, parts["arc"], parts["duty"], parts["rest"], parts["day"])
                     weights = (float(self.cost), float(parts["delay"].sum()))
-                    yield CrewGroup(bases, family, Charges(*weights, self.base, *own))
+                    yield CrewGroup(bases, family, Charges(*weights, self.base, *own, bases[0]))
 
     def reduced_costs(self, columns: Columns) -> Floats:
         network, groups = self.network, list(self._groups())

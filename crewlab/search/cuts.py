@@ -23,7 +23,7 @@ _MOST_LEGS = 63
 
 class _Sparse(NamedTuple):
     start: NDArray[Any]
-    index: NDArray[Any]
+    row: NDArray[Any]
     entry: Floats
 
 
@@ -114,17 +114,15 @@ def _add_rows(matrix: _Sparse, by_leg: _Sparse, flown: Ints, out: _Sparse) -> No
     size = 0
     for column in range(len(matrix.start) - 1):
         for place in range(matrix.start[column], matrix.start[column + 1]):
-            out.index[size], out.entry[size], size = matrix.index[place], matrix.entry[place], size + 1
+            out.row[size], out.entry[size], size = matrix.row[place], matrix.entry[place], size + 1
         first = size
         for place in range(matrix.start[column], matrix.start[column + 1]):
-            for row in by_leg.index[
-                by_leg.start[matrix.index[place]] : by_leg.start[matrix.index[place] + 1]
-            ]:
+            for row in by_leg.row[by_leg.start[matrix.row[place]] : by_leg.start[matrix.row[place] + 1]]:
                 if not flown[row]:
-                    out.index[size], size = row, size + 1
+                    out.row[size], size = row, size + 1
                 flown[row] += int(matrix.entry[place])
         for place in range(first, size):
-            out.entry[place], flown[out.index[place]] = (flown[out.index[place]] + 1) // 2, 0
+            out.entry[place], flown[out.row[place]] = (flown[out.row[place]] + 1) // 2, 0
         out.start[column + 1] = size
 
 
@@ -136,4 +134,4 @@ def odd_set_rows(matrix: sparse.csc_array, sets: tuple[Ints, ...], rows: Ints) -
     room = matrix.nnz + int(sizes[matrix.indices].sum())
     out = _Sparse(np.zeros(matrix.shape[1] + 1, np.int32), np.empty(room, np.int32), np.empty(room))
     _add_rows(_Sparse(matrix.indptr, matrix.indices, matrix.data), by_leg, np.zeros_like(sizes), out)
-    return sparse.csc_array((out.entry[: out.start[-1]], out.index[: out.start[-1]], out.start), matrix.shape)
+    return sparse.csc_array((out.entry[: out.start[-1]], out.row[: out.start[-1]], out.start), matrix.shape)

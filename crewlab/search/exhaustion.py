@@ -123,7 +123,7 @@ def _seen(path: _Path, work: _Work, depth: int) -> bool:
     """Whether the search has had the same left to do before, at sums that were no higher. It remembers these."""
     key, sums, free = path.key[depth], path.sums[depth], -1
     for probe in range(_PROBES):
-        slot = (np.int64(key >> np.uint64(40)) + probe) % len(work.seen_key)
+        slot = (int(key >> np.uint64(40)) + probe) % len(work.seen_key)
         old = work.seen_sums[slot]
         if work.seen_key[slot] == key:
             if old[0] <= sums[0] + 1e-10 and old[1] <= sums[1] + 1e-10 and old[2] <= sums[2] + 1e-12:
@@ -238,6 +238,8 @@ def exhaust(
     `matrix` has the cover and then `rows`, over a pairing for each of `prices` and then the excesses. `duals` are the
     legs'. The new bound is -∞ if it has looked at `effort` pairings without reaching the end.
     """
+    if not len(duals):
+        return None, -np.inf
     matrix.sort_indices()
     legs, size, rng = len(duals), matrix.shape[1], np.random.default_rng(0)
     keys = rng.integers(1, 2**64, matrix.shape[0], np.uint64) | np.uint64(1)
@@ -254,7 +256,7 @@ def exhaust(
     columns = _Columns(start, side, row, matrix.data, objective, cost, key, len(prices), duals, keys)
 
     stack, remembered = min(effort, legs * size) + 4 * size, effort // 100 + 64
-    by_depth = (*np.zeros((5, legs + 2), np.int64), np.zeros((legs + 2, 3)), np.zeros(legs + 2, np.uint64))
+    by_depth: Any = (*np.zeros((5, legs + 2), np.int64), np.zeros((legs + 2, 3)), np.zeros(legs + 2, np.uint64))
     path = _Path(*by_depth, np.empty(stack, np.int32), np.empty(stack))
     path.open[: len(prices)], path.left[0], path.key[0] = np.argsort(prices, kind="stable"), legs, 1
     path.price[: len(prices)] = np.sort(prices)

@@ -111,12 +111,8 @@ class Root:
     def solve(self, stall: float = 0.0, near: float = math.inf) -> Relaxation:
         """Pauses after half of the time that is left, to leave some for plans. It also does once two rounds have
         lowered the LP by less than the share `stall`, if that is within the share `near` of the bound."""
-        search, master, proof, half_time = (
-            self.search,
-            self.master,
-            self.search.proof,
-            self.search.monitor.remaining / 2,
-        )
+        search, master, proof = self.search, self.master, self.search.proof
+        half_time, before = search.monitor.remaining / 2, len(self.values)
         for root in self._rounds:
             if (
                 proof.binding
@@ -139,8 +135,10 @@ class Root:
         else:
             duals = self.relaxation.solution.duals[len(search.problem.legs) :]
             search.duals = dict(zip(search.problem.rows, duals, strict=True))
+        if len(self.values) == before:
+            return self.relaxation
         search.end_root()
-        if self.relaxation.bound == math.inf and not search.conflict:
+        if self.relaxation.bound == math.inf:
             _blame(search, master, self.precision)
         return self.relaxation
 

@@ -72,7 +72,7 @@ def spare_legs(master: Master, x: Floats) -> Mask:
 
 
 def part_after(search: Search, chosen: Columns, gap: float, spare: Mask) -> Search:
-    """The search for what is left once these pairings are in the plan. Of their legs, it counts on `spare` ones alone."""
+    """The search for what is left once these pairings are in the plan. Of their legs, it may use only `spare` ones."""
     part, usable = search.part(search.problem.after(chosen), gap), spare.copy()
     usable[part.problem.legs] = True
     part.pricer = part.pricer.within(usable)
@@ -93,8 +93,8 @@ def likely_columns(
 
 
 def relax(part: Search, master: Master, precision: float, rounds: int, enough: float = -math.inf) -> Solution:
-    """Solve the LP of a part of the problem roughly: until it is worth `enough`, or `rounds` of pricing are done or gain
-    next to nothing."""
+    """Solve the LP of a part of the problem roughly: until it is worth `enough`, or `rounds` of pricing are done or
+    gain next to nothing."""
     before = math.inf
     for done in range(4 * rounds + 4):
         solution = master.solve(precision)

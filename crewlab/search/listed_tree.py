@@ -31,6 +31,7 @@ class _Plunge(NamedTuple):
     open: list[Node]
     plans: list[Columns]
     nodes: int
+    best: float  # what it has closed may be worth this little
     stuck: Node | None = None  # it has nothing to branch on, and is not settled
 
 
@@ -78,7 +79,7 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) 
     waiting, plans = list[Node](), list[Columns]()
     for solved in count(1):
         node = lp.solved(node, cutoff, 3)
-        whole = np.count_nonzero(abs(lp.totals(node)[lp.counts] % 1 - 0.5) < 0.4) < 20  # or nearly so
+        whole = int(np.sum(abs(lp.totals(node)[lp.counts] % 1 - 0.5) < 0.4)) < 20  # or nearly so
         node = lp.solved(node, cutoff, 15) if whole else node._replace(stalls=0)
         few = len(node.columns) <= (_FEW_IF_WHOLE if whole else _FEW) * lp.legs + 40
         # Where it cannot try all plans, it still looks for a good one near a whole solution.
@@ -94,13 +95,13 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) 
         node = node._replace(stalls=node.stalls + whole)
         children = _children(lp, node, cutoff)
         if not children and node.stalls > _MOST_STALLS:
-            return _Plunge(waiting, plans, solved, node)
+            return _Plunge(waiting, plans, solved, best, node)
         node, *others = children or [node]
         waiting += others
         if whole or node.value > worth:  # the search should hear of new plans first
             waiting.append(node)
             break
-    return _Plunge(waiting, plans, solved)
+    return _Plunge(waiting, plans, solved, best)
 
 
 def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]:
@@ -128,8 +129,8 @@ def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]
         least = nodes[0].value
         worth = least + _PLUNGE * (cutoff() - least) if turn % _TURNS_TO_A_FULL_PLUNGE else math.inf
         plunges = on_two_cores(partial(_plunge, lp, cutoff(), proof.value, worth), nodes, len(nodes) > 1)
-        for opened, plans, solved, stuck in plunges:
-            search.nodes += solved
+        for opened, plans, solved, best, stuck in plunges:
+            search.nodes, closed = search.nodes + solved, min(closed, best)
             for node in opened:
                 heapq.heappush(waiting, (node.bound, next(ticket), node))
             for plan in plans:

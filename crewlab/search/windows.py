@@ -81,8 +81,8 @@ def _press(proof: Proof, plan: Columns, factor: float) -> None:
 
 
 def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]:
-    """Solve two windows at a time, and yield the best value after each pair. Widen them whenever they stop paying, up to half of
-    the schedule."""
+    """Solve two windows at a time, and yield the best value after each pair. Widen them whenever they stop paying, up
+    to half of the schedule."""
     rng, whole = np.random.default_rng(search.options.seed), len(search.problem.legs)
     proof, legs, failures = search.proof, min(search.options.tuning.window_legs, whole // 3 + 1), 0
     spare = spare_legs(master, root.solution.x)

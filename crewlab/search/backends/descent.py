@@ -55,7 +55,7 @@ class _Rows(NamedTuple):
 
 
 @inner
-def _reduced_cost(columns: _Columns, duals: Floats, column: int) -> float:
+def _reduced_cost(columns: _Columns, duals: Floats, column: Any) -> float:
     value = columns.objective[column]
     for place in range(columns.start[column], columns.start[column + np.uint32(1)]):
         value -= columns.entry[place] * duals[columns.row[place]]
@@ -63,7 +63,7 @@ def _reduced_cost(columns: _Columns, duals: Floats, column: int) -> float:
 
 
 @inner
-def _move(columns: _Columns, rows: _Rows, column: int, by: float) -> None:
+def _move(columns: _Columns, rows: _Rows, column: Any, by: float) -> None:
     for place in range(columns.start[column], columns.start[column + np.uint32(1)]):
         row = columns.row[place]
         rows.pull[row] -= rows.stiffness[row] * columns.entry[place] * by
@@ -106,8 +106,8 @@ def _sweep(columns: _Columns, rows: _Rows, x: Floats, duals: Floats, sweeps: int
     value = 0.0
     for row in range(len(duals)):
         value += duals[row] * rows.rhs[row]
-    for own in columns.working[:size]:
-        value += x[own] * _reduced_cost(columns, duals, own)
+    for column in columns.working[:size]:
+        value += x[column] * _reduced_cost(columns, duals, column)
     return value
 
 
