@@ -18,6 +18,7 @@ from crewlab.search.search import Relaxation, Search
 _MOST_PENALTY = 1e9
 _ROUGHEST = 1e-3  # the tolerance of the first LPs
 _ROUNDS_TO_A_BOUND = 8
+_MOST_PATIENCE = 16
 
 
 def generate(
@@ -46,7 +47,10 @@ def generate(
         new = priced.columns.without(priced.prices.known)
         gap = (solution.value + master.error - max(best.bound, known)) / scale
         crawling = gap <= 4 * precision and gained < precision / 4
-        exhausted = not len(new) and tolerance <= precision / 4 and thorough == exact
+        # Where the duals are large beside the value, as under a budget, the descent's own error may be what is left.
+        rough = exact and master.error > max(precision, gained) * scale and master.patience < _MOST_PATIENCE
+        master.patience *= 1 + (rough and gained < 20 * precision)
+        exhausted = not len(new) and tolerance <= precision / 4 and thorough == exact and not rough
         solved = gap <= max(precision, TOLERANCE / 10) or crawling or exhausted
         if solved and (solution.shortfall < 1e-6 or master.penalty > _MOST_PENALTY):
             return

@@ -45,13 +45,11 @@ def scaled_excesses(problem: Problem) -> tuple[Floats, Floats]:
     return scale * excesses.side * unit, problem.objective.cost * excesses.prices * unit
 
 
-def stacked(cover: sparse.csc_array, side: Floats | sparse.csr_array) -> sparse.csc_array:
+def _stacked(cover: sparse.csc_array, side: Floats) -> sparse.csc_array:
     """The covering rows on top of the others, which may have further columns."""
-    if not side.shape[0]:
-        return cover
     ends = np.pad(cover.indptr, (0, side.shape[1] - cover.shape[1]), "edge")
     wider = sparse.csc_array((cover.data, cover.indices, ends), (cover.shape[0], side.shape[1]))
-    return sparse.vstack([wider, sparse.csc_array(side)], format="csc")
+    return sparse.vstack([wider, sparse.csc_array(side)], format="csc") if len(side) else wider
 
 
 def worst_of_each_run(short: Floats) -> Ints:
@@ -97,6 +95,7 @@ class Master:
         # Where the descent goes on from: the values of the first columns and of the excesses, and the scaled duals.
         self._x, self._beyond, self._duals = np.zeros(0), np.zeros(len(problem.excesses.prices)), np.zeros(0)
         self.error = 0.0  # about how far the last solution's value may be from the LP's
+        self.patience = 1  # how many times the usual sweeps a descent may take
         if problem.is_whole:
             self.add(self.unpriced_columns())
 
@@ -164,10 +163,10 @@ class Master:
         while True:
             held, left = np.flatnonzero(mask := self.held_rows()), np.flatnonzero(~mask)
             rows = np.append(np.arange(legs), legs + held)
-            matrix = stacked(cover, np.hstack([self._side(self.columns, held), excesses[held]]))
+            matrix = _stacked(cover, np.hstack([self._side(self.columns, held), excesses[held]]))
             lp = LP(matrix, legs, rhs[rows], objective, penalties[rows])
             descent = Descent(lp, values, duals[rows], STIFF if tolerance >= 5e-4 else SUPPLE)
-            descent.solve(tolerance, self.monitor.check)
+            descent.solve(tolerance, self.patience, self.monitor.check)
             values, duals[rows], self.error = descent.x, descent.feasible_duals(), descent.error
             short[rows] = np.where(descent.short > _ROW_TOLERANCE, descent.short, 0.0)
             used = np.flatnonzero(values[:size] > 1e-5) if len(left) else left

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterator
+from itertools import takewhile
 
 from crewlab.search.branching import FollowOnBrancher, StrongBrancher
 from crewlab.search.dive import dive, dive_with_margins, rough_dives
@@ -16,7 +17,7 @@ from crewlab.search.tree import explore
 from crewlab.search.windows import improve
 
 _LISTED = (60, 300)  # pairings for each leg, in one list after another
-_MOST_LISTED = 400_000
+_MOST_LISTED = 200_000
 _NODES_BEFORE_A_DIVE = 200
 
 
@@ -61,7 +62,9 @@ def branch_and_price(search: Search) -> None:
         windows = _find_plans(search, root)
         if long and not proof.done:
             root.solve()
-            _go_on(search, tree, 0)  # its cuts
+            # Cuts close no more than a part of the gap, and are dear.
+            _go_on(search, takewhile(lambda value: value - proof.bound > 4 * proof.gap * value, windows))
+            _go_on(search, tree, 0)
             _go_on(search, windows)
     _go_on(search, tree)
     explore(

@@ -19,7 +19,7 @@ from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.jit import inner, kernel
 
 _SWEEPS = 50  # between two looks at the error
-_PATIENCE = 4  # sweeps, for each unit of 1 / √tolerance
+_USUAL_SWEEPS = 4  # for each unit of 1 / √tolerance
 _DUAL_STEP = 0.7
 _NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
 # What a dual rises by for a leg that is not flown at all, as a share of the legs' mean dual. A stiff descent moves the
@@ -179,6 +179,7 @@ class Descent:
     def __init__(self, lp: LP, x: Floats, duals: Floats, stiffness: float) -> None:
         self.lp, self.x, self.duals, self.stiffness = lp, x.copy(), np.clip(duals, 0, lp.penalties), stiffness
         matrix, self._weights, self._level = lp.matrix, np.zeros(len(duals)), 0.0
+        assert matrix.shape == (len(duals), len(x)), "the kernels check no index"
         structure = (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
         self._columns = _Columns(*structure, lp.objective, np.empty(len(x)), np.empty(len(x), np.uint32))
         self._rows = _Rows(lp.rhs, lp.penalties, *np.empty((3, len(duals))))
@@ -208,9 +209,9 @@ class Descent:
             / 2
         )
 
-    def solve(self, tolerance: float, checkpoint: Callable[[], None]) -> None:
-        """Run until the relative error is within `tolerance`, or for as long as that usually takes."""
-        for _ in range(int(_PATIENCE / tolerance**0.5 / _SWEEPS) + 2):
+    def solve(self, tolerance: float, patience: int, checkpoint: Callable[[], None]) -> None:
+        """Run until the relative error is within `tolerance`, or for `patience` times as long as that usually takes."""
+        for _ in range(patience * (int(_USUAL_SWEEPS / tolerance**0.5 / _SWEEPS) + 2)):
             checkpoint()
             self.run(_SWEEPS)
             if self.error <= tolerance * max(self.value, 1.0):
