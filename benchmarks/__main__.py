@@ -4,11 +4,14 @@ from __future__ import annotations
 
 import sys
 
-from benchmarks import backtesting, reading, scaling, simulation, solving, staffing, workbench
+from benchmarks import backtesting, linear, reading, scaling, simulation, solving, staffing, workbench
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
+    "windows": solving.windows,
     "targets": solving.targets,
+    "frontiers": solving.frontiers,
+    "linear": linear.linear,
     "limits": staffing.limits,
     "held-crews": staffing.held_crews,
     "parts": solving.parts,
@@ -27,7 +30,7 @@ def main(names: list[str]) -> None:
     if unknown := [name for name in names if name not in BENCHMARKS]:
         sys.exit(f"there is no benchmark {unknown[0]!r}; choose from {', '.join(BENCHMARKS)}")
     OUT.mkdir(parents=True, exist_ok=True)
-    apart(solving.small_solve)  # so that the kernels are compiled
+    apart(solving.compile_kernels)
     for name in names or BENCHMARKS:
         print(f"\n## {name}\n")
         with (OUT / f"{name}.md").open("w", encoding="utf-8") as file:

@@ -6,9 +6,8 @@ import time
 from collections.abc import Iterator
 
 import crewlab
-from benchmarks.harness import OUT, SHARED, Row
-from benchmarks.problems import frontier_rules
-from benchmarks.simulation import load_study
+from benchmarks.harness import FRONTIER, OUT, Row
+from benchmarks.problems import FRONTIER_RULES, hawaiian_study, history
 
 TARGETS = {
     ("Hawaiian", "network"): "0.95",
@@ -43,7 +42,7 @@ def rows(airline: str, found: crewlab.Backtest) -> Iterator[Row]:
 
 
 def hawaiian(workers: int | None = None) -> Iterator[Row]:
-    study = load_study(SHARED / "data/hawaiian")
+    study = hawaiian_study()
     airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
     options = {"delay_models": ["crew", "aircraft", "network"], "gap": 0.005, "time_limit": 120}
     out = OUT / f"backtest-{study.name}"
@@ -54,17 +53,17 @@ def hawaiian(workers: int | None = None) -> Iterator[Row]:
 
 def frontier(workers: int | None = None) -> Iterator[Row]:
     yield HEADER
-    if SHARED.is_dir():
-        history, out = crewlab.read_history(SHARED / "data/frontier"), OUT / "backtest-frontier"
+    if FRONTIER.is_dir():
+        rules, out = crewlab.read_rules(FRONTIER_RULES), OUT / "backtest-frontier"
         options = {"days": 2, "gap": 0.03, "time_limit": 600, "reroute": True, "workers": workers}
-        yield from rows("Frontier", crewlab.backtest(history, frontier_rules(), out=out, **options))
+        yield from rows("Frontier", crewlab.backtest(history("Frontier"), rules, out=out, **options))
 
 
 def rerouting() -> Iterator[Row]:
     yield "work", "target", "measured"
     for held in ((), "*"):
         began = time.perf_counter()
-        study = load_study(SHARED / "data/hawaiian")
+        study = hawaiian_study()
         options = {"delay_model": "network", "reroute": True, "gap": 0.005, "progress": False}
         result = study.solve(rules={"night_stops": held}, **options)
         seconds = time.perf_counter() - began

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import resource
-import sys
+import os
 import time
 from collections.abc import Callable
 from concurrent.futures import ProcessPoolExecutor
@@ -11,8 +10,13 @@ from multiprocessing import get_context
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from benchmarks.one_solve import peak_gigabytes
+
 ROOT = Path(__file__).resolve().parents[1]
-SHARED = ROOT.parent / "shared"
+# Folders of public files, as docs/benchmarks.md describes.
+HAWAIIAN = Path(os.environ.get("CREWLAB_HAWAIIAN", ROOT / "data/bts"))
+FRONTIER = Path(os.environ.get("CREWLAB_FRONTIER", ROOT / "data/bts"))
+GERAD = Path(os.environ.get("CREWLAB_GERAD", ROOT / "data/gerad"))
 OUT = ROOT / "results" / "bench"
 
 Row = tuple[str, ...]
@@ -27,16 +31,10 @@ class Measured(NamedTuple):
         return f"{self.seconds:.1f} s, {self.gigabytes:.2f} GB"
 
 
-def _peak_bytes() -> int:
-    if sys.platform == "linux":  # where getrusage would count the parent's peak as well
-        return 1024 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-
-
 def _timed(work: Callable[..., Any], *arguments: object) -> Measured:
     began = time.perf_counter()
     answer = work(*arguments)
-    return Measured(answer, time.perf_counter() - began, _peak_bytes() / 1e9)
+    return Measured(answer, time.perf_counter() - began, peak_gigabytes())
 
 
 def apart(work: Callable[..., Any], *arguments: object) -> Measured:

@@ -1,104 +1,174 @@
-"""The benchmark problems. Where the outside data is absent, a generated airline of the same size stands in."""
+"""The benchmark problems, made once from the public files. Where those are absent, generated airlines stand in."""
 
 from __future__ import annotations
 
-import time
+import json
+import re
+from functools import cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
+
+import pandas as pd
 
 import crewlab
-from benchmarks.harness import ROOT, SHARED
+from benchmarks.harness import FRONTIER, GERAD, HAWAIIAN, OUT, ROOT
 
 Inputs = tuple["crewlab.Schedule", "crewlab.Rules", "crewlab.Scenarios | None"]
+Made = tuple["crewlab.Schedule", dict[str, Any], "crewlab.Scenarios | None"]  # with the rules as in a file
 
-SIZES = {  # legs, and flights a day
-    "hawaiian-376": (376, 160),
-    "hawaiian-week": (1127, 160),
-    "GERAD 1": (1013, 34),
-    "GERAD 2": (1500, 48),
-    "GERAD 4": (5613, 180),
-    "GERAD 7": (7766, 250),
-    "Frontier": (1364, 450),
+WINDOWS = [f"Hawaiian from {day:%m-%d}" for day in pd.date_range("2023-04-03", periods=12, freq="5D")]
+HAWAIIAN_RULES = {"bases": ["HNL", "OGG"]}
+LONGER = {  # the last day, and the preset
+    "Hawaiian week": ("2023-04-09", "paper"),
+    "Hawaiian week, faa117": ("2023-04-09", "faa117"),
+    "Hawaiian month, faa117": ("2023-05-02", "faa117"),
+}
+FRONTIER_RULES: dict[str, Any] = {
+    "preset": "faa117",
+    "bases": ["ATL", "DEN", "LAS", "MCO", "MIA", "PHL", "PHX", "TPA"],
+    "deadheads": True,
+    "fleets": {"A320": ["N2*", "N3*"], "A321": ["N6*", "N7*"]},  # by registration
+}
+# The GERAD study publishes no rule values. Its plans keep these limits.
+GERAD_RULES: dict[str, Any] = {
+    "bases": ["BASE1", "BASE2", "BASE3"],
+    **{"min_turn_base": 30, "min_turn_other": 30, "max_turn": 479, "max_duty": 720, "max_duty_in_24h": 1440},
+    **{
+        "max_flying": 480,
+        "max_legs": 5,
+        "min_rest": 480,
+        "max_rest": 2160,
+        "max_duties": 5,
+        "max_away": 5760,
+    },
+    **{"duty_guarantee": 240, "duty_rig": 0, "trip_rig": 0.25, "deadheads": True, "deadhead_credit": 0.5},
 }
 LIMITED = " with limits"  # after a GERAD instance's name: under its own limits on credit and crews
-FRONTIER_BASES = ("ATL", "DEN", "LAS", "MCO", "MIA", "PHL", "PHX", "TPA")
+STAND_INS = {  # legs, and flights a day
+    **dict.fromkeys(WINDOWS, (376, 160)),
+    **dict(zip(LONGER, [(1127, 160), (1127, 160), (4840, 160)], strict=True)),
+    **{"GERAD 1": (1013, 34), "GERAD 2": (1500, 48), "GERAD 4": (5613, 180), "GERAD 7": (7766, 250)},
+    "Frontier": (1364, 450),
+}
 
 
-def frontier_rules() -> crewlab.Rules:
-    fleets = {"A320": ["N2*", "N3*"], "A321": ["N6*", "N7*"]}  # by registration
-    return crewlab.Rules.preset("faa117", bases=FRONTIER_BASES, deadheads=True, fleets=fleets)
+@cache
+def history(airline: str) -> crewlab.History:
+    if airline == "Frontier":
+        return crewlab.read_history(FRONTIER, carrier="F9")
+    return hawaiian_study().history
 
 
-def generated(legs: int, daily_flights: int = 108, scenarios: int = 90) -> Inputs:
-    days = scenarios + legs // daily_flights + 3
-    history = crewlab.demo_airline(
-        daily_flights=daily_flights, airports=min(23, daily_flights // 4), days=days
-    )
-    dates = history.flights["date"].drop_duplicates().sort_values()
-    schedule = history.schedule(dates.iloc[scenarios], dates.iloc[-1], legs=legs)
-    return schedule, crewlab.Rules(bases=["ESB", "SAW"]), crewlab.build_scenarios(schedule, history)
+def hawaiian_study() -> crewlab.Study:
+    """The shipped study, or the synthetic demo airline where its files are absent."""
+    if HAWAIIAN.exists():
+        return crewlab.Study.load(ROOT / "data/hawaiian.toml", history=[str(HAWAIIAN.resolve())])
+    return crewlab.Study.load(ROOT / "data/demo.toml")
+
+
+def is_public(name: str) -> bool:
+    return name.startswith(tuple(airline for airline, folder in _FOLDERS.items() if folder.exists()))
+
+
+_FOLDERS = {"Hawaiian": HAWAIIAN, "Frontier": FRONTIER, "GERAD": GERAD}
 
 
 def label(name: str) -> str:
-    if name == "demo":
-        return "synthetic demo airline"
-    return name if SHARED.is_dir() else f"synthetic airline the size of {name}"
+    return name if is_public(name) or name.startswith("synthetic") else f"synthetic stand-in for {name}"
+
+
+def _generated(
+    legs: int, daily_flights: int = 108, scenarios: int = 90, seed: int = 0, airports: int = 23
+) -> Made:
+    days, airports = scenarios + legs // daily_flights + 3, min(airports, daily_flights // 4)
+    flown = crewlab.demo_airline(daily_flights=daily_flights, airports=airports, days=days + seed)
+    dates = flown.flights["date"].drop_duplicates().sort_values()
+    schedule = flown.schedule(dates.iloc[scenarios + seed], dates.iloc[-1], legs=legs)
+    return (
+        schedule,
+        {"bases": ["ESB", "SAW"]},
+        crewlab.build_scenarios(schedule, flown) if scenarios else None,
+    )
 
 
 def _gerad_folder(name: str) -> Path:
-    return SHARED / f"data/gerad/instance{name.removesuffix(LIMITED)[-1]}"
+    return GERAD / f"instance{name.removesuffix(LIMITED)[-1]}"
+
+
+def _gerad_limits(folder: Path) -> dict[str, Any]:
+    """The first of the instance's shares of credit, and its crews on each day. The prices are ours."""
+    credit, crews = (
+        pd.read_csv(next(folder.glob(pattern)), skiprows=1, index_col=0).rename(columns=str.strip)
+        for pattern in ("credit_constrain*.csv", "crew_avail_const.csv")
+    )
+    return {
+        "max_credit": (60 * credit.iloc[0]).round().astype(int).to_dict(),
+        "max_crew_days": crews.to_dict("list"),
+        "excess_price": {"max_credit": 2, "max_crew_days": 600},
+    }
+
+
+def _made(name: str) -> Made:
+    if sizes := re.fullmatch(r"synthetic, (\d+) legs, (\d+) scenarios", name):
+        return _generated(int(sizes[1]), scenarios=int(sizes[2]))
+    if sizes := re.fullmatch(r"synthetic month of ([\d,]+) legs", name):
+        schedule, rules, _ = _generated(legs := int(sizes[1].replace(",", "")), legs // 30, 0, airports=40)
+        return schedule, rules | {"deadheads": True}, None
+    if not is_public(name):
+        return _generated(*STAND_INS[name], seed=WINDOWS.index(name) if name in WINDOWS else 0)
+    if name.startswith("GERAD"):
+        limits = _gerad_limits(_gerad_folder(name)) if name.endswith(LIMITED) else {}
+        return crewlab.read_schedule(_gerad_folder(name)), GERAD_RULES | limits, None
+    flown = history(name.split()[0])
+    if name in WINDOWS:
+        first = pd.Timestamp(f"2023-{name[-5:]}")
+        schedule, rules = flown.schedule(first, first + pd.Timedelta(days=3), legs=376), HAWAIIAN_RULES
+    elif name in LONGER:
+        schedule, rules = (
+            flown.schedule("2023-04-03", LONGER[name][0]),
+            {"preset": LONGER[name][1], **HAWAIIAN_RULES},
+        )
+    else:
+        schedule, rules = flown.schedule("2023-04-03", "2023-04-05"), FRONTIER_RULES
+    return schedule, rules, crewlab.build_scenarios(schedule, flown.split("2023-04-01")[0])
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(part)}" for key, part in value.items()) + "}"
+    return json.dumps(value)
+
+
+def case(name: str) -> Path:
+    """The folder with the problem's schedule, rules and any scenarios, so that no solve is timed on reading history."""
+    folder = OUT / "cases" / re.sub(r"\W+", "-", label(name))
+    if not (folder / "rules.toml").exists():
+        folder.mkdir(parents=True, exist_ok=True)
+        schedule, rules, scenarios = _made(name)
+        legs = schedule.legs[["origin", "destination", "departure", "arrival", "tail"]]
+        legs.dropna(axis=1, how="all").set_axis(schedule.ids).to_csv(
+            folder / "schedule.csv", index_label="leg"
+        )
+        if scenarios is not None:
+            delays = pd.DataFrame(scenarios.matrix(schedule), schedule.ids).add_prefix("s")
+            delays.to_csv(folder / "scenarios.csv", index_label="leg")
+        (folder / "rules.toml").write_text("".join(f"{key} = {_toml(part)}\n" for key, part in rules.items()))
+    return folder
 
 
 def load(name: str) -> Inputs:
-    if name == "demo":
-        study = crewlab.Study.load(ROOT / "data/demo.toml")
-        return study.schedule, study.rules, study.scenarios
-    if not SHARED.is_dir():
-        return generated(*SIZES[name])
-    if name.startswith("GERAD"):
-        folder = _gerad_folder(name)
-        rules = folder / "limits.toml" if name.endswith(LIMITED) else folder.parent / "rules.toml"
-        return crewlab.read_schedule(folder), crewlab.read_rules(rules), None
-    if name == "Frontier":
-        history = crewlab.read_history(SHARED / "data/frontier")
-        schedule = history.schedule("2023-04-03", "2023-04-05")
-        return schedule, frontier_rules(), crewlab.build_scenarios(schedule, history.split("2023-04-01")[0])
-    folder = SHARED / "cases" / name
-    schedule, rules = (
+    folder = case(name)
+    scenarios = crewlab.read_scenarios(path) if (path := folder / "scenarios.csv").exists() else None
+    return (
         crewlab.read_schedule(folder / "schedule.csv"),
         crewlab.read_rules(folder / "rules.toml"),
+        scenarios,
     )
-    return schedule, rules, crewlab.read_scenarios(folder / "scenarios.csv")
 
 
 def published_cost(name: str) -> float | None:
-    if not (name.startswith("GERAD") and SHARED.is_dir()):
+    if not (name.startswith("GERAD") and is_public(name)):
         return None
-    schedule, rules, _ = load(name)
+    schedule, rules = crewlab.read_schedule(_gerad_folder(name)), load(name)[1]
     plan = crewlab.read_plan(_gerad_folder(name) / "initialSolution.in", schedule, rules)
     return crewlab.evaluate(plan, rules).cost
-
-
-class Outcome(NamedTuple):
-    legs: int
-    uncovered: int
-    value: float | None
-    gap: float | None  # the wider of the two problems'
-    first_plan: float
-
-    def __str__(self) -> str:
-        return "no plan" if self.value is None else f"{self.value:,.2f}, gap {self.gap:.2%}"
-
-
-def solve(problem: str | tuple[int, ...], limit: float, options: dict[str, Any]) -> Outcome:
-    """From files, or from the generator's arguments, to a plan. The limit covers the reading too."""
-    began = time.perf_counter()
-    inputs, run = load(problem) if isinstance(problem, str) else generated(*problem), crewlab.solve
-    before = time.perf_counter() - began
-    result = run(*inputs, time_limit=max(limit - before, 0), progress=False, **options)
-    first = before + result.log["seconds"][result.log["event"] == "plan"].min()
-    if result.plan is None:
-        return Outcome(len(inputs[0]), len(result.uncovered), None, None, first)
-    value = result.cost if result.epsilon is None else result.expected_delay
-    gap = max(result.gap, 1 - result.min_cost_bound / result.min_cost)
-    return Outcome(len(inputs[0]), len(result.uncovered), value, gap, first)

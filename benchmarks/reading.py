@@ -14,10 +14,9 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from benchmarks.harness import SHARED, Row, apart
+from benchmarks.harness import FRONTIER, Row, apart
 from crewlab import build_scenarios, read_history
 
-FRONTIER = SHARED / "data/frontier"
 # Hours behind UTC in winter. The block time is what counts, so summer needs no table of its own.
 AIRPORTS = {"ATL": 5, "MCO": 5, "PHL": 5, "ORD": 6, "DFW": 6, "DEN": 7, "LAS": 8, "SFO": 8, "SEA": 8}
 FILLER = ',"Somewhere, ST",1234567,12.00,,,,' * 13 + ",,,"
@@ -69,8 +68,8 @@ def read(source: Path, carrier: str | None = None) -> int:
     return len(read_history(source, carrier=carrier))
 
 
-def read_and_build(source: Path) -> int:
-    history = read_history(source)
+def read_and_build(source: Path, carrier: str) -> int:
+    history = read_history(source, carrier=carrier)
     build_scenarios(history.schedule("2023-04-03", "2023-04-05"), history.split("2023-04-01")[0])
     return len(history)
 
@@ -78,14 +77,14 @@ def read_and_build(source: Path) -> int:
 def reading() -> Iterator[Row]:
     yield "work", "target", "measured"
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
-        source, name = FRONTIER, "Frontier"
+        source, name, carrier = FRONTIER, "Frontier", "F9"
         if not FRONTIER.exists():
-            source, name = Path(small), "a synthetic airline of Frontier's size"
+            source, name, carrier = Path(small), "a synthetic airline of Frontier's size", "A0"
             for month in range(1, 7):
                 write_month(source, month, 13_700, 1)
         months = [apart(write_month, Path(large), month, 600_000, 10).answer for month in range(1, 13)]
         for label, target, *call in (
-            (f"read six months of {name} and build its scenarios", "5 s", read_and_build, source),
+            (f"read six months of {name} and build its scenarios", "5 s", read_and_build, source, carrier),
             ("read a synthetic BTS month of 600,000 rows, zipped", "seconds", read, months[0]),
             ("read a year of them, filtered to one carrier in ten", "2 GB", read, Path(large), "A0"),
         ):

@@ -4,14 +4,14 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-from benchmarks.harness import OUT, Measured, Row, apart
-from benchmarks.problems import solve
+from benchmarks.harness import OUT, Row
+from benchmarks.runs import Outcome, solve
 
 LEGS, SCENARIOS, FACTORS = 376, 90, (1, 2, 5, 10)
 GAP, SECONDS = 0.02, 180
 
 
-def _plot(series: dict[str, dict[int, Measured]]) -> None:
+def _plot(series: dict[str, dict[int, Outcome]]) -> None:
     from matplotlib.figure import Figure
 
     from crewlab.plots.style import BLUE, canvas
@@ -29,15 +29,14 @@ def _plot(series: dict[str, dict[int, Measured]]) -> None:
 
 
 def scaling() -> Iterator[Row]:
-    yield "legs", "scenarios", "delay", "time, memory"
+    yield "legs", "scenarios", "delay, time and memory"
     runs = {}
     for legs, scenarios in [(LEGS * k, SCENARIOS) for k in FACTORS] + [
         (LEGS, SCENARIOS * k) for k in FACTORS[1:]
     ]:
-        run = runs[legs, scenarios] = apart(
-            solve, (legs, 108, scenarios), SECONDS, {"epsilon": 0.01, "gap": GAP}
-        )
-        yield f"{legs:,}", str(scenarios), str(run.answer), str(run)
+        name = f"synthetic, {legs} legs, {scenarios} scenarios"
+        runs[legs, scenarios] = solve(name, SECONDS, {"epsilon": 0.01, "gap": GAP})
+        yield f"{legs:,}", str(scenarios), str(runs[legs, scenarios])
     _plot(
         {
             f"legs ({SCENARIOS} scenarios)": {LEGS * k: runs[LEGS * k, SCENARIOS] for k in FACTORS},

@@ -5,19 +5,13 @@ from __future__ import annotations
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 import crewlab
-from benchmarks.harness import ROOT, SHARED, Row
+from benchmarks.harness import Row
+from benchmarks.problems import hawaiian_study
 from crewlab import History, Plan, Rules, Study
-
-
-def load_study(folder: Path) -> Study:
-    if folder.exists():
-        return Study.load(ROOT / "data/hawaiian.toml", history=[str(folder.resolve())])
-    return Study.load(ROOT / "data/demo.toml")
 
 
 def speed(study: Study) -> Iterator[Row]:
@@ -54,7 +48,7 @@ def _replay(day: History, rules: Rules) -> tuple[float, ...]:
 
 
 def simulation() -> Iterator[Row]:
-    study = load_study(SHARED / "data/hawaiian")
+    study = hawaiian_study()
     airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
     yield f"work, {airline}", "target", "measured"
     for benchmark in (speed, realism):

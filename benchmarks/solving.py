@@ -6,49 +6,79 @@ import os
 import tempfile
 import time
 from collections.abc import Iterator
+from statistics import median
+from typing import Any
 
 import numpy as np
 
 import crewlab
 from benchmarks.harness import ROOT, Row, apart
-from benchmarks.problems import generated, label, load, published_cost, solve
+from benchmarks.problems import WINDOWS, label, load
+from benchmarks.runs import RELEASE, SMALL, Outcome, solve, solve_by_release
 
-TARGETS = [  # problem, ε, delay model, gap, seconds
-    ("hawaiian-376", 0.01, "crew", 5e-3, 20),
-    ("hawaiian-376", 0, "crew", 1e-4, 60),
-    ("hawaiian-376", 0.01, "crew", 1e-4, 30),
-    ("hawaiian-376", 0.05, "crew", 1e-4, 60),
-    ("hawaiian-376", 0, "aircraft", 1e-4, 60),
-    ("hawaiian-376", 0.01, "aircraft", 1e-4, 60),
-    ("hawaiian-376", 0.05, "aircraft", 1e-4, 60),
-    ("demo", 0.01, "crew", 1e-4, 60),
-    ("hawaiian-week", 0.01, "crew", 0.01, 120),
-    ("GERAD 1", None, "crew", 0.01, 60),
-    ("GERAD 2", None, "crew", 0.01, 120),
-    ("GERAD 4", None, "crew", 0.02, 1200),
-    ("GERAD 7", None, "crew", 0.02, 1200),
-    ("Frontier", 0.01, "crew", 0.02, 600),
+ROBUST: dict[str, Any] = {"epsilon": 0.01}
+TARGETS = [  # problem, options, seconds
+    ("Hawaiian week", ROBUST | {"gap": 0.005}, 60),
+    ("Hawaiian week, faa117", ROBUST | {"gap": 0.01, "delay_model": "aircraft"}, 30),
+    ("GERAD 1", {"gap": 0.001}, 15),
+    ("GERAD 7", {"gap": 0.005}, 60),
+    ("synthetic month of 15,000 legs", {"gap": 0.02}, 300),
+    ("Hawaiian month, faa117", ROBUST | {"gap": 0.01, "delay_model": "network"}, 300),
+    ("Frontier", ROBUST | {"gap": 0.02}, 600),
+    ("GERAD 7", {"gap": 0.001}, 600),
+    ("synthetic month of 50,000 legs", {"gap": 0.03}, 1800),
 ]
+WINDOW_SECONDS = 30
 USUAL_WAY_SECONDS = 60
+DEMO = "synthetic, 376 legs, 90 scenarios"
+_WAYS = {
+    "bp": solve,
+    RELEASE: solve_by_release,
+    "cg-bc": lambda name, limit, options: solve(name, limit, options | {"method": "cg-bc"}),
+}
 
 
 def targets() -> Iterator[Row]:
-    """`cg-bc` gets as long as `bp` took, from one to three minutes, and never more than the target."""
-    yield "problem", "legs", "target", "bp", "time, memory", "first plan", "cg-bc"
-    for name, epsilon, model, gap, seconds in TARGETS:
-        options = {"epsilon": epsilon, "delay_model": model, "gap": gap}
-        ours = apart(solve, name, seconds, options)
-        other = apart(solve, name, min(max(ours.seconds, 60), seconds, 180), options | {"method": "cg-bc"})
-        published, outcome = published_cost(name), ours.answer
-        yield (
-            f"{label(name)}, " + ("cheapest" if epsilon is None else f"ε = {epsilon:.0%}, `{model}`"),
-            f"{outcome.legs:,}" + f" ({outcome.uncovered} uncovered)" * bool(outcome.uncovered),
-            f"gap {100 * gap:g}% in {seconds:,} s" + (f"; under {published:,.1f}" if published else ""),
-            str(outcome),
-            str(ours),
-            f"{outcome.first_plan:.1f} s",
-            f"{other.answer}, {other.seconds:.0f} s",
-        )
+    """The baselines get as long as `bp` took."""
+    yield "problem", "asked", "bp", "its plan at a fifth of that time", RELEASE, "cg-bc"
+    for name, options, seconds in TARGETS:
+        ours = solve(name, seconds, options)
+        others = (str(way(name, min(ours.seconds, seconds), options)) for way in list(_WAYS.values())[1:])
+        kind = f"ε = 1%, `{options.get('delay_model', 'crew')}`" if "epsilon" in options else "cheapest"
+        asked = f"{100 * options['gap']:g}% in {seconds:,} s"
+        yield f"{label(name)}, {kind}", asked, str(ours), ours.early(seconds / 5), *others
+
+
+def _over_windows(runs: list[Outcome]) -> Row:
+    if fault := next((run.fault for run in runs if run.fault), ""):
+        return fault, "", "", ""
+    seconds, proven = [run.seconds for run in runs], sum(run.gap < 1.0001e-4 for run in runs)
+    return (
+        str(proven),
+        f"{median(seconds):.1f} s",
+        f"{max(seconds):.1f} s",
+        f"{max(run.gap for run in runs):.2%}",
+    )
+
+
+def windows() -> Iterator[Row]:
+    yield (
+        f"{label('Hawaiian')}, 376 legs",
+        "method",
+        f"proven, of {len(WINDOWS)}",
+        "median",
+        "worst",
+        "widest gap",
+    )
+    for model in ("crew", "network"):
+        for method, way in _WAYS.items():
+            runs = [way(name, WINDOW_SECONDS, ROBUST | {"delay_model": model}) for name in WINDOWS]
+            yield f"`{model}`", method, *_over_windows(runs)
+
+
+def compile_kernels() -> None:
+    for tuning in (crewlab.Tuning(), crewlab.Tuning(listed_duties=0, last_legs=20, window_legs=15)):
+        crewlab.solve(*load(SMALL), epsilon=0.01, gap=1e-3, tuning=tuning, progress=False)
 
 
 def small_solve() -> None:
@@ -76,26 +106,29 @@ def parts() -> Iterator[Row]:
         cold, warm = apart(small_solve), apart(small_solve)
         del os.environ["NUMBA_CACHE_DIR"]
     yield "compile the solver's kernels on first use", "30 s", f"{cold.seconds - warm.seconds:.1f} s"
-    for name in ("demo", "hawaiian-376"):
+    for name in (DEMO, WINDOWS[0]):
         listed = apart(_list, name)
         yield (
             f"list and cost {listed.answer:,} pairings, {label(name)}",
             "6.9 million in 5 s, 2 GB",
             str(listed),
         )
-    for name in ("demo", "hawaiian-376"):
+
+
+def frontiers() -> Iterator[Row]:
+    yield "a frontier of 8 points", "time", "in separate solves"
+    for name in WINDOWS[::4]:
         together, each = apart(_frontier_and_solves, name).answer
-        measured = f"{together:.1f} s, or {together / each:.1f} solves of {each:.1f} s"
-        yield f"a frontier of 8 points, {label(name)}", "4 separate solves", measured
+        yield label(name), f"{together:.1f} s", f"{together / each:.1f} of {each:.1f} s"
 
 
-def _usual_way(legs: int) -> tuple[int, float | None]:
+def _usual_way(name: str) -> tuple[int, float | None]:
     """All pairings in one Pyomo integer program, for the cheapest plan and then the robust one."""
     from crewlab.model.pyomo_models import build_master
     from crewlab.search.monitor import Monitor
     from crewlab.search.pyomo_runs import run_model
 
-    monitor, columns = Monitor(USUAL_WAY_SECONDS), crewlab.list_pairings(*generated(legs)).columns
+    monitor, columns = Monitor(USUAL_WAY_SECONDS), crewlab.list_pairings(*load(name)).columns
     problem = crewlab.parts.Problem.cheapest(columns.network, np.unique(columns.cover.indices))
     for _ in range(2):
         chosen, _ = run_model(build_master(problem, columns), "highs", 1e-4, monitor)
@@ -108,9 +141,15 @@ def _usual_way(legs: int) -> tuple[int, float | None]:
 def usual_way() -> Iterator[Row]:
     yield "legs of the synthetic demo airline", "pairings", "all pairings in one integer program", "bp"
     for legs in range(100, 376, 25):
-        usual, ours = apart(_usual_way, legs), apart(solve, (legs,), 600, {"epsilon": 0.01})
+        name = f"synthetic, {legs} legs, 90 scenarios"
+        ours, usual = solve(name, 600, ROBUST), apart(_usual_way, name)
         pairings, delay = usual.answer
         said = f"unfinished in {USUAL_WAY_SECONDS} s" if delay is None else f"{delay:,.2f}; {usual}"
-        yield str(legs), f"{pairings:,}", said, f"{ours.answer.value:,.2f}; {ours}"
+        yield (
+            str(legs),
+            f"{pairings:,}",
+            said,
+            f"{ours.value:,.2f}; {ours.seconds:.1f} s, {ours.gigabytes:.2f} GB",
+        )
         if delay is None:
             return

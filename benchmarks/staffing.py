@@ -5,25 +5,27 @@ from __future__ import annotations
 from collections.abc import Iterator
 
 import crewlab
-from benchmarks.harness import SHARED, Row, apart
-from benchmarks.problems import LIMITED, label, load, published_cost, solve
+from benchmarks.harness import GERAD, Row, apart
+from benchmarks.problems import LIMITED, WINDOWS, label, load, published_cost
+from benchmarks.runs import solve
+from benchmarks.solving import DEMO
 
 TARGETS = [("GERAD 1", 0.01, 120), ("GERAD 2", 0.01, 120), ("GERAD 4", 0.02, 900), ("GERAD 7", 0.02, 900)]
 HELD = [  # problem, delay model, gap, seconds
-    ("hawaiian-376", "crew", 5e-3, 120),
-    ("hawaiian-376", "network", 5e-3, 120),
-    ("demo", "crew", 5e-3, 120),
-    ("hawaiian-week", "crew", 0.01, 180),
+    (WINDOWS[0], "crew", 5e-3, 120),
+    (WINDOWS[0], "network", 5e-3, 120),
+    (DEMO, "crew", 5e-3, 120),
+    ("Hawaiian week", "crew", 0.01, 180),
 ]
 
 
 def limits() -> Iterator[Row]:
     """The limits belong to the GERAD data, so nothing stands in where it is absent."""
-    yield "problem", "asked", "published plan", "bp", "time, memory"
-    for name, gap, seconds in TARGETS if SHARED.is_dir() else ():
-        ours = apart(solve, name + LIMITED, seconds, {"gap": gap})
+    yield "problem", "asked", "published plan", "bp"
+    for name, gap, seconds in TARGETS if GERAD.is_dir() else ():
+        ours = solve(name + LIMITED, seconds, {"gap": gap})
         published = f"{published_cost(name + LIMITED):,.1f}"
-        yield name, f"gap {gap:.0%} in {seconds} s", published, str(ours.answer), str(ours)
+        yield name, f"gap {gap:.0%} in {seconds} s", published, str(ours)
 
 
 def _robust(name: str, model: str, gap: float, seconds: float, held: bool) -> tuple[int | None, str]:

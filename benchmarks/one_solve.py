@@ -1,0 +1,41 @@
+"""One solve from the files of a case, as a program of its own. It uses only what every release has.
+
+python one_solve.py FOLDER SECONDS OPTIONS_AS_JSON
+"""
+
+import json
+import resource
+import sys
+import time
+from pathlib import Path
+
+
+def peak_gigabytes() -> float:
+    if sys.platform == "linux":  # where getrusage would count the parent's peak as well
+        return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
+
+
+def main(folder: Path, limit: float, options: dict[str, object]) -> dict[str, object]:
+    began = time.perf_counter()
+    import crewlab
+
+    schedule, rules = (
+        crewlab.read_schedule(folder / "schedule.csv"),
+        crewlab.read_rules(folder / "rules.toml"),
+    )
+    scenarios = crewlab.read_scenarios(folder / "scenarios.csv") if "epsilon" in options else None
+    solve, before = crewlab.solve, time.perf_counter() - began
+    result = solve(schedule, rules, scenarios, time_limit=max(limit - before, 0), progress=False, **options)
+    found: dict[str, object] = {"seconds": time.perf_counter() - began, "gigabytes": peak_gigabytes()}
+    if result.plan is not None:
+        log = result.log.query("event == 'plan'")
+        log = log[log["problem"] == ("cheapest" if scenarios is None else "robust")]
+        found["value"] = result.cost if scenarios is None else result.expected_delay
+        found["gap"] = max(result.gap, 1 - result.min_cost_bound / result.min_cost)
+        found["plans"] = list(zip(before + log["seconds"], log["best"], strict=True))
+    return found
+
+
+if __name__ == "__main__":
+    print(json.dumps(main(Path(sys.argv[1]), float(sys.argv[2]), json.loads(sys.argv[3]))))
