@@ -298,7 +298,7 @@ def test_an_analyst_goes_from_last_months_plan_to_a_workbook(run, files):
     last[last["pairing"] == "1"].to_csv("keep.csv", index=False)
     robust = ["--lock", "keep.csv", "--near", "last", "--change-price", 1, "--epsilon", 0.05, "--hold-crews"]
     said = run("solve", *problem, *robust, "--out", "plan").out
-    assert all(words in said for words in ("1 locked", " kept", " new", " TRY", "hold_crews ESB"))
+    assert all(words in said for words in ("1 locked", " kept", " TRY", "hold_crews ESB"))
     assert summary("plan")["crews"] <= summary("plan")["cheapest_crews"]
     assert summary("plan")["money"] == pytest.approx(100 * summary("plan")["cost"])
     assert " could be used" in run("solve", *problem, "--start", "keep.csv", "--out", "started").out

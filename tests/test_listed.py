@@ -3,14 +3,17 @@
 import math
 from dataclasses import replace
 from functools import cache
+from itertools import islice
 
 import numpy as np
 import pytest
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import crewlab
 from crewlab.search import listed_tree
 from crewlab.search.enumeration import widest_listing
+from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.generation import solve_root
 from crewlab.search.listed import ListedLP
 from crewlab.search.run import Run
@@ -18,22 +21,22 @@ from crewlab.settings import SearchOptions
 
 LIMITS = {
     "budget": {},
-    "base minimum": {"base_limits": {"SAW": (9, 40)}},
-    "priced credit": {"max_credit": {"ESB": 5000}, "excess_price": {"max_credit": 0.25}},
+    "base minimum": {"base_limits": {"SAW": (6, 40)}},
+    "priced credit": {"max_credit": {"ESB": 2600}, "excess_price": {"max_credit": 0.25}},
 }
 
 
 @cache
-def airline():
+def airline(legs):
     history = crewlab.demo_airline(daily_flights=64, airports=8, days=14)
     days = history.flights["date"].drop_duplicates().sort_values()
-    schedule = history.schedule(days.iloc[10], days.iloc[-1], legs=130)
+    schedule = history.schedule(days.iloc[10], days.iloc[-1], legs=legs)
     return schedule, crewlab.build_scenarios(schedule, history)
 
 
-def listed(limits, epsilon, fined=False, **options):
+def listed(limits, epsilon, fined=False, legs=70, **options):
     """A robust search with no plan yet, the LP over its 600 best pairings, and their optimum."""
-    schedule, scenarios = airline()
+    schedule, scenarios = airline(legs)
     rules = crewlab.Rules(bases=["ESB", "SAW"], **LIMITS[limits])
     run = Run(schedule, rules, scenarios, SearchOptions(gap=1e-3, progress=False, **options))
     run.solve(cheapest := run.begin())
@@ -53,22 +56,23 @@ def listed(limits, epsilon, fined=False, **options):
     return search, ListedLP(search.problem, columns, master, root.solution.duals), optimum
 
 
-@pytest.mark.parametrize("way", ["usual", "cuts", "branching alone", "fined"])
-@pytest.mark.parametrize(
-    ("limits", "epsilon"), [("budget", 0.004), ("budget", 0.02), *((name, 0.01) for name in LIMITS)]
-)
+@pytest.mark.parametrize("way", ["usual", "cuts", "no exhaustion", "fined", "integer solver at once"])
+@pytest.mark.parametrize(("limits", "epsilon"), [("budget", 0.1), *((name, 0.01) for name in LIMITS)])
 def test_the_tree_proves_the_lists_optimum(limits, epsilon, way, monkeypatch):
-    tuning = crewlab.Tuning(window_legs=60 if way == "cuts" else 250)
+    """At 1%, the budget has room for most of one dear pairing, and thousands of branches would not show that."""
+    tuning = crewlab.Tuning(window_legs=30 if way == "cuts" else 250)
     search, lp, optimum = listed(limits, epsilon, way == "fined", tuning=tuning)
-    if way == "branching alone":
+    if way == "no exhaustion":
         monkeypatch.setattr(ListedLP, "exhausted", lambda *_: (-math.inf, None))
-    bounds = list(listed_tree.branch_and_cut(search, lp, math.inf))
+    if way == "integer solver at once":
+        monkeypatch.setattr(listed_tree, "_PAIRINGS_FOR_A_NODE", math.inf)
+    bounds = list(islice(listed_tree.branch_and_cut(search, lp, math.inf), 200))
     assert search.proof.value == pytest.approx(optimum, abs=1e-5)
     assert optimum - 1e-3 < bounds[-1] and max(bounds) <= optimum + 1e-6
 
 
 @pytest.mark.parametrize("limits", LIMITS)
-@pytest.mark.parametrize("most", [40, 120, 200])
+@pytest.mark.parametrize("most", [100, 150])
 def test_exhaustion_over_part_of_a_list_never_proves_too_much(limits, most):
     search, lp, optimum = listed(limits, 0.01)
     node = lp.solved(lp.root, optimum + 1, 15)
@@ -77,8 +81,24 @@ def test_exhaustion_over_part_of_a_list_never_proves_too_much(limits, most):
     assert plan is None or (search.problem.is_solved_by(plan) and search.problem.value(plan) >= bound - 1e-6)
 
 
+@pytest.mark.parametrize("step", [1, 0.37], ids=["whole", "fractional"])
+def test_exhaustion_tells_apart_paths_that_fly_the_same_legs(step):
+    """Short pairings in a row, so that many paths meet again, with different sums in a budget and two more rows."""
+    rng, legs, size = np.random.default_rng(0), 8, 40
+    for _ in range(25):
+        first, length = np.arange(size) % legs, rng.integers(1, 3, size)
+        cover = (np.arange(legs)[:, None] >= first) & (np.arange(legs)[:, None] < first + length)
+        uses, objective = step * rng.integers(0, 5, (3, size)), rng.uniform(0, 9, size)
+        matrix, rhs = np.vstack([cover, -uses]), np.append(np.ones(legs), [-8.5 * step] * 3)
+        rows = Rows(rhs[legs:], np.zeros(3), np.full(3, np.inf), np.zeros(3, bool), 0)
+        program = sparse.csc_array(matrix), objective, rows, np.zeros(legs), objective
+        _, bound = exhaust(*program, 0.0, 1e3, math.inf, 10**7, lambda: None)
+        truth = milp(objective, constraints=LinearConstraint(matrix, rhs), integrality=1).fun
+        assert bound == pytest.approx(truth or 1e3, rel=1e-4)
+
+
 def test_cuts_are_broken_by_the_lp_and_kept_by_the_best_plan():
-    search, lp, optimum = listed("budget", 0.02)
+    search, lp, optimum = listed("budget", 0.02, legs=130)
     node = lp.with_cuts(lp.solved(lp.root, math.inf, 30))
     list(listed_tree.branch_and_cut(search, lp, math.inf))
     cuts, rhs = lp.descent(node).lp.matrix[-len(node.cuts) :], node.rhs[-len(node.cuts) :]

@@ -257,7 +257,7 @@ def test_a_dive_that_ends_past_a_constraint_is_tried_again_with_a_margin(small):
     lenient = with_soft_limits(search, root)
     lenient.offer(Columns.of(search.problem.network, small.solve(progress=False).plan.pairings))
     assert lenient.proof.incumbent is not None and search.proof.incumbent is None
-    dive_with_margins(lenient, master)
+    dive_with_margins(lenient, master, lenient.proof.incumbent)
     assert crewlab.evaluate(search.proof.incumbent.to_plan(), run.rules).legal
 
 

@@ -46,3 +46,12 @@ def test_frontiers_local_days_repeat(shared, every, last):
         return dict(zip(one.ids, one.local_departures % repeating.period, strict=True))
 
     assert timetable(repeating) == timetable(schedule)
+
+
+@pytest.mark.parametrize("listed_duties", [0, 10**6])
+def test_a_turn_of_nearly_a_day_is_in_no_duty(listed_duties):
+    legs = [("a", "AB", 600, 660), ("b", "BA", 620, 680), ("c", "AC", 100, 160), ("d", "CA", 200, 260)]
+    rules = crewlab.Rules(bases=["A"], max_turn=1400, max_duties=1)
+    tuning = crewlab.Tuning(listed_duties=listed_duties)
+    result = crewlab.solve(schedule_of(*legs, period=1440), rules, tuning=tuning, progress=False)
+    assert (result.status, sorted(result.uncovered["leg"])) == ("optimal", ["a", "b"])

@@ -51,6 +51,7 @@ class Register:
         pairs, both = self.maker.described(np.column_stack([before, after])[:turns].astype(np.int32))
         extra = np.concatenate([both - alone[before[:turns]], alone, np.zeros(legs)])
         order = np.argsort(flights.next_leg, kind="stable")
+        order = order[pairs.length[order] <= self.maker.limits.max_duty]  # a turn may take nearly a period
         start = np.searchsorted(flights.next_leg[order], np.arange(legs + 1))
         return Arcs(start, order, before[order], extra, np.append(pairs.delay, np.zeros(2 * legs)))
 

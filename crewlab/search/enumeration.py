@@ -3,6 +3,7 @@ plan under some value holds only pairings whose reduced cost is under the differ
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 
 from crewlab.pricing.columns import Columns
@@ -19,7 +20,7 @@ def listing(search: Search, relaxation: Relaxation, below: float, most: int) -> 
     listed = search.pricer.enumerate(relaxation.prices, below, most, search.monitor.check)
     problem = search.problem
     if listed is not None and problem.unpriced and problem.is_whole:  # the prices say nothing of those
-        listed = Columns.from_keys(problem.network, sorted(problem.unpriced)) | listed
+        listed = Columns.from_keys(problem.network, list(problem.unpriced)).in_order() | listed
     return listed.without(problem.taken) if listed is not None and problem.taken else listed
 
 
@@ -53,6 +54,8 @@ def settle(
 ) -> Iterator[float]:
     """List up to `most` pairings, and branch and cut over them. Yields ever higher bounds on the relaxation's node: a
     plan is either within the list, or worth more than its edge. If `whole`, the list must reach the cutoff."""
+    if relaxation.bound == -math.inf:
+        return
     below = search.proof.reach - relaxation.bound + 1e-6
     if whole:
         widest = None if (listed := listing(search, relaxation, below, most)) is None else (listed, below)

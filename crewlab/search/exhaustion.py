@@ -238,7 +238,7 @@ def exhaust(
     `matrix` has the cover and then `rows`, over a pairing for each of `prices` and then the excesses. `duals` are the
     legs'. The new bound is -∞ if it has looked at `effort` pairings without reaching the end.
     """
-    if not len(duals):
+    if not (len(duals) and len(prices)):
         return None, -np.inf
     matrix.sort_indices()
     legs, size, rng = len(duals), matrix.shape[1], np.random.default_rng(0)
@@ -248,8 +248,9 @@ def exhaust(
     other = (row >= legs) & ~in_budget
     # Sums of whole numbers are told apart by their value, and others by their addends.
     entries, key = matrix.data[other] * 1024, np.zeros(size, np.uint64)
-    whole = np.where(entries % 1 == 0, entries.astype(np.int64), entries.view(np.int64)).view(np.uint64)
-    np.add.at(key, owner[other], (whole ^ whole >> np.uint64(32) * (entries % 1 != 0)) * keys[row[other]])
+    kinds = rng.integers(2**63, size=len(entries))[np.unique(entries, return_inverse=True)[1]]
+    codes = np.where(entries % 1 == 0, entries.astype(np.int64), kinds).view(np.uint64)
+    np.add.at(key, owner[other], codes * keys[row[other]])
     side = matrix.indptr[:-1] + np.bincount(owner[row < legs], minlength=size)
     start, side, row = (part.astype(np.uint32) for part in (matrix.indptr, side, row))
     cost = np.bincount(owner[in_budget], -matrix.data[in_budget], size).astype(float)

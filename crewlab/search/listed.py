@@ -54,7 +54,7 @@ class Node(NamedTuple):
 
 
 class ListedLP:
-    """Its `table` has the cover, the problem's scaled rows, and then the `counts` that its pairings add to. The `root`
+    """Its `table` has the cover, the problem's scaled rows, and the `counts` that its pairings add to. The `root`
     starts from the solution of `master`, whose problem may have further rows."""
 
     def __init__(self, problem: Problem, columns: Columns, master: Master, duals: Floats) -> None:
@@ -125,6 +125,10 @@ class ListedLP:
             )
         return node
 
+    def proven(self, node: Node) -> float:
+        """The bound that a solved node's own duals prove. A plan with a pairing is worth its reduced cost more."""
+        return float(node.duals @ node.rhs + np.minimum(node.reduced, 0).sum() + self.problem.constant)
+
     def totals(self, node: Node) -> Floats:
         """Of each row of the table."""
         used = np.flatnonzero(node.x)
@@ -157,7 +161,7 @@ class ListedLP:
         """Try every plan among about `most` pairings of a solved node. Returns the bound that this proves, or -∞,
         and the best of those plans if it is under `best`."""
         problem, size = self.problem, len(node.columns) - self.excesses
-        bound = node.duals @ node.rhs + np.minimum(node.reduced, 0).sum()
+        bound = self.proven(node) - problem.constant
         prices, room = np.maximum(node.reduced[:size], 0), cutoff - problem.constant - bound
         room = min(room, np.partition(prices, most)[most]) if size > most else room
         kept = np.append(np.flatnonzero(prices < room), np.arange(size, len(node.columns)))

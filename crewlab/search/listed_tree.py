@@ -25,6 +25,8 @@ _MOST_STALLS = 4
 _CUT_ROUNDS = 12
 _PLUNGE = 0.3  # of the gap
 _TURNS_TO_A_FULL_PLUNGE = 4
+_PAIRINGS_FOR_A_NODE = 8  # an integer solver needs about as long for these as the tree does for a node
+_NODES_WITHOUT_A_PLAN = 200
 
 
 class _Plunge(NamedTuple):
@@ -92,9 +94,8 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) 
             plans.append(lp.pairings(node, 0.5) if plan is None else plan)
         if node.bound >= cutoff:
             break
-        node = node._replace(stalls=node.stalls + whole)
-        children = _children(lp, node, cutoff)
-        if not children and node.stalls > _MOST_STALLS:
+        children = _children(lp, node := node._replace(stalls=node.stalls + whole), cutoff)
+        if not children and (node.stalls > _MOST_STALLS or not whole):
             return _Plunge(waiting, plans, solved, best, node)
         node, *others = children or [node]
         waiting += others
@@ -104,33 +105,40 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) 
     return _Plunge(waiting, plans, solved, best)
 
 
+def _root_with_cuts(search: Search, lp: ListedLP, edge: float) -> Iterator[Node]:
+    root, values = lp.root, [-math.inf] * 2
+    # In a short schedule, cuts hinder exhaustion more than they help the bound.
+    for rounds_left in range(_CUT_ROUNDS * (lp.legs >= 2 * search.options.tuning.window_legs), -1, -1):
+        yield (root := lp.solved(root, cutoff := min(search.proof.reach, edge), 15))
+        values.append(root.value)
+        stalled = values[-1] - values[-3] < 0.02 * (cutoff - values[-1])
+        if stalled or not rounds_left or root.bound >= cutoff or not (tighter := lp.with_cuts(root)):
+            return
+        root = tighter
+
+
 def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]:
     """Offers the search the plans that it finds, and yields ever higher bounds on the listed plans. It ends once none
-    of them can beat the search's cutoff, or `edge`."""
-    proof, root, ticket, values = search.proof, lp.root, count(1), [-math.inf] * 2
+    of them can beat the search's cutoff, or `edge`, or if it finds no plan at all for long."""
+    proof, ticket = search.proof, count(1)
 
     def cutoff() -> float:
         return min(proof.reach, edge)
 
-    # In a short schedule, cuts hinder exhaustion more than they help the bound.
-    for rounds_left in range(_CUT_ROUNDS * (lp.legs >= 2 * search.options.tuning.window_legs), -1, -1):
-        root = lp.solved(root, cutoff(), 15)
+    for root in _root_with_cuts(search, lp, edge):
         yield min(root.bound, cutoff())
-        values.append(root.value)
-        stalled = values[-1] - values[-3] < 0.02 * (cutoff() - values[-1])
-        if stalled or not rounds_left or root.bound >= cutoff() or not (tighter := lp.with_cuts(root)):
-            break
-        root = tighter
-    waiting, closed = [(root.bound, 0, root)], math.inf
+    waiting, closed, floor = [(root.bound, 0, root)], math.inf, root.bound
+    spent = spent_at_handover = 0
     for turn in count():
         nodes = [heapq.heappop(waiting)[2] for _ in range(2) if waiting and waiting[0][0] < cutoff()]
         if not nodes:
-            break
+            yield min(closed, cutoff())
+            return
         least = nodes[0].value
         worth = least + _PLUNGE * (cutoff() - least) if turn % _TURNS_TO_A_FULL_PLUNGE else math.inf
         plunges = on_two_cores(partial(_plunge, lp, cutoff(), proof.value, worth), nodes, len(nodes) > 1)
         for opened, plans, solved, best, stuck in plunges:
-            search.nodes, closed = search.nodes + solved, min(closed, best)
+            search.nodes, spent, closed = search.nodes + solved, spent + solved, min(closed, best)
             for node in opened:
                 heapq.heappush(waiting, (node.bound, next(ticket), node))
             for plan in plans:
@@ -138,5 +146,12 @@ def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]
             if stuck and stuck.bound < cutoff():
                 outcome = solve_integer(search, lp.pairings(stuck), None if search.whole is None else 50)
                 closed = min(closed, max(stuck.bound, outcome.bound))
-        yield min(waiting[0][0] if waiting else math.inf, closed, cutoff())
-    yield min(closed, cutoff())
+        yield (floor := min(max(floor, min(waiting[0][0] if waiting else math.inf, closed)), cutoff()))
+        # Among a few pairings with lumpy costs, a solver's knapsack cuts can do what no branch does.
+        left = root.with_only(lp.proven(root) + root.reduced < cutoff())
+        if floor < cutoff() and spent > 3 * spent_at_handover + len(left.columns) / _PAIRINGS_FOR_A_NODE:
+            spent_at_handover, limit = spent, cutoff()
+            floor = max(floor, min(solve_integer(search, lp.pairings(left), 10 * spent).bound, limit))
+            yield min(floor, cutoff())
+        if floor >= cutoff() or (proof.incumbent is None and spent > _NODES_WITHOUT_A_PLAN):
+            return

@@ -233,7 +233,7 @@ class Master:
         return other
 
     def unpriced_columns(self) -> Columns:
-        return Columns.from_keys(self.problem.network, sorted(self.problem.unpriced))
+        return Columns.from_keys(self.problem.network, list(self.problem.unpriced)).in_order()
 
     def raise_penalty(self) -> None:
         self.penalty, self._simplex = self.penalty * 30, None

@@ -18,7 +18,8 @@ from crewlab.search.windows import improve
 
 _LISTED = (60, 300)  # pairings for each leg, in one list after another
 _MOST_LISTED = 200_000
-_NODES_BEFORE_A_DIVE = 200
+_NODES_BEFORE_A_DIVE, _NODES_BEFORE_A_DIVE_IF_NEAR = 20, 200
+_NEAR = 0.05  # a gap
 
 
 def paper_branch_and_price(search: Search) -> None:
@@ -57,6 +58,8 @@ def branch_and_price(search: Search) -> None:
     listing_first = legs <= tuning.last_legs or (search.problem.name == "robust" and not long)
     if listing_first:
         _go_on(search, tree, _NODES_BEFORE_A_DIVE)
+    if listing_first and proof.within(_NEAR):
+        _go_on(search, tree, _NODES_BEFORE_A_DIVE_IF_NEAR)
     # Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget.
     if legs > tuning.last_legs and not (proof.done if listing_first else proof.within(min(proof.gap, 1e-4))):
         windows = _find_plans(search, root)

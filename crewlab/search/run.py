@@ -77,7 +77,7 @@ class Run:
 
     @contextmanager
     def running(self) -> Iterator[None]:
-        # Threads inside LAPACK would make results depend on the core count.
+        # Threads inside BLAS would make results depend on the core count.
         with self.monitor.catching_interrupts(), threadpool_limits(1, "blas"):
             yield
 

@@ -101,7 +101,7 @@ class Search:
         self._began, self.root_effort = time.monotonic() - self.seconds, None
 
     def end_root(self) -> None:
-        self.seconds = time.monotonic() - self._began
+        self.seconds, self.root_effort = time.monotonic() - self._began, None  # a root may pause and go on
         self.root_effort = self.effort()
 
     def end(self) -> None:
