@@ -9,6 +9,8 @@ import sys
 import time
 from pathlib import Path
 
+MOST_BYTES = 12 * 2**30
+
 
 def peak_gigabytes() -> float:
     if sys.platform == "linux":  # where getrusage would count the parent's peak as well
@@ -38,4 +40,6 @@ def main(folder: Path, limit: float, options: dict[str, object]) -> dict[str, ob
 
 
 if __name__ == "__main__":
+    if sys.platform == "linux":  # a solve that outgrows this fails by itself, and the other benchmarks go on
+        resource.setrlimit(resource.RLIMIT_AS, (MOST_BYTES, MOST_BYTES))
     print(json.dumps(main(Path(sys.argv[1]), float(sys.argv[2]), json.loads(sys.argv[3]))))

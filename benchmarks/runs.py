@@ -32,10 +32,10 @@ class Outcome(NamedTuple):
         plan = "no plan" if self.value is None else f"{self.value:,.2f}, gap {self.gap:.2%}"
         return self.fault or f"{plan}, {self.seconds:.0f} s, {self.gigabytes:.1f} GB"
 
-    def early(self, seconds: float) -> str:
+    def early(self, seconds: float) -> float:
         """How much worse its best plan was at that time than at the end."""
         values = [value for at, value in self.plans if at <= seconds]
-        return f"{min(values) / self.value - 1:+.1%}" if values and self.value else "no plan"
+        return min(values) / self.value - 1 if values and self.value else math.inf
 
 
 def solve(name: str, limit: float, options: dict[str, Any], source: Path = ROOT) -> Outcome:

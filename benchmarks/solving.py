@@ -29,6 +29,7 @@ TARGETS = [  # problem, options, seconds
     ("synthetic month of 50,000 legs", {"gap": 0.03}, 1800),
 ]
 WINDOW_SECONDS = 30
+BASELINE_SECONDS = 180
 USUAL_WAY_SECONDS = 60
 DEMO = "synthetic, 376 legs, 90 scenarios"
 _WAYS = {
@@ -38,26 +39,32 @@ _WAYS = {
 }
 
 
+def _percent(share: float) -> str:
+    return "no plan" if share == np.inf else f"{share:+.1%}"
+
+
 def targets() -> Iterator[Row]:
-    """The baselines get as long as `bp` took."""
+    """The baselines get as long as `bp` took, up to `BASELINE_SECONDS`."""
     yield "problem", "asked", "bp", "its plan at a fifth of that time", RELEASE, "cg-bc"
     for name, options, seconds in TARGETS:
         ours = solve(name, seconds, options)
-        others = (str(way(name, min(ours.seconds, seconds), options)) for way in list(_WAYS.values())[1:])
+        given = min(ours.seconds, seconds, BASELINE_SECONDS)
+        others = (str(way(name, given, options)) for way in list(_WAYS.values())[1:])
         kind = f"ε = 1%, `{options.get('delay_model', 'crew')}`" if "epsilon" in options else "cheapest"
         asked = f"{100 * options['gap']:g}% in {seconds:,} s"
-        yield f"{label(name)}, {kind}", asked, str(ours), ours.early(seconds / 5), *others
+        yield f"{label(name)}, {kind}", asked, str(ours), _percent(ours.early(seconds / 5)), *others
 
 
 def _over_windows(runs: list[Outcome]) -> Row:
     if fault := next((run.fault for run in runs if run.fault), ""):
-        return fault, "", "", ""
+        return fault, "", "", "", ""
     seconds, proven = [run.seconds for run in runs], sum(run.gap < 1.0001e-4 for run in runs)
     return (
         str(proven),
         f"{median(seconds):.1f} s",
         f"{max(seconds):.1f} s",
         f"{max(run.gap for run in runs):.2%}",
+        _percent(max(run.early(WINDOW_SECONDS / 5) for run in runs)),
     )
 
 
@@ -69,6 +76,7 @@ def windows() -> Iterator[Row]:
         "median",
         "worst",
         "widest gap",
+        f"worst plan at {WINDOW_SECONDS / 5:g} s",
     )
     for model in ("crew", "network"):
         for method, way in _WAYS.items():
@@ -100,19 +108,15 @@ def _frontier_and_solves(name: str) -> tuple[float, float]:
 
 
 def parts() -> Iterator[Row]:
-    yield "work", "target", "measured"
+    yield "work", "measured"
     with tempfile.TemporaryDirectory() as empty:
         os.environ["NUMBA_CACHE_DIR"] = empty
         cold, warm = apart(small_solve), apart(small_solve)
         del os.environ["NUMBA_CACHE_DIR"]
-    yield "compile the solver's kernels on first use", "30 s", f"{cold.seconds - warm.seconds:.1f} s"
+    yield "compile the solver's kernels on first use", f"{cold.seconds - warm.seconds:.1f} s"
     for name in (DEMO, WINDOWS[0]):
         listed = apart(_list, name)
-        yield (
-            f"list and cost {listed.answer:,} pairings, {label(name)}",
-            "6.9 million in 5 s, 2 GB",
-            str(listed),
-        )
+        yield f"list and cost {listed.answer:,} pairings, {label(name)}", str(listed)
 
 
 def frontiers() -> Iterator[Row]:
