@@ -303,14 +303,15 @@ def test_an_analyst_goes_from_last_months_plan_to_a_workbook(run, files):
     assert summary("plan")["money"] == pytest.approx(100 * summary("plan")["cost"])
     assert " could be used" in run("solve", *problem, "--start", "keep.csv", "--out", "started").out
 
-    assert "Pairings that differ" in run("compare", "last", "plan", "--out", "compared").out
-    assert pd.read_csv("compared/comparison.csv")["cost"].tolist() == [
-        summary(one)["cost"] for one in ("last", "plan")
-    ]
     assert "Margin to each limit" in run("sheet", "plan", 1).out
     assert "locked" in run("what-if", "plan", "--pairing", 1, status=2).err
     assert "another way" in run("what-if", "last", "--pairing", 5, "--out", "other").out
     run("check", "other/pairings.csv", "--schedule", *problem[:3])
+    # The robust plan may be the last one again, but the other way cannot.
+    assert "Pairings that differ" in run("compare", "last", "plan", "other", "--out", "compared").out
+    assert pd.read_csv("compared/comparison.csv")["cost"].tolist()[:2] == [
+        summary(one)["cost"] for one in ("last", "plan")
+    ]
 
     run("export", "plan")
     run("check", "plan/plan.xlsx")

@@ -274,7 +274,7 @@ def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
     run.solve(rest)
     optimum = pinned.cost.sum() + rest.proof.value
     search.proof.value, search.offer = optimum + 2, lambda plan: None
-    assert node.bound - 1 < max(settle(search, master, node, 5000, whole=True)) <= optimum
+    assert LEAST_COST - 1 < max(settle(search, master, node, 5000, whole=True)) <= optimum
 
 
 def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):

@@ -53,7 +53,8 @@ def settle(
     search: Search, master: Master, relaxation: Relaxation, most: int, whole: bool = False
 ) -> Iterator[float]:
     """List up to `most` pairings, and branch and cut over them. Yields ever higher bounds on the relaxation's node: a
-    plan is either within the list, or worth more than its edge. If `whole`, the list must reach the cutoff."""
+    plan is either within the list, or worth more than its edge. If `whole`, the list must reach the cutoff.
+    The tree over the list drops the node's branches, so it may find a better plan outside the node."""
     if relaxation.bound == -math.inf:
         return
     below = search.proof.reach - relaxation.bound + 1e-6

@@ -257,12 +257,9 @@ def exhaust(
     columns = _Columns(start, side, row, matrix.data, objective, cost, key, len(prices), duals, keys)
 
     stack, remembered = min(effort, legs * size) + 4 * size, effort // 100 + 64
-    by_depth: Any = (
-        *np.zeros((5, legs + 2), np.int64),
-        np.zeros((legs + 2, 3)),
-        np.zeros(legs + 2, np.uint64),
-    )
-    path = _Path(*by_depth, np.empty(stack, np.int32), np.empty(stack))
+    begin, place, leg, chosen, left = np.zeros((5, legs + 2), np.int64)
+    sums, path_key = np.zeros((legs + 2, 3)), np.zeros(legs + 2, np.uint64)
+    path = _Path(begin, place, leg, chosen, left, sums, path_key, np.empty(stack, np.int32), np.empty(stack))
     path.open[: len(prices)], path.left[0], path.key[0] = np.argsort(prices, kind="stable"), legs, 1
     path.price[: len(prices)] = np.sort(prices)
     (crews, choices, touched), (surcharge, least) = np.zeros((3, legs), np.int64), np.zeros((2, legs))

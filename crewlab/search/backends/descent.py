@@ -107,7 +107,7 @@ def _sweep(columns: _Columns, rows: _Rows, x: Floats, duals: Floats, sweeps: int
     for row in range(len(duals)):
         value += duals[row] * rows.rhs[row]
     for column in columns.working[:size]:
-        value += x[column] * _reduced_cost(columns, duals, column)
+        value += float(x[column] * _reduced_cost(columns, duals, column))
     return value
 
 
