@@ -277,6 +277,20 @@ def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
     assert LEAST_COST - 1 < max(settle(search, master, node, 5000, whole=True)) <= optimum
 
 
+def test_windows_go_on_after_a_paused_root_has_changed_its_columns(shuttle):
+    from crewlab.search.generation import Root
+    from crewlab.search.windows import improve
+
+    tuning = crewlab.Tuning(interior_legs=1, window_legs=4)
+    search = Run(*shuttle, SearchOptions(gap=0, tuning=tuning, progress=False)).begin()
+    root = Root(search)
+    windows = improve(search, root.master, root.solve(stall=1e9))
+    first, columns = next(windows), len(root.master.columns)
+    root.solve()
+    assert len(root.master.columns) != columns
+    assert LEAST_COST <= next(windows) <= first
+
+
 def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):
     from crewlab.search.backends.highs import HighsSimplex
 

@@ -11,8 +11,9 @@ import numpy as np
 
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Mask
+from crewlab.pricing.flights import Floats, Mask
 from crewlab.pricing.jit import on_two_cores
+from crewlab.pricing.prices import Prices
 from crewlab.search.dive import dive
 from crewlab.search.heuristics import finish, part_after, relax, spare_legs
 from crewlab.search.master import Master
@@ -22,19 +23,24 @@ from crewlab.search.search import Relaxation, Search
 
 
 def _two_windows(
-    problem: Problem, plan: Columns, master: Master, root: Relaxation, legs: int, rng: np.random.Generator
+    problem: Problem,
+    plan: Columns,
+    prices: Prices,
+    support: Columns,
+    x: Floats,
+    legs: int,
+    rng: np.random.Generator,
 ) -> list[Mask]:
     """Each window grows from two pairings that the root's prices call wasteful, or that add to a broken
-    limit, to those with which the root's LP would most like to swap legs."""
-    waste, x = root.prices.reduced_costs(plan), root.solution.x
+    limit, to those with which the root's LP, which uses `x` of its `support`, would most like to swap legs."""
+    waste = prices.reduced_costs(plan)
     odds = np.maximum(waste, 0) + np.maximum(waste, 0).mean() / 2 + 1e-9
     usual = odds.sum()
     broken = [place for place in np.flatnonzero(problem.breaches(plan)) if not problem.rows[place].on_cost]
     for harm in np.maximum(-problem.side(plan, np.array(broken)), 0):
         odds += harm * usual / (harm.sum() or 1.0)
-    support = master.columns[x > 1e-3]
     shared = (plan.cover.T @ support.cover).tocsr()
-    ties = ((shared * (x[x > 1e-3] / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
+    ties = ((shared * (x / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
     sizes, first = plan.cover.sum(axis=0), plan.first_leg
     unused, windows = np.ones(len(plan), bool), list[Mask]()
     while len(windows) < 2 and unused.any():
@@ -85,11 +91,12 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]
     to half of the schedule."""
     rng, whole = np.random.default_rng(search.options.seed), len(search.problem.legs)
     proof, legs, failures = search.proof, min(search.options.tuning.window_legs, whole // 3 + 1), 0
-    spare = spare_legs(master, root.solution.x)
+    spare, used = spare_legs(master, root.solution.x), root.solution.x > 1e-3
+    support, x = master.columns[used], root.solution.x[used]  # now, since a paused root may go on
     while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
         search.monitor.check()
         plan, before = proof.incumbent, proof.value
-        windows = _two_windows(proof.problem, plan, master, root, legs, rng)
+        windows = _two_windows(proof.problem, plan, root.prices, support, x, legs, rng)
         answers = on_two_cores(
             partial(_solve_window, search, master, spare, plan), windows, search.pricer.shareable
         )
