@@ -31,11 +31,8 @@ def main(folder: Path, limit: float, options: dict[str, object]) -> dict[str, ob
     result = solve(schedule, rules, scenarios, time_limit=max(limit - before, 0), progress=False, **options)
     found: dict[str, object] = {"seconds": time.perf_counter() - began, "gigabytes": peak_gigabytes()}
     if result.plan is not None:
-        log = result.log.query("event == 'plan'")
-        log = log[log["problem"] == ("cheapest" if scenarios is None else "robust")]
         found["value"] = result.cost if scenarios is None else result.expected_delay
         found["gap"] = max(result.gap, 1 - result.min_cost_bound / result.min_cost)
-        found["plans"] = list(zip(before + log["seconds"], log["best"], strict=True))
     return found
 
 

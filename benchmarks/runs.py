@@ -25,17 +25,11 @@ class Outcome(NamedTuple):
     gigabytes: float = 0.0
     value: float | None = None
     gap: float = math.inf  # the wider of the two problems'
-    plans: tuple[tuple[float, float], ...] = ()  # when each was found, and its value
     fault: str = ""
 
     def __str__(self) -> str:
         plan = "no plan" if self.value is None else f"{self.value:,.2f}, gap {self.gap:.2%}"
         return self.fault or f"{plan}, {self.seconds:.0f} s, {self.gigabytes:.1f} GB"
-
-    def early(self, seconds: float) -> float:
-        """How much worse its best plan was at that time than at the end."""
-        values = [value for at, value in self.plans if at <= seconds]
-        return min(values) / self.value - 1 if values and self.value else math.inf
 
 
 def solve(name: str, limit: float, options: dict[str, Any], source: Path = ROOT) -> Outcome:

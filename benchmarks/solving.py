@@ -39,32 +39,33 @@ _WAYS = {
 }
 
 
-def _percent(share: float) -> str:
-    return "no plan" if share == np.inf else f"{share:+.1%}"
+def _hurried(name: str, seconds: float, options: dict[str, Any], full: Outcome) -> str:
+    """How much worse the plan is with a fifth of the time."""
+    short = solve(name, seconds / 5, options)
+    return f"{short.value / full.value - 1:+.1%}" if short.value and full.value else short.fault or "no plan"
 
 
 def targets() -> Iterator[Row]:
     """The baselines get as long as `bp` took, up to `BASELINE_SECONDS`."""
-    yield "problem", "asked", "bp", "its plan at a fifth of that time", RELEASE, "cg-bc"
+    yield "problem", "asked", "bp", "its plan, given a fifth of that time", RELEASE, "cg-bc"
     for name, options, seconds in TARGETS:
         ours = solve(name, seconds, options)
         given = min(ours.seconds, seconds, BASELINE_SECONDS)
         others = (str(way(name, given, options)) for way in list(_WAYS.values())[1:])
         kind = f"ε = 1%, `{options.get('delay_model', 'crew')}`" if "epsilon" in options else "cheapest"
         asked = f"{100 * options['gap']:g}% in {seconds:,} s"
-        yield f"{label(name)}, {kind}", asked, str(ours), _percent(ours.early(seconds / 5)), *others
+        yield f"{label(name)}, {kind}", asked, str(ours), _hurried(name, seconds, options, ours), *others
 
 
 def _over_windows(runs: list[Outcome]) -> Row:
     if fault := next((run.fault for run in runs if run.fault), ""):
-        return fault, "", "", "", ""
+        return fault, "", "", ""
     seconds, proven = [run.seconds for run in runs], sum(run.gap < 1.0001e-4 for run in runs)
     return (
         str(proven),
         f"{median(seconds):.1f} s",
         f"{max(seconds):.1f} s",
         f"{max(run.gap for run in runs):.2%}",
-        _percent(max(run.early(WINDOW_SECONDS / 5) for run in runs)),
     )
 
 
@@ -76,7 +77,6 @@ def windows() -> Iterator[Row]:
         "median",
         "worst",
         "widest gap",
-        f"worst plan at {WINDOW_SECONDS / 5:g} s",
     )
     for model in ("crew", "network"):
         for method, way in _WAYS.items():
