@@ -291,6 +291,23 @@ def test_windows_go_on_after_a_paused_root_has_changed_its_columns(shuttle):
     assert LEAST_COST <= next(windows) <= first
 
 
+def test_a_dive_that_is_stopped_leaves_a_plan_made_from_its_lp(shuttle, monkeypatch):
+    from crewlab.search import dive
+    from crewlab.search.monitor import Stopped
+
+    def stop(*_):
+        raise Stopped(crewlab.StopReason.TIME_LIMIT)
+
+    search = Run(*shuttle, SearchOptions(gap=0, progress=False)).begin()
+    master, root = solve_root(search)
+    planless = search.part(search.problem, 0)
+    monkeypatch.setattr(dive, "relax", stop)
+    with pytest.raises(Stopped):
+        dive.dive(planless, master, root.solution)
+    assert search.problem.is_solved_by(planless.proof.incumbent)
+    assert LEAST_COST <= planless.proof.value < 2 * LEAST_COST
+
+
 def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):
     from crewlab.search.backends.highs import HighsSimplex
 

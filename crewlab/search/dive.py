@@ -11,11 +11,13 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats
 from crewlab.search.heuristics import disjoint, finish, part_after, relax, spare_legs, with_soft_limits
 from crewlab.search.master import Master, Solution
+from crewlab.search.monitor import Stopped
 from crewlab.search.search import Relaxation, Search
 
 _SHARE = 0.03  # of the legs left, fixed in one step; more once they are under a thousand
 _ROUGH_SHARE = 0.3
 _ROUNDS = 2  # of pricing after a step
+_TIME_SHARE = 0.5  # of the time that is left, for the rest of a dive
 _RETRIES = 3
 
 
@@ -31,26 +33,30 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
     """Dive to a plan, in long steps if `rough`. Then solve its last legs again, by enumeration."""
     plan, part, spare = master.columns[:0], search, spare_legs(master, solution.x)
     last = (plan, part, master)
-    noise, haste = search.precision * max(solution.value, 1.0), 1.0
-    paces: list[float] = []  # seconds for each leg fixed
+    noise = search.precision * max(solution.value, 1.0)
+    paces: list[float] = []  # of each step: its seconds for each leg that was left
     while legs := len(part.problem.legs):
         last = (plan, part, master) if legs >= search.options.tuning.last_legs else last
-        share = min((_ROUGH_SHARE if rough else haste * _SHARE) * max(1000 / legs, 1) ** 0.5, 0.5)
+        # An unfinished dive is worth nothing. The steps to come take as long as one of them, divided by the share.
+        needed = min(paces[-3:], default=0.0) * legs / max(_TIME_SHARE * search.monitor.remaining, 1e-3)
+        share = min(max((_ROUGH_SHARE if rough else _SHARE) * max(1000 / legs, 1) ** 0.5, needed), 0.5)
+        rounds = _ROUNDS if needed <= share else 1
         began, chosen = time.monotonic(), _most_used(master, solution.x, share)
         if not len(chosen):
             return
-        plan, part = plan + chosen, part_after(part, chosen, part.proof.gap, spare)
-        if len(part.problem.legs):
-            master = master.part(
-                part.problem, master.columns.clear_of(chosen) | (solution.x > 1e-3), part.watched
-            )
-            lossless = solution.value - part.problem.objective.of(chosen).sum()
-            solution = relax(part, master, min(noise / max(lossless, 1.0), 1e-3), _ROUNDS, lossless)
-        # An unfinished dive is worth nothing, so take longer steps if the last few all promise to run out of time.
-        paces.append((time.monotonic() - began) / share / legs)
-        haste = (
-            haste * 1.5 if min(paces[-3:]) * legs > 0.6 * search.monitor.remaining else max(haste / 1.5, 1.0)
-        )
+        plan, used = plan + chosen, master.columns[solution.x > 1e-3]
+        try:
+            part = part_after(part, chosen, part.proof.gap, spare)
+            if len(part.problem.legs):
+                master = master.part(
+                    part.problem, master.columns.clear_of(chosen) | (solution.x > 1e-3), part.watched
+                )
+                lossless = solution.value - part.problem.objective.of(chosen).sum()
+                solution = relax(part, master, min(noise / max(lossless, 1.0), 1e-3), rounds, lossless)
+        except Stopped:  # the LP's own pairings fly the legs that are left, if with too many crews
+            search.offer(plan | used)
+            raise
+        paces.append((time.monotonic() - began) / legs)
     search.offer(plan)
     first, part, master = last
     if len(first) and search.problem.is_whole:
