@@ -32,6 +32,7 @@ def main(folder: Path, limit: float, options: dict[str, object]) -> dict[str, ob
     found: dict[str, object] = {"seconds": time.perf_counter() - began, "gigabytes": peak_gigabytes()}
     if result.plan is not None:
         found["value"] = result.cost if scenarios is None else result.expected_delay
+        found["cost"] = result.cost
         found["gap"] = max(result.gap, 1 - result.min_cost_bound / result.min_cost)
     return found
 

@@ -24,6 +24,7 @@ class Outcome(NamedTuple):
     seconds: float = math.inf
     gigabytes: float = 0.0
     value: float | None = None
+    cost: float | None = None
     gap: float = math.inf  # the wider of the two problems'
     fault: str = ""
 

@@ -42,7 +42,10 @@ _WAYS = {
 def _hurried(name: str, seconds: float, options: dict[str, Any], full: Outcome) -> str:
     """How much worse the plan is with a fifth of the time."""
     short = solve(name, seconds / 5, options)
-    return f"{short.value / full.value - 1:+.1%}" if short.value and full.value else short.fault or "no plan"
+    if short.value is None or not (full.value and short.cost and full.cost):
+        return short.fault or "no plan"
+    cost = f"cost {short.cost / full.cost - 1:+.1%}"
+    return f"delay {short.value / full.value - 1:+.1%}, {cost}" if "epsilon" in options else cost
 
 
 def targets() -> Iterator[Row]:
