@@ -106,3 +106,11 @@ def test_cuts_are_broken_by_the_lp_and_kept_by_the_best_plan():
     assert (cuts @ node.x < rhs - 0.04).all()
     assert (cuts @ np.array(best, float) >= rhs).all()
     assert lp.solved(node, math.inf, 30).bound <= optimum
+
+
+@pytest.mark.parametrize("limits", LIMITS)
+def test_the_simplex_settles_a_node_on_which_the_descent_is_lost(limits):
+    _, lp, optimum = listed(limits, 0.01)
+    root = lp.solved(lp.root, math.inf, 30)
+    lost = root._replace(x=np.zeros_like(root.x), duals=root.duals + 1e4, bound=root.bound - 1)
+    assert root.bound - 1e-6 <= lp.solved(lost, optimum + 1, 1).bound <= optimum + 1e-6

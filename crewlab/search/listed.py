@@ -11,6 +11,7 @@ from scipy import sparse
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.search.backends import backend
 from crewlab.search.backends.descent import LP, SOFT, Descent
 from crewlab.search.counts import Counts
 from crewlab.search.cuts import odd_set_rows, odd_sets
@@ -21,6 +22,7 @@ _BATCH = 50_000  # pairings whose coefficients are held as a dense table
 _SWEEPS = 100
 _CUT = -1
 _ACCURACY = 0.05  # of a bound, as a share of what it lacks to the cutoff
+_ASTRAY = 5  # times what a node lacks to the cutoff
 _LEGS_A_CUT = 10  # in one round
 
 
@@ -58,7 +60,12 @@ class ListedLP:
     starts from the solution of `master`, whose problem may have further rows."""
 
     def __init__(self, problem: Problem, columns: Columns, master: Master, duals: Floats) -> None:
-        self.problem, self.columns, self.checkpoint = problem, columns, master.monitor.check
+        self.problem, self.columns, self.solver, self.monitor = (
+            problem,
+            columns,
+            master.solver,
+            master.monitor,
+        )
         self.legs, (excesses, prices) = len(problem.legs), scaled_excesses(problem)
         self.objective, self.excesses = np.append(problem.objective.of(columns), prices), len(prices)
         counts, scale = Counts(problem.network).of(columns)[1], problem.scale[self.legs :, None]
@@ -101,16 +108,31 @@ class ListedLP:
         # No plan has a pairing twice.
         return float(duals @ node.rhs + np.minimum(reduced, 0).sum() + problem.constant), duals, reduced
 
+    def _by_simplex(self, lp: LP) -> Descent:
+        """A descent that stands at the LP's exact solution."""
+        simplex, rows = backend(self.solver).new_simplex(), len(lp.rhs)
+        simplex.add_rows(sparse.csr_array((rows, 0)), lp.rhs)
+        simplex.add_columns(lp.matrix, lp.objective)
+        simplex.add_columns(sparse.eye_array(rows, format="csc"), lp.penalties)
+        values, duals = simplex.solve(self.monitor, False)
+        descent = Descent(lp, np.maximum(values[: len(lp.objective)], 0), duals, SOFT)
+        descent.run(0)
+        return descent
+
     def solved(self, node: Node, cutoff: float, runs: int) -> Node:
         """The node with its LP solved as well as `cutoff` calls for, and without the pairings that cannot beat that."""
         descent, proofs = self.descent(node), list[tuple[float, Floats, Floats]]()
         for _ in range(runs):
-            self.checkpoint()
+            self.monitor.check()
             descent.run(_SWEEPS)
             proofs = [max([*proofs, self._bound(node, descent)], key=lambda proof: proof[0])]
             (bound, duals, reduced), value = proofs[0], descent.value + self.problem.constant
             if bound >= cutoff or abs(value - bound) < _ACCURACY * min(cutoff - value, abs(value) / 50):
                 break
+        # Where branches leave hardly a solution, the descent can stray far below the parent's bound, and stay there.
+        if node.bound - bound > _ASTRAY * (cutoff - node.bound) > 0:
+            descent = self._by_simplex(descent.lp)
+            (bound, duals, reduced), value = self._bound(node, descent), descent.value + self.problem.constant
         node = node._replace(
             x=descent.x, reduced=reduced, duals=duals, bound=max(node.bound, bound), value=value
         )
@@ -180,7 +202,7 @@ class ListedLP:
             node.duals[: self.legs],
         )
         chosen, proven = exhaust(
-            *program, prices[prices < room], bound, room, best - problem.constant, effort, self.checkpoint
+            *program, prices[prices < room], bound, room, best - problem.constant, effort, self.monitor.check
         )
         plan = None if chosen is None else self.columns[columns[chosen]]
         if plan is not None and not problem.is_solved_by(plan):  # by rounding; the proof rested on it
