@@ -308,6 +308,17 @@ def test_a_dive_that_is_stopped_leaves_a_plan_made_from_its_lp(shuttle, monkeypa
     assert LEAST_COST <= planless.proof.value < 2 * LEAST_COST
 
 
+@pytest.mark.parametrize("legs", [125, 200])
+def test_a_budget_that_does_not_bind_is_not_lost_among_ties(legs):
+    flown = crewlab.demo_airline(days=9)
+    dates = flown.flights["date"].drop_duplicates().sort_values()
+    schedule = flown.schedule(dates.iloc[5], dates.iloc[-1], legs=legs)
+    scenarios, rules = crewlab.build_scenarios(schedule, flown), crewlab.Rules(bases=["ESB", "SAW"])
+    found = crewlab.solve(schedule, rules, scenarios, epsilon=10, progress=False)
+    assert found.gap <= 1e-4
+    assert found.effort["robust"].nodes < 50
+
+
 def test_a_failing_solver_does_not_lose_the_plan(shuttle, monkeypatch):
     from crewlab.search.backends.highs import HighsSimplex
 

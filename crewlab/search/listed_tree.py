@@ -25,6 +25,7 @@ _MOST_STALLS = 4
 _CUT_ROUNDS = 12
 _PLUNGE = 0.3  # of the gap
 _TURNS_TO_A_FULL_PLUNGE = 4
+_LEVEL_NODES = 21  # in the first plunge; a later one may add as many as the tree has solved
 _PAIRINGS_FOR_A_NODE = 8  # an integer solver needs about as long for these as the tree does for a node
 _NODES_WITHOUT_A_PLAN = 200
 
@@ -76,9 +77,10 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
     return children
 
 
-def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) -> _Plunge:
-    """Follow the lower child for as long as its LP is under `worth`. `best` is the value of the best plan."""
-    waiting, plans = list[Node](), list[Columns]()
+def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, patience: int, node: Node) -> _Plunge:
+    """Follow the lower child for as long as its LP is under `worth`. `best` is the value of the best plan.
+    Among many ties no branch raises the bound and a dive does better, so it gives up after `patience` such nodes."""
+    waiting, plans, level = list[Node](), list[Columns](), node.value + 1e-6 * (1 + abs(node.value))
     for solved in count(1):
         node = lp.solved(node, cutoff, 3)
         whole = int(np.sum(abs(lp.totals(node)[lp.counts] % 1 - 0.5) < 0.4)) < 20  # or nearly so
@@ -99,7 +101,8 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, node: Node) 
             return _Plunge(waiting, plans, solved, best, node)
         node, *others = children or [node]
         waiting += others
-        if whole or node.value > worth:  # the search should hear of new plans first
+        tied = solved >= patience and node.bound <= level
+        if whole or tied or node.value > worth:  # the search should hear of new plans first
             waiting.append(node)
             break
     return _Plunge(waiting, plans, solved, best)
@@ -136,8 +139,8 @@ def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]
             return
         least = nodes[0].value
         worth = least + _PLUNGE * (cutoff() - least) if turn % _TURNS_TO_A_FULL_PLUNGE else math.inf
-        plunges = on_two_cores(partial(_plunge, lp, cutoff(), proof.value, worth), nodes, len(nodes) > 1)
-        for opened, plans, solved, best, stuck in plunges:
+        plunge = partial(_plunge, lp, cutoff(), proof.value, worth, _LEVEL_NODES + spent)
+        for opened, plans, solved, best, stuck in on_two_cores(plunge, nodes, len(nodes) > 1):
             search.nodes, spent, closed = search.nodes + solved, spent + solved, min(closed, best)
             for node in opened:
                 heapq.heappush(waiting, (node.bound, next(ticket), node))

@@ -57,9 +57,10 @@ def branch_and_price(search: Search) -> None:
     # Delays leave few ties, so in a short schedule the pairings of least reduced cost hold a good robust plan.
     listing_first = legs <= tuning.last_legs or (search.problem.name == "robust" and not long)
     if listing_first:
+        before = proof.value
         _go_on(search, tree, _NODES_BEFORE_A_DIVE)
-    if listing_first and proof.within(_NEAR):
-        _go_on(search, tree, _NODES_BEFORE_A_DIVE_IF_NEAR)
+        if proof.value < before and proof.within(_NEAR):
+            _go_on(search, tree, _NODES_BEFORE_A_DIVE_IF_NEAR)
     # Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget.
     if legs > tuning.last_legs and not (proof.done if listing_first else proof.within(min(proof.gap, 1e-4))):
         windows = _find_plans(search, root)
@@ -69,6 +70,8 @@ def branch_and_price(search: Search) -> None:
             _go_on(search, takewhile(lambda value: value - proof.bound > 4 * proof.gap * value, windows))
             _go_on(search, tree, 0)
             _go_on(search, windows)
+    elif legs <= tuning.last_legs and not proof.done:
+        dive(search, root.master, root.relaxation.solution)
     _go_on(search, tree)
     explore(
         search, root.master, StrongBrancher(search.problem.network), False, tuning.enumerated * max(legs, 400)
