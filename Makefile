@@ -40,7 +40,7 @@ lab: install ## open the quick start in JupyterLab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab $(AS_ROOT) --LabApp.default_url=/lab/tree/notebooks/01_quick_start.ipynb
 
 bench: install ## run the benchmarks
-	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt highspy-extras
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check --no-deps --upgrade --target results/bench/hipo highspy==1.16.0 highspy-extras==1.16.0
 	$(BIN)/python -m benchmarks
 
 .venv/installed: pyproject.toml constraints.txt

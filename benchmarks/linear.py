@@ -2,22 +2,29 @@
 
 from __future__ import annotations
 
+import sys
 import time
 from collections.abc import Iterator
 
 import highspy
 import numpy as np
 
-from benchmarks.harness import Row, apart
+from benchmarks.harness import OUT, Row, apart
 from benchmarks.problems import WINDOWS, label, load
 from crewlab.parts import Master
 
 PROBLEMS = (WINDOWS[0], "Hawaiian week", "GERAD 1", "GERAD 7")
 SOLVERS = ("simplex", "ipx", "hipo", "pdlp")
 TOLERANCE, SECONDS = 1e-4, 10
+# HiPO needs highspy and highspy-extras of the very same version, so `make bench` installs such a pair here.
+HIPO = str(OUT / "hipo")
 
 
-def _by_highs(master: Master, solver: str) -> tuple[float, float | None]:
+def _said(began: float, value: float) -> str:
+    return f"{time.perf_counter() - began:.2f} s, {value:,.0f}"
+
+
+def _by_highs(master: Master, solver: str) -> str:
     objective, matrix, lower, upper, _ = master.problem.program(master.columns)
     highs, none, size = highspy.Highs(), np.empty(0, np.int32), len(objective)
     options = {"output_flag": False, "solver": solver, "run_crossover": "off", "time_limit": float(SECONDS)}
@@ -27,8 +34,11 @@ def _by_highs(master: Master, solver: str) -> tuple[float, float | None]:
     bounds = (np.zeros(size), np.full(size, np.inf))
     highs.addCols(size, objective, *bounds, matrix.nnz, matrix.indptr, matrix.indices, matrix.data)
     began = time.perf_counter()
-    failed = not all(accepted) or highs.run() == highspy.HighsStatus.kError
-    return time.perf_counter() - began, None if failed else highs.getInfo().objective_function_value
+    if not all(accepted) or highs.run() == highspy.HighsStatus.kError:
+        return "not installed"
+    if highs.getModelStatus() == highspy.HighsModelStatus.kTimeLimit:
+        return f"over {SECONDS} s"
+    return _said(began, highs.getInfo().objective_function_value)
 
 
 def _race(name: str) -> Row:
@@ -39,19 +49,15 @@ def _race(name: str) -> Row:
     search = Run(*load(name)[:2], None, SearchOptions(gap=0.01, progress=False)).begin()
     assert search is not None
     master = Master(search.problem, solve_root(search)[0].columns)
-    began, value = time.perf_counter(), master.solve(TOLERANCE).value
-    runs = [(time.perf_counter() - began, value), *(_by_highs(master, solver) for solver in SOLVERS)]
-    said = (
-        "not installed"
-        if found is None
-        else f"over {SECONDS} s"
-        if took > SECONDS
-        else f"{took:.2f} s, {found:,.0f}"
-        for took, found in runs
-    )
+    ours = _said(time.perf_counter(), master.solve(TOLERANCE).value)
+    said = ours, *(_by_highs(master, solver) for solver in SOLVERS)
     return f"{label(name)}, {len(master.problem.legs):,} × {len(master.columns):,}", *said
 
 
 def linear() -> Iterator[Row]:
     yield "master", "descent", *SOLVERS
-    yield from (apart(_race, name).answer for name in PROBLEMS)
+    sys.path.insert(0, HIPO)  # the processes that race inherit it
+    try:
+        yield from (apart(_race, name).answer for name in PROBLEMS)
+    finally:
+        sys.path.remove(HIPO)
