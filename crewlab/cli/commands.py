@@ -158,6 +158,19 @@ def export(flags: Namespace) -> int:
     return 0
 
 
+def gantt(flags: Namespace) -> int:
+    if flags.plan == flags.other:
+        raise InputError("gantt needs one plan, or two different plans")
+    sources = [flags.plan] if flags.other is None else [flags.plan, flags.other]
+    _, subjects, judged = inputs.open_subjects(flags, sources)
+    if not (flags.out or Path(flags.plan).is_dir()):
+        raise InputError("say where to save the chart with --out FILE")
+    named = dict(zip(sources, subjects, strict=True))
+    chart = crewlab.plots.interactive_gantt(named, **judged, **given(flags, "colour_limit"))
+    print(f"Saved {chart.save(flags.out or Path(flags.plan, 'gantt.html'))}")
+    return 0
+
+
 def backtest(flags: Namespace) -> int:
     study = inputs.open_study(flags, solving=False)
     out = inputs.output_folder(flags, "backtest")
@@ -184,7 +197,8 @@ def init(flags: Namespace) -> int:
 
 
 def figures(flags: Namespace) -> int:
-    print(f"The report is {crewlab.figures(flags.study, out=flags.out, workers=flags.workers)}")
+    report = crewlab.figures(flags.study, out=flags.out, workers=flags.workers, history=flags.history)
+    print(f"The report is {report}")
     return 0
 
 
@@ -192,9 +206,7 @@ def sweep(flags: Namespace) -> int:
     from crewlab.workbench import parse_grid
 
     grid = parse_grid(flags.parameter)
-    table = crewlab.sweep(
-        flags.notebook, grid, out=flags.out, workers=flags.workers, scheduler=flags.scheduler
-    )
+    table = crewlab.sweep(flags.notebook, grid, **given(flags, "out", "workers", "scheduler", "history"))
     return 1 if (table["error"] != "").any() else 0
 
 

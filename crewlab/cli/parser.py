@@ -113,6 +113,21 @@ def parser() -> argparse.ArgumentParser:
     _flags(export, SearchOptions, "delay_model", default="as solved, or crew")
     _problem(export, of_plan=True)
 
+    gantt = command("gantt", "draw a plan, or what differs between two, as one interactive web page")
+    gantt.add_argument("plan", metavar="PLAN", help=_PLAN)
+    gantt.add_argument("other", metavar="OTHER", nargs="?", help="a second plan, to mark what differs")
+    gantt.add_argument(
+        "--out", metavar="FILE", help="an html file; for a saved result, gantt.html in its folder"
+    )
+    gantt.add_argument(
+        "--colour-limit",
+        type=_number(float, False),
+        metavar="MINUTES",
+        help="the expected delay that gets the darkest colour; default: 20",
+    )
+    _flags(gantt, SearchOptions, "delay_model", default="as solved, or crew")
+    _problem(gantt, of_plan=True)
+
     backtest = command("backtest", "plan many windows on their past, and fly each plan through what followed")
     backtest.add_argument(
         "--study", metavar="FILE", help="a study: its history, rules, split and [solve] options"
@@ -152,6 +167,10 @@ def parser() -> argparse.ArgumentParser:
     sweep.add_argument("--out", metavar="DIR", default="results/sweep", help="default: %(default)s")
     sweep.add_argument("--workers", type=int, metavar="N", help="notebooks run at once")
     sweep.add_argument("--scheduler", metavar="ADDRESS", help="run on this Dask cluster")
+    for runner in (figures, sweep):
+        runner.add_argument(
+            "--history", metavar="FILE", nargs="+", action="extend", help="in place of the study's history"
+        )
     return top
 
 

@@ -1,6 +1,10 @@
-"""One function for each picture. Each draws on `ax`, or on a new figure, and returns the axes."""
+"""One function for each picture. Each draws on `ax`, or on a new figure, and returns the axes.
+
+`interactive_gantt` alone returns a web page.
+"""
 
 from crewlab.plots.delays import delay_by_airport, delay_by_cause, delay_by_hour
+from crewlab.plots.interactive import interactive_gantt
 from crewlab.plots.pairings import gantt
 from crewlab.plots.routes import route_map
 from crewlab.plots.search import convergence, method_comparison
@@ -14,6 +18,7 @@ __all__ = [
     "distribution",
     "frontier",
     "gantt",
+    "interactive_gantt",
     "method_comparison",
     "route_map",
     "simulated_frontier",

@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
-from matplotlib import pyplot
+from matplotlib import colormaps, pyplot
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import PowerNorm
 from matplotlib.ticker import FuncFormatter
+
+from crewlab.options import between, checked
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 GREY, PALE, LIGHT_BLUE = "#555555", "#E3E3E3", "#8DB8D6"
 THOUSANDS = FuncFormatter(lambda value, _: f"{value:z,.10g}")
+COLOUR_LIMIT = 20.0  # the minutes of expected delay that get the darkest colour
 
 
 def plain(text: object) -> str:
@@ -32,3 +37,14 @@ def nothing(ax: Axes, reason: str) -> Axes:
     ax.text(0.5, 0.5, reason, ha="center", va="center", color=GREY, transform=ax.transAxes)
     ax.set_axis_off()
     return ax
+
+
+def risk_scale(colour_limit: float) -> ScalarMappable:
+    """From minutes of expected delay to colours. It never depends on the plan, so that charts can be compared."""
+    limit = checked("colour_limit", between(float, 0.01), colour_limit)
+    # The square root tells small delays apart, and most are small.
+    return ScalarMappable(PowerNorm(0.5, 0, limit, clip=True), colormaps["YlOrRd"])
+
+
+def risk_ticks(colour_limit: float) -> list[float]:
+    return [colour_limit * share for share in (0, 0.05, 0.25, 0.5, 1)]

@@ -1,0 +1,185 @@
+"""The interactive Gantt chart's content, as plain lists for gantt.js: rows, hover texts and what differs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from datetime import datetime, timedelta
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import to_hex
+
+from crewlab.evaluation.timeline import Flight
+from crewlab.handover.subject import Subject
+from crewlab.plots.gantt_rows import (
+    Bar,
+    Link,
+    Row,
+    aircraft_rows,
+    axis_airport,
+    crew_rows,
+    flight_names,
+    loose_rows,
+)
+from crewlab.schedule import DAY
+
+
+def chart_data(subjects: Mapping[str, Subject], scale: ScalarMappable) -> dict[str, Any]:
+    sides = [_Side(name, subject, scale) for name, subject in subjects.items()]
+    others = sides[::-1] if len(sides) > 1 else [None]
+    rows = [row for side in sides for row in side.crews + side.uncrewed]
+    return {
+        "plans": [side.data(other) for side, other in zip(sides, others, strict=True)],
+        "clock": _clock(sides[0].subject, rows),
+    }
+
+
+def _clock(subject: Subject, rows: list[Row]) -> list[tuple[int, int]]:
+    """Each time from which the axis' clock is ahead of UTC by another number of minutes."""
+    if not rows:
+        return [(0, 0)]
+    first, last = min(row.start for row in rows), max(row.end for row in rows)
+    times = np.arange(first // DAY * DAY - DAY, last + DAY, 15)
+    ahead = subject.plan.schedule.offsets([axis_airport(subject)] * len(times), times)
+    changes = [0, *np.flatnonzero(np.diff(ahead)) + 1]
+    return [(int(times[at]), int(ahead[at])) for at in changes]
+
+
+class _Side:
+    """One of the plans in the chart."""
+
+    def __init__(self, name: str, subject: Subject, scale: ScalarMappable) -> None:
+        self.name, self.subject, self.scale = name, subject, scale
+        self.schedule = subject.plan.schedule
+        self.flight_names = flight_names(self.schedule)
+        self.tails = dict(zip(self.schedule.ids, self.schedule.legs["tail"], strict=True))
+        self.uncovered = frozenset(subject.unflown)
+        self.crews = crew_rows(subject)
+        self.uncrewed = loose_rows(self.schedule, subject.unflown, "no crew")
+        self.aircraft = aircraft_rows(subject, self.crews)
+        self.operators = {
+            flight.leg: (row, link)
+            for row in self.crews
+            for flight, link in zip(row.flights, [None, *row.links], strict=True)
+            if not flight.deadhead
+        }
+
+    @cached_property
+    def pairings(self) -> set[tuple]:
+        return set(map(_identity, self.crews))
+
+    @cached_property
+    def links(self) -> dict[bool, set[tuple]]:
+        """Those of the crews under True, and those of the aircraft under False."""
+        views = {True: self.crews, False: self.aircraft}
+        return {key: {_joins(link) for row in rows for link in row.links} for key, rows in views.items()}
+
+    def data(self, other: _Side | None) -> dict[str, Any]:
+        untailed = loose_rows(self.schedule, (leg for leg, tail in self.tails.items() if not tail), "no tail")
+        aircraft = self.aircraft + untailed if self.aircraft else []
+        return {
+            "name": self.name,
+            "crews": [self._row(row, True, other) for row in self.crews + self.uncrewed],
+            "aircraft": [self._row(row, False, other) for row in aircraft],
+        }
+
+    def _row(self, row: Row, of_crews: bool, other: _Side | None) -> dict[str, Any]:
+        bars = [self._bar(bar, row, of_crews, other) for bar in row.bars(self.uncovered)]
+        if other is None:
+            differs = False
+        elif not of_crews:
+            differs = any("differs" in bar for bar in bars)
+        else:
+            differs = _identity(row) not in other.pairings if row.name else "differs" in bars[0]
+        return {
+            **{"name": row.name, "group": row.group, "start": row.start, "end": row.end, "differs": differs},
+            **{"bars": bars, "labels": [label._asdict() for label in row.labels(self.flight_names)]},
+        }
+
+    def _bar(self, bar: Bar, row: Row, of_crews: bool, other: _Side | None) -> dict[str, Any]:
+        data: dict[str, Any] = {"kind": bar.kind, "start": bar.start, "end": bar.end}
+        if flight := bar.flight:
+            crew, link = (
+                (row, bar.link) if of_crews and row.name else self.operators.get(flight.leg, (None, None))
+            )
+            name = self.flight_names[flight.row]
+            data |= {"flight": name, "leg": flight.leg, "tail": flight.tail}
+            data |= {"pairing": crew.name, "base": crew.group} if crew else {}
+            title = f"{name}  {flight.origin} → {flight.destination}" + "  (deadhead)" * flight.deadhead
+            lines = [*self._about_leg(flight), *self._about_crew(flight, crew, link)]
+            lines += _about_link(bar.link, False) if bar.link and not of_crews else []
+            difference = other and self._leg_difference(flight, row, of_crews, other)
+        elif link := bar.link:
+            title = f"{self.flight_names[link.before.row]} to {self.flight_names[link.after.row]}"
+            lines = list(_about_link(link, of_crews))
+            data |= {"change": True} if link.change else {}
+            if link.risk and (link.risk.delay or not link.rest):
+                data["colour"] = to_hex(tuple(self.scale.to_rgba(link.risk.delay)))
+            lacked = other and _joins(link) not in other.links[of_crews]
+            difference = other and lacked and f"Not in {other.name}"
+        else:
+            return data
+        if difference:
+            data["differs"] = True
+            lines.append(difference)
+        return data | {"title": title, "text": "\n".join(lines)}
+
+    def _leg_difference(self, flight: Flight, row: Row, of_crews: bool, other: _Side) -> str:
+        if of_crews and row.name:
+            return ""
+        if flight.leg not in other.tails:
+            return f"Not in {other.name}"
+        if of_crews:
+            return "" if flight.leg in other.uncovered else f"Has a crew in {other.name}"
+        tail = other.tails[flight.leg]
+        return "" if tail == flight.tail else f"In {other.name}: tail {tail or 'unknown'}"
+
+    def _about_leg(self, flight: Flight) -> Iterator[str]:
+        schedule, row = self.schedule, flight.row
+        leaves = _local(flight.departure, schedule.local_departures[row] - schedule.departures[row])
+        lands = _local(flight.arrival, schedule.local_arrivals[row] - schedule.arrivals[row])
+        yield f"Departs: {leaves}"
+        yield f"Arrives: {lands}"
+        planned = schedule.planned_tails.get(flight.leg)
+        yield f"Tail: {flight.tail or 'unknown'}" + (f" (planned: {planned})" if planned else "")
+        yield f"Leg: {flight.leg}" + (f", in period {flight.shift + 1}" if flight.shift else "")
+
+    def _about_crew(self, flight: Flight, crew: Row | None, link: Link | None) -> Iterator[str]:
+        if crew is None:
+            yield "No pairing flies this leg"
+            return
+        yield f"Pairing: {crew.name}, base {crew.group}"
+        yield from _about_link(link, True) if link else ["Crew: first leg, so no slack or risk"]
+
+
+def _identity(row: Row) -> tuple:
+    """As in `compare`, a pairing is the same if it has the same legs in the same duties."""
+    return tuple((flight.leg, flight.counts) for flight in row.flights), tuple(
+        link.rest for link in row.links
+    )
+
+
+def _joins(link: Link) -> tuple:
+    return link.before.leg, link.after.leg, link.rest
+
+
+def _about_link(link: Link, of_crews: bool) -> Iterator[str]:
+    who, other = ("Crew", "aircraft") if of_crews else ("Aircraft", "crew")
+    ground = _length(link.after.departure - link.before.arrival)
+    facts = [f"{ground} at {link.before.destination}" + " with a rest" * (link.rest and of_crews)]
+    facts += [] if link.slack is None else [f"slack {_length(link.slack)}"]
+    yield f"{who}: " + ", ".join(facts + [f"changes {other}"] * link.change)
+    if link.risk:
+        yield f"{who} risk: {link.risk.delay:.1f} min expected delay, in {link.risk.probability:.0%} of scenarios"
+
+
+def _length(minutes: int) -> str:
+    return f"{minutes} min" if minutes < 120 else f"{minutes // 60} h {minutes % 60:02} min"
+
+
+def _local(time: int, ahead: int) -> str:
+    hours, minutes = divmod(abs(int(ahead)), 60)
+    offset = f"{'+' if ahead > 0 else '−'}{hours}" + f":{minutes:02}" * bool(minutes) if ahead else ""
+    return f"{datetime(1970, 1, 1) + timedelta(minutes=time + int(ahead)):%a %d %b %H:%M} (UTC{offset})"

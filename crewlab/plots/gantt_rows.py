@@ -1,0 +1,187 @@
+"""What both Gantt charts draw: rows of bars and labels. Times are minutes since 1970 UTC."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crewlab.aircraft import legs_by_tail
+from crewlab.delays.rotations import aircraft_delays
+from crewlab.evaluation.risks import DelayJudge
+from crewlab.evaluation.timeline import Flight, Trip, lay_out
+from crewlab.handover.subject import Subject
+from crewlab.options import checked
+from crewlab.schedule import DAY, Schedule
+from crewlab.settings import DelayModel
+
+PARKED = 240  # an aircraft that stands longer is drawn as resting
+SHORT_STOP = 120  # up to here, one label names the airport for both legs
+BESIDE = 15  # how far from its leg any other airport's label stands
+
+
+class Risk(NamedTuple):
+    delay: float  # expected, in minutes
+    probability: float
+
+
+class Link(NamedTuple):
+    """The time on the ground between two legs of a crew, or of an aircraft."""
+
+    before: Flight
+    after: Flight
+    rest: bool
+    slack: int | None
+    risk: Risk | None
+    change: bool  # the crew changes aircraft, or the aircraft changes crew
+
+
+class Bar(NamedTuple):
+    kind: str  # duty, rest, connection, leg, deadhead or uncovered
+    start: int
+    end: int
+    flight: Flight | None = None
+    link: Link | None = None  # under a leg, the one that leads to it
+
+
+class Label(NamedTuple):
+    kind: str  # flight or airport
+    text: str
+    at: float
+    room: float  # a label no wider than this touches no other
+
+
+@dataclass(frozen=True)
+class Row:
+    """A pairing, an aircraft's rotation, or with no `name` a leg that belongs to none."""
+
+    name: str
+    group: str  # a pairing's base, or what a leg lacks
+    flights: list[Flight]
+    links: list[Link]
+    duties: list[tuple[int, int]]
+
+    @property
+    def start(self) -> int:
+        return min([flight.departure for flight in self.flights] + [report for report, _ in self.duties])
+
+    @property
+    def end(self) -> int:
+        return max([flight.arrival for flight in self.flights] + [release for _, release in self.duties])
+
+    def bars(self, uncovered: frozenset[str] = frozenset()) -> Iterator[Bar]:
+        for report, release in self.duties:
+            yield Bar("duty", report, release)
+        between_duties = ((release, report) for (_, release), (report, _) in pairwise(self.duties))
+        for link in self.links:
+            ground = (link.before.arrival, link.after.departure)
+            span = next(between_duties, ground) if link.rest else ground
+            yield Bar("rest" if link.rest else "connection", *span, link=link)
+        for flight, inbound in zip(self.flights, [None, *self.links], strict=True):
+            kind = "deadhead" if flight.deadhead else "uncovered" if flight.leg in uncovered else "leg"
+            yield Bar(kind, flight.departure, flight.arrival, flight, inbound)
+
+    def labels(self, flight_names: list[str]) -> Iterator[Label]:
+        """Each flight over its leg, and each airport under the stop there."""
+        first, last = self.flights[0], self.flights[-1]
+        stops: list[tuple[float, str]] = [(first.departure - BESIDE, first.origin)]
+        for before, after in pairwise(self.flights):
+            if before.destination == after.origin and after.departure - before.arrival <= SHORT_STOP:
+                stops.append(((before.arrival + after.departure) / 2, after.origin))
+            else:
+                stops += [(before.arrival + BESIDE, before.destination)]
+                stops += [(after.departure - BESIDE, after.origin)]
+        stops.append((last.arrival + BESIDE, last.destination))
+        yield from _spaced("airport", stops)
+        middles = [((one.departure + one.arrival) / 2, flight_names[one.row]) for one in self.flights]
+        yield from _spaced("flight", middles)
+
+
+def _spaced(kind: str, places: list[tuple[float, str]]) -> Iterator[Label]:
+    places = sorted(places)
+    gaps = [DAY / 6, *(later - earlier for (earlier, _), (later, _) in pairwise(places)), DAY / 6]
+    for (at, text), sides in zip(places, pairwise(gaps), strict=True):
+        yield Label(kind, text, at, min(sides))
+
+
+def flight_names(schedule: Schedule) -> list[str]:
+    """Each leg's flight, or its id where it has none."""
+    return [
+        str(name or leg) for name, leg in zip(schedule.legs["flight"].fillna(""), schedule.ids, strict=True)
+    ]
+
+
+def axis_airport(subject: Subject) -> str:
+    """The airport whose clock the time axis shows."""
+    return subject.rules.bases[0]
+
+
+def crew_rows(subject: Subject) -> list[Row]:
+    """One for each pairing. No own rule is called: it moves no bar, and a saved result cannot call it."""
+    checked("delay_model", DelayModel, subject.delay_model)
+    schedule, judge = subject.plan.schedule, None
+    trips = lay_out(subject.plan, subject.rules)
+    if subject.scenarios is not None and trips:
+        judge = DelayJudge(schedule, subject.rules, subject.scenarios.matrix(schedule), subject.delay_model)
+    return [
+        Row(
+            trip.name,
+            trip.base,
+            trip.flights,
+            list(_crew_links(trip, judge, schedule.has_tails)),
+            [(duty.report, duty.release) for duty in trip.duties],
+        )
+        for trip in trips
+    ]
+
+
+def _crew_links(trip: Trip, judge: DelayJudge | None, has_tails: bool) -> Iterator[Link]:
+    turns = {turn.outbound: turn for duty in trip.duties for turn in duty.connections}
+    risks = {risk.connection.outbound: risk for risk in judge.risks(trip)} if judge else {}
+    for before, after in pairwise(trip.flights):
+        turn, judged = turns.get(after), risks.get(after)
+        # Only the network model gives a rest its slack and risk.
+        slack = judged.connection.slack if judged else turn.slack if turn else None
+        change = has_tails and turn is not None and turn.aircraft_change
+        yield Link(before, after, turn is None, slack, _risk(judged.added) if judged else None, change)
+
+
+def _risk(delays: NDArray[np.float64]) -> Risk:
+    return Risk(float(delays.mean()), float((delays > 0).mean()))
+
+
+def aircraft_rows(subject: Subject, crews: list[Row]) -> list[Row]:
+    """One for each tail. The risk of a turn is the delay that the aircraft itself brings to its next leg."""
+    schedule, least_turn, late = subject.plan.schedule, subject.rules.aircraft_turn, None
+    if subject.scenarios is not None and schedule.has_tails:
+        late = aircraft_delays(schedule, subject.scenarios.matrix(schedule), least_turn)
+    stays = {(link.before.leg, link.after.leg) for row in crews for link in row.links}
+    legs, rows = _scheduled(schedule), []
+    for tail, positions in legs_by_tail(schedule).items():
+        flights, links = [legs[position] for position in positions], []
+        for before, after in pairwise(flights):
+            ground = after.departure - before.arrival
+            change = ground <= PARKED and (before.leg, after.leg) not in stays
+            risk = None if late is None else _risk(late[after.row])
+            links.append(Link(before, after, ground > PARKED, ground - least_turn, risk, change))
+        rows.append(Row(tail, "", flights, links, []))
+    return rows
+
+
+def loose_rows(schedule: Schedule, legs: Iterable[str], lacking: str) -> list[Row]:
+    """One for each of these legs, which have no crew or no tail."""
+    flights = _scheduled(schedule)
+    return [Row("", lacking, [flights[schedule.position[leg]]], [], []) for leg in legs]
+
+
+def _scheduled(schedule: Schedule) -> list[Flight]:
+    origins, destinations, tails = (schedule.legs[key].tolist() for key in ("origin", "destination", "tail"))
+    times = zip(schedule.ids, schedule.departures.tolist(), schedule.arrivals.tolist(), strict=True)
+    return [
+        Flight(leg, row, 0, origins[row], destinations[row], leaves, lands, tails[row], False, True, "")
+        for row, (leg, leaves, lands) in enumerate(times)
+    ]
