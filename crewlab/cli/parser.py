@@ -123,7 +123,7 @@ def parser() -> argparse.ArgumentParser:
         "--colour-limit",
         type=_number(float, False),
         metavar="MINUTES",
-        help="the expected delay that gets the darkest colour; default: 20",
+        help="the expected delay that gets the darkest colour; default: 60",
     )
     _flags(gantt, SearchOptions, "delay_model", default="as solved, or crew")
     _problem(gantt, of_plan=True)

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from datetime import datetime, timedelta
 from functools import cached_property
+from html import escape
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,11 @@ from crewlab.plots.gantt_rows import (
     flight_names,
     loose_rows,
 )
+from crewlab.plots.style import PALE
 from crewlab.schedule import DAY
+
+NO_CREW = "no crew"  # stands in for a base, so that the filter finds these legs
+REST = "#AAAAAA"  # the colour of a rest that has no risk
 
 
 def chart_data(subjects: Mapping[str, Subject], scale: ScalarMappable) -> dict[str, Any]:
@@ -57,7 +62,7 @@ class _Side:
         self.tails = dict(zip(self.schedule.ids, self.schedule.legs["tail"], strict=True))
         self.uncovered = frozenset(subject.unflown)
         self.crews = crew_rows(subject)
-        self.uncrewed = loose_rows(self.schedule, subject.unflown, "no crew")
+        self.uncrewed = loose_rows(self.schedule, subject.unflown, NO_CREW)
         self.aircraft = aircraft_rows(subject, self.crews)
         self.operators = {
             flight.leg: (row, link)
@@ -106,35 +111,36 @@ class _Side:
             )
             name = self.flight_names[flight.row]
             data |= {"flight": name, "leg": flight.leg, "tail": flight.tail}
-            data |= {"pairing": crew.name, "base": crew.group} if crew else {}
+            data |= {"pairing": crew.name, "base": crew.group} if crew else {"base": NO_CREW}
             title = f"{name}  {flight.origin} → {flight.destination}" + "  (deadhead)" * flight.deadhead
             lines = [*self._about_leg(flight), *self._about_crew(flight, crew, link)]
             lines += _about_link(bar.link, False) if bar.link and not of_crews else []
-            difference = other and self._leg_difference(flight, row, of_crews, other)
+            difference = self._leg_difference(flight, row, of_crews, other) if other else ""
         elif link := bar.link:
             title = f"{self.flight_names[link.before.row]} to {self.flight_names[link.after.row]}"
             lines = list(_about_link(link, of_crews))
             data |= {"change": True} if link.change else {}
+            data["colour"] = REST if link.rest else PALE
             if link.risk and (link.risk.delay or not link.rest):
-                data["colour"] = to_hex(tuple(self.scale.to_rgba(link.risk.delay)))
+                data["colour"] = to_hex(tuple(self.scale.to_rgba(np.array([link.risk.delay]))[0]))
             lacked = other and _joins(link) not in other.links[of_crews]
-            difference = other and lacked and f"Not in {other.name}"
+            difference = f"Not in the other plan ({other.name})" if other and lacked else ""
         else:
             return data
         if difference:
             data["differs"] = True
             lines.append(difference)
-        return data | {"title": title, "text": "\n".join(lines)}
+        return data | {"tip": "\n".join([f"<b>{escape(title)}</b>", *map(escape, lines)])}
 
     def _leg_difference(self, flight: Flight, row: Row, of_crews: bool, other: _Side) -> str:
         if of_crews and row.name:
             return ""
         if flight.leg not in other.tails:
-            return f"Not in {other.name}"
+            return f"Not in the other plan ({other.name})"
         if of_crews:
-            return "" if flight.leg in other.uncovered else f"Has a crew in {other.name}"
+            return "" if flight.leg in other.uncovered else f"Has a crew in the other plan ({other.name})"
         tail = other.tails[flight.leg]
-        return "" if tail == flight.tail else f"In {other.name}: tail {tail or 'unknown'}"
+        return "" if tail == flight.tail else f"Tail in the other plan ({other.name}): {tail or 'unknown'}"
 
     def _about_leg(self, flight: Flight) -> Iterator[str]:
         schedule, row = self.schedule, flight.row
@@ -168,7 +174,9 @@ def _joins(link: Link) -> tuple:
 def _about_link(link: Link, of_crews: bool) -> Iterator[str]:
     who, other = ("Crew", "aircraft") if of_crews else ("Aircraft", "crew")
     ground = _length(link.after.departure - link.before.arrival)
-    facts = [f"{ground} at {link.before.destination}" + " with a rest" * (link.rest and of_crews)]
+    arrives, leaves = link.before.destination, link.after.origin
+    place = f"at {arrives}" if arrives == leaves else f"between arriving at {arrives} and leaving {leaves}"
+    facts = [f"{ground} {place}" + " with a rest" * (link.rest and of_crews)]
     facts += [] if link.slack is None else [f"slack {_length(link.slack)}"]
     yield f"{who}: " + ", ".join(facts + [f"changes {other}"] * link.change)
     if link.risk:

@@ -10,13 +10,16 @@ from importlib.resources import files
 from string import Template
 from typing import Any
 
+import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_hex
 
+from crewlab.plots.gantt_data import REST
 from crewlab.plots.style import BLUE, GREY, LIGHT_BLUE, PALE, RED, risk_ticks
 
 PURPLE, LIGHT_PURPLE = "#7B3FB5", "#ECE1F7"
-_HOVER = '<div class="gantt-hover" style="white-space: pre; font-size: 12px"><b>@title</b>\n@text</div>'
+# Some versions of Bokeh escape a value here and some do not, so it comes escaped and is taken as it is.
+_HOVER = '<div class="gantt-hover" style="white-space: pre; font-size: 12px">@tip{safe}</div>'
 
 
 def page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | None) -> str:
@@ -36,14 +39,15 @@ def page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | No
         bokeh="\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),
         script=(folder / "gantt.js").read_text(encoding="utf-8"),
         **{"blue": BLUE, "grey": GREY, "light_blue": LIGHT_BLUE, "pale": PALE, "red": RED},
-        **{"purple": PURPLE, "light_purple": LIGHT_PURPLE},
+        **{"purple": PURPLE, "light_purple": LIGHT_PURPLE, "rest": REST},
     )
 
 
 def _scale(scale: ScalarMappable) -> str:
     colours = ", ".join(to_hex(scale.cmap(step / 8)) for step in range(9))
-    *ticks, limit = risk_ticks(scale.get_clim()[1])
-    marks = [(scale.norm(tick), f"{tick:g}") for tick in ticks] + [(1, f"{limit:g}+")]
+    ticks = risk_ticks(scale.get_clim()[1])
+    texts = [f"{tick:g}" + "+" * (tick == ticks[-1]) for tick in ticks]
+    marks = zip(np.asarray(scale.norm(np.array(ticks))), texts, strict=True)
     numbers = "".join(f'<small style="left: {place:.0%}">{text}</small>' for place, text in marks)
     ramp = f'<i id="scale" style="background: linear-gradient(to right, {colours})">{numbers}</i>'
     return f"<span>expected delay (min){ramp}</span>"
@@ -53,15 +57,16 @@ def _figure() -> Any:
     from bokeh import models, plotting
 
     wheel = models.WheelZoomTool(dimensions="width", maintain_focus=False, speed=1 / 400)
-    figure = plotting.figure(
+    figure: Any = plotting.figure(
         name="plot",
         sizing_mode="stretch_both",
-        x_range=models.Range1d(0, 1, min_interval=60),
-        y_range=models.Range1d(1, 0),
+        x_range=models.Range1d(start=0, end=1, min_interval=60),
+        y_range=models.Range1d(start=1, end=0),
         x_axis_location="above",
         tools=[models.PanTool(), models.BoxZoomTool(), wheel, models.SaveTool(filename="gantt")],
         active_scroll=wheel,
-        min_border_left=130,
+        min_border_left=90,
+        min_border_top=42,
         lod_threshold=None,
         outline_line_color=PALE,
     )
@@ -80,12 +85,12 @@ def _figure() -> Any:
         return models.ColumnDataSource({column: [] for column in ("y", "alpha", *columns)}, name=name)
 
     def bars(name: str, height: float, **style: Any) -> Any:
-        data = source(name, "start", "end", "colour", "title", "text")
+        data = source(name, "start", "end", "colour", "tip")
         style = {"line_color": None, "alpha": "alpha"} | style
         return figure.hbar("y", height, right="end", left="start", source=data, **style)
 
     bars("band", 0.94, fill_color=LIGHT_PURPLE)
-    bars("duty", 0.34, fill_color=PALE)
+    bars("duty", 0.4, fill_color=PALE)
     hovered = [
         bars("rest", 0.08, fill_color="colour"),
         bars("connection", 0.34, fill_color="colour"),

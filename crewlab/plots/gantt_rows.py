@@ -12,10 +12,15 @@ from numpy.typing import NDArray
 
 from crewlab.aircraft import legs_by_tail
 from crewlab.delays.rotations import aircraft_delays
+from crewlab.errors import InputError
 from crewlab.evaluation.risks import DelayJudge
 from crewlab.evaluation.timeline import Flight, Trip, lay_out
 from crewlab.handover.subject import Subject
 from crewlab.options import checked
+from crewlab.plan import Plan
+from crewlab.result import Result
+from crewlab.rules import Rules
+from crewlab.scenarios import Scenarios
 from crewlab.schedule import DAY, Schedule
 from crewlab.settings import DelayModel
 
@@ -108,6 +113,19 @@ def _spaced(kind: str, places: list[tuple[float, str]]) -> Iterator[Label]:
         yield Label(kind, text, at, min(sides))
 
 
+def subject_of(
+    plan: Result | Plan, rules: Rules | None, scenarios: Scenarios | None, delay_model: str | None
+) -> Subject:
+    """As `Subject.of`, with a clear error for an argument in the wrong place."""
+    for name, value, kind in (("rules", rules, Rules), ("scenarios", scenarios, Scenarios)):
+        if not isinstance(value, kind | None):
+            advice = "; interactive_gantt takes a second plan as against" * isinstance(value, Result | Plan)
+            raise InputError(f"{name} must be {kind.__name__}, not a {type(value).__name__}{advice}")
+    subject = Subject.of(plan, rules, scenarios, delay_model)
+    checked("delay_model", DelayModel, subject.delay_model)
+    return subject
+
+
 def flight_names(schedule: Schedule) -> list[str]:
     """Each leg's flight, or its id where it has none."""
     return [
@@ -122,7 +140,6 @@ def axis_airport(subject: Subject) -> str:
 
 def crew_rows(subject: Subject) -> list[Row]:
     """One for each pairing. No own rule is called: it moves no bar, and a saved result cannot call it."""
-    checked("delay_model", DelayModel, subject.delay_model)
     schedule, judge = subject.plan.schedule, None
     trips = lay_out(subject.plan, subject.rules)
     if subject.scenarios is not None and trips:
@@ -164,6 +181,9 @@ def aircraft_rows(subject: Subject, crews: list[Row]) -> list[Row]:
     for tail, positions in legs_by_tail(schedule).items():
         flights, links = [legs[position] for position in positions], []
         for before, after in pairwise(flights):
+            if before.destination != after.origin:  # it flew something that is not in the schedule
+                links.append(Link(before, after, True, None, None, False))
+                continue
             ground = after.departure - before.arrival
             change = ground <= PARKED and (before.leg, after.leg) not in stays
             risk = None if late is None else _risk(late[after.row])

@@ -14,7 +14,7 @@ from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.plots.gantt_data import chart_data
 from crewlab.plots.gantt_page import page
-from crewlab.plots.gantt_rows import axis_airport
+from crewlab.plots.gantt_rows import axis_airport, subject_of
 from crewlab.plots.style import COLOUR_LIMIT, risk_scale
 from crewlab.result import Result
 from crewlab.rules import Rules
@@ -101,14 +101,10 @@ def _judged_alike(
     delay_model: str | None,
 ) -> dict[str, Subject]:
     """By what is given, or else by what the first result brings, so that a colour means the same in both."""
-    for name, value, kind in (("rules", rules, Rules), ("scenarios", scenarios, Scenarios)):
-        if not isinstance(value, kind | None):
-            advice = "; a second plan goes in against" * isinstance(value, Result | Plan)
-            raise InputError(f"{name} must be {kind.__name__}, not a {type(value).__name__}{advice}")
     results = [one for one in named.values() if isinstance(one, Result)]
     if results:
         rules, delay_model = rules or results[0].rules, delay_model or results[0].delay_model
-    subjects = {name: Subject.of(one, rules, scenarios, delay_model) for name, one in named.items()}
+    subjects = {name: subject_of(one, rules, scenarios, delay_model) for name, one in named.items()}
     brought = [result.scenarios for result in results if result.scenarios is not None]
     for name, subject in subjects.items() if scenarios is None else ():
         legs = subject.plan.schedule.legs["leg"][subject.plan.schedule.in_window]

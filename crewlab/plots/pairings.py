@@ -2,87 +2,177 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+from datetime import timedelta, timezone, tzinfo
 from typing import Any
 
+import numpy as np
 import pandas as pd
-from matplotlib import colormaps, dates
+from matplotlib import dates
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import PowerNorm
+from matplotlib.text import Text
 
-from crewlab.evaluation.evaluate import evaluate
-from crewlab.options import takes
+from crewlab.errors import InputError
+from crewlab.handover.subject import Subject
+from crewlab.options import between, checked, takes
 from crewlab.plan import Plan
-from crewlab.plots.style import BLUE, GREY, LIGHT_BLUE, canvas, nothing, plain
+from crewlab.plots.gantt_rows import Bar, Label, Row, axis_airport, crew_rows, flight_names, subject_of
+from crewlab.plots.style import (
+    BLUE,
+    COLOUR_LIMIT,
+    GREY,
+    LIGHT_BLUE,
+    PALE,
+    canvas,
+    nothing,
+    plain,
+    risk_scale,
+    risk_ticks,
+)
+from crewlab.result import Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
+from crewlab.schedule import DAY, Schedule
+
+BAR = 0.32  # of a row's height; labels take the rest
+LABELLED_ROWS = 150  # more than these are drawn closer together, with no room for labels
 
 
 @takes()
 def gantt(
-    plan: Plan,
-    rules: Rules,
+    plan: Result | Plan,
+    rules: Rules | None = None,
     scenarios: Scenarios | None = None,
     *,
-    delay_model: str = "crew",
-    pairings: int = 40,
+    delay_model: str | None = None,
+    pairings: int | Iterable[str | int] = 20,
+    colour_limit: float = COLOUR_LIMIT,
     ax: Axes | None = None,
 ) -> Axes:
-    """The earliest `pairings`, on the first base's clock. Scenarios colour each connection by its risk."""
-    legs, zone = plan.to_frame(), plan.schedule.zone(rules.bases[0])
-    starts = legs.groupby("pairing").agg(start=("departure", "min"), base=("base", "first"))
-    shown = starts.nsmallest(pairings, "start").sort_values(["base", "start"])
-    title = "Pairings" if len(shown) == len(plan) else f"The first {len(shown)} of {len(plan):,} pairings"
-    ax = canvas(ax, title, plan.schedule.synthetic, (11, max(3.2, 1.7 + 0.18 * len(shown))))
-    if shown.empty:
+    """Pairings on the first base's clock: the earliest so many, or those of a list of names, in its order.
+
+    Scenarios colour each connection by its expected delay, and `colour_limit` minutes get the darkest colour.
+    A result brings whatever is not given.
+    """
+    scale, subject = risk_scale(colour_limit), subject_of(plan, rules, scenarios, delay_model)
+    schedule = subject.plan.schedule
+    rows, title = _chosen(subject, pairings)
+    height = 1.5 + len(rows) * (0.38 if len(rows) <= LABELLED_ROWS else 0.18)
+    ax = canvas(ax, title, schedule.synthetic, (12, max(3.2, height)))
+    if not rows:
         return nothing(ax, "The plan has no pairings")
-    rows = pd.Series(range(len(shown)), shown.index)
-    legs = legs[legs["pairing"].isin(rows.index)]
-    legs = legs.assign(
-        row=legs["pairing"].map(rows), start=_days(legs["departure"]), end=_days(legs["arrival"])
-    )
-    duties = legs.groupby(["row", "duty"], as_index=False).agg(start=("start", "min"), end=("end", "max"))
-    duties = duties.assign(
-        start=duties["start"] - rules.brief / 1440, end=duties["end"] + rules.debrief / 1440
-    )
-    rests = duties.assign(start=duties.groupby("row")["end"].shift(), end=duties["start"]).dropna()
+    _draw_bars(ax, [(number, bar) for number, row in enumerate(rows) for bar in row.bars()], scale)
+    flights = flight_names(schedule)
+    for number, row in enumerate(rows if len(rows) <= LABELLED_ROWS else []):
+        for label in row.labels(flights):
+            ax.add_artist(_FittingText(label, number)).set_clip_path(ax.patch)
+    if subject.scenarios is not None:
+        _colour_bar(ax, scale)
+    ax.set_yticks(range(len(rows)), [plain(f"{row.name} · {row.group}") for row in rows], fontsize=8)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), ylabel="Pairing · base")
+    first, last = min(row.start for row in rows), max(row.end for row in rows)
+    margin = 30 + (last - first) / 50  # for the outermost labels
+    ax.set_xlim(_day(first - margin), _day(last + margin))
+    _time_axis(ax, schedule, axis_airport(subject))
+    if unflown := len(subject.unflown):
+        ax.set_xlabel(f"{ax.get_xlabel()}. Legs with no crew are not drawn: {unflown:,}.")
+    ax.grid(False, axis="y")
+    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
+    ax.legend(frameon=False, ncols=5, fontsize=9, columnspacing=1.2, handletextpad=0.5, **place)
+    return ax
 
-    def bars(spans: pd.DataFrame, label: str, **style: Any) -> None:
-        if len(spans):
-            ax.barh(spans["row"], spans["end"] - spans["start"], 0.7, spans["start"], label=label, **style)
 
-    riding = legs["role"] == "deadhead"
-    bars(legs[~riding], "leg", color=LIGHT_BLUE)
-    bars(legs[riding], "deadhead", color="white", edgecolor=BLUE, hatch="//////", linewidth=0)
-    bars(duties, "duty", fill=False, edgecolor=GREY, linewidth=0.6, zorder=3)
-    if len(rests):
-        ax.hlines(rests["row"], rests["start"], rests["end"], GREY, "dotted", label="rest", linewidth=1)
-    if scenarios is not None:
-        # An own rule changes no delay, and a saved result cannot call it.
-        risks = evaluate(plan, rules.replace(duty_rule=None), scenarios, delay_model=delay_model).connections
-        risks = risks[risks["pairing"].isin(rows.index)]
-        worst = max(risks["expected_delay"].max(), 1) if len(risks) else 1
-        scale = ScalarMappable(PowerNorm(0.6, 0, worst), colormaps["YlOrRd"])
-        end = _days(risks["departure"])
-        spans = pd.DataFrame(
-            {"row": risks["pairing"].map(rows), "start": end - risks["minutes"] / 1440, "end": end}
+def _chosen(subject: Subject, pairings: object) -> tuple[list[Row], str]:
+    """The rows to draw, and a title that says what is left out."""
+    rows = crew_rows(subject)
+    if isinstance(pairings, Iterable):
+        names = subject.plan.select(pairings).names
+        if not names:
+            raise InputError("pairings is an empty list; give the names of pairings, or a number")
+        by_name = {row.name: row for row in rows}
+        shown, which = [by_name[name] for name in names], ""
+    else:
+        try:
+            most = checked("pairings", between(int, 1), pairings)
+        except InputError:
+            raise InputError(
+                f"pairings must be a whole number from 1, or a list of names, not {pairings!r}"
+            ) from None
+        earliest = sorted(rows, key=lambda row: row.start)[:most]
+        shown, which = sorted(earliest, key=lambda row: row.group), "The first "
+    return shown, "Pairings" if len(shown) == len(rows) else f"{which}{len(shown)} of {len(rows):,} pairings"
+
+
+def _draw_bars(ax: Axes, placed: list[tuple[int, Bar]], scale: ScalarMappable) -> None:
+    numbers = np.array([number for number, _ in placed])
+    kinds = np.array([bar.kind for _, bar in placed])
+    starts, ends = _day(np.array([(bar.start, bar.end) for _, bar in placed]).T)
+    links = [None if bar.flight else bar.link for _, bar in placed]
+    delays = np.array([link.risk.delay if link and link.risk else np.nan for link in links])
+
+    def bars(which: Any, label: str, height: float = BAR, **style: Any) -> None:
+        if which.any():
+            ax.barh(numbers[which], (ends - starts)[which], height, starts[which], label=label, **style)
+
+    bars(kinds == "leg", "leg", color=LIGHT_BLUE, edgecolor=BLUE, linewidth=0.4, zorder=2)
+    bars(
+        kinds == "deadhead",
+        "deadhead",
+        color="white",
+        edgecolor=BLUE,
+        hatch="//////",
+        linewidth=0.4,
+        zorder=2,
+    )
+    bars(kinds == "duty", "duty", BAR + 0.06, color=PALE, zorder=0.9)
+    if (rests := kinds == "rest").any():
+        ax.hlines(numbers[rests], starts[rests], ends[rests], GREY, "dotted", label="rest", linewidth=1)
+    turns, risky_rests = (kinds == "connection") & (delays >= 0), rests & (delays > 0)
+    bars(turns, "_connection", color=scale.to_rgba(delays[turns]))
+    bars(risky_rests, "_rest", BAR / 3, color=scale.to_rgba(delays[risky_rests]))
+    if (changes := np.array([bool(link and link.change) for link in links])).any():
+        middles, below = (starts + ends)[changes] / 2, numbers[changes] + BAR / 2 - 0.05
+        ax.plot(middles, below, "k^", markersize=5.5, mec="white", mew=0.5, label="aircraft change")
+
+
+class _FittingText(Text):
+    """A label that shows only where it has room, which is not known until the figure is laid out and drawn."""
+
+    def __init__(self, label: Label, row: int) -> None:
+        offset, colour = (-0.31, "black") if label.kind == "flight" else (0.35, GREY)
+        place: dict[str, Any] = {"ha": "center", "va": "center", "in_layout": False}
+        super().__init__(
+            _day(label.at), row + offset, label.text, color=colour, size=7, parse_math=False, **place
         )
-        bars(spans, "_connection", color=scale.to_rgba(risks["expected_delay"].to_numpy()))
-        label = "Expected delay at a connection (minutes)"
-        ax.figure.colorbar(scale, ax=ax, label=label, fraction=0.025, pad=0.01, aspect=30)
-    names = [plain(f"{name} · {base}") for name, base in shown["base"].items()]
-    ax.set_yticks(rows, names, fontsize=8)
-    ax.set(ylim=(len(shown) - 0.3, -0.7), ylabel="Pairing · base", xlabel=f"Time ({plain(zone)})")
-    ax.set_xlim(duties["start"].min() - 1 / 24, duties["end"].max() + 1 / 24)
-    clock = pd.Timestamp(0, tz=zone).tzinfo
+        self.room = label.room / DAY
+
+    def draw(self, renderer: Any) -> None:
+        wide, high = np.abs(np.diff(self.get_transform().transform([(0, 0), (self.room, 1)]), axis=0))[0]
+        tiers_fit = high >= renderer.points_to_pixels(3 * 7)
+        if tiers_fit and self.get_window_extent(renderer).width + renderer.points_to_pixels(1) <= wide:
+            super().draw(renderer)
+
+
+def _colour_bar(ax: Axes, scale: ScalarMappable) -> None:
+    ticks, label = risk_ticks(scale.get_clim()[1]), "Expected delay at a connection (minutes)"
+    bar = ax.figure.colorbar(scale, ax=ax, label=label, fraction=0.025, pad=0.01, aspect=30, extend="max")
+    bar.set_ticks(ticks, labels=[f"{tick:g}" for tick in ticks])
+
+
+def _time_axis(ax: Axes, schedule: Schedule, airport: str) -> None:
+    zone = schedule.zone(airport)
+    clock: tzinfo | None = pd.Timestamp(0, tz=zone).tzinfo
+    if schedule.period:  # whose later periods keep the first one's clock
+        offsets = set(schedule.offsets([airport] * len(schedule), schedule.departures).tolist())
+        clock = timezone(timedelta(minutes=offsets.pop())) if len(offsets) == 1 else clock
     ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(clock))
     formats = ["%Y", "%b", "%a %d %b", "%H:%M", "%H:%M", "%S"]
     zeros = ["", "%b", "%a %d %b", "%a %d %b", "%H:%M", "%H:%M"]
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, clock, formats, None, zeros, False))
-    ax.grid(False, axis="y")
-    ax.legend(frameon=False, ncols=4, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
-    return ax
+    ax.set_xlabel(f"Time ({plain(zone)}), from {dates.num2date(ax.get_xlim()[0], clock):%a %d %b %Y}")
 
 
-def _days(times: pd.Series) -> pd.Series:
-    return pd.Series(dates.date2num(times.dt.tz_convert(None).to_numpy()), times.index)
+def _day(minutes: Any) -> Any:
+    """As matplotlib counts time."""
+    return dates.date2num(np.datetime64(0, "s")) + minutes / DAY

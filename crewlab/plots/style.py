@@ -14,7 +14,7 @@ from crewlab.options import between, checked
 BLUE, ORANGE, GREEN, RED, PINK = "#0072B2", "#E69F00", "#009E73", "#D55E00", "#CC79A7"
 GREY, PALE, LIGHT_BLUE = "#555555", "#E3E3E3", "#8DB8D6"
 THOUSANDS = FuncFormatter(lambda value, _: f"{value:z,.10g}")
-COLOUR_LIMIT = 20.0  # the minutes of expected delay that get the darkest colour
+COLOUR_LIMIT = 60.0  # the minutes of expected delay that get the darkest colour
 
 
 def plain(text: object) -> str:
@@ -42,8 +42,8 @@ def nothing(ax: Axes, reason: str) -> Axes:
 def risk_scale(colour_limit: float) -> ScalarMappable:
     """From minutes of expected delay to colours. It never depends on the plan, so that charts can be compared."""
     limit = checked("colour_limit", between(float, 0.01), colour_limit)
-    # The square root tells small delays apart, and most are small.
-    return ScalarMappable(PowerNorm(0.5, 0, limit, clip=True), colormaps["YlOrRd"])
+    # The power tells small delays apart, and most are small.
+    return ScalarMappable(PowerNorm(0.4, 0, limit, clip=True), colormaps["YlOrRd"])
 
 
 def risk_ticks(colour_limit: float) -> list[float]:

@@ -63,14 +63,73 @@ def test_gantt_draws_legs_deadheads_duties_rests_and_risk(plan, ax):
     assert minutes == {"leg": [60, 60, 60], "deadhead": [60], "duty": [90, 90, 180], "_connection": [30]}
     (((start, _), (end, _)),) = ax.collections[0].get_segments()
     assert (end - start) * 24 == pytest.approx(22.5)
-    assert ax.figure.axes[1].get_ylim() == (0, 30)  # 50 minutes late into 20 of slack
     text = drawn_text(ax)
-    assert {*(f"{name} · ESB" for name in NAMES), "Pairings (synthetic)", "Time (Europe/Istanbul)"} <= {*text}
+    assert {*(f"{name} · ESB" for name in NAMES), "Pairings (synthetic)"} <= {*text}
+    assert "Time (Europe/Istanbul), from Mon 04 Mar 2024" in text
 
 
 def test_gantt_says_when_it_leaves_pairings_out(plan, ax):
     plots.gantt(plan, Rules(bases=["ESB"]), pairings=1, ax=ax)
     assert "The first 1 of 2 pairings (synthetic)" in drawn_text(ax)
+
+
+def test_gantt_draws_the_pairings_of_a_list_in_its_order(plan, ax):
+    plots.gantt(plan, Rules(bases=["ESB"]), pairings=NAMES[::-1], ax=ax)
+    assert [text for text in drawn_text(ax) if text.endswith("· ESB")] == [f"{n} · ESB" for n in NAMES[::-1]]
+    alone = plots.gantt(plan, Rules(bases=["ESB"]), pairings=[NAMES[1]], ax=Figure().subplots())
+    assert "1 of 2 pairings (synthetic)" in drawn_text(alone)
+    assert len(bars(alone, "leg")) == len(bars(alone, "deadhead")) == 1
+
+
+@pytest.mark.parametrize(
+    ("keywords", "message"),
+    [
+        ({"pairings": ["=1+1 <i>"]}, "no pairing '=1.1 <i>'; did you mean"),
+        ({"pairings": []}, "empty list"),
+        *(({"pairings": bad}, "whole number from 1, or a list of names") for bad in (0, 1.5, None, True)),
+        ({"colour_limit": 0}, "colour_limit must be a number from"),
+        ({"delay_model": "netwrk"}, "did you mean 'network'"),
+        ({"scenarios": pd.DataFrame()}, "scenarios must be Scenarios, not a DataFrame"),
+    ],
+)
+def test_gantt_names_a_bad_argument(plan, ax, keywords, message):
+    with pytest.raises(crewlab.InputError, match=message):
+        plots.gantt(plan, Rules(bases=["ESB"]), **keywords, ax=ax)
+
+
+def test_gantt_gives_a_delay_the_same_colour_in_every_chart(plan):
+    def drawn(late, **keywords):
+        scenarios = Scenarios(pd.DataFrame({"day": [late, 0, 0]}, index=["a", "b", "c"]))
+        ax = plots.gantt(plan, Rules(bases=["ESB"]), scenarios, **keywords, ax=Figure().subplots())
+        return bars(ax, "_connection")[0].get_facecolor(), ax.figure.axes[1].get_ylim()
+
+    # The connection has 20 minutes of slack.
+    (mild, mild_range), (worst, worst_range) = drawn(25.0), drawn(500.0)
+    assert mild_range == worst_range == (0, 60)
+    assert mild != worst == matplotlib.colormaps["YlOrRd"](1.0)
+    assert drawn(25.0, colour_limit=5) == (worst, (0, 5))
+
+
+def test_gantt_labels_legs_only_where_there_is_room(plan, ax):
+    plots.gantt(plan, Rules(bases=["ESB"]), pairings=1, ax=ax)
+    assert [text for text in drawn_text(ax) if text in ("1", "ESB", AWAY)] == ["ESB", AWAY, "ESB", "1", "1"]
+    left, _ = ax.get_xlim()
+    ax.set_xlim(left, left + 30)
+    assert not {"1", "ESB", AWAY} & {*drawn_text(ax)}
+
+
+@pytest.mark.parametrize(("tails", "marks"), [(["X", "Y", "X"], 1), (["X", "X", "Y"], 0), ("", 0)])
+def test_gantt_marks_known_changes_of_aircraft_within_a_duty(plan, ax, tails, marks):
+    schedule = replace(plan.schedule, legs=plan.schedule.legs.assign(tail=tails))
+    plots.gantt(Plan(schedule, plan.pairings), Rules(bases=["ESB"]), ax=ax)
+    assert sum(len(line.get_xdata()) for line in ax.lines if line.get_label() == "aircraft change") == marks
+
+
+def test_gantt_counts_legs_with_no_crew_and_draws_no_empty_plan(plan, ax):
+    plots.gantt(plan.select(NAMES[0]), Rules(bases=["ESB"]), ax=ax)
+    assert ax.get_xlabel().endswith("Legs with no crew are not drawn: 1.")
+    empty = plots.gantt(Plan(plan.schedule, ()), Rules(bases=["ESB"]), ax=Figure().subplots())
+    assert "The plan has no pairings" in drawn_text(empty)
 
 
 def test_a_plan_shows_as_a_table_on_its_bases_clock(plan):

@@ -1,0 +1,342 @@
+"""The interactive Gantt chart as a person uses it, and the static one, in chromium."""
+
+from dataclasses import replace
+
+import matplotlib
+import pandas as pd
+import pytest
+from gantt_browser import Reader, chromium
+from matplotlib.colors import to_hex
+from matplotlib.figure import Figure
+
+import crewlab
+from crewlab import InputError, Pairing, Plan, Rules, Scenarios, Schedule, Step, plots
+from crewlab.cli import main
+from crewlab.io.results import save_result
+
+ZONES = {"JFK": "America/New_York", "ORD": "America/Chicago", "PHX": "America/Phoenix"}
+RULES = Rules(bases=["JFK", "ORD"], min_turn_base=30, min_turn_other=30, aircraft_turn=25)
+# New York and Chicago put their clocks forward in the night before the last leg.
+LEGS = [
+    ("a", "10", "JFK", "ORD", "2024-03-09 13:00", "N1"),
+    ("b", "11", "ORD", "JFK", "2024-03-09 15:45", "N2"),
+    ("c", "110", "JFK", "ORD", "2024-03-09 18:30", "N2"),
+    ("d", "13", "ORD", "JFK", "2024-03-09 16:00", "N1"),
+    ("e", "14", "PHX", "ORD", "2024-03-09 20:00", ""),
+    ("f", "15", "ORD", "JFK", "2024-03-10 13:00", "N2"),
+]
+SCENARIOS = Scenarios(pd.DataFrame({"late": [45.0, 0, 0, 0, 0, 0], "calm": 0.0}, index=list("abcdef")))
+HOSTILE = [
+    "<b>",
+    "</script>",
+    "<!--<script>",
+    "$$x^2$$ $y @text",
+    "\"'><img src=x onerror=alert(1)>",
+    "&amp;",
+]
+
+
+def schedule_of(legs, zones=ZONES, **more):
+    table = pd.DataFrame(legs, columns=["leg", "flight", "origin", "destination", "departure", "tail"])
+    leaves = pd.to_datetime(table["departure"], utc=True)
+    return Schedule(table.assign(departure=leaves, arrival=leaves + pd.Timedelta(hours=2)), zones, **more)
+
+
+def plan_of(schedule, **pairings):
+    """Each is a base, then duties of one letter a leg; a capital is a deadhead."""
+
+    def duty(letters):
+        return tuple(Step(letter.lower(), letter.isupper()) for letter in letters)
+
+    return Plan(
+        schedule,
+        tuple(Pairing(base, tuple(map(duty, rest)), name) for name, (base, *rest) in pairings.items()),
+    )
+
+
+SCHEDULE = schedule_of(LEGS, synthetic=True)
+PLAN = plan_of(SCHEDULE, P1=("JFK", "ab"), P2=("ORD", "dc"), P3=("JFK", "C", "f"))
+OTHER = plan_of(
+    SCHEDULE.rerouted({"b": "N1", "c": "N1", "f": "N1", "d": "N2"}),
+    Q1=("JFK", "ad"),
+    Q2=("ORD", "bc"),
+    Q3=("JFK", "C", "f"),
+)
+
+
+@pytest.fixture(scope="module")
+def browser():
+    with chromium() as opened:
+        yield opened
+
+
+@pytest.fixture
+def page(browser):
+    with browser.new_context(offline=True, viewport={"width": 1300, "height": 700}) as context:
+        yield context.new_page()
+
+
+@pytest.fixture
+def read(page, tmp_path):
+    """Open a chart, as its file or as a notebook shows it. It must cause no error and ask for nothing."""
+    readers = []
+
+    def opened(chart, framed=False):
+        path = chart.save(tmp_path / "chart.html")
+        if framed:
+            path.write_text(f'<meta charset="utf-8">{chart._repr_html_()}', encoding="utf-8")
+        readers.append(Reader(page, path, framed))
+        return readers[-1]
+
+    yield opened
+    assert [problem for reader in readers for problem in reader.trouble] == []
+
+
+def test_legs_have_labels_and_hovering_gives_local_times_tail_slack_and_risk(read):
+    reader = read(plots.interactive_gantt(PLAN, RULES, SCENARIOS))
+    assert reader.page.title() == "Pairings (synthetic)"
+    assert reader.status == "3 pairings · 1 leg with no crew, at the bottom"
+    assert reader.lanes == ["P1 · JFK", "P3 · JFK", "P2 · ORD", "no crew"]
+    assert reader.drawn("flight", "text") == ["10", "11", "110", "15", "13", "110", "14"]
+    assert reader.drawn("airport", "text")[:3] == ["JFK", "ORD", "JFK"]
+    connection = [
+        "Crew: 45 min at ORD, slack 15 min, changes aircraft",
+        "Crew risk: 15.0 min expected delay, in 50% of scenarios",
+    ]
+    assert reader.hover("leg", "11  ORD") == [
+        "11  ORD → JFK",
+        "Departs: Sat 09 Mar 09:45 (UTC−6)",
+        "Arrives: Sat 09 Mar 12:45 (UTC−5)",
+        "Tail: N2",
+        "Leg: b",
+        "Pairing: P1, base JFK",
+        *connection,
+    ]
+    assert reader.hover("connection", "10 to 11")[1:] == connection
+    assert reader.hover("leg", "15  ORD")[1] == "Departs: Sun 10 Mar 08:00 (UTC−5)"
+    assert reader.hover("deadhead", "110")[0] == "110  JFK → ORD  (deadhead)"
+    assert reader.hover("uncovered", "14")[-1] == "No pairing flies this leg"
+
+    # The axis is on the first base's clock, on both sides of its change.
+    assert "time at JFK (America/New_York)" in reader.frame.inner_text("footer")
+    ticks = pd.Series(reader.ticks)
+    local = pd.to_datetime(ticks.index, unit="m", utc=True).tz_convert(ZONES["JFK"])
+    assert len({time.utcoffset() for time in local}) == 2
+    assert list(ticks)[1:] == [f"{time:%H:%M}" if time.hour else f"{time:%a %d %b}" for time in local[1:]]
+
+    static = plots.gantt(PLAN, RULES, SCENARIOS, ax=Figure().subplots())
+    [turns] = (group for group in static.containers if group.get_label() == "_connection")
+    assert reader.drawn("connection", "colour") == [to_hex(bar.get_facecolor()) for bar in turns]
+
+
+def test_the_wheel_the_buttons_and_dragging_move_through_time(read):
+    reader = read(plots.interactive_gantt(PLAN, RULES))
+    mouse, (start, end) = reader.page.mouse, reader.times
+    x, y = reader.point_at("leg", "11  ORD")
+    mouse.wheel(0, -200)
+    reader.frame.wait_for_function("(end) => gantt.view.model.x_range.end < end", arg=end)
+    near_start, near_end = reader.times
+    assert start < near_start < near_end < end
+    assert "15" not in reader.drawn("flight", "text")
+    mouse.down()
+    mouse.move(x - 100, y, steps=3)
+    mouse.up()
+    moved_start, moved_end = reader.times
+    assert moved_start > near_start
+    assert moved_end - moved_start == pytest.approx(near_end - near_start)
+    reader.frame.click("#in")
+    assert reader.times[1] - reader.times[0] == pytest.approx((near_end - near_start) / 2)
+    reader.frame.click("#out")
+    assert reader.times == pytest.approx([moved_start, moved_end], abs=0.01)
+    reader.frame.click("#whole")
+    assert len(reader.drawn("leg")) == 5
+
+
+def test_each_filter_and_the_switch_to_aircraft(read):
+    reader = read(plots.interactive_gantt(PLAN, RULES, SCENARIOS))
+    form = reader.frame
+    for base, lanes in (("ORD", ["P2 · ORD"]), ("no crew", ["no crew"])):
+        form.select_option("#base", base)
+        assert reader.lanes == lanes
+    form.select_option("#base", "")
+    for box, typed, lanes in [
+        ("#pairing", "p3", ["P3 · JFK"]),
+        ("#pairing", "P1, P2", ["P1 · JFK", "P2 · ORD"]),
+        ("#flight", "11", ["P1 · JFK"]),  # and not flight 110
+        ("#flight", "110", ["P3 · JFK", "P2 · ORD"]),
+        ("#flight", "5", ["P3 · JFK"]),  # a part of 15
+        ("#tail", "N1", ["P1 · JFK", "P2 · ORD"]),
+    ]:
+        form.fill(box, typed)
+        assert reader.lanes == lanes
+        form.fill(box, "")
+    form.fill("#flight", "999")
+    assert (reader.drawn("leg"), reader.status) == ([], "0 of 3 pairings · nothing passes the filters")
+    form.fill("#flight", "")
+
+    form.select_option("#view", "aircraft")
+    assert reader.lanes == ["N1", "N2", "no tail"]
+    assert reader.hover("leg", "13  ORD")[-4:] == [
+        "Pairing: P2, base ORD",
+        "Crew: first leg, so no slack or risk",
+        "Aircraft: 60 min at ORD, slack 35 min, changes crew",
+        "Aircraft risk: 5.0 min expected delay, in 50% of scenarios",
+    ]
+    form.fill("#pairing", "P3")
+    assert reader.lanes == ["N2"]
+    assert [alpha == 1 for alpha in reader.drawn("leg", "alpha")] == [False, False, True]
+
+
+def test_two_plans_mark_what_the_other_lacks(read):
+    reader = read(plots.interactive_gantt({"old": PLAN, "new": OTHER}, RULES))
+    assert reader.status.endswith("2 pairings and 2 connections differ")
+    assert [reader.lanes[lane] for lane in reader.drawn("band", "y")] == ["P1 · JFK", "P2 · ORD"]
+    assert len(reader.drawn("new", "at")) == 2
+    assert reader.hover("connection", "10 to 11")[-1] == "Not in the other plan (new)"
+    reader.frame.check("#differing")
+    listed = crewlab.compare({"old": PLAN, "new": OTHER}, RULES).differences
+    for name in ("old", "new"):
+        reader.frame.select_option("#plan", name)
+        assert {lane[:2] for lane in reader.lanes} == {*listed["pairing"][listed["plan"] == name]}
+
+    reader.frame.select_option("#view", "aircraft")
+    assert reader.status.endswith("4 legs and 1 connection differ")
+    assert (reader.lanes, len(reader.drawn("band"))) == (["N1", "N2"], 4)
+    assert {"Tail: N1 (planned: N2)", "Tail in the other plan (old): N2"} <= {*reader.hover("leg", "11  ORD")}
+
+
+def hostile_plan():
+    home, away = "<B>", "</script>"  # rules put a base in capitals
+    times = pd.date_range("2024-03-09", periods=len(HOSTILE), freq="3h")
+    legs = [
+        (name, name, *((home, away), (away, home))[number % 2], time, HOSTILE[2])
+        for number, (name, time) in enumerate(zip(HOSTILE, times, strict=True))
+    ]
+    pairing = Pairing(home, (tuple(map(Step, HOSTILE)),), HOSTILE[3])
+    return Plan(schedule_of(legs, {}), (pairing,)), Rules(bases=[home])
+
+
+@pytest.mark.parametrize("framed", [False, True], ids=["file", "notebook"])
+def test_names_that_look_like_html_stay_text(read, framed):
+    plan, rules = hostile_plan()
+    reader = read(plots.interactive_gantt({HOSTILE[1]: plan, HOSTILE[4]: plan}, rules), framed)
+    assert reader.frame.inner_text("h1") == f"Pairings: {HOSTILE[1]} against {HOSTILE[4]}"
+    assert reader.frame.locator("#base option").all_inner_texts() == ["all", "<B>"]
+    assert "time at <B> (UTC)" in reader.frame.inner_text("footer")
+    assert reader.drawn("flight", "text")[:2] == ["<b>", "</script>"]
+    assert reader.lanes == [f"{HOSTILE[3]} · <B>"]
+    for name in HOSTILE:
+        reader.frame.fill("#flight", name)
+        assert len(reader.drawn("found")) == 1
+        lines = reader.hover("leg", f"{name}  ")
+        assert lines[0] in (f"{name}  <B> → </script>", f"{name}  </script> → <B>")
+        assert lines[3:6] == [f"Tail: {HOSTILE[2]}", f"Leg: {name}", f"Pairing: {HOSTILE[3]}, base <B>"]
+
+
+def test_the_static_chart_shows_such_names_in_a_browser(page, tmp_path):
+    ax = plots.gantt(*hostile_plan(), ax=Figure((20, 4)).subplots())
+    with matplotlib.rc_context({"svg.fonttype": "none"}):
+        ax.figure.savefig(tmp_path / "chart.svg")
+    page.goto((tmp_path / "chart.svg").as_uri())
+    texts = page.locator("text")
+    assert {*HOSTILE, f"{HOSTILE[3]} · <B>"} <= {
+        text.text_content() for text in texts.all() if text.is_visible()
+    }
+    assert page.locator("script, b, img, parsererror").count() == 0
+
+
+def test_a_repeating_schedule_with_no_tails_or_scenarios(read):
+    schedule = schedule_of([(*leg[:-1], "") for leg in LEGS[:2]], period=1440)
+    plan = Plan(schedule, (Pairing("JFK", ((Step("a"),), (Step("b", shift=1),))),))
+    reader = read(plots.interactive_gantt(plan, RULES))
+    reader.frame.click("#whole")
+    lines = reader.hover("leg", "11")
+    assert lines[1] == "Departs: Sun 10 Mar 09:45 (UTC−6)"  # every period keeps the clock of the first
+    assert lines[3:] == [
+        "Tail: unknown",
+        "Leg: b, in period 2",
+        "Pairing: 1, base JFK",
+        "Crew: 24 h 45 min at ORD with a rest",
+    ]
+    assert reader.frame.evaluate("() => document.querySelector('option[value=aircraft]').disabled")
+    assert reader.frame.locator("#scale").count() == 0
+
+
+def test_an_empty_plan_shows_its_legs_without_crew(read):
+    reader = read(plots.interactive_gantt(Plan(SCHEDULE, ()), RULES, SCENARIOS))
+    assert reader.status == "0 pairings · 6 legs with no crew, at the bottom"
+    assert len(reader.drawn("uncovered")) == 6
+
+
+def test_a_month_shares_lines_and_draws_only_what_is_in_view(read):
+    starts = pd.date_range("2024-01-01", periods=2500, freq="17min")
+    legs = [
+        (f"{way}{number}", f"F{number}", *airports, start + pd.Timedelta(hours=later), f"N{number % 40}")
+        for number, start in enumerate(starts)
+        for way, airports, later in (("out", ("JFK", "ORD"), 0), ("in", ("ORD", "JFK"), 3))
+    ]
+    pairings = (Pairing("JFK", ((Step(f"out{number}"), Step(f"in{number}")),)) for number in range(2500))
+    reader = read(plots.interactive_gantt(Plan(schedule_of(legs), tuple(pairings)), RULES))
+    assert reader.status == "2,500 pairings · pairings of one base share lines"
+    assert 0 < len(reader.drawn("flight", "text")) <= len(reader.drawn("leg")) < 500
+    reader.frame.evaluate("() => document.getElementById('scroll').scrollBy(0, 420)")
+    assert min(reader.drawn("leg", "y")) == 10
+    reader.frame.click("#whole")
+    assert (len(reader.drawn("leg", "y")), reader.drawn("flight", "text")) == (5000, [])
+    reader.frame.fill("#flight", "F2499")
+    assert "Pairing: 2500, base JFK" in reader.hover("leg", "F2499  ORD")
+
+
+@pytest.fixture(scope="module")
+def result():
+    """With rules of its own, which it cannot call once it is saved."""
+    rules = RULES.replace(
+        duty_rule=lambda duties: 0 * duties["legs"], pairing_rule=lambda all: 0 * all["legs"]
+    )
+    return crewlab.solve(SCHEDULE, rules, SCENARIOS, epsilon=0.1, progress=False)
+
+
+def test_the_command_draws_saved_results(result, tmp_path, monkeypatch, capsys, page):
+    monkeypatch.chdir(tmp_path)
+    save_result(result, "one")
+    save_result(replace(result, plan=PLAN), "two")
+    assert main(["gantt", "one"]) == 0
+    assert "<h1>Pairings: one (synthetic)</h1>" in (tmp_path / "one/gantt.html").read_text(encoding="utf-8")
+    assert main(["gantt", "two", "one", "--out", "charts/both.html", "--colour-limit", "10"]) == 0
+    assert "both.html" in capsys.readouterr().out
+    reader = Reader(page, tmp_path / "charts/both.html")
+    assert reader.frame.locator("#plan option").all_inner_texts() == ["two", "one"]
+    assert reader.frame.inner_text("#scale").endswith("10+")
+    assert reader.hover("connection", "10 to 11")[2].startswith("Crew risk: 15.0 min")
+
+
+def test_a_saved_result_brings_what_both_charts_need(result, tmp_path):
+    save_result(result, tmp_path)
+    saved = crewlab.load_result(tmp_path)
+    chart = plots.interactive_gantt(saved, against=saved.cheapest_plan)
+    assert chart.title == "Pairings: ε = 10% against cheapest (synthetic)"
+    assert 'id="scale"' in chart.html
+    assert len(plots.gantt(saved, ax=Figure().subplots()).get_yticks()) == len(saved.plan)
+
+
+@pytest.mark.parametrize(
+    ("arguments", "keywords", "message"),
+    [
+        ((PLAN,), {}, "give rules as well"),
+        ((PLAN, OTHER), {}, "a second plan as against"),
+        ((PLAN, RULES), {"against": "other"}, "give a Result or a Plan, not a str"),
+        ((dict.fromkeys("abc", PLAN), RULES), {}, "one or two plans"),
+        (({"a": PLAN}, RULES), {"against": OTHER}, "one or two plans"),
+        ((PLAN, RULES, Scenarios(SCENARIOS.delays[:2])), {}, "the scenarios lack 4 planned legs"),
+        ((PLAN, RULES), {"color_limit": 5}, "did you mean 'colour_limit'"),
+    ],
+)
+def test_a_bad_argument_is_named(arguments, keywords, message):
+    with pytest.raises(InputError, match=message):
+        plots.interactive_gantt(*arguments, **keywords)
+
+
+def test_a_chart_is_saved_only_as_html(tmp_path):
+    with pytest.raises(InputError, match="ends in .html"):
+        plots.interactive_gantt(PLAN, RULES).save(tmp_path / "pairings.csv")
+    assert list(tmp_path.iterdir()) == []
