@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 
-from benchmarks import backtesting, linear, reading, scaling, simulation, solving, staffing, workbench
+from benchmarks import backtesting, gantt, linear, reading, scaling, simulation, solving, staffing, workbench
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
@@ -22,6 +22,7 @@ BENCHMARKS = {
     "rerouting": backtesting.rerouting,
     "backtest-hawaiian": backtesting.hawaiian,
     "backtest-frontier": backtesting.frontier,
+    "gantt": gantt.gantt,
     "figures": workbench.figures,
 }
 

@@ -125,6 +125,15 @@ def test_gantt_marks_known_changes_of_aircraft_within_a_duty(plan, ax, tails, ma
     assert sum(len(line.get_xdata()) for line in ax.lines if line.get_label() == "aircraft change") == marks
 
 
+def test_gantt_puts_a_shifted_leg_in_its_later_period(plan, ax):
+    daily = replace(plan.schedule, legs=plan.schedule.legs[:2], period=1440)
+    pairing = Pairing("ESB", ((Step("a"),), (Step("b", shift=1),)))
+    plots.gantt(Plan(daily, (pairing,)), Rules(bases=["ESB"]), ax=ax)
+    out, back = (bar.get_x() for bar in bars(ax, "leg"))
+    assert (back - out) * 24 == pytest.approx(25.5)
+    assert "Tue 05 Mar" in drawn_text(ax)
+
+
 def test_gantt_counts_legs_with_no_crew_and_draws_no_empty_plan(plan, ax):
     plots.gantt(plan.select(NAMES[0]), Rules(bases=["ESB"]), ax=ax)
     assert ax.get_xlabel().endswith("Legs with no crew are not drawn: 1.")
