@@ -10,7 +10,7 @@ from random_problems import FEATURES, problem
 import crewlab
 from crewlab.model.staffing import AtWork
 from crewlab.parts import Network, Pricer, Prices
-from crewlab.pricing import pricer
+from crewlab.pricing import pool_pricer, pricer
 from crewlab.pricing.arcs import arc_count
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.encoding import keys_of
@@ -87,11 +87,13 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
 
 
 @pytest.mark.parametrize("feature", KINDS)
-def test_both_sources_list_exactly_the_pairings_under_a_threshold(feature):
+def test_both_sources_list_exactly_the_pairings_under_a_threshold(feature, monkeypatch):
     for seed in range(4):
         pool, prices, values = priced_by_hand(seed, feature)
         assert prices.reduced_costs(pool.columns) == pytest.approx(values)
         below = float(np.median(values)) + 1e-4 if len(values) else 0.0
+        # A pool is scanned in batches, whole or by picking out its hopeful rows.
+        monkeypatch.setattr(pool_pricer, "_BATCH", len(values) // 3 + 1 if seed % 2 else 10**6)
         for source in (Pricer(), PoolPricer(pool, crewlab.PoolPricing())):
             assert sorted(source.enumerate(prices, below).keys) == sorted(pool.columns[values < below].keys)
 

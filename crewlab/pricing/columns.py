@@ -73,7 +73,11 @@ class Columns:
             raise InputError(
                 f"columns take a slice or an array, as in [[{chosen}]]; for one, use .pairings[{chosen}]"
             )
-        part = Columns(self.network, self._codes[chosen], (self.cost[chosen], self.delay[chosen]))
+        if isinstance(chosen, np.ndarray) and chosen.dtype.kind == "i":
+            codes = self._codes.take(chosen, axis=0)  # far quicker than indexing
+        else:
+            codes = self._codes[chosen]
+        part = Columns(self.network, codes, (self.cost[chosen], self.delay[chosen]))
         if "cover" in vars(self) and len(part) > 200:  # quicker than working it out again
             part.cover = self.cover[:, chosen]
         return part

@@ -6,6 +6,7 @@ import time
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike, NDArray
 
 from crewlab.errors import InputError
 from crewlab.options import takes
@@ -13,6 +14,7 @@ from crewlab.plan import Pairing, Plan
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.columns import Columns, encode
 from crewlab.pricing.counting import count_in
+from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Floats
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
@@ -52,22 +54,37 @@ class Pool:
     def __repr__(self) -> str:
         return f"Pool({'all' if self.complete else 'a sample of'} {len(self):,} pairings)"
 
-    def sample(self, size: int, containing: Plan | None = None, seed: int = 0) -> Pool:
-        """A random part of the pool that holds the pairings of a plan. With one seed, larger samples hold smaller."""
+    @property
+    def legs(self) -> NDArray[np.int16]:
+        """How many legs each pairing has, deadheads included."""
+        in_a_duty = np.append((self.columns.network.duties.legs >= 0).sum(axis=1), 0).astype(np.int16)
+        return np.sum([in_a_duty[codes >> DUTY_SHIFT] for codes in self.columns._codes.T], 0, np.int16)
+
+    def lowest(self, size: int, rank: ArrayLike, containing: Plan | None = None) -> Pool:
+        """The `size` pairings of lowest `rank`, which has a number for each. Those of the plan `containing` come
+        first. With one rank, a larger part holds every smaller one."""
+        rank = np.array(rank, float)
+        if rank.shape != (len(self),) or not np.isfinite(rank).all():
+            raise InputError(f"rank must have one finite number for each of the {len(self):,} pairings")
         if size >= len(self):
             return self
-        rank = np.random.default_rng(seed).random(len(self))
-        if containing is not None:
-            listed, wanted = self.columns._codes, encode(self.columns.network, list(containing.pairings))
-            rows = np.flatnonzero(np.isin(listed[:, 0], wanted[:, 0]))
-            for codes in wanted:
-                rank[rows[(listed[rows] == codes).all(axis=1)]] = -1
         if size < max(1, len(containing or ())):
             raise InputError(
                 f"a sample of {size} pairings is too small{' to hold the plan' if containing else ''}"
             )
-        keep = rank <= np.partition(rank, size - 1)[size - 1]
+        if containing is not None:
+            listed, wanted = self.columns._codes, encode(self.columns.network, list(containing.pairings))
+            rows = np.flatnonzero(np.isin(listed[:, 0], wanted[:, 0]))
+            for codes in wanted:
+                rank[rows[(listed[rows] == codes).all(axis=1)]] = -np.inf
+        last = np.partition(rank, size - 1)[size - 1]
+        keep = rank < last
+        keep[np.flatnonzero(rank == last)[: size - keep.sum()]] = True
         return replace(self, columns=self.columns[keep], complete=False)
+
+    def sample(self, size: int, containing: Plan | None = None, seed: int = 0) -> Pool:
+        """A random part of the pool that holds the pairings of a plan. With one seed, larger samples hold smaller."""
+        return self.lowest(size, np.random.default_rng(seed).random(len(self)), containing)
 
 
 def list_pool(network: Network, checkpoint: Checkpoint = carry_on) -> Pool:

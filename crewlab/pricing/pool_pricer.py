@@ -6,10 +6,12 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from crewlab.pricing.choices import Shortlist
+from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.network import Checkpoint, carry_on
 from crewlab.pricing.pool import Pool
-from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, spread
+from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, groups_under, spread
 from crewlab.pricing.prices import IMPROVING, Prices
 from crewlab.settings import PoolPricing
 
@@ -41,12 +43,32 @@ class PoolPricer(Pricer):
     def __init__(self, pool: Pool, options: PoolPricing, knapsack: Knapsack | None = None) -> None:
         self.columns, self.options, self.knapsack = pool.columns, options, knapsack
         self.shareable = knapsack is None  # Pyomo redirects the process's output while it solves
+        # The search lists pairings that open with the same duties one after another, in a run.
+        codes, duties = self.columns._codes, self.columns.network.duties
+        openings = codes[:, : np.clip(codes.shape[1] - 1, 1, 2)]
+        opens = np.arange(len(codes)) % _BATCH == 0  # no run straddles two batches
+        for duty in openings.T:
+            opens[1:] |= duty[1:] != duty[:-1]
+        self._starts = np.append(np.flatnonzero(opens), len(codes))
+        self._groups = [np.append(duties.group, -1)[duty[opens] >> DUTY_SHIFT] for duty in openings.T]
 
     def _scanned(self, prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
+        """The rows under `below`, and their reduced costs. It skips the runs that a bound rules out."""
+        hopeful = np.zeros(len(self.columns.network.duties.first) + 1, bool)
+        hopeful[np.append(groups_under(prices, below, Shortlist.of_all(self.columns.network)), -1)] = True
+        runs = np.flatnonzero(np.logical_and.reduce([hopeful.take(groups) for groups in self._groups]))
+        starts, ends = self._starts[runs], self._starts[runs + 1]
         for begin in range(0, max(len(self.columns), 1), _BATCH):
-            values = prices.reduced_costs(self.columns[begin : begin + _BATCH])
-            rows = np.flatnonzero(values < below)
-            yield rows + begin, values[rows]
+            own = slice(*np.searchsorted(starts, [begin, begin + _BATCH]))
+            lengths = ends[own] - starts[own]
+            if lengths.sum() > _BATCH / 3:  # picking the rows out would take longer than scanning all
+                part = self.columns[begin : begin + _BATCH]
+                rows = np.arange(begin, begin + len(part))
+            else:
+                rows = np.repeat(ends[own] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
+                part = self.columns[rows]
+            values = prices.reduced_costs(part)
+            yield rows[under := values < below], values[under]
 
     def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk:
         batches = self._scanned(prices, below)
@@ -58,9 +80,10 @@ class PoolPricer(Pricer):
     def _candidates(self, prices: Prices, rows: Ints, values: Floats) -> tuple[Ints, Floats]:
         """Those of some improving pairings that are not banned, and could be in the batch."""
         codes = self.columns._codes
-        usable = ~np.isin(codes[rows, 0], [np.frombuffer(key, np.int64)[0] for key in prices.banned])
-        usable[~usable] = allowed(prices, prices.network, codes[rows[~usable]])
-        rows, values = rows[usable], values[usable]
+        if prices.banned:
+            usable = ~np.isin(codes[rows, 0], [np.frombuffer(key, np.int64)[0] for key in prices.banned])
+            usable[~usable] = allowed(prices, prices.network, codes[rows[~usable]])
+            rows, values = rows[usable], values[usable]
         if self.knapsack:
             best = _contenders(values, self.columns.cost[rows], self.options.max_columns)
         else:  # the best for each first duty, which the pool lists together

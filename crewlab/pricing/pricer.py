@@ -100,10 +100,8 @@ class Pricer:
         shortlist = self._duties_under(prices, below, checkpoint, 0)
         if shortlist is None:
             return self
-        narrow, hopeful = copy.copy(self), [shortlist] * len(list(prices.groups()))
-        _searches(prices, below, hopeful)
-        groups = np.unique(np.concatenate([own.groups for own in hopeful]))
-        narrow._shortlist = Shortlist(shortlist.network, groups)
+        narrow = copy.copy(self)
+        narrow._shortlist = Shortlist(shortlist.network, groups_under(prices, below, shortlist))
         return narrow
 
     def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk | None:
@@ -193,6 +191,13 @@ def _searches(prices: Prices, below: float, hopeful: list[Shortlist]) -> list[tu
 
     waiting = [number for number, shortlist in enumerate(hopeful) if len(shortlist.groups)]
     return sum(on_two_cores(prepare, waiting, len(waiting) > 1 and _is_much(hopeful)), [])
+
+
+def groups_under(prices: Prices, below: float, shortlist: Shortlist) -> Ints:
+    """Those groups of duties on the shortlist that may lie in a pairing with a reduced cost under `below`."""
+    hopeful = [shortlist] * len(list(prices.groups()))
+    _searches(prices, below, hopeful)
+    return np.unique(np.concatenate([own.groups for own in hopeful]))
 
 
 def _is_much(hopeful: list[Shortlist]) -> bool:
