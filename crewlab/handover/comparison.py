@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -14,7 +14,7 @@ import pandas as pd
 from crewlab.display import Table
 from crewlab.errors import InputError
 from crewlab.evaluation.timeline import Trip
-from crewlab.handover.subject import Subject, route
+from crewlab.handover.subject import Subject, judged_alike, route
 from crewlab.history import History
 from crewlab.local_times import TimeTable, on_the_wall
 from crewlab.options import takes
@@ -24,7 +24,7 @@ from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.simulation.intervals import Estimate, estimate, resampled_errors
 from crewlab.simulation.simulator import flown_delays, fly_together, simulate
-from crewlab.summaries import marked, synthetic_mark
+from crewlab.summaries import synthetic_mark
 from crewlab.trial_settings import SimulationOptions
 
 SHOWN = 20
@@ -58,7 +58,7 @@ class Comparison:
         shown = shown.dropna(axis=1, how="all").rename(
             columns=lambda name: headings.get(name, name.replace("_", " "))
         )
-        yield Table(shown, marked("Plans side by side", self.synthetic), "\n".join(self.notes))
+        yield Table(shown, "Plans side by side", "\n".join(self.notes), synthetic=self.synthetic)
         caption = "Pairings that differ" if len(self.differences) else "No pairing differs"
         yield difference_table(self.differences, caption)
 
@@ -90,21 +90,14 @@ def compare(
         raise InputError(
             f"{next(iter(options))} is for flying the plans through a future: give future as well"
         )
-    results = [one for one in named.values() if isinstance(one, Result)]
-    rules = rules or next((result.rules for result in results), None)
-    delay_model = delay_model or next((result.delay_model for result in results), None)
-    sources = [one for one in (scenarios, *(result.scenarios for result in results)) if one is not None]
-    subjects, notes = {}, []
-    for name, one in named.items():
-        subject = Subject.of(one, rules, None, delay_model)
-        legs = subject.plan.schedule.legs["leg"][subject.plan.schedule.in_window]
-        own = next((source for source in sources if legs.isin(source.delays.index).all()), None)
-        subjects[name] = replace(subject, scenarios=own)
-        notes += [f"The scenarios lack legs of {name}."] if sources and own is None else []
+    subjects = judged_alike(named, rules, scenarios, delay_model)
+    has_delays = scenarios is not None or any(one.scenarios is not None for one in subjects.values())
+    lacking = [name for name, one in subjects.items() if has_delays and one.scenarios is None]
+    notes = [f"The scenarios lack legs of {name}." for name in lacking]
     first = next(iter(subjects.values()))
     together = fly_together([subject.plan.schedule for subject in subjects.values()])
     notes += [] if together else ["The plans are of different schedules, so they do not fly the same legs."]
-    notes += [f"Expected delay is that of the {first.delay_model} model."] if sources else []
+    notes += [f"Expected delay is that of the {first.delay_model} model."] if has_delays else []
     if future is None:
         daily = _in_the_scenarios(subjects)
         days = f"the scenarios of {len(daily)} days, to which a robust plan was fitted; later history gives a fair test"

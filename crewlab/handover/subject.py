@@ -2,17 +2,20 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.evaluation.own_rules import lay_out_in_full
 from crewlab.evaluation.timeline import Trip
+from crewlab.options import checked
 from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
+from crewlab.settings import DelayModel
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,6 +35,10 @@ class Subject:
         delay_model: str | None = None,
     ) -> Subject:
         """A result brings whatever is not given."""
+        for name, value, kind in (("rules", rules, Rules), ("scenarios", scenarios, Scenarios)):
+            if not isinstance(value, kind | None):
+                raise InputError(f"{name} must be {kind.__name__}, not a {type(value).__name__}")
+        checked("delay_model", DelayModel | None, delay_model)
         if isinstance(given, Result):
             if given.plan is None:
                 raise InputError(f"that run ended {given.status}, with no plan")
@@ -39,7 +46,7 @@ class Subject:
             return cls(given.plan, rules or given.rules, scenarios, delay_model or given.delay_model, given)
         if not isinstance(given, Plan):
             raise InputError(f"give a Result or a Plan, not a {type(given).__name__}")
-        if not isinstance(rules, Rules):
+        if rules is None:
             raise InputError("a plan by itself has no rules: give rules as well, or give its result")
         return cls(given, rules, scenarios, delay_model or "crew", None)
 
@@ -59,6 +66,27 @@ class Subject:
     @cached_property
     def trips(self) -> list[Trip]:
         return lay_out_in_full(self.plan, self.rules)
+
+
+def judged_alike(
+    named: Mapping[str, Result | Plan],
+    rules: Rules | None,
+    scenarios: Scenarios | None,
+    delay_model: str | None,
+) -> dict[str, Subject]:
+    """By what is given, or else by what the first result brings. Each plan takes the first scenarios that have all
+    its legs, if any do."""
+    results = [one for one in named.values() if isinstance(one, Result)]
+    if results:
+        rules, delay_model = rules or results[0].rules, delay_model or results[0].delay_model
+    sources = [one for one in (scenarios, *(result.scenarios for result in results)) if one is not None]
+    subjects = {}
+    for name, one in named.items():
+        subject = Subject.of(one, rules, scenarios, delay_model)
+        legs = subject.plan.schedule.legs["leg"][subject.plan.schedule.in_window]
+        covering = (source for source in sources if legs.isin(source.delays.index).all())
+        subjects[name] = replace(subject, scenarios=next(covering, None))
+    return subjects
 
 
 def route(trip: Trip) -> str:

@@ -112,7 +112,9 @@ class _Side:
             name = self.flight_names[flight.row]
             data |= {"flight": name, "leg": flight.leg, "tail": flight.tail}
             data |= {"pairing": crew.name, "base": crew.group} if crew else {"base": NO_CREW}
-            title = f"{name}  {flight.origin} → {flight.destination}" + "  (deadhead)" * flight.deadhead
+            title = f"{name}  {flight.origin} → {flight.destination}" + (
+                "  (deadhead)" if flight.deadhead else ""
+            )
             lines = [*self._about_leg(flight), *self._about_crew(flight, crew, link)]
             lines += _about_link(bar.link, False) if bar.link and not of_crews else []
             difference = self._leg_difference(flight, row, of_crews, other) if other else ""
@@ -176,7 +178,7 @@ def _about_link(link: Link, of_crews: bool) -> Iterator[str]:
     ground = _length(link.after.departure - link.before.arrival)
     arrives, leaves = link.before.destination, link.after.origin
     place = f"at {arrives}" if arrives == leaves else f"between arriving at {arrives} and leaving {leaves}"
-    facts = [f"{ground} {place}" + " with a rest" * (link.rest and of_crews)]
+    facts = [f"{ground} {place}" + (" with a rest" if link.rest and of_crews else "")]
     facts += [] if link.slack is None else [f"slack {_length(link.slack)}"]
     yield f"{who}: " + ", ".join(facts + [f"changes {other}"] * link.change)
     if link.risk:
@@ -189,5 +191,6 @@ def _length(minutes: int) -> str:
 
 def _local(time: int, ahead: int) -> str:
     hours, minutes = divmod(abs(int(ahead)), 60)
-    offset = f"{'+' if ahead > 0 else '−'}{hours}" + f":{minutes:02}" * bool(minutes) if ahead else ""
+    size = f"{hours}:{minutes:02}" if minutes else str(hours)
+    offset = f"{'+' if ahead > 0 else '−'}{size}" if ahead else ""
     return f"{datetime(1970, 1, 1) + timedelta(minutes=time + int(ahead)):%a %d %b %H:%M} (UTC{offset})"

@@ -46,7 +46,7 @@ def page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | No
 def _scale(scale: ScalarMappable) -> str:
     colours = ", ".join(to_hex(scale.cmap(step / 8)) for step in range(9))
     ticks = risk_ticks(scale.get_clim()[1])
-    texts = [f"{tick:g}" + "+" * (tick == ticks[-1]) for tick in ticks]
+    texts = [*(f"{tick:g}" for tick in ticks[:-1]), f"{ticks[-1]:g}+"]
     marks = zip(np.asarray(scale.norm(np.array(ticks))), texts, strict=True)
     numbers = "".join(f'<small style="left: {place:.0%}">{text}</small>' for place, text in marks)
     ramp = f'<i id="scale" style="background: linear-gradient(to right, {colours})">{numbers}</i>'

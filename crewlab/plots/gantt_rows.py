@@ -12,17 +12,10 @@ from numpy.typing import NDArray
 
 from crewlab.aircraft import legs_by_tail
 from crewlab.delays.rotations import aircraft_delays
-from crewlab.errors import InputError
 from crewlab.evaluation.risks import DelayJudge
 from crewlab.evaluation.timeline import Flight, Trip, lay_out
 from crewlab.handover.subject import Subject
-from crewlab.options import checked
-from crewlab.plan import Plan
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
 from crewlab.schedule import DAY, Schedule
-from crewlab.settings import DelayModel
 
 PARKED = 240  # an aircraft that stands longer is drawn as resting
 SHORT_STOP = 120  # up to here, one label names the airport for both legs
@@ -111,19 +104,6 @@ def _spaced(kind: str, places: list[tuple[float, str]]) -> Iterator[Label]:
     gaps = [DAY / 6, *(later - earlier for (earlier, _), (later, _) in pairwise(places)), DAY / 6]
     for (at, text), sides in zip(places, pairwise(gaps), strict=True):
         yield Label(kind, text, at, min(sides))
-
-
-def subject_of(
-    plan: Result | Plan, rules: Rules | None, scenarios: Scenarios | None, delay_model: str | None
-) -> Subject:
-    """As `Subject.of`, with a clear error for an argument in the wrong place."""
-    for name, value, kind in (("rules", rules, Rules), ("scenarios", scenarios, Scenarios)):
-        if not isinstance(value, kind | None):
-            advice = "; interactive_gantt takes a second plan as against" * isinstance(value, Result | Plan)
-            raise InputError(f"{name} must be {kind.__name__}, not a {type(value).__name__}{advice}")
-    subject = Subject.of(plan, rules, scenarios, delay_model)
-    checked("delay_model", DelayModel, subject.delay_model)
-    return subject
 
 
 def flight_names(schedule: Schedule) -> list[str]:

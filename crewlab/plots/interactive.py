@@ -8,13 +8,13 @@ from html import escape
 from pathlib import Path
 
 from crewlab.errors import InputError
-from crewlab.handover.subject import Subject
+from crewlab.handover.subject import judged_alike
 from crewlab.io.atomic import write_file
 from crewlab.options import takes
 from crewlab.plan import Plan
 from crewlab.plots.gantt_data import chart_data
 from crewlab.plots.gantt_page import page
-from crewlab.plots.gantt_rows import axis_airport, subject_of
+from crewlab.plots.gantt_rows import axis_airport
 from crewlab.plots.style import COLOUR_LIMIT, risk_scale
 from crewlab.result import Result
 from crewlab.rules import Rules
@@ -64,11 +64,15 @@ def interactive_gantt(
     them as a dict. `colour_limit` is the expected delay, in minutes, that gets the darkest colour.
     """
     scale = risk_scale(colour_limit)
-    subjects = _judged_alike(_named(plan, against), rules, scenarios, delay_model)
+    if isinstance(rules, Result | Plan):
+        raise InputError("the second argument is the rules; interactive_gantt takes a second plan as against")
+    subjects = judged_alike(_named(plan, against), rules, scenarios, delay_model)
+    if scenarios is not None:  # if they lack a leg, that is an error and no reason to use others
+        subjects = {name: replace(one, scenarios=scenarios) for name, one in subjects.items()}
     first = next(iter(subjects.values()))
     schedule, airport = first.plan.schedule, axis_airport(first)
     title = "Pairings" if list(subjects) == ["plan"] else f"Pairings: {' against '.join(subjects)}"
-    title += " (synthetic)" * any(one.plan.schedule.synthetic for one in subjects.values())
+    title += " (synthetic)" if any(one.plan.schedule.synthetic for one in subjects.values()) else ""
     notes = [
         f"The axis shows the time at {airport} ({schedule.zone(airport)}), and hovering gives local times."
     ]
@@ -92,22 +96,3 @@ def _named(
     other = against.label if isinstance(against, Result) else "other plan"
     other = "cheapest" if isinstance(plan, Result) and against is plan.cheapest_plan else other
     return {f"{name} 1": plan, f"{name} 2": against} if name == other else {name: plan, other: against}
-
-
-def _judged_alike(
-    named: Mapping[str, Result | Plan],
-    rules: Rules | None,
-    scenarios: Scenarios | None,
-    delay_model: str | None,
-) -> dict[str, Subject]:
-    """By what is given, or else by what the first result brings, so that a colour means the same in both."""
-    results = [one for one in named.values() if isinstance(one, Result)]
-    if results:
-        rules, delay_model = rules or results[0].rules, delay_model or results[0].delay_model
-    subjects = {name: subject_of(one, rules, scenarios, delay_model) for name, one in named.items()}
-    brought = [result.scenarios for result in results if result.scenarios is not None]
-    for name, subject in subjects.items() if scenarios is None else ():
-        legs = subject.plan.schedule.legs["leg"][subject.plan.schedule.in_window]
-        covering = (one for one in brought if legs.isin(one.delays.index).all())
-        subjects[name] = replace(subject, scenarios=next(covering, None))
-    return subjects

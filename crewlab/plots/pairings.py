@@ -17,7 +17,7 @@ from crewlab.errors import InputError
 from crewlab.handover.subject import Subject
 from crewlab.options import between, checked, takes
 from crewlab.plan import Plan
-from crewlab.plots.gantt_rows import Bar, Label, Row, axis_airport, crew_rows, flight_names, subject_of
+from crewlab.plots.gantt_rows import Bar, Label, Row, axis_airport, crew_rows, flight_names
 from crewlab.plots.style import (
     BLUE,
     COLOUR_LIMIT,
@@ -46,7 +46,7 @@ def gantt(
     scenarios: Scenarios | None = None,
     *,
     delay_model: str | None = None,
-    pairings: int | Iterable[str | int] = 20,
+    pairings: int | Iterable[str | int] = 40,
     colour_limit: float = COLOUR_LIMIT,
     ax: Axes | None = None,
 ) -> Axes:
@@ -55,7 +55,7 @@ def gantt(
     Scenarios colour each connection by its expected delay, and `colour_limit` minutes get the darkest colour.
     A result brings whatever is not given.
     """
-    scale, subject = risk_scale(colour_limit), subject_of(plan, rules, scenarios, delay_model)
+    scale, subject = risk_scale(colour_limit), Subject.of(plan, rules, scenarios, delay_model)
     schedule = subject.plan.schedule
     rows, title = _chosen(subject, pairings)
     height = 1.5 + len(rows) * (0.38 if len(rows) <= LABELLED_ROWS else 0.18)
