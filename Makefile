@@ -1,9 +1,11 @@
 PYTHON   ?= python3
 STUDY    ?= data/demo.toml
 NOTEBOOK ?= notebooks/03_robust_plan.ipynb
+HISTORY  ?=
 GRID     ?= -p epsilon 0 0.01 0.05 -p method bp cg-bc
 
 BIN := .venv/bin
+OTHER_HISTORY := $(if $(HISTORY),--history $(HISTORY))
 # Jupyter refuses to start as root, which is who you are in many containers.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 
@@ -15,7 +17,7 @@ help: ## list these targets
 install: .venv/installed ## set up .venv; every target does so when needed
 
 demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's cost
-	$(BIN)/crewlab solve --study $(STUDY)
+	$(BIN)/crewlab solve --study $(STUDY) $(OTHER_HISTORY)
 
 test: install ## run the tests
 	$(BIN)/python -m pytest -n auto --maxprocesses 4
@@ -31,10 +33,10 @@ lint: install ## run ruff and mypy, and check the layers
 	$(BIN)/lint-imports --no-cache --no-logo
 
 figures: install ## write STUDY's tables, figures and report under results/
-	$(BIN)/crewlab figures $(STUDY)
+	$(BIN)/crewlab figures $(STUDY) $(OTHER_HISTORY)
 
 sweep: install ## run NOTEBOOK on STUDY over GRID
-	$(BIN)/crewlab sweep $(NOTEBOOK) -p study $(STUDY) $(GRID) --out results/sweep
+	$(BIN)/crewlab sweep $(NOTEBOOK) -p study $(STUDY) $(GRID) $(OTHER_HISTORY) --out results/sweep
 
 lab: install ## open the quick start in JupyterLab
 	JUPYTER_PREFER_ENV_PATH=1 $(BIN)/jupyter lab $(AS_ROOT) --LabApp.default_url=/lab/tree/notebooks/01_quick_start.ipynb
@@ -52,5 +54,5 @@ bench: install ## run the benchmarks
 .venv-lowest/installed: pyproject.toml constraints-lowest.txt
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 13) or sys.exit("the oldest libraries need Python 3.11 or 3.12: try make test-lowest PYTHON=python3.11")'
 	test -x .venv-lowest/bin/pip || $(PYTHON) -m venv .venv-lowest
-	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints-lowest.txt --editable ".[gurobi,dask]" hatchling hypothesis pytest pytest-xdist
+	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check --constraint constraints-lowest.txt --editable ".[gurobi,dask]" hatchling hypothesis playwright pytest pytest-xdist
 	touch $@

@@ -49,6 +49,11 @@ def hawaiian(workers: int | None = None) -> Iterator[Row]:
     yield HEADER
     found = crewlab.backtest(study.history, study.rules, reroute=True, workers=workers, out=out, **options)
     yield from rows(airline, found)
+    picture = crewlab.plots.backtest_windows(found)
+    picture.set_title(
+        f"{airline.capitalize()}: {picture.get_title('left').lower()}", loc="left", fontweight="bold"
+    )
+    picture.figure.savefig(OUT / "backtest.png", dpi=110)
 
 
 def frontier(workers: int | None = None) -> Iterator[Row]:

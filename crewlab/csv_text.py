@@ -18,8 +18,12 @@ def restore(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def to_csv(frame: pd.DataFrame) -> str:
-    """The table without its index, as CSV that is safe to open and that the readers read back the same."""
+def to_csv(frame: pd.DataFrame, synthetic: bool = False) -> str:
+    """The table without its index, as CSV that is safe to open and that the readers read back the same.
+
+    A `synthetic` table gets a last column that says so, unless it has one.
+    """
+    frame = frame.assign(synthetic=True) if synthetic and "synthetic" not in frame else frame
     safe = frame.copy()
     for place, kind in enumerate(frame.dtypes):
         if isinstance(kind, pd.DatetimeTZDtype):

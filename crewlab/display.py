@@ -7,17 +7,20 @@ import re
 import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from itertools import groupby
 from numbers import Real
 from typing import Any
 
 import pandas as pd
 
 from crewlab.csv_text import to_csv
+from crewlab.summaries import marked
 
 # Jupyter typesets anything between dollar signs, except inside these classes.
 NO_MATH = "tex2jax_ignore mathjax_ignore"
 MISSING = "–"
 SHORT_CELL = 32  # characters that stay on one line
+MANY_COLUMNS = 14  # more are set in smaller type
 LATEX = {
     **{sign: "\\" + sign for sign in "&%$#_{}"},
     **{sign: "{" + sign + "}" for sign in "[]*"},  # a row must not begin with an option of \\
@@ -65,6 +68,14 @@ def _column(values: pd.Series) -> list[str]:
     return [number(value, 2 if isinstance(value, float) and abs(value) < 1000 else None) for value in values]
 
 
+def _html_cell(text: str) -> str:
+    """A short cell stays on one line, though an interval may drop under its mean."""
+    parts = (html.escape(part) for part in re.split(r"(?<=\d) (?=\()", text))
+    if len(text) > SHORT_CELL:
+        return " ".join(parts)
+    return " ".join(f'<span style="white-space:nowrap">{part}</span>' for part in parts)
+
+
 def _markdown(text: str) -> str:
     return re.sub(r"([\\`*_\[\]|$~&<>#])", r"\\\1", text)
 
@@ -73,25 +84,59 @@ def _latex(text: str) -> str:
     return re.sub("-(?=-)", "-{}", text.translate(str.maketrans(LATEX)))
 
 
-def paragraph(text: str, style: str = "") -> str:
-    return f'<p class="{NO_MATH}" style="{style}">{html.escape(text)}</p>' if text else ""
+def _stacked(heading: str, side: str, width: int) -> str:
+    words = textwrap.wrap(heading, width, break_long_words=False)
+    return rf"\shortstack[{side}]{{" + r"\\".join(map(_latex, words)) + "}"
+
+
+def _latex_groups(groups: list[tuple[str, int]]) -> str:
+    cells, rules, last = [], "", 0
+    for name, span in groups:
+        cells.append(rf"\multicolumn{{{span}}}{{c}}{{{_stacked(name, 'c', 8 * span)}}}")
+        rules += rf"\cmidrule(lr){{{last + 1}-{last + span}}}" if name else ""
+        last += span
+    return rf"{' & '.join(cells)} \\{rules}" if groups else ""
+
+
+def paragraph(text: str, style: str = "", heading: str = "") -> str:
+    lead = heading and f"<strong>{html.escape(heading)}</strong> "
+    return f'<p class="{NO_MATH}" style="{style}">{lead}{html.escape(text)}</p>' if text else ""
 
 
 @dataclass(frozen=True, eq=False)
 class Table:
     """A DataFrame's columns (not its index), under a caption and above a note.
 
-    `data` is what the CSV file holds where `frame` has put several numbers in one cell.
+    Columns of two levels give grouped headers. `data` is what the CSV file holds where `frame` has put several
+    numbers in one cell. A `synthetic` table says so in its caption, and in a column of its CSV file; with None, a
+    report takes it to be as synthetic as its study.
     """
 
     frame: pd.DataFrame
     caption: str = ""
     note: str = ""
     data: pd.DataFrame | None = None
+    synthetic: bool | None = None
+
+    @property
+    def _title(self) -> str:
+        return marked(self.caption, bool(self.synthetic)).strip()
 
     @property
     def _header(self) -> list[str]:
-        return [number(str(name)) for name in self.frame.columns]
+        return [number(str(name)) for name in self.frame.columns.get_level_values(-1)]
+
+    @property
+    def _groups(self) -> list[tuple[str, int]]:
+        """Each upper heading, and how many columns it spans."""
+        upper = self.frame.columns.get_level_values(0) if self.frame.columns.nlevels > 1 else ()
+        return [(number(str(name)), len(list(run))) for name, run in groupby(upper)]
+
+    @property
+    def _full_header(self) -> list[str]:
+        """For formats that cannot span columns."""
+        upper = [name for name, span in self._groups for _ in range(span)] or [""] * len(self._header)
+        return [": ".join(filter(None, names)) for names in zip(upper, self._header, strict=True)]
 
     @property
     def _rows(self) -> list[tuple[str, ...]]:
@@ -106,59 +151,62 @@ class Table:
         ]
 
     def __repr__(self) -> str:
-        rows = [self._header, *self._rows]
+        rows = [self._full_header, *self._rows]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         pads = [str.rjust if right else str.ljust for right in self._numeric]
         lines = [
             "  ".join(pad(cell, width) for cell, pad, width in zip(row, pads, widths, strict=True)).rstrip()
             for row in rows
         ]
-        return "\n".join(filter(None, [self.caption, *lines, self.note]))
+        return "\n".join(filter(None, [self._title, *lines, self.note]))
 
     def _repr_html_(self) -> str:
         sides = ["right" if right else "left" for right in self._numeric]
 
         def line(tag: str, cells: Sequence[str]) -> str:
-            whole = [
-                "; white-space:nowrap" if tag == "td" and len(cell) <= SHORT_CELL else "" for cell in cells
-            ]
-            parts = zip(sides, whole, map(html.escape, cells), strict=True)
+            shown = map(_html_cell if tag == "td" else html.escape, cells)
             return "".join(
-                f'<{tag} style="text-align:{side}{wrap}">{cell}</{tag}>' for side, wrap, cell in parts
+                f'<{tag} style="text-align:{side}">{cell}</{tag}>'
+                for side, cell in zip(sides, shown, strict=True)
             )
 
         body = "".join(f"<tr>{line('td', row)}</tr>" for row in self._rows)
+        style = "text-align:center; border-left:6px solid transparent"
+        groups = "".join(
+            f'<th colspan="{span}" style="{style if name else "border:0"}">{html.escape(name)}</th>'
+            for name, span in self._groups
+        )
+        small = "; font-size:11.5px" if len(sides) > MANY_COLUMNS else ""
+        head = f"{groups and f'<tr>{groups}</tr>'}<tr>{line('th', self._header)}</tr>"
         return (
-            paragraph(self.caption, "font-weight:bold")
-            + f'<div class="{NO_MATH}" style="overflow-x:auto"><table style="margin-left:0">'
-            + f"<thead><tr>{line('th', self._header)}</tr></thead><tbody>{body}</tbody></table></div>"
+            paragraph(self._title, "font-weight:bold")
+            + f'<div class="{NO_MATH}" style="overflow-x:auto"><table style="margin-left:0{small}">'
+            + f"<thead>{head}</thead><tbody>{body}</tbody></table></div>"
             + paragraph(self.note, "font-size:smaller")
         )
 
     def to_csv(self) -> str:
-        return to_csv(self.frame if self.data is None else self.data)
+        flat = self.frame.set_axis(self._full_header, axis=1) if self._groups else self.frame
+        return to_csv(flat if self.data is None else self.data, bool(self.synthetic))
 
     def to_markdown(self) -> str:
-        header, *rows = ([_markdown(cell) for cell in row] for row in [self._header, *self._rows])
+        header, *rows = ([_markdown(cell) for cell in row] for row in [self._full_header, *self._rows])
         rule = ["---:" if right else ":---" for right in self._numeric]
         table = "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
-        caption = self.caption and f"**{_markdown(self.caption)}**"
+        caption = self._title and f"**{_markdown(self._title)}**"
         return "\n\n".join(filter(None, [caption, table, _markdown(self.note)])) + "\n"
 
     def to_latex(self) -> str:
         """A `table` environment, shrunk to the line where it is wider."""
         sides = ["r" if right else "l" for right in self._numeric]
-        stacked = (textwrap.wrap(name, 8, break_long_words=False) for name in self._header)
-        header = [
-            rf"\shortstack[{side}]{{" + r"\\".join(map(_latex, words)) + "}"
-            for side, words in zip(sides, stacked, strict=True)
-        ]
+        header = [_stacked(name, side, 8) for name, side in zip(self._header, sides, strict=True)]
         lines = [
             r"% Needs \usepackage{booktabs,graphicx}",
             r"\begin{table}\centering",
-            self.caption and rf"\caption{{{_latex(self.caption)}}}",
+            self._title and rf"\caption{{{_latex(self._title)}}}",
             r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
             rf"\begin{{tabular}}{{{''.join(sides)}}}\toprule",
+            _latex_groups(self._groups),
             " & ".join(header) + r" \\\midrule",
             *(" & ".join(map(_latex, row)) + r" \\" for row in self._rows),
             r"\bottomrule\end{tabular}}",

@@ -222,7 +222,9 @@ def takes(*classes: type, elsewhere: Mapping[str, str] = {}) -> Callable[[Functi
 
         @wraps(function)
         def checking(*arguments: Any, **keywords: Any) -> Any:
-            refuse_unknown(keywords, shown, "keyword", elsewhere)
+            refuse_unknown(
+                keywords, [name for name in shown if name not in ("self", "cls")], "keyword", elsewhere
+            )
             return function(*arguments, **keywords)
 
         vars(checking)["__signature__"] = signature.replace(parameters=list(shown.values()))

@@ -17,11 +17,12 @@ from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.schedule import Schedule
 from crewlab.settings import FrontierOptions, recipe_for
 from crewlab.simulation.intervals import Estimate
+from crewlab.simulation.money import Saving
 from crewlab.simulation.outcome import Simulation
 from crewlab.simulation.simulator import simulate
 from crewlab.summaries import RULE_OF_THUMB
 from crewlab.tradeoff import frontier
-from crewlab.trial_settings import RecommendOptions
+from crewlab.trial_settings import OPERATIONS, RecommendOptions
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -30,8 +31,9 @@ class Recommendation:
 
     `table` has each candidate's `epsilon` (NaN for the cheapest plan), `cost`, `crews`, simulated `delay` on
     the held-out days, `total_cost`, and whether it was `chosen`. Where the rule of thumb was compared, a column of that
-    name marks its plans, `rule_of_thumb` is the best of them, and `saving_over_rule` is against that one. Without a
-    future, the savings and the `simulation` behind them are None.
+    name marks its plans, `rule_of_thumb` is the best of them, and `saving_over_rule` is against that one. `gain` is
+    the fairest comparison at hand: with the rule of thumb, or with the cheapest plan where no rule was compared or the
+    rule was chosen. Without a future, the savings and the `simulation` behind them are None.
     """
 
     result: Result
@@ -43,6 +45,8 @@ class Recommendation:
     synthetic: bool
     rule_of_thumb: Result | None = None
     saving_over_rule: Estimate | None = None
+    gain: Saving | None = None
+    operation: str = "waiting"
 
     @property
     def epsilon(self) -> float | None:
@@ -52,7 +56,12 @@ class Recommendation:
     @property
     def distinguishable(self) -> bool:
         """Whether the interval of the saving leaves out zero."""
-        return self.saving is not None and _is_not_zero(self.saving)
+        return self.saving is not None and self.saving.is_not_zero
+
+    @property
+    def break_even(self) -> float | None:
+        """The price of a minute of delay at which the `gain` is nothing; None where one plan wins at any price."""
+        return None if self.gain is None else self.gain.break_even
 
     def __repr__(self) -> str:
         return f"Recommendation(epsilon={self.epsilon}, saving={self.saving})"
@@ -74,24 +83,20 @@ class Recommendation:
         )
         if self.epsilon and self.result.cost == self.table["cost"].max():
             verdict += " No dearer plan was compared."
-        if self.epsilon is None or self.saving is None or self.simulation is None:
+        if self.epsilon is None or self.gain is None or self.simulation is None:
             return verdict
-        against = "the cheapest plan each time the schedule is flown"
-        verdict += f" On {self.simulation.days} {kind}future days it {_saving_text(self.saving, against)}"
-        if self.saving_over_rule is not None and self.result is not self.rule_of_thumb:
-            verdict += f" It {_saving_text(self.saving_over_rule, 'the best rule of thumb')}"
+        over_rule = self.rule_of_thumb is not None and self.result is not self.rule_of_thumb
+        against = (
+            f"the {'best rule of thumb' if over_rule else 'cheapest plan'} each time the schedule is flown"
+        )
+        currency = self.result.rules.currency or ""
+        verdict += f" On {self.simulation.days} {kind}future days it {self.gain.in_money(against, currency)}"
+        verdict += f" It {self.gain.in_price(currency)}."
+        if self.operation == "waiting":
+            verdict += (
+                " Flights waited however long, which overstates the saving of an airline that recovers."
+            )
         return verdict
-
-
-def _is_not_zero(saving: Estimate) -> bool:
-    return saving.low > 0 or saving.high < 0
-
-
-def _saving_text(saving: Estimate, against: str) -> str:
-    mean, low, high = saving
-    text = f"{'saves' if mean >= 0 else 'loses'} {abs(mean):,.0f} against {against}"
-    text += "." if pd.isna(low) else f" (95% interval of the saving: {low:,.0f} to {high:,.0f})."
-    return text if _is_not_zero(saving) else f"{text} That is not distinguishable from zero."
 
 
 @takes(RecommendOptions, elsewhere=RULES_ELSEWHERE)
@@ -129,12 +134,11 @@ def recommend(
     candidates += reversed(thumbs.values())
 
     def fly(results: dict[str, Result], days: History) -> Simulation:
-        # A cancellation has no price here, so no plan may shed delay by one.
         plans, draws = (
             {name: result.plan for name, result in results.items()},
             "days" if recipe == "plain" else "stand-ins",
         )
-        return simulate(plans, rules, days, draws=draws, cancel_after=None)
+        return simulate(plans, rules, days, draws=draws, **OPERATIONS[asked.operation])
 
     trial = fly({str(place): result for place, result in enumerate(candidates)}, held)
     table = pd.DataFrame([(r.epsilon, r.cost) for r in candidates], columns=["epsilon", "cost"], dtype=float)
@@ -149,15 +153,27 @@ def recommend(
         compared["rule of thumb"] = candidates[totals.where(table["rule_of_thumb"]).argmin()]
     test = None if future is None else fly(compared, future)
 
-    def saving(against: str) -> Estimate | None:
-        if test is None or against not in compared:
-            return None
-        avoided = test.difference(against, "recommended").set_index("metric").loc["propagated_delay"]
-        premium = crew_price * ((best.cost or 0) - (compared[against].cost or 0))
-        return Estimate(*(delay_price * avoided - premium).to_numpy().tolist())
-
-    rule = (compared.get("rule of thumb"), saving("rule of thumb"))
-    return Recommendation(best, cheapest, table, trial.days, saving("cheapest"), test, past.synthetic, *rule)
+    gains = {
+        name: Saving.of(
+            test, "recommended", name, crew_price * ((best.cost or 0) - (other.cost or 0)), delay_price
+        )
+        for name, other in compared.items()
+        if test is not None and name != "recommended"
+    }
+    savings, rule = {name: gain.money for name, gain in gains.items()}, compared.get("rule of thumb")
+    return Recommendation(
+        result=best,
+        cheapest=cheapest,
+        table=table,
+        held_out_days=trial.days,
+        saving=savings.get("cheapest"),
+        simulation=test,
+        synthetic=past.synthetic,
+        rule_of_thumb=rule,
+        saving_over_rule=savings.get("rule of thumb"),
+        gain=gains.get("cheapest" if rule is None or rule is best else "rule of thumb"),
+        operation=asked.operation,
+    )
 
 
 def _hold_out(schedule: Schedule, past: History, future: History | None, share: float) -> tuple[History, ...]:

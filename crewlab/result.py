@@ -18,7 +18,7 @@ from crewlab.plan_tables import limit_lines
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.summaries import RULE_OF_THUMB, epsilon_label, marked, percent_over, synthetic_mark
+from crewlab.summaries import RULE_OF_THUMB, epsilon_label, percent_over, synthetic_mark
 
 LOG_COLUMNS = ("seconds", "problem", "event", "node", "iteration", "columns", "lp", "bound", "best", "gap")
 
@@ -341,13 +341,11 @@ def points_table(front: Frontier) -> Table:
         }
         for result in front.everything
     ]
-    caption = marked(
-        f"The frontier under the {cheapest.delay_model} delay model", cheapest.schedule.synthetic
-    )
+    caption = f"The frontier under the {cheapest.delay_model} delay model"
     note = f"No plan: {cheapest.cause}." if cheapest.cause else "The cheapest plan's gap is on cost."
     if (cheapest.min_cost_gap or 0) > 1e-6:
         note += (
             f" Its cost, on which the budgets rest, is not proven: gap {percent(cheapest.min_cost_gap, 3)}."
         )
     notes = dict.fromkeys(note for result in (cheapest, *front.points) for note in result.notes)
-    return Table(pd.DataFrame(rows), caption, " ".join([note, *notes]))
+    return Table(pd.DataFrame(rows), caption, " ".join([note, *notes]), synthetic=cheapest.schedule.synthetic)

@@ -287,7 +287,9 @@ class Study:
         files = []
         for entry in self.settings.get("history", ()):
             if not (found := files_of(entry)):
-                advice = "; download them as its comments say, or change `history` (solve takes --history)"
+                advice = (
+                    "; download them as its comments say, or change `history` (or pass --history FILE...)"
+                )
                 raise self._error(f"no history file at {entry}{advice if self.path else ''}")
             files += found
         return list(dict.fromkeys(files))

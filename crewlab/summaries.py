@@ -3,6 +3,19 @@
 from __future__ import annotations
 
 RULE_OF_THUMB = "rule-of-thumb"  # the method's name
+METHOD_NAMES = {
+    "cg-bc": "column generation, then branch-and-cut",
+    "paper-bp": "the paper's branch-and-price",
+    "bp": "our full method",
+}
+BACKTESTED_PLANS = {
+    "cheapest": "cheapest plan",
+    RULE_OF_THUMB: "rule of thumb",
+    "crew": "crew model's plan",
+    "aircraft": "aircraft model's plan",
+    "network": "robust plan",
+    "network+reroute": "re-routed plan",
+}
 
 
 def epsilon_label(epsilon: float | None) -> str:

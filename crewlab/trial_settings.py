@@ -29,6 +29,12 @@ def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
 DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft ownership": 7.92, "other": 2.71}
 DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
 
+# Two ways to run an airline, as options of `simulate`.
+OPERATIONS: dict[str, dict[str, Any]] = {
+    "waiting": {"cancel_after": None},
+    "recovery": {"recovery": "reserves"},
+}
+
 
 @declared("keyword")
 @dataclass(frozen=True, kw_only=True)
@@ -48,6 +54,13 @@ class RecommendOptions(FrontierOptions):
     )
     held_out: float = option(
         1 / 3, "The last share of the past, on which to choose.", between(float, 0, 1), "SHARE"
+    )
+    operation: str = option(
+        "waiting",
+        "With waiting, flights wait however long. With recovery, reserves replace late crews and very late flights "
+        "are cancelled, which gives smaller and more believable savings.",
+        Literal["waiting", "recovery"],
+        "",
     )
 
 

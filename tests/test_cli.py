@@ -252,7 +252,10 @@ def test_simulate_flies_the_future_only(run, solved, files):
 
 def test_frontier_saves_each_point(run, solved):
     run("frontier", "--study", SMALL, "--epsilons", 0, 0.01, "--out", "out")
-    assert pd.read_csv("out/frontier.csv")["epsilon"].tolist() == [0, 0.01]
+    assert pd.read_csv("out/frontier.csv")[["epsilon", "synthetic"]].to_numpy().tolist() == [
+        [0, True],
+        [0.01, True],
+    ]
     assert summary("out/cheapest")["cost"] == summary(solved)["min_cost"]
     delay = summary("out/epsilon-0.01")["expected_delay"]
     assert delay == pytest.approx(summary(solved)["expected_delay"], rel=2e-4)

@@ -87,3 +87,14 @@ def test_bad_arguments_are_refused(options, message):
 def test_no_plan_comes_with_its_cause():
     with pytest.raises(CrewlabError, match="no plan to recommend: .*base"):
         advise([BAD] * 6, rules=RULES.replace(base_limits={"A": [0, 1]}))
+
+
+def test_with_recovery_the_saving_is_smaller_and_the_break_even_price_higher():
+    awful = {"late": 110}  # the next flight waits 100 minutes for its crew, unless a reserve steps in
+    waiting, recovery = (
+        advise([BAD] * 6, [BAD, awful] * 5, operation=operation) for operation in ("waiting", "recovery")
+    )
+    assert (waiting.gain.avoids.mean, recovery.gain.avoids.mean) == pytest.approx((70, 20))
+    assert recovery.break_even == pytest.approx(16.26 * 60 / 20)
+    assert "breaks even when a minute of delay is worth 48.78" in str(recovery)
+    assert "overstates" in str(waiting) and "overstates" not in str(recovery)

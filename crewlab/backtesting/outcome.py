@@ -18,12 +18,9 @@ from crewlab.simulation.intervals import RESAMPLES, Estimate, estimate, widening
 from crewlab.simulation.operations import METRICS
 from crewlab.simulation.outcome import DELAY
 from crewlab.summaries import RULE_OF_THUMB, epsilon_label, marked
+from crewlab.trial_settings import OPERATIONS
 
 CHEAPEST = "cheapest"
-OPERATIONS: dict[str, dict[str, Any]] = {
-    "waiting": {"cancel_after": None},
-    "recovery": {"recovery": "reserves"},
-}
 _CAPTIONS = {
     "waiting": "Flights wait for late crews and aircraft, however long",
     "recovery": "Reserves replace late crews, and very late flights are cancelled",

@@ -8,7 +8,7 @@ from typing import Any
 
 import pandas as pd
 
-from crewlab.backtesting.outcome import CHEAPEST, OPERATIONS, Backtest
+from crewlab.backtesting.outcome import CHEAPEST, Backtest
 from crewlab.backtesting.planning import Job, make_plans
 from crewlab.backtesting.windows import Window, list_windows
 from crewlab.csv_text import to_csv
@@ -21,7 +21,7 @@ from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.settings import recipe_for
 from crewlab.simulation import simulate
 from crewlab.summaries import RULE_OF_THUMB
-from crewlab.trial_settings import BacktestOptions
+from crewlab.trial_settings import OPERATIONS, BacktestOptions
 
 _FIGURES = ("cost", "crews", "aircraft_changes", "swaps", "gap", "seconds")
 

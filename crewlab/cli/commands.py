@@ -29,7 +29,7 @@ from crewlab.plan import Plan
 from crewlab.result import Result
 from crewlab.rules import Rules
 from crewlab.starter import lay_out
-from crewlab.study import with_time_left
+from crewlab.study import Study, with_time_left
 from crewlab.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
 
 _LISTED = 10
@@ -58,7 +58,7 @@ def frontier(flags: Namespace) -> int:
         save_result(point, out / f"epsilon-{point.epsilon:g}")
     for point in found.rule_of_thumb:
         save_result(point, out / f"rule-of-thumb-{point.epsilon:g}")
-    _write_tables(out, frontier=found.to_frame())
+    _write_tables(out, study, frontier=found.to_frame())
     _report(flags, found.summary(), found.cheapest, out)
     return 1 if found.cheapest.plan is None else 0
 
@@ -73,7 +73,7 @@ def recommend(flags: Namespace) -> int:
     options["recipe"] = study.settings.get("recipe")
     advice = crewlab.recommend(*problem, **with_time_left(options, flags.started))
     save_result(advice.result, out)
-    _write_tables(out, recommendation=advice.table)
+    _write_tables(out, study, recommendation=advice.table)
     _report(flags, f"{advice}\n\n{advice.result.summary()}", advice.result, out)
     return 1 if advice.result.plan is None else 0
 
@@ -96,6 +96,7 @@ def evaluate(flags: Namespace) -> int:
         tables = {"faults": found.faults, "costs": found.pairings, "connections": found.connections}
         _write_tables(
             Path(flags.out),
+            study,
             **tables,
             breakdown=found.breakdown,
             **({"limits": found.limits} if len(found.limits) else {}),
@@ -110,7 +111,7 @@ def simulate(flags: Namespace) -> int:
     options = flagged(flags, SimulationOptions)
     found = crewlab.simulate(dict(zip(flags.plans, plans, strict=True)), study.rules, study.future, **options)
     if flags.out:
-        _write_tables(Path(flags.out), runs=found.runs, simulation=found.summary)
+        _write_tables(Path(flags.out), study, runs=found.runs, simulation=found.summary)
     print(found)
     return 0
 
@@ -124,7 +125,7 @@ def compare(flags: Namespace) -> int:
     named = dict(zip(flags.plans, subjects, strict=True))
     found = crewlab.compare(named, future=future, **judged, **flagged(flags, SimulationOptions))
     if flags.out:
-        _write_tables(Path(flags.out), comparison=found.table, differences=found.differences)
+        _write_tables(Path(flags.out), study, comparison=found.table, differences=found.differences)
     print(found)
     return 0
 
@@ -246,5 +247,6 @@ def _say(*paragraphs: str) -> None:
     print("\n\n".join(filter(None, paragraphs)))
 
 
-def _write_tables(folder: Path, **tables: pd.DataFrame) -> None:
-    write_files(folder, {f"{name}.csv": to_csv(with_offsets(table)) for name, table in tables.items()})
+def _write_tables(folder: Path, study: Study, **tables: pd.DataFrame) -> None:
+    texts = {name: to_csv(with_offsets(table), study.schedule.synthetic) for name, table in tables.items()}
+    write_files(folder, {f"{name}.csv": text for name, text in texts.items()})

@@ -9,7 +9,7 @@ from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences
 from crewlab.study import Study
-from crewlab.summaries import marked, synthetic_mark
+from crewlab.summaries import synthetic_mark
 from crewlab.trial_settings import DELAY_COSTS, DELAY_PRICE
 
 LABELS = {
@@ -47,7 +47,7 @@ def delay_table(study: Study) -> Table:
         f"{paper.ELSEWHERE}, and it does not say which of its days its delay figures cover",
         *past.notes,
     )
-    return Table(table, marked("Delay statistics", study.synthetic), note)
+    return Table(table, "Delay statistics", note, synthetic=study.synthetic)
 
 
 def delay_finding(study: Study) -> str:
@@ -71,4 +71,5 @@ def delay_costs_table() -> Table:
         pd.DataFrame(rows, columns=columns),
         "The paper's Table 1: the cost of delay to US airlines in 2012",
         note,
+        synthetic=False,
     )

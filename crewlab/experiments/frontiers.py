@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from dataclasses import replace
 
 import pandas as pd
@@ -10,12 +10,11 @@ import pandas as pd
 from crewlab.display import Table
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import change, limit_note, sentences
-from crewlab.history import History
+from crewlab.experiments.wording import change, limit_note, operation, sentences
 from crewlab.result import Frontier, Result, gap_percent, points_table, verdict
 from crewlab.scenarios import Scenarios
-from crewlab.simulation import simulate
-from crewlab.summaries import RULE_OF_THUMB, epsilon_label, marked, percent_over
+from crewlab.simulation import Simulation
+from crewlab.summaries import RULE_OF_THUMB, epsilon_label, percent_over
 
 ALONE, RULE = "aircraft alone", "rule of thumb"
 
@@ -38,78 +37,76 @@ def frontier_table(front: Frontier, future: Scenarios) -> Table:
 
 
 def frontier_finding(front: Frontier, future: Scenarios) -> str:
+    """What the first point, the last and the one nearest to 1% gain by the delay model's own measure."""
     need_plan(cheapest := front.cheapest)
+    before = _delay_on(future, cheapest) or 0
 
     def effect(result: Result) -> str:
         past = change(result.expected_delay or 0, cheapest.expected_delay or 0)
-        later = change(_delay_on(future, result) or 0, _delay_on(future, cheapest) or 0)
-        cost = change(result.cost or 0, cheapest.cost or 0)
-        return f"for {cost} cost, has {past} delay on the past and {later} on the future"
+        later = change(_delay_on(future, result) or 0, before)
+        return f"at {result.label}, {past} on the past and {later} on the future"
 
-    first, last = front.results[0], front.results[-1]
+    points = [point for point in front.points if point.plan is not None]
+    middle = min(points, key=lambda point: abs((point.epsilon or 0) - 0.01))
+    shown = dict.fromkeys([points[0], middle, points[-1]])
     return sentences(
-        f"against a cheapest plan that is blind to delay, the frontier's first plan, {effect(first)}",
-        f"its last, {effect(last)}" if last is not first else "",
+        f"by the {cheapest.delay_model} model's own measure, a robust plan's expected delay compares with the "
+        f"cheapest plan's like this: {'; '.join(map(effect, shown))}"
     )
 
 
-def simulate_frontiers(
-    fronts: Sequence[Frontier], future: History, *, seed: int = 0, draws: str = "days"
-) -> pd.DataFrame:
-    """Fly all plans of each frontier on whole future days, with crews and aircraft and no cancellation.
+def simulated_points(results: Mapping[str, Result], flown: Simulation) -> pd.DataFrame:
+    """A row for each result, from the cheapest on. `flown` has their plans by name, and None as "aircraft alone".
 
-    `added` (from `low` to `high`) is the propagated delay above that of aircraft alone. `removed` is the
-    percentage of the first frontier's cheapest plan's `added` that a plan avoids.
+    `delay` is a plan's propagated delay, and `added` (from `low` to `high`) the part above that of aircraft alone.
+    `removed` is the percentage of the cheapest plan's `added` that a plan avoids.
     """
-    cheapest = fronts[0].cheapest
-    results = [cheapest, *(one for front in fronts for one in front.everything[1:] if one.plan is not None)]
-    plans = {str(number): need_plan(result) for number, result in enumerate(results)}
-    flown = simulate(
-        {**plans, ALONE: None}, cheapest.rules, future, seed=seed, draws=draws, cancel_after=None
-    )
+    first, cheapest = next(iter(results.items()))
     rows = []
-    for name, result in zip(plans, results, strict=True):
+    for name, result in results.items():
         added = flown.difference(name, ALONE).set_index("metric").loc["propagated_delay"]
         model = RULE if result.method == RULE_OF_THUMB else result.delay_model
         rows.append(
             {
-                "model": "cheapest" if result is cheapest else model,
+                "model": "cheapest" if name == first else model,
                 "epsilon": result.epsilon,
                 "extra_cost": percent_over(result.cost, cheapest.cost),
                 "crews": result.crews,
+                "delay": flown.mean(name),
                 "added": added["mean"],
                 "low": added["low"],
                 "high": added["high"],
-                "removed": 100 * flown.share_removed(name, "0", ALONE).mean,
+                "removed": 100 * flown.share_removed(name, first, ALONE).mean,
                 "aircraft_changes": result.aircraft_changes,
                 "gap": gap_percent(result),
                 "verdict": verdict(result),
-                "synthetic": future.synthetic,
+                "operation": operation(flown.settings),
+                "synthetic": flown.synthetic,
             }
         )
     return pd.DataFrame(rows)
 
 
 def models_table(points: pd.DataFrame) -> Table:
-    """The rows of `simulate_frontiers`."""
+    """The rows of `simulated_points`."""
     columns = {
         "model": "Delay model",
         "plan": "Plan",
         "extra_cost": "Extra cost (%)",
         "crews": "Crews",
+        "delay": "Propagated delay (min)",
         "added": "Delay added by crews (min)",
         "low": "95% low",
         "high": "95% high",
-        "removed": "Removed (%)",
         "aircraft_changes": "Aircraft changes",
         "gap": "Gap (%)",
         "verdict": "Search",
     }
     labels = [epsilon_label(None if pd.isna(epsilon) else epsilon) for epsilon in points["epsilon"]]
     table = points.assign(plan=labels, model=points["model"].where(points["model"] != "cheapest"))
-    caption = marked("The delay models, flown on the future", bool(points["synthetic"].any()))
-    note = "Whole future days are replayed, flights wait for crews and aircraft, and nothing is cancelled."
-    return Table(table[list(columns)].rename(columns=columns), caption, note)
+    note = sentences(points["operation"].iloc[0], "crews add what is above the delay of the aircraft alone")
+    caption, synthetic = "The delay models, flown on the future", bool(points["synthetic"].any())
+    return Table(table[list(columns)].rename(columns=columns), caption, note, synthetic=synthetic)
 
 
 def _way(model: str) -> str:
@@ -118,20 +115,20 @@ def _way(model: str) -> str:
 
 def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
     """Which delay model did better on the future, at the point nearest `epsilon`."""
-    robust = points.dropna(subset=["epsilon", "removed"])
-    if robust.empty:
+    robust, cheapest = points.dropna(subset=["epsilon"]), points.iloc[0]
+    if robust.empty or cheapest["added"] <= 1e-9:
         return "The cheapest plan's crews add no delay to the aircraft's own, so no model has any to remove."
     nearest = robust.loc[(robust["epsilon"] - epsilon).abs().groupby(robust["model"], sort=False).idxmin()]
-    shares = (
-        f"the {_way(model)}'s plan at {epsilon_label(at)} removes {removed:.0f}%"
-        for model, at, removed in nearest[["model", "epsilon", "removed"]].to_numpy()
+    gains = (
+        f"the {_way(model)} at {epsilon_label(at)} has {change(delay, cheapest['delay'])}"
+        for model, at, delay in nearest[["model", "epsilon", "delay"]].to_numpy()
     )
-    best = nearest["model"][nearest["removed"].round() == nearest["removed"].round().max()].tolist()
+    best = nearest["model"][nearest["delay"].round() == nearest["delay"].round().min()].tolist()
     return sentences(
-        f"on the future, the cheapest plan's crews add {points['added'].iloc[0]:,.0f} minutes to the delay "
-        "that aircraft cause anyway",
-        f"of that, {'; '.join(shares)}",
-        f"on this study, plan with the {_way(best[0])}"
+        f"simulated on the future, the cheapest plan has {cheapest['delay']:,.0f} minutes of propagated delay, of "
+        f"which aircraft would cause {cheapest['delay'] - cheapest['added']:,.0f} with any crews",
+        f"against that plan, {'; '.join(gains)}",
+        f"on these legs the {_way(best[0])} does best"
         if len(best) == 1
         else f"the {' and the '.join(map(_way, best))} do equally well here",
     )

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-import itertools
-from collections.abc import Mapping
+from collections.abc import Iterator, Sequence
 from typing import Any
 
 import pandas as pd
@@ -11,14 +10,12 @@ import pandas as pd
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import change, limit_note, sentences
-from crewlab.history import History
+from crewlab.experiments.wording import change, limit_note, operation, sentences, shift
 from crewlab.options import choices_of, options_of
 from crewlab.plan import Plan
-from crewlab.result import Frontier, gap_percent, verdict
-from crewlab.rules import Rules
-from crewlab.simulation import Estimate, Simulation, simulate
-from crewlab.summaries import marked
+from crewlab.result import Frontier, Result, gap_percent, verdict
+from crewlab.schedule import DAY
+from crewlab.simulation import Estimate, Simulation
 from crewlab.trial_settings import SimulationOptions
 
 CHOICES = {
@@ -43,68 +40,104 @@ def named_plans(front: Frontier) -> dict[str, Plan]:
 def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     """A simulation of `named_plans(front)` in the rows of the paper's Table 3, beside the paper's own."""
     results = {result.label: result for result in front.everything}
+    settings, rules = simulation.settings, front.cheapest.rules
+    always_zero = {
+        "reserves": settings["recovery"] != "reserves",
+        "violations_8_in_24": rules.max_duty_in_24h >= DAY,
+    }
+    labels = {key: label for key, label in LABELS.items() if not always_zero.get(key)}
     planned: dict[str, list[Any]] = {
         "Legs crewed": [len(result.schedule) - len(result.uncovered) for result in results.values()],
+        "Crews": [result.crews for result in results.values()],
         "Planned cost (min)": [result.cost for result in results.values()],
         "Gap (%)": [gap_percent(result) for result in results.values()],
         "Search": [verdict(result) for result in results.values()],
     }
-    summary = simulation.summary
+    summary = simulation.summary[simulation.summary["metric"].isin(labels)]
     means = {(plan, metric): str(Estimate(*interval)) for plan, metric, *interval in summary.to_numpy()}
     rows = [
         [label, *(means[name, key] for name in results), paper.TABLE_3.get(key)]
-        for key, label in LABELS.items()
+        for key, label in labels.items()
     ]
     rows += [
         [label, *cells, paper.LEGS if label == "Legs crewed" else None] for label, cells in planned.items()
     ]
-    settings = simulation.settings
     note = sentences(
         f"means of {settings['runs']:,} runs on {simulation.days} future days, with 95% intervals",
-        ", ".join(f"{key}: {settings[key]}" for key in CHOICES),
+        operation(settings),
         limit_note(results.values()),
         f"{paper.ELSEWHERE} and simulator (SIMAIR, 1,000 runs of 7 days), for one robust plan",
+        *_departures(simulation, front.cheapest),
         *simulation.notes,
     )
     published = pd.DataFrame({"plan": "paper", "metric": list(paper.TABLE_3), "mean": paper.TABLE_3.values()})
     searches = pd.DataFrame(
         {"plan": list(results), "cost": planned["Planned cost (min)"], "search": planned["Search"]}
     )
+    data = pd.concat([summary.merge(searches), published])
     return Table(
         pd.DataFrame(rows, columns=["Measure", *results, "Paper"], dtype=object),
-        marked("Simulated future operations, as in the paper's Table 3", simulation.synthetic),
+        "Simulated future operations, as in the paper's Table 3",
         note,
-        data=pd.concat([summary.merge(searches), published]),
+        data.assign(synthetic=data["plan"] != "paper") if simulation.synthetic else data,
+        simulation.synthetic,
     )
+
+
+def _departures(simulation: Simulation, cheapest: Result) -> Iterator[str]:
+    """Why two of the rows differ from the paper's."""
+    if simulation.runs["violations_8_in_24"].any():
+        yield (
+            "the paper has no 8-in-24 violation, and nor have these plans as planned. We count actual times: a duty "
+            f"that is planned close to the limit of {cheapest.rules.max_duty_in_24h / 60:g} hours passes it when its "
+            "flights are late, and its crew flies on. The paper does not say which times it counts"
+        )
+    if len(uncovered := cheapest.uncovered):
+        edges = uncovered["reason"].str.startswith("no crew can get").sum()
+        which = "all" if edges == len(uncovered) else f"{edges:,}"
+        stranded = f". For {which} of them, no crew can get there from a base, or home again, within the planned days"
+        yield (
+            f"the paper crews all its {paper.LEGS} legs. Of our {len(cheapest.schedule):,}, {len(uncovered):,} lie in "
+            f"no legal pairing{stranded if edges else ''}. Such legs fly in the simulation, and wait only for "
+            "their aircraft"
+        )
 
 
 def simulation_finding(simulation: Simulation, plan: str, reference: str = "cheapest") -> str:
-    means = simulation.summary.set_index(["plan", "metric"])["mean"]
     gaps = simulation.difference(plan, reference).set_index("metric")
     delay, on_time = (Estimate(*gaps.loc[metric].to_numpy()) for metric in ("propagated_delay", "on_time_15"))
-    other = "rule of thumb" if reference.startswith("rule of thumb") else f"{reference} plan"
+    other = (
+        "rule of thumb"
+        if reference.startswith("rule of thumb")
+        else f"{reference.removesuffix(' plan')} plan"
+    )
+    ours = f"plan at {plan}" if plan.startswith("ε") else f"{plan.removesuffix(' plan')} plan"
+    size = change(simulation.mean(plan), simulation.mean(reference))
     return sentences(
-        f"against the {other} on the same draws, the plan at {plan} has "
-        f"{change(means[plan, 'propagated_delay'], means[reference, 'propagated_delay'])} propagated delay",
-        f"the difference, with its 95% interval, is {delay} minutes",
-        "" if delay.low > 0 or delay.high < 0 else "that is not distinguishable from zero",
-        f"its 15-minute on-time performance differs by {on_time} percentage points",
+        f"against the {other}, the {ours} has {size} propagated delay, which is {shift(delay, 'minutes')}",
+        "" if delay.is_not_zero else "that is not distinguishable from zero",
+        f"its share of flights on time is {shift(on_time, 'percentage points', 1, ('lower', 'higher'))}",
     )
 
 
-def assumptions_table(plans: Mapping[str, Plan], rules: Rules, future: History, **options: Any) -> Table:
-    """Two plans' propagated delay under each choice of draws, recovery and what holds a flight."""
-    reference, other = plans
+def variants_table(simulations: Sequence[Simulation], reference: str, plan: str) -> Table:
+    """Two plans' propagated delay in simulations that differ in their draws, recovery or what holds a flight."""
     rows = []
-    for choices in itertools.product(*CHOICES.values()):
-        settings: dict[str, Any] = dict(zip(CHOICES, choices, strict=True))
-        flown = simulate(plans, rules, future, **settings, **options)
-        means = flown.summary.set_index(["metric", "plan"])["mean"]
-        saved = flown.difference(reference, other).set_index("metric").loc["propagated_delay"]
+    for flown in simulations:
+        saved = flown.difference(reference, plan).set_index("metric").loc["propagated_delay"]
         rows.append(
-            {key.capitalize(): choice for key, choice in settings.items()}
-            | {f"Delay, {name} (min)": means["propagated_delay", name] for name in plans}
+            {key.capitalize(): flown.settings[key] for key in CHOICES}
+            | {f"Delay, {name} (min)": flown.mean(name) for name in (reference, plan)}
             | {"Saved (min)": saved["mean"], "95% low": saved["low"], "95% high": saved["high"]}
-            | {f"Reserves, {name}": means["reserves", name] for name in plans}
+            | {
+                f"Reserves, {name}": flown.mean(name, "reserves")
+                for name in (reference, plan)
+                if flown.settings["recovery"] == "reserves"
+            }
         )
-    return Table(pd.DataFrame(rows), marked("Propagated delay under other assumptions", future.synthetic))
+    note = (
+        "Draws are for each flight alone (flights) or for whole days (stand-ins, days). Under push-back a flight "
+        "waits for a late crew, and under reserves that crew is replaced. Holds is what a flight waits for."
+    )
+    caption = "Propagated delay under other assumptions"
+    return Table(pd.DataFrame(rows), caption, note, synthetic=simulations[0].synthetic)

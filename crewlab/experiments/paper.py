@@ -24,8 +24,10 @@ YEARLY_DELAY_COSTS = {
 }
 
 MACHINE = "a 2.5 GHz Core i5 with SCIP and CPLEX 12.2"
-# Pairings and DFS seconds; the root's rounds, columns and seconds; B&C's iterations, seconds and objective;
-# B&P's columns, seconds and objective.
+TABLE_2_COLUMNS = (
+    *("Pairings", "DFS (s)", "CG rounds", "CG columns", "CG (s)"),
+    *("B&C iterations", "B&C (s)", "B&C delay (min)", "B&P columns", "B&P (s)", "B&P delay (min)"),
+)
 TABLE_2 = (
     (3_000_000, 2700, 166, 2475, 710, 613, 3458, 523.35, 493, 718, 523.35),
     (4_000_000, 3071, 148, 2191, 1040, 826, 4185, 462.15, 608, 1053, 462.15),

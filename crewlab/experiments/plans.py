@@ -9,11 +9,12 @@ import pandas as pd
 
 from crewlab.display import Table, number, percent
 from crewlab.errors import CrewlabError
+from crewlab.evaluation.checker import check
 from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.plan import Plan
 from crewlab.result import Result, gap_percent, verdict
-from crewlab.summaries import RULE_OF_THUMB, marked, percent_over
+from crewlab.summaries import RULE_OF_THUMB, percent_over
 
 RISKS_SHOWN = 8
 
@@ -72,8 +73,9 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
             }
         )
     note = limit_note(entry for entry in entries.values() if isinstance(entry, Result))
-    caption = marked(f"Plans under the {result.delay_model} delay model", result.schedule.synthetic)
-    return Table(pd.DataFrame(rows), caption, sentences("the cheapest plan's gap is on cost", note))
+    caption = f"Plans under the {result.delay_model} delay model"
+    note = sentences("the cheapest plan's gap is on cost", note)
+    return Table(pd.DataFrame(rows), caption, note, synthetic=result.schedule.synthetic)
 
 
 def plan_finding(result: Result) -> str:
@@ -84,20 +86,22 @@ def plan_finding(result: Result) -> str:
     before, after = cheapest.expected_delay or 0, robust.expected_delay or 0
     unit = result.objective.label if result.objective else "minutes"
     proof = (
-        "it is proven optimal"
+        "the plan is proven optimal"
         if result.status == "optimal"
-        else f"it is not proven optimal ({verdict(result)}): no plan within its budget has less than "
+        else f"the plan is not proven optimal ({verdict(result)}): no plan within its budget has less than "
         f"{number(result.bound)} {unit}, a gap of {percent(result.gap)}"
     )
     if result.rerouted:
-        proof = f"its rotations are a heuristic's, and its crews are proven within {percent(result.gap)} for those"
+        proof = f"the rotations are a heuristic's, and the crews are proven within {percent(result.gap)} for those"
     elif result.method == RULE_OF_THUMB:
-        proof = "it follows the rule of thumb, which proves nothing"
+        proof = "the plan follows the rule of thumb, which proves nothing"
     return sentences(
         f"within its {result.label}, the robust plan has {after:,.1f} minutes of expected delay"
         if result.cheapest_plan is None
-        else f"against the cheapest plan found, the robust plan has {change(robust.cost, cheapest.cost)} cost "
-        f"and {change(after, before)} expected delay: {after:,.1f} minutes against {before:,.1f}",
+        else f"against the cheapest plan found, the {result.delay_model} model's plan has "
+        f"{change(robust.cost, cheapest.cost)} cost and {change(after, before)} expected delay: "
+        f"{after:,.1f} minutes against {before:,.1f}",
+        f"that is the {result.delay_model} model's own measure, on the past days that the plan was fitted to",
         proof,
         "the airline is synthetic" if result.schedule.synthetic else "",
     )
@@ -115,19 +119,34 @@ def change_finding(what: str, before: Result, after: Result | Plan) -> str:
     )
 
 
+def legality_finding(result: Result) -> str:
+    plan, uncovered = need_plan(result), result.uncovered
+    faults = check(plan, result.rules, excused=uncovered["leg"])
+    found = f"{len(faults)} broken rules, first {faults['rule'].iloc[0]}" if len(faults) else "no broken rule"
+    legs = int(result.schedule.in_window.sum())
+    return sentences(
+        f"the checker finds {found} in {len(plan):,} pairings, which need {result.crews} crews",
+        f"they fly {legs - len(uncovered):,} of the {legs:,} legs; the others lie in no legal pairing "
+        f"(first {uncovered['leg'].iloc[0]}: {uncovered['reason'].iloc[0]})"
+        if len(uncovered)
+        else f"they fly all {legs:,} legs",
+    )
+
+
 def risk_table(result: Result) -> Table:
-    """The connections that pass on the most delay."""
-    risks = _judge(result).connections.head(RISKS_SHOWN)
-    columns = {
-        "pairing": "Pairing",
-        "from_leg": "From leg",
-        "to_leg": "To leg",
-        "airport": "At",
-        "minutes": "Connection (min)",
-        "aircraft_change": "Changes aircraft",
-        **({"rest": "Rest"} if "rest" in risks else {}),
-        "probability": "Days with delay (%)",
-        "expected_delay": "Expected delay (min)",
+    """The connections between two flights that pass on the most delay, over all days on which the plan makes them."""
+    risks, legs = _judge(result).connections, result.schedule.legs.set_index("leg")
+    flights = (legs["flight"] + " " + legs["origin"] + "–" + legs["destination"]).str.strip()
+    keys = {"From flight": risks["from_leg"].map(flights), "To flight": risks["to_leg"].map(flights)}
+    keys |= {"Rest": risks["rest"]} if "rest" in risks else {}
+    figures = {
+        "Times in the plan": ("minutes", "size"),
+        "With a change of aircraft": ("aircraft_change", "sum"),
+        "Connection (min)": ("minutes", "mean"),
+        "Chance of a delay (%)": ("probability", "mean"),
+        "Expected delay in all (min)": ("expected_delay", "sum"),
     }
-    table = risks.assign(probability=100 * risks["probability"])[list(columns)].rename(columns=columns)
-    return Table(table, marked("The riskiest connections", result.schedule.synthetic))
+    table = risks.assign(**keys, probability=100 * risks["probability"]).groupby(list(keys)).agg(**figures)
+    table = table.sort_values("Expected delay in all (min)", ascending=False, kind="stable").head(RISKS_SHOWN)
+    note = "Each row adds up all the days on which a crew goes from the one flight to the other."
+    return Table(table.reset_index(), "The riskiest connections", note, synthetic=result.schedule.synthetic)

@@ -2,9 +2,18 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from crewlab.result import Result
+from crewlab.simulation import Estimate
+
+_DRAWS = {
+    "flights": "each flight draws its delay from a day of its own, as in the paper",
+    "days": "whole future days are replayed",
+    "stand-ins": "whole future days are replayed",
+}
 
 
 def sentences(*parts: str) -> str:
@@ -18,6 +27,39 @@ def change(new: float, old: float) -> str:
         return "the same"
     size = f"{abs(new / old - 1):.{2 if abs(new / old - 1) < 0.02 else 1}%}" if old else f"{new:,.1f} minutes"
     return f"{size} {'more' if new > old else 'less'}"
+
+
+def shift(
+    difference: Estimate, unit: str, decimals: int = 0, ways: tuple[str, str] = ("less", "more")
+) -> str:
+    """A difference with its direction, such as "41 minutes less (95% interval: 90 less to 8 more)"."""
+    sign, unit = ("%", "") if unit == "%" else ("", f" {unit}")
+    mean, low, high = (f"{abs(value):,.{decimals}f}{sign}" for value in difference)
+    way, low_way, high_way = (ways[int(value > 0)] for value in difference)
+    if math.isnan(difference.low):
+        return f"{mean}{unit} {way}"
+    if low_way != high_way:
+        ends = f"{low} {low_way} to {high} {high_way}"
+    else:
+        ends = f"{low} to {high} {low_way}" if difference.low > 0 else f"{high} to {low} {low_way}"
+    return f"{mean}{unit} {way} (95% interval: {ends})"
+
+
+def operation(settings: Mapping[str, Any]) -> str:
+    """How the airline was run in a simulation with these settings."""
+    waiting = "its crew" if settings["holds"] == "crews" else "its crew and its aircraft"
+    reserves = f"a reserve replaces a crew that would add over {settings['reserve_after']:g} minutes"
+    cancel = settings["cancel_after"]
+    return sentences(
+        _DRAWS[settings["draws"]],
+        f"a flight waits for {waiting}",
+        f"{reserves if settings['recovery'] == 'reserves' else 'there are no reserve crews'}, and "
+        + (
+            "no flight is cancelled for waiting"
+            if cancel is None
+            else f"a flight that would wait over {cancel:g} minutes is cancelled"
+        ),
+    )
 
 
 def limit_note(results: Iterable[Result]) -> str:

@@ -5,17 +5,20 @@
 
 from crewlab.plots.delays import delay_by_airport, delay_by_cause, delay_by_hour
 from crewlab.plots.interactive import interactive_gantt
+from crewlab.plots.network import flight_network
 from crewlab.plots.pairings import gantt
 from crewlab.plots.routes import route_map
 from crewlab.plots.search import convergence, method_comparison
-from crewlab.plots.tradeoff import distribution, frontier, simulated_frontier
+from crewlab.plots.tradeoff import backtest_windows, distribution, frontier, simulated_frontier
 
 __all__ = [
+    "backtest_windows",
     "convergence",
     "delay_by_airport",
     "delay_by_cause",
     "delay_by_hour",
     "distribution",
+    "flight_network",
     "frontier",
     "gantt",
     "interactive_gantt",

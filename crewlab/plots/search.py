@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from crewlab.plots.style import BLUE, GREEN, GREY, ORANGE, THOUSANDS, canvas, nothing, plain
 from crewlab.result import Result
+from crewlab.summaries import METHOD_NAMES
 
 
 def convergence(result: Result, problem: str | None = None, *, ax: Axes | None = None) -> Axes:
@@ -41,24 +42,23 @@ def convergence(result: Result, problem: str | None = None, *, ax: Axes | None =
 
 
 def method_comparison(runs: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """Each method's time in each run of `compare_methods`, with the delay of the plan that it found."""
-    ax = canvas(ax, "Branch-and-price against CG then B&C", bool(runs["synthetic"].any()), (8.5, 5.4))
-    names = list(runs["run"].unique())
-    looks = {
-        "paper-bp": ("the paper's branch-and-price", GREEN),
-        "bp": ("branch-and-price with enumeration", BLUE),
-        "cg-bc": ("CG then branch-and-cut", ORANGE),
-    }
-    methods = runs["method"].unique()
+    """Each method's time in each run of Table 2, and what it had proven by then."""
+    ax = canvas(ax, "Time to solve, by method", bool(runs["synthetic"].any()), (9, 5.6))
+    names, methods = list(runs["run"].unique()), runs["method"].unique()
+    colours = {"paper-bp": GREEN, "bp": BLUE, "cg-bc": ORANGE}
     height = 0.8 / len(methods)
     for place, method in enumerate(methods):
-        own, (label, colour) = runs[runs["method"] == method], looks[method]
+        own, label, colour = runs[runs["method"] == method], METHOD_NAMES[method], colours[method]
         rows = own["run"].map(names.index) + (place + 0.5) * height - 0.4
         ax.barh(rows, own["root_seconds"], 0.95 * height, color=colour, alpha=0.45)
         bars = ax.barh(
             rows, own["tree_seconds"], 0.95 * height, own["root_seconds"], color=colour, label=label
         )
-        texts = [f"{d:,.2f} min, {v}" for d, v in zip(own["expected_delay"], own["verdict"], strict=True)]
+        ends = zip(own["root_seconds"] + own["tree_seconds"], own["verdict"], own["gap"], strict=True)
+        texts = [
+            f"{time:,.1f} s, {end}" + ("" if end == "optimal" else f", gap {gap:.2f}%")
+            for time, end, gap in ends
+        ]
         ax.bar_label(bars, texts, padding=4, fontsize=8, color=GREY)
     sizes = runs.drop_duplicates("run")
     labels = [
@@ -66,8 +66,8 @@ def method_comparison(runs: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         for run, size in zip(sizes["run"], sizes["pairings"], strict=True)
     ]
     ax.set_yticks(range(len(names)), labels)
-    ax.set_xlim(0, 1.45 * max((runs["root_seconds"] + runs["tree_seconds"]).max(), 1e-3))
+    ax.set_xlim(0, 1.4 * max((runs["root_seconds"] + runs["tree_seconds"]).max(), 1e-3))
     ax.set(ylim=(len(names) - 0.4, -0.6), xlabel="Time (seconds): the root in pale, then the tree")
     ax.grid(False, axis="y")
-    ax.legend(frameon=False, ncols=3, loc="upper center", bbox_to_anchor=(0.5, -0.13))
+    ax.legend(frameon=False, ncols=3, fontsize=9, loc="upper center", bbox_to_anchor=(0.5, -0.13))
     return ax

@@ -3,15 +3,17 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 import seaborn
 from matplotlib.axes import Axes
 
+from crewlab.backtesting import Backtest
 from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.hints import hint
+from crewlab.options import checked
 from crewlab.plots.style import (
     BLUE,
     GREEN,
@@ -27,6 +29,8 @@ from crewlab.plots.style import (
 from crewlab.result import Frontier, Result
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import Simulation
+from crewlab.summaries import BACKTESTED_PLANS
+from crewlab.trial_settings import OPERATIONS
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
 _RULE_OF_THUMB: dict[str, Any] = {"marker": "^", "linestyle": "dashed", "markerfacecolor": "white"}
@@ -98,7 +102,7 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
 
 
 def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
-    """The rows of `simulate_frontiers`: each delay model's plans, flown on the future with aircraft."""
+    """The rows of `simulated_points`: each delay model's plans, flown on the future with aircraft."""
     ax = canvas(ax, "The delay models, flown on the future", bool(points["synthetic"].any()), (7.5, 4.4))
     looks = {
         "cheapest": ("a cheapest plan, blind to delay", GREY, "X"),
@@ -115,6 +119,26 @@ def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
     ax.axhline(0, color=GREY, linewidth=0.8)
     ax.yaxis.set_major_formatter(THOUSANDS)
     ax.legend()
+    return ax
+
+
+def backtest_windows(found: Backtest, operation: str = "recovery", *, ax: Axes | None = None) -> Axes:
+    """Each plan's propagated delay in each window of a backtest, against the reference plan's."""
+    checked("operation", Literal[*OPERATIONS], operation)
+    reference = BACKTESTED_PLANS[found.reference]
+    ax = canvas(ax, f"Delay on unseen days, against the {reference}", found.synthetic, (8, 4))
+    windows = found.windows[found.windows["operation"] == operation]
+    looks = {"cheapest": (GREY, "X"), "network": (BLUE, "D"), "network+reroute": (GREEN, "o")}
+    for plan, own in windows[windows["plan"] != found.reference].groupby("plan", sort=False):
+        colour, marker = looks.get(str(plan), (PINK, "s" if plan == "crew" else "v"))
+        label = BACKTESTED_PLANS[str(plan)]
+        ax.plot(own["window"], 100 * (own["ratio"] - 1), marker, color=colour, markersize=8, label=label)
+    ax.axhline(0, color=ORANGE, linestyle="dashed", label=reference)
+    ax.yaxis.set_major_formatter(lambda value, _: f"{value:+.10g}%".replace("-", "−") if value else "0")
+    ax.tick_params("x", labelrotation=30 if windows["window"].nunique() > 6 else 0)
+    setting = "with reserves and cancelling" if operation == "recovery" else "if flights wait however long"
+    ax.set(xlabel="First day of the planning window", ylabel=f"Propagated delay\n{setting}")
+    ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 
 

@@ -19,6 +19,11 @@ class Estimate(NamedTuple):
     low: float
     high: float
 
+    @property
+    def is_not_zero(self) -> bool:
+        """Whether the interval leaves out zero."""
+        return self.low > 0 or self.high < 0
+
     def __str__(self) -> str:
         digits = 1 if abs(self.mean) >= 100 else 2
         mean, low, high = (f"{value:,.{digits}f}" for value in self)

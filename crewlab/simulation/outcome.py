@@ -47,6 +47,11 @@ class Simulation:
         ]
         return pd.DataFrame(rows, columns=["plan", "metric", *Estimate._fields])
 
+    def mean(self, plan: str, metric: str = "propagated_delay") -> float:
+        if metric not in METRICS:
+            raise InputError(f"unknown metric {metric!r}; {hint(metric, METRICS)}")
+        return float(self._of(plan)[METRICS.index(metric), 0])
+
     def difference(self, plan: str, reference: str) -> pd.DataFrame:
         """Each metric of `plan` minus that of `reference`, with a paired interval."""
         gaps = self._of(plan) - self._of(reference)

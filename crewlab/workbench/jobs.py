@@ -53,7 +53,14 @@ def digest_of(value: Any) -> str:
 def versions() -> dict[str, str]:
     """The software behind a result. A checkout changes with no new version, so its code is hashed."""
     package = Path(__file__).parents[1]
-    sources = sorted([*package.rglob("*.py"), *package.glob("*.csv"), *package.glob("io/*.toml")])
+    sources = sorted(
+        [
+            *package.rglob("*.py"),
+            *package.glob("*.csv"),
+            *package.glob("io/*.toml"),
+            *package.glob("plots/gantt.*"),
+        ]
+    )
     return {
         "python": platform.python_version(),
         "crewlab": version("crewlab"),
@@ -75,6 +82,15 @@ def _named_from(folder: Path, notebook: Notebook) -> set[Path]:
     return {Path(file) for file in files if os.path.isfile(file)}
 
 
+def find_argument(
+    name: str, arguments: Mapping[str, Any], parameters: Mapping[str, Parameter], notebook: Path
+) -> Path:
+    """The caller's paths count from the working folder first, and the notebook's defaults from its own."""
+    if name in arguments:
+        return locate(str(arguments[name]), Path.cwd(), notebook.resolve().parent)
+    return locate(str(parameters[name].default), notebook.resolve().parent, Path.cwd())
+
+
 @dataclass(frozen=True, eq=False)
 class Job:
     """A notebook and its arguments. It runs in its own `folder`, as in JupyterLab. `paths` are the parameters that
@@ -87,6 +103,7 @@ class Job:
     inputs: tuple[Path, ...]
     key: str
     declared: Mapping[str, Parameter]
+    synthetic: bool  # its study
 
     @classmethod
     def prepare(cls, path: Path, arguments: Mapping[str, Any], after: tuple[Path, ...] = ()) -> Job:
@@ -97,16 +114,15 @@ class Job:
         texts = {name: value for name, value in values.items() if isinstance(value, str)}
         folder, paths = path.resolve().parent, {}
         for name, text in texts.items():
-            # The caller's paths count from the working folder first, and the notebook's defaults from its own.
-            starts = (Path.cwd(), folder) if name in arguments else (folder, Path.cwd())
             if name == "study":
-                paths[name] = locate(text, *starts)
+                paths[name] = find_argument(name, arguments, parameters, path)
             elif Path(text).suffix or len(Path(text).parts) > 1:
                 with suppress(InputError, OSError, ValueError):  # most text names no file
-                    paths[name] = locate(text, *starts)
+                    paths[name] = find_argument(name, arguments, parameters, path)
         if not (named := _named_from(folder, notebook)) and (named := _named_from(Path.cwd(), notebook)):
             folder = Path.cwd()  # it was written for papermill, which runs it where it is called
         inputs = named | {file for file in paths.values() if file.is_file()}
+        study = None
         if "study" in paths:
             study = open_study(
                 paths["study"], str(paths["rules"]) if "rules" in paths else values.get("rules")
@@ -124,7 +140,8 @@ class Job:
                 versions(),
             ]
         )
-        return cls(notebook, folder, arguments, paths, tuple(sorted(inputs)), key[:16], parameters)
+        synthetic = study is not None and study.synthetic
+        return cls(notebook, folder, arguments, paths, tuple(sorted(inputs)), key[:16], parameters, synthetic)
 
     @property
     def values(self) -> dict[str, Any]:

@@ -6,6 +6,7 @@ import base64
 import io
 import json
 from collections.abc import Iterator, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
@@ -20,6 +21,8 @@ if TYPE_CHECKING:
 DPI = 150
 SHOWN_DPI = 96
 
+Published = Iterator[tuple[dict[str, Any], Mapping[str, Any]]]
+
 
 def _publish(data: dict[str, Any], metadata: dict[str, Any] | None = None, **result: Any) -> None:
     from IPython.display import display
@@ -30,10 +33,11 @@ def _publish(data: dict[str, Any], metadata: dict[str, Any] | None = None, **res
     display(data, raw=True, metadata={**(metadata or {}), "crewlab": result})
 
 
-def finding(text: str) -> None:
+def finding(text: str, heading: str = "") -> None:
     """Show a sentence computed from this run, and put it in the report."""
     style = "border-left:4px solid #0072B2; padding:0.3em 0.8em; max-width:52em; line-height:1.5"
-    _publish({"text/plain": text, "text/html": paragraph(text, style)}, kind="finding")
+    shown = {"text/plain": f"{heading} {text}".strip(), "text/html": paragraph(text, style, heading)}
+    _publish(shown, kind="finding")
 
 
 def record(**values: Any) -> None:
@@ -45,10 +49,14 @@ def record(**values: Any) -> None:
 
 def show_table(name: str, table: Table) -> None:
     """Show a table, and have the report keep it as CSV, Markdown and LaTeX."""
-    files = {"csv": table.to_csv(), "md": table.to_markdown(), "tex": table.to_latex()}
-    _publish(
-        {"text/plain": repr(table), "text/html": table._repr_html_()}, kind="table", name=name, files=files
-    )
+
+    def written(table: Table) -> dict[str, str]:
+        return {"csv": table.to_csv(), "md": table.to_markdown(), "tex": table.to_latex()}
+
+    # Only the report knows the study, so a table that does not say what it is made from travels both ways.
+    unsure = {"if_synthetic": written(replace(table, synthetic=True))} if table.synthetic is None else {}
+    shown = {"text/plain": repr(table), "text/html": table._repr_html_()}
+    _publish(shown, kind="table", name=name, files=written(table), **unsure)
 
 
 def show_figure(name: str, drawing: Axes | Figure, caption: str) -> None:
@@ -69,23 +77,27 @@ def show_figure(name: str, drawing: Axes | Figure, caption: str) -> None:
     pyplot.close(figure)
 
 
-def results(notebook: Mapping[str, Any]) -> Iterator[tuple[dict[str, Any], Mapping[str, Any]]]:
-    """What an executed notebook published, in order, each with the output that holds it."""
-    for cell in notebook["cells"]:
-        for output in cell.get("outputs", ()):
-            if "crewlab" in output.get("metadata", {}):
-                yield output["metadata"]["crewlab"], output
+def published(cell: Mapping[str, Any]) -> Published:
+    """What an executed cell published, in order, each with the output that holds it."""
+    for output in cell.get("outputs", ()):
+        if "crewlab" in output.get("metadata", {}):
+            yield output["metadata"]["crewlab"], output
+
+
+def results(notebook: Mapping[str, Any]) -> Published:
+    return (pair for cell in notebook["cells"] for pair in published(cell))
 
 
 def recorded(notebook: Mapping[str, Any]) -> dict[str, Any]:
     return {name: value for result, _ in results(notebook) for name, value in result.get("values", ())}
 
 
-def files(notebook: Mapping[str, Any]) -> Iterator[tuple[str, bytes]]:
+def files(notebook: Mapping[str, Any], synthetic: bool) -> Iterator[tuple[str, bytes]]:
     """The path and content of each table's and figure's files."""
     for result, output in results(notebook):
         if result["kind"] == "table":
-            for suffix, text in result["files"].items():
+            texts = result["if_synthetic" if synthetic and "if_synthetic" in result else "files"]
+            for suffix, text in texts.items():
                 yield f"tables/{result['name']}.{suffix}", text.encode()
         elif result["kind"] == "figure":
             yield f"figures/{result['name']}.png", base64.b64decode(output["data"]["image/png"])

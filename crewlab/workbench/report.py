@@ -10,7 +10,7 @@ import pandas as pd
 
 from crewlab.display import Table
 from crewlab.workbench.jobs import Notebook
-from crewlab.workbench.outputs import results
+from crewlab.workbench.outputs import published
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 74rem;
@@ -22,8 +22,31 @@ table { border-collapse: collapse; font-size: 14px; font-variant-numeric: tabula
 th, td { padding: 0.25em 0.6em; border-bottom: 1px solid #e2e2e2 }
 th { vertical-align: bottom; border-bottom-color: #555 }
 a { color: #0072B2 }
+dl { display: grid; grid-template-columns: max-content auto; gap: 0.3em 1.2em; max-width: 60rem }
+dt { font-weight: bold }
+dd { margin: 0 }
+.summary:first-of-type { background: #f3f7fa; padding: 0.3em 1.2em; margin-bottom: 2.5em }
+.summary p { max-width: none !important; border: 0 !important; padding: 0 !important; margin: 0.7em 0 }
+@media print { body { font-size: 12px; margin: 0 } table { font-size: 8.5px } img, table { break-inside: avoid } }
 .warning { background: #fff4d6; padding: 0.6em 1em }
 """
+TERMS = {
+    "Leg, duty, pairing": "A leg is one flight, and a duty is a crew's working day. A pairing is a crew's whole trip, "
+    "from its base and back. A plan is a set of pairings that flies the legs.",
+    "Cost, crews": "Cost is in minutes of pay, unless a currency is named. The crews that a plan needs are the most "
+    "pairings under way at once, at each base.",
+    "ε": "The share by which a plan may cost more than the cheapest plan. At ε = 1%, it may cost 1% more.",
+    "Propagated delay": "The minutes for which flights wait for a late crew or aircraft. The rest of a flight's delay "
+    "is independent, and no plan changes it.",
+    "Delay model": "What a robust plan minimises, as a mean over past days. The crew model, which is the paper's, "
+    "counts the waiting for crews as if aircraft were always ready. The aircraft model counts only the waiting beyond "
+    "what aircraft cause anyway. The network model also counts what that waiting does to the aircraft's later flights.",
+    "Rule of thumb": "The cheapest plan when each change of aircraft is charged for, with the best charge that stays "
+    "within ε.",
+    "Recovery": "Reserve crews replace very late crews, and very late flights are cancelled.",
+    "Gap": "How far a plan is above a proven lower bound. No plan is better by more than this.",
+    "The paper": "Soykan and Erol, A Branch-and-Price Algorithm for the Robust Airline Crew Pairing Problem.",
+}
 
 
 def _opening(name: str, notebook: Notebook) -> tuple[str, str]:
@@ -35,13 +58,9 @@ def _opening(name: str, notebook: Notebook) -> tuple[str, str]:
     return name, ""
 
 
-def _chapter(notebook: Notebook) -> list[str]:
+def _shown(cell: Mapping[str, Any]) -> str:
     parts = []
-    if error := notebook["metadata"]["crewlab"]["error"]:
-        parts.append(
-            f'<p class="warning">This notebook failed, so its part is incomplete: {escape(error)}</p>'
-        )
-    for result, output in results(notebook):
+    for result, output in published(cell):
         data = output["data"]
         if result["kind"] == "figure":
             width, picture = output["metadata"]["image/png"]["width"], data["image/png"].strip()
@@ -49,7 +68,20 @@ def _chapter(notebook: Notebook) -> list[str]:
             parts.append(f'<img alt="{words}" width="{width}" src="data:image/png;base64,{picture}">')
         elif "text/html" in data:
             parts.append(data["text/html"])
-    return parts
+    return "\n".join(parts)
+
+
+def _cells(notebook: Notebook, in_summary: bool) -> list[str]:
+    cells = (
+        cell for cell in notebook["cells"] if ("summary" in cell["metadata"].get("tags", ())) == in_summary
+    )
+    return [shown for cell in cells if (shown := _shown(cell))]
+
+
+def _chapter(notebook: Notebook) -> list[str]:
+    error = notebook["metadata"]["crewlab"]["error"]
+    warning = f'<p class="warning">This notebook failed, so its part is incomplete: {escape(error)}</p>'
+    return [*([warning] if error else []), *_cells(notebook, in_summary=False)]
 
 
 def _record(record: Mapping[str, Any]) -> list[str]:
@@ -76,6 +108,10 @@ def report(notebooks: Mapping[str, Notebook], record: Mapping[str, Any]) -> str:
     body = [f"<h1>{title}</h1>"]
     if record["synthetic"]:
         body.append('<p class="warning">The airline is synthetic: its flights and delays are generated.</p>')
+    for notebook in notebooks.values():
+        body += [f'<section class="summary">{cell}</section>' for cell in _cells(notebook, in_summary=True)]
+    terms = "".join(f"<dt>{escape(term)}</dt><dd>{escape(meaning)}</dd>" for term, meaning in TERMS.items())
+    body += ["<h2>Terms</h2>", f"<dl>{terms}</dl>", "<h2>Chapters</h2>"]
     links = (f'<li><a href="#part-{n}">{escape(name)}</a></li>' for n, (name, *_) in enumerate(chapters, 1))
     body.append(f"<ol>{''.join(links)}</ol>")
     for n, (name, lead, parts) in enumerate(chapters, 1):

@@ -13,12 +13,13 @@ from crewlab.errors import CrewlabError, InputError
 from crewlab.hints import hint
 from crewlab.io.atomic import write_file
 from crewlab.options import takes
+from crewlab.study import Study
 from crewlab.workbench import outputs
 from crewlab.workbench.grid import declared
 from crewlab.workbench.jobs import Job, Notebook, digest, read_notebook, versions
 from crewlab.workbench.report import report
 from crewlab.workbench.runner import Task, cores, run_tasks
-from crewlab.workbench.studies import locate, open_study
+from crewlab.workbench.studies import Paths, locate, open_study, with_history
 
 
 class Gathered:
@@ -49,15 +50,16 @@ class Gathered:
 class _Book:
     """The notebooks that take a `study`. Those that also take `results` gather the others', and run last."""
 
-    def __init__(self, study: str | Path, out: str | Path | None) -> None:
-        self.study = locate(study)
-        folder = locate("notebooks", Path.cwd(), self.study.parent)
-        self.out = Path(out or folder.parent / "results" / self.study.stem).resolve()
+    def __init__(self, study: str | Path, out: str | Path | None, history: Paths | None = None) -> None:
+        self.source = locate(study)
+        folder = locate("notebooks", Path.cwd(), self.source.parent)
+        self.out = Path(out or folder.parent / "results" / self.source.stem).resolve()
         takes = {path: declared(read_notebook(path)) for path in sorted(folder.glob("*.ipynb"))}
         self.chapters = [path for path, names in takes.items() if "study" in names and "results" not in names]
         self.galleries = [path for path, names in takes.items() if "study" in names and "results" in names]
         if not self.chapters:
             raise InputError(f"{folder}: no notebook here takes a study; `crewlab init` lays out a set")
+        self.study = with_history(self.source, history, self.out)
         self.tasks: dict[str, Task] = {}
         self.executed: dict[str, Notebook] = {}
 
@@ -79,16 +81,15 @@ class _Book:
         others = f" (and {', '.join(failed[1:])} failed too)" if failed[1:] else ""
         return CrewlabError(f"{self.tasks[failed[0]].path}: {errors[failed[0]]}{others}")
 
-    def record(self, files: Sequence[str]) -> dict[str, Any]:
+    def record(self, study: Study, files: Sequence[str]) -> dict[str, Any]:
         inputs = sorted({path for task in self.tasks.values() for path in task.job.inputs})
-        study = open_study(self.study)
         return {
             "study": study.name,
             "synthetic": study.synthetic,
             "settings": study.settings,
             "machine": f"{platform.system()} {platform.machine()}, {cores()} cores",
             "versions": versions(),
-            "inputs": {os.path.relpath(path, self.study.parent): digest(path) for path in inputs},
+            "inputs": {os.path.relpath(path, self.source.parent): digest(path) for path in inputs},
             "notebooks": {
                 name: {
                     **dict(sorted(notebook["metadata"]["crewlab"].items())),
@@ -114,19 +115,29 @@ def gather(study: str | Path, out: str | Path | None = None) -> Gathered:
 
 
 @takes()
-def figures(study: str | Path, *, out: str | Path | None = None, workers: int | None = None) -> Path:
-    """Fill `out` (results/<study>) from the notebooks, redoing only what changed. Returns the report."""
-    book = _Book(study, out)
+def figures(
+    study: str | Path,
+    *,
+    out: str | Path | None = None,
+    workers: int | None = None,
+    history: Paths | None = None,
+) -> Path:
+    """Fill `out` (results/<study>) from the notebooks, redoing only what changed. Returns the report.
+
+    `history` names files that take the place of the study's.
+    """
+    book = _Book(study, out, history)
+    opened = open_study(book.study)
     book.run(book.chapters, workers)
     if not book.failure():
         book.run(book.galleries, workers, results=str(book.out))
     files: dict[str, bytes] = {}
     for name, notebook in book.executed.items():
-        for path, content in outputs.files(notebook):
+        for path, content in outputs.files(notebook, opened.synthetic):
             if path in files:
                 raise InputError(f"{name}: another table or figure is already called {Path(path).stem!r}")
             files[path] = content
-    record = book.record([*files, *(f"notebooks/{task.path.name}" for task in book.tasks.values())])
+    record = book.record(opened, [*files, *(f"notebooks/{task.path.name}" for task in book.tasks.values())])
     stale = _recorded_files(book.out) - {*record["files"]}
     files["report.html"] = report(book.executed, record).encode()
     files["record.json"] = (json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n").encode()

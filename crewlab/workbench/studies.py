@@ -2,12 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+import hashlib
+import os
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+import tomli_w
+
 from crewlab.errors import InputError
+from crewlab.io.atomic import write_file
 from crewlab.study import Study
+
+Paths = str | Path | Sequence[str | Path]
 
 
 def locate(path: str | Path, *starts: Path) -> Path:
@@ -29,3 +36,25 @@ def open_study(path: str | Path, rules: Mapping[str, Any] | str | None = None, *
     if rules is not None:
         overrides["rules"] = rules
     return Study.load(locate(path), **overrides)
+
+
+def with_history(path: Path, history: Paths | None, out: Path) -> Path:
+    """A copy of the study, under `out`, that reads these files as its history; or the study itself, without any.
+
+    A file serves every notebook alike, however it loads its study, and on a cluster too.
+    """
+    if history is None:
+        return path
+    study = Study.load(path, history=history)
+    study.inputs  # noqa: B018  (a missing file is refused in the name of the user's study)
+
+    def absolute(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [absolute(item) for item in value]
+        return os.path.abspath(value) if isinstance(value, Path) else value
+
+    content = tomli_w.dumps({key: absolute(value) for key, value in study.settings.items()}).encode()
+    copy = out.resolve() / "studies" / f"{path.stem}-{hashlib.sha256(content).hexdigest()[:8]}.toml"
+    if not (copy.is_file() and copy.read_bytes() == content):
+        write_file(copy, content)
+    return copy

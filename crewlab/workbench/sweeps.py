@@ -16,10 +16,10 @@ from crewlab.io.atomic import write_file
 from crewlab.options import takes
 from crewlab.progress import logger
 from crewlab.workbench.grid import declared, expand, nest
-from crewlab.workbench.jobs import Job, Notebook, read_notebook
+from crewlab.workbench.jobs import Job, Notebook, find_argument, read_notebook
 from crewlab.workbench.outputs import recorded
 from crewlab.workbench.runner import Task, run_tasks
-from crewlab.workbench.studies import locate
+from crewlab.workbench.studies import Paths, locate, with_history
 
 
 @takes()
@@ -30,11 +30,13 @@ def sweep(
     out: str | Path = "results/sweep",
     workers: int | None = None,
     scheduler: str | None = None,
+    history: Paths | None = None,
 ) -> pd.DataFrame:
     """Run `notebook` at each combination of `grid`'s values, and write the table to `out`/sweep.csv.
 
     A row has the point's parameters, what the notebook passed to `record`, `error` (empty where it ran),
-    `run_seconds` and `notebook`. Points that an earlier call finished in `out` are not run again.
+    `run_seconds` and `notebook`. Points that an earlier call finished in `out` are not run again. `history`
+    names files that take the place of each study's.
     """
     path, folder = locate(notebook), Path(out)
     source = read_notebook(path)
@@ -42,8 +44,13 @@ def sweep(
         parameters = declared(source)
         points = expand(grid, parameters)
         arguments = [nest(point, parameters) for point in points]
+        if history is not None and "study" not in parameters:
+            raise InputError("history takes the place of a study's, and this notebook has no parameter study")
     except InputError as error:
         raise InputError(f"{notebook}: {error}") from None
+    for values in arguments if history is not None else ():
+        study = find_argument("study", values, parameters, path)
+        values["study"] = str(with_history(study, history, folder))
     jobs = [Job.prepare(path, values) for values in arguments]
     tasks = {
         job.key: Task(_label(point) or path.stem, job, folder / "points" / f"{job.key}.ipynb")
@@ -62,7 +69,7 @@ def sweep(
     try:
         with closing(run_tasks(list(tasks.values()), workers, scheduler)) as runs:
             for task, executed in runs:
-                outcomes[task.job.key] = _outcome(executed, task.path.relative_to(folder))
+                outcomes[task.job.key] = _outcome(task, executed, folder)
     finally:
         if outcomes:
             write_file(folder / "sweep.csv", to_csv(table()))
@@ -79,7 +86,7 @@ def _label(point: Mapping[str, Any]) -> str:
     return " ".join(f"{name}={value}" for name, value in _cells(point).items())
 
 
-def _outcome(executed: Notebook, path: Path) -> dict[str, Any]:
-    run = executed["metadata"]["crewlab"]
+def _outcome(task: Task, executed: Notebook, folder: Path) -> dict[str, Any]:
+    run, path = executed["metadata"]["crewlab"], task.path.relative_to(folder)
     ending = {"error": run["error"], "run_seconds": run["seconds"], "notebook": path.as_posix()}
-    return _cells(recorded(executed)) | ending
+    return _cells(recorded(executed)) | ({"synthetic": True} if task.job.synthetic else {}) | ending

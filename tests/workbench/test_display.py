@@ -81,3 +81,27 @@ def test_numbers_read_well_and_line_up():
     ]
     frame = pd.DataFrame({"plan": ["a", "bb"], "cost": [10.0, 2.25]})
     assert repr(Table(frame, "Costs")) == "Costs\nplan   cost\na     10.00\nbb     2.25"
+
+
+def test_grouped_headers_span_their_columns_in_every_format():
+    columns = pd.MultiIndex.from_tuples([("", "Run"), ("<b>B&C", "Time"), ("<b>B&C", "Gap"), ("B&P", "Time")])
+    table = Table(pd.DataFrame([[1, 2, 3, 4]], columns=columns))
+    upper, lower = BeautifulSoup(table._repr_html_(), "html.parser").thead("tr")
+    assert [(cell.get_text(), cell["colspan"]) for cell in upper] == [
+        ("", "1"),
+        ("<b>B&C", "2"),
+        ("B&P", "1"),
+    ]
+    assert [cell.get_text() for cell in lower] == ["Run", "Time", "Gap", "Time"]
+    assert table.to_csv() == "Run,<b>B&C: Time,<b>B&C: Gap,B&P: Time\n1,2,3,4\n"
+    assert "B\\&P: Time |" in table.to_markdown()
+    assert (
+        r"\multicolumn{2}{c}" in table.to_latex()
+        and r"\\\cmidrule(lr){2-3}\cmidrule(lr){4-4}" in table.to_latex()
+    )
+
+
+@pytest.mark.parametrize("synthetic", [True, False])
+@pytest.mark.parametrize("write", [repr, Table._repr_html_, Table.to_csv, Table.to_markdown, Table.to_latex])
+def test_a_synthetic_table_says_so_in_every_format(write, synthetic):
+    assert ("synthetic" in write(Table(pd.DataFrame({"delay": [1]}), synthetic=synthetic))) == synthetic

@@ -1,3 +1,4 @@
+import io
 from dataclasses import replace
 from pathlib import Path
 
@@ -8,8 +9,10 @@ from matplotlib.figure import Figure
 import crewlab
 from crewlab import Status, StopReason, experiments, plots
 from crewlab.delays.scenarios import daily_delays
-from crewlab.experiments import methods
-from crewlab.experiments.wording import change
+from crewlab.experiments import first_release
+from crewlab.experiments.wording import change, shift
+from crewlab.parts import Columns
+from crewlab.simulation import Estimate
 
 
 @pytest.fixture(scope="module")
@@ -27,7 +30,7 @@ def cut_short(result):
 
 
 def runs_of(*rows):
-    """Each row: B&P's seconds, delay and verdict, then B&C's."""
+    """Each row: the seconds, delay and verdict of the paper's B&P, then B&C's."""
     named = [
         {
             "run": str(run),
@@ -37,14 +40,27 @@ def runs_of(*rows):
             "verdict": verdict,
         }
         for run, row in enumerate(rows, 1)
-        for method, (seconds, delay, verdict) in zip(methods.METHODS, (row[:3], row[3:]), strict=True)
+        for method, (seconds, delay, verdict) in zip(("paper-bp", "cg-bc"), (row[:3], row[3:]), strict=True)
     ]
     return pd.DataFrame(named).assign(limited=lambda table: table["verdict"] == "time limit")
 
 
 def test_pools_are_the_papers_or_its_shares():
-    assert methods.pool_sizes(15_631_026) == [3_000_000, 4_000_000, 5_000_000, 6_000_000, 15_631_026]
-    assert methods.pool_sizes(6894) == [3000, 4000, 5000, 6000, 6894]
+    assert first_release.pool_sizes(15_631_026) == [3_000_000, 4_000_000, 5_000_000, 6_000_000, 15_631_026]
+    assert first_release.pool_sizes(6894) == [3000, 4000, 5000, 6000, 6894]
+
+
+def test_pools_by_rank_are_nested_and_hold_the_plan(study, front):
+    whole, plan = crewlab.list_pairings(study.schedule, study.rules), front.cheapest.plan
+    assert whole.legs.tolist() == [len(pairing.steps) for pairing in whole.columns.pairings]
+    small, large = (whole.lowest(size, whole.legs, containing=plan) for size in (100, 300))
+    assert (len(small), len(large), small.complete) == (100, 300, False)
+    assert set(Columns.of(whole.columns.network, plan.pairings).keys) <= set(small.columns.keys)
+    assert set(small.columns.keys) < set(large.columns.keys)
+    assert sorted(whole.lowest(300, whole.legs).legs) == sorted(whole.legs)[:300]
+    for rank in (whole.legs[1:], whole.legs * float("nan")):
+        with pytest.raises(crewlab.InputError, match="one finite number for each"):
+            whole.lowest(100, rank)
 
 
 def test_the_methods_finding_follows_the_runs_against_the_paper():
@@ -54,29 +70,74 @@ def test_the_methods_finding_follows_the_runs_against_the_paper():
         (30, 39, "time limit", 300, 38, "root columns only"),
     )
     assert experiments.methods_finding(runs) == (
-        "Of 3 runs, B&P found the better plan in 1 and B&C in 1; B&P proved its plan optimal in 2 "
-        "and B&C in 1. After the root, B&C took 0.25 to 0.5 times as long as B&P in the 2 runs that both "
-        "finished, so B&P was faster in 0. The time limit ended 1 of the 6 solves, whose plans may be far "
-        "from the best. The paper reports B&P up to 4.8 times as fast."
+        "Column generation, then branch-and-cut found the best plan in 2 of 3 runs and proved it in 1; it took a "
+        "median of 2.0 s after the root. The paper's branch-and-price found the best plan in 2 of 3 runs and proved "
+        "it in 2; it took a median of 8.0 s after the root, and hit the time limit in 1. The paper reports its "
+        "branch-and-price up to 4.8 times as fast as its branch-and-cut."
     )
 
 
-def test_with_too_many_pairings_only_the_network_runs_and_both_methods_share_a_budget(
+def test_with_too_many_pairings_only_the_network_runs_and_all_methods_share_a_budget(
     study, front, monkeypatch
 ):
-    monkeypatch.setattr(methods, "MOST_LISTED", 10)
-    runs = experiments.compare_methods(study, 0.01, time_limit=600)
-    assert runs["run"].tolist() == ["network", "network"]
-    assert runs["budget"].tolist() == pytest.approx([1.01 * front.cheapest.cost] * 2)
-    table = experiments.methods_table(runs.assign(limited=[True, False]))
-    assert table.frame["Time limit hit"][0] == "B&P"
-    assert table.frame["B&P (s)"].tolist()[1:] == [718, 1053, 1488, 1646, 2600]
+    monkeypatch.setattr(first_release, "MOST_LISTED", 10)
+    runs = experiments.compare_methods(study, 0.01, time_limit=600, methods=["bp", "cg-bc", "paper-bp"])
+    assert runs["run"].tolist() == ["network"] * 3
+    assert runs["budget"].tolist() == pytest.approx([1.01 * front.cheapest.cost] * 3)
+    table = experiments.methods_table(runs.assign(limited=[True, False, True]))
+    assert table.frame["", "Time limit hit"][0] == "bp, paper-bp"
+    papers = table.frame["The paper's branch-and-price (paper-bp)"]
+    assert papers["Time (s)"].tolist() == [runs["tree_seconds"][2], 718, 1053, 1488, 1646, 2600]
+    assert table.frame["Our full method (bp)", "Time (s)"].dropna().tolist() == [runs["tree_seconds"][0]]
     assert "too many pairings to list" in table.note and "another airline and machine" in table.note
+    assert pd.read_csv(io.StringIO(table.to_csv()))["synthetic"].tolist() == [True] + [False] * 5
+
+    timed = runs.assign(root_seconds=1.0, tree_seconds=[2.0, 4.0, 6.0], verdict="time limit", gap=1.5)
+    labels = [text.get_text() for text in plots.method_comparison(timed, ax=Figure().subplots()).texts]
+    assert labels == [f"{seconds}.0 s, time limit, gap 1.50%" for seconds in (3, 5, 7)]
+
+
+def test_table_3_has_no_row_that_must_be_zero_and_explains_itself(study, front):
+    def table(rules, uncovered=front.cheapest.uncovered, **options):
+        flown = crewlab.simulate(experiments.named_plans(front), rules, study.future, runs=50, **options)
+        cheapest = replace(front.cheapest, rules=rules, uncovered=uncovered)
+        return experiments.simulation_table(flown, replace(front, cheapest=cheapest))
+
+    usual, reserves = table(study.rules), table(study.rules, recovery="reserves")
+    assert set(reserves.frame["Measure"]) - set(usual.frame["Measure"]) == {"Reserve crews called"}
+    assert "reserves" not in usual.data["metric"].tolist()
+    assert "We count actual times" in usual.note and "no legal pairing" not in usual.note
+    stranded = pd.DataFrame({"leg": ["a", "b"], "reason": ["no crew can get from a base", "no legal duty"]})
+    unlimited = table(study.rules.replace(max_duty_in_24h=1440), stranded)
+    assert "8-in-24 violations" not in unlimited.frame["Measure"].tolist()
+    assert "Of our 60, 2 lie in no legal pairing. For 1 of them" in unlimited.note
+
+
+def test_the_riskiest_connections_stand_once_for_all_days(study, front):
+    result = front.cheapest
+    table = experiments.risk_table(result).frame
+    assert not table.duplicated(["From flight", "To flight"]).any()
+    worst = table.iloc[0]
+    each = crewlab.evaluate(result.plan, study.rules, study.scenarios).connections
+    same = each[
+        each["from_leg"].str.startswith(worst["From flight"].split()[0] + "-")
+        & each["to_leg"].str.startswith(worst["To flight"].split()[0] + "-")
+    ]
+    assert worst["Times in the plan"] == len(same) == 2
+    assert worst["Expected delay in all (min)"] == pytest.approx(same["expected_delay"].sum())
+
+
+def test_the_rules_table_adds_each_rule_that_was_changed(study):
+    usual, changed = (
+        experiments.rules_table(r).frame for r in (study.rules, study.rules.replace(max_legs=5))
+    )
+    assert usual.set_index("Rule")["Value"][["bases", "max_duty"]].tolist() == ["ESB, SAW", "480"]
+    assert set(changed["Rule"]) - set(usual["Rule"]) == {"max_legs"}
 
 
 def test_a_search_cut_short_is_never_called_optimal(study, front):
     point = front.points[1]
-    assert "It is proven optimal." in experiments.plan_finding(point)
+    assert "The plan is proven optimal." in experiments.plan_finding(point)
     assert "not proven optimal (time limit)" in experiments.plan_finding(cut_short(point))
     assert "feasible (stopped by the time limit)" in cut_short(point).summary()
     assert "10 min of delay, gap 25.00%" in cut_short(point).summary()
@@ -124,10 +185,23 @@ def test_delay_removed_is_a_share_of_what_the_cheapest_plans_crews_add(study, fr
     assert points["removed"].tolist() == pytest.approx(
         (100 * (1 - points["added"] / points["added"][0])).tolist()
     )
-    both = pd.concat([points, points[1:].assign(model="aircraft", removed=-5.0)], ignore_index=True)
-    assert experiments.models_finding(both).endswith("plan with the crew model.")
+    both = pd.concat([points, points[1:].assign(model="aircraft", delay=1e6)], ignore_index=True)
+    assert experiments.models_finding(both).endswith("the crew model does best.")
 
 
 def test_changes_are_worded_in_the_right_direction():
     pairs = [(101, 100), (50, 100), (3, 3), (2, 0)]
     assert [change(*pair) for pair in pairs] == ["1.00% more", "50.0% less", "the same", "2.0 minutes more"]
+
+
+@pytest.mark.parametrize(
+    ("difference", "words"),
+    [
+        ((-41, -90, -8), "41 minutes less (95% interval: 8 to 90 less)"),
+        ((41, 8, 90), "41 minutes more (95% interval: 8 to 90 more)"),
+        ((-41, -90, 8), "41 minutes less (95% interval: 90 less to 8 more)"),
+        ((41, float("nan"), float("nan")), "41 minutes more"),
+    ],
+)
+def test_a_difference_has_a_direction_and_a_unit(difference, words):
+    assert shift(Estimate(*difference), "minutes") == words

@@ -3,13 +3,15 @@ import json
 import shutil
 from pathlib import Path
 
+import nbformat
 import pandas
 import pytest
 from bs4 import BeautifulSoup
 from notebook_files import write_notebook
 
-from crewlab import CrewlabError
-from crewlab.workbench import figures, open_study
+from crewlab import CrewlabError, InputError
+from crewlab.cli import main
+from crewlab.workbench import figures, open_study, sweep
 
 PARAMETERS = 'study = "data/demo.toml"\nseed = 7'
 SHOWING = """
@@ -52,7 +54,8 @@ def test_figures_fills_the_folder_and_redoes_only_what_changed(home):
 
     with pytest.raises(CrewlabError, match=r"b.ipynb: ValueError: <not yet>$"):
         figures("data/mine.toml")
-    assert (out / "tables/flights.csv").read_text() == "flight,delay\n<b>,7\n"
+    assert (out / "tables/flights.csv").read_text() == "flight,delay,synthetic\n<b>,7,True\n"
+    assert all("synthetic" in (out / f"tables/flights.{kind}").read_text() for kind in ("md", "tex"))
     assert (out / "figures/line.png").read_bytes().startswith(b"\x89PNG")
     assert (out / "figures/line.pdf").read_bytes().startswith(b"%PDF")
     page = BeautifulSoup((out / "report.html").read_text(), "html.parser")
@@ -91,3 +94,41 @@ def test_figures_fills_the_folder_and_redoes_only_what_changed(home):
     (home / "notebooks/a.ipynb").unlink()
     figures("data/mine.toml")
     assert set(stamps()) == {"figures/my-own.png", "notebooks/b.ipynb", "record.json", "report.html"}
+
+
+def test_cells_tagged_summary_open_the_report(home):
+    path = write_notebook(home / "notebooks/a.ipynb", PARAMETERS, SHOWING)
+    notebook = nbformat.read(path, 4)
+    notebook.cells.append(
+        nbformat.v4.new_code_cell("finding('It pays.', 'The <answer>.')", metadata={"tags": ["summary"]})
+    )
+    nbformat.write(notebook, path)
+    text = BeautifulSoup(figures("data/mine.toml").read_text(), "html.parser").get_text()
+    assert text.count("It pays.") == 1
+    assert text.index("The <answer>. It pays.") < text.index("Delay model") < text.index("<b>it</b> works")
+
+
+def test_history_takes_the_place_of_the_studys_in_figures_and_sweep(home):
+    (home / "data/rules.toml").write_text('bases = ["ESB"]\n')
+    (home / "data/real.toml").write_text('history = ["absent"]\nrules = "rules.toml"\nsplit = 2013-01-02\n')
+    header = "flight,origin,destination,departure,arrival,arrival_delay\n"
+    flight = "1,ESB,SAW,2013-01-0{0} 08:00,2013-01-0{0} 09:00,5\n"
+    (home / "flown [1].csv").write_text(header + flight.format(1))
+    code = "import crewlab\nmine = crewlab.Study.load(study)\n"
+    code += "record(flights=len(mine.history), bases=mine.rules.bases[0])"
+    book = write_notebook(home / "notebooks/a.ipynb", 'study = "data/real.toml"', code)
+
+    assert main(["figures", "data/real.toml", "--history", "flown [1].csv"]) == 0
+    record = json.loads((home / "results/real/record.json").read_text())
+    assert record["study"] == "real" and "../flown [1].csv" in record["inputs"]
+
+    for days in (1, 2):  # a change to the file makes the point run again
+        (home / "flown [1].csv").write_text(header + "".join(map(flight.format, range(1, days + 1))))
+        assert main(["sweep", str(book), "--history", "flown [1].csv"]) == 0
+        table = pandas.read_csv(home / "results/sweep/sweep.csv")
+        assert table[["flights", "bases"]].to_numpy().tolist() == [[days, "ESB"]] and "synthetic" not in table
+
+    with pytest.raises(InputError, match="real.toml: no history file at missing.csv"):
+        figures("data/real.toml", history="missing.csv")
+    with pytest.raises(InputError, match="no parameter study"):
+        sweep(write_notebook(home / "other.ipynb", "", ""), {}, history="flown [1].csv")

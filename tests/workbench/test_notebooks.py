@@ -7,27 +7,43 @@ from pathlib import Path
 import nbformat
 import pandas as pd
 import pytest
+from bs4 import BeautifulSoup
 
 import crewlab
 from crewlab.workbench.grid import declared
 from crewlab.workbench.outputs import recorded
 
 ROOT = Path(__file__).parents[2]
-NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+BY_HAND, *NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+QUICKER = {"08_rule_of_thumb": ("windows = 6", "windows = 2"), "09_analysts_month": ("days = 30", "days = 4")}
 
 
-@pytest.mark.parametrize("path", NOTEBOOKS, ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", [BY_HAND, *NOTEBOOKS], ids=lambda path: path.stem)
 def test_a_notebook_is_committed_clean_and_takes_a_study(path):
     notebook = nbformat.read(path, 4)
     nbformat.validate(notebook)
     assert notebook.metadata.kernelspec.name == "python3"  # which every environment with ipykernel has
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
-    assert (ROOT / declared(notebook)["study"].default).is_file()
+    if path != BY_HAND:
+        assert (ROOT / declared(notebook)["study"].default).is_file() and "rules" in declared(notebook)
+
+
+def test_the_paper_by_hand_takes_one_branch_to_the_answer_of_solve(tmp_path):
+    [row] = crewlab.sweep(BY_HAND, {}, out=tmp_path).to_dict("records")
+    assert row["error"] == ""
+    assert row["root_bound"] < row["by_hand"] == pytest.approx(row["expected_delay"])
+    cells = nbformat.read(tmp_path / row["notebook"], 4).cells
+    printed = "".join(output.get("text", "") for cell in cells for output in cell.get("outputs", ()))
+    assert printed.count("Branch:") == 2
 
 
 def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
+    for name, (usual, quicker) in QUICKER.items():
+        path = tmp_path / "notebooks" / f"{name}.ipynb"
+        assert usual in path.read_text(encoding="utf-8")
+        path.write_text(path.read_text(encoding="utf-8").replace(usual, quicker), encoding="utf-8")
     (tmp_path / "data").mkdir()
     small = shutil.copy(ROOT / "data/small.toml", tmp_path / "data")
     study = crewlab.Study.load(small)
@@ -37,17 +53,21 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
 
     assert out == tmp_path.resolve() / "results" / "small"
     executed = {path.stem: nbformat.read(out / "notebooks" / path.name, 4) for path in NOTEBOOKS}
-    for name, notebook in executed.items():
+    for notebook in executed.values():
         assert "Warning" not in json.dumps(
             [o.get("text") for c in notebook.cells for o in c.get("outputs", ())]
         )
-        assert name == "09_figures" or recorded(notebook)
-    assert "B&amp;P columns" in nbformat.writes(executed["09_figures"])
+        assert recorded(notebook)
+    for path in out.glob("tables/*"):
+        assert ("synthetic" in path.read_text(encoding="utf-8")) == (path.stem != "table-1"), path.name
     tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
     optimum = pytest.approx(robust.expected_delay, rel=1e-3)
-    network = study.solve(epsilon=0.02, delay_model="network", progress=False).expected_delay
-    assert recorded(executed["01_quick_start"])["expected_delay"] == pytest.approx(network, rel=1e-3)
-    assert "rule of thumb, ε = 1%" in tables["network-frontier"]["Plan"].tolist()
+    network = study.solve(epsilon=0.02, delay_model="network", rules={"max_duty": 450}, progress=False)
+    quick = recorded(executed["01_quick_start"])
+    assert quick["expected_delay"] == pytest.approx(network.expected_delay, rel=1e-3)
+    assert executed["01_quick_start"].cells[-1].outputs[-1].data["text/plain"] == str(
+        round(quick["minutes_saved"])
+    )
     assert set(tables["delay-models"]["Delay model"].dropna()) == {
         "crew",
         "aircraft",
@@ -71,8 +91,22 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert tables["own-rule"]["Broken rules"].tolist() == [0] * 5
     assert tables["own-rule"]["Aircraft changes"][3] < robust.aircraft_changes
     assert set(tables["own-rule"]["Search"]) == {"optimal"}
-    assert tables["which-epsilon"]["Chosen"].sum() == 1
-    assert "finds no broken rule" in (out / "report.html").read_text()
+    assert tables["epsilon-for-the-month"]["Chosen"].sum() == 1
+
+    # Each percentage in the table that reconciles them is the one that a chapter gives.
+    report = BeautifulSoup((out / "report.html").read_text(encoding="utf-8"), "html.parser")
+    opening, text = report.section.get_text(), report.get_text()
+    past, future, table_3, recovered, _ = tables["measures"]["The paper's plan"]
+    assert f"{past} expected delay" in text
+    assert f"ε = 1%, {past} on the past and {future} on the future" in text
+    assert f"ε = 1% has {table_3} propagated delay" in text
+    assert f"the crew model at ε = 1% has {recovered}" in text
+    *_, over_cheapest, over_rule = tables["measures"]["Robust plan"]
+    assert over_cheapest in opening and over_rule in opening
+    assert all(
+        words in opening for words in ("The question.", "The answer.", "The cost.", "How sure we are.")
+    )
+    assert "finds no broken rule" in text
 
 
 def test_plain_papermill_works_from_the_notebooks_folder(tmp_path):

@@ -144,7 +144,7 @@ record(cost=10 * seed, note=label)
     write_notebook(notebook, PARAMETERS, code)
     grid = {"seed": [1, 2, 3], "label": "=1+1"}
     table = sweep(notebook, grid, out="out", workers=2)
-    assert list(table) == ["seed", "label", "cost", "note", "error", "run_seconds", "notebook"]
+    assert list(table) == ["seed", "label", "cost", "note", "synthetic", "error", "run_seconds", "notebook"]
     assert table["error"].tolist() == [
         "",
         "ValueError: no plan at all",

@@ -1,0 +1,213 @@
+"""The report's opening: what robust plans gain over a planner's, what they cost, and how sure that is."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import pandas as pd
+
+from crewlab.backtesting import Backtest
+from crewlab.display import Table
+from crewlab.experiments.wording import change, limit_note, operation, sentences, shift
+from crewlab.result import Result
+from crewlab.simulation import Estimate, Saving, Simulation
+from crewlab.study import Study
+from crewlab.summaries import BACKTESTED_PLANS, synthetic_mark
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """`results` by name, from the cheapest on, and their plans `flown` together under those names.
+
+    `against` names the plan to beat, and those after it are its challengers. The prices are of a minute of crew cost
+    and a minute of delay.
+    """
+
+    results: Mapping[str, Result]
+    flown: Simulation
+    against: str
+    crew_price: float
+    delay_price: float
+    currency: str
+
+    @property
+    def _challengers(self) -> list[str]:
+        names = list(self.results)
+        return names[names.index(self.against) + 1 :]
+
+    @property
+    def _references(self) -> list[str]:
+        return list(dict.fromkeys([next(iter(self.results)), self.against]))
+
+    def _cost(self, name: str) -> float:
+        return self.crew_price * (self.results[name].cost or 0)
+
+    def saving(self, name: str) -> Saving:
+        premium = self._cost(name) - self._cost(self.against)
+        return Saving.of(self.flown, name, self.against, premium, self.delay_price)
+
+    def table(self) -> Table:
+        mean = self.flown.mean
+        rows = [
+            {
+                "Plan": name.capitalize(),
+                f"Crew cost ({self.currency})": round(self._cost(name)),
+                "Crews": result.crews,
+                "Propagated delay (min)": round(mean(name)),
+                **{
+                    f"Against the {other}": None if name == other else change(mean(name), mean(other))
+                    for other in self._references
+                },
+                "On time (%)": mean(name, "on_time_15"),
+                "Reserves called": mean(name, "reserves"),
+                "Flights cancelled": mean(name, "cancellations"),
+            }
+            for name, result in self.results.items()
+        ]
+        note = sentences(
+            f"means for flying the schedule once, over {self.flown.days} days that no plan had seen",
+            operation(self.flown.settings),
+            "on time is within 15 minutes",
+            limit_note(self.results.values()),
+        )
+        return Table(pd.DataFrame(rows), "The plans on unseen days", note, synthetic=self.flown.synthetic)
+
+    def delay_finding(self) -> str:
+        mean = self.flown.mean
+        return sentences(
+            *(
+                f"the {name} has "
+                + ", and ".join(
+                    _than(mean(name), mean(other), f"the {other}", " propagated delay" if not place else "")
+                    for place, other in enumerate(self._references)
+                )
+                for name in self._challengers
+            )
+        )
+
+    def cost_finding(self) -> str:
+        """Crew cost, crews, the price of delay at which each challenger breaks even, and its saving."""
+        theirs = self.results[self.against]
+
+        def price(name: str) -> str:
+            saving, crews = self.saving(name), self.results[name].crews
+            return (
+                f"the {name} costs {abs(saving.premium):,.0f} {self.currency} "
+                f"{'more' if saving.premium >= 0 else 'less'} than the {self.against}, and needs {crews} crews against "
+                f"{theirs.crews}. It {saving.in_price(self.currency)}"
+            )
+
+        def worth(name: str) -> str:
+            money = self.saving(name).money.mean
+            share = f" ({abs(money) / self._cost(name):.1%} of its crew cost)" if self._cost(name) else ""
+            return f"the {name} {'saves' if money >= 0 else 'loses'} {abs(money):,.0f} {self.currency}{share}"
+
+        rerouted = any(self.results[name].rerouted for name in self._challengers)
+        return sentences(
+            *map(price, self._challengers),
+            f"at an assumed {self.delay_price:,.2f} {self.currency} a minute, "
+            f"{' and '.join(map(worth, self._challengers))} against the {self.against}",
+            "reserves, cancellations and the number of crews are not priced",
+            "re-routing is taken to be free, and maintenance would limit it" if rerouted else "",
+        )
+
+    def interval_finding(self) -> str:
+        def part(name: str) -> str:
+            gaps = self.flown.difference(name, self.against).set_index("metric")
+            gap = Estimate(*gaps.loc["propagated_delay"].to_numpy())
+            return f"the {name} has {shift(gap, 'minutes')}{_doubt(gap)}"
+
+        return sentences(f"against the {self.against}'s delay, {'; '.join(map(part, self._challengers))}")
+
+
+def _doubt(difference: Estimate) -> str:
+    return "" if difference.is_not_zero else ", which may be chance"
+
+
+def _than(new: float, old: float, other: str, what: str = "") -> str:
+    size = change(new, old)
+    return f"{size}{what} {'as' if size == 'the same' else 'than'} {other}"
+
+
+def question(study: Study, epsilon: float, flown: Simulation) -> str:
+    """What was asked and how it was tested, for a reader who knows no term."""
+    days = pd.to_datetime(60 * study.schedule.local_departures, unit="s")
+    return sentences(
+        "a flight waits when its crew or its aircraft comes in late, and that waiting is propagated delay",
+        f"we planned the crews of {len(study.schedule):,} {synthetic_mark(study.synthetic)}flights "
+        f"({days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}) to ask how much of it can be avoided for at most "
+        f"{100 * epsilon:.3g}% more crew cost than the cheapest plan's",
+        "the plan to beat is a planner's rule of thumb, which keeps crews with their aircraft as far as that budget "
+        "allows. The robust plan uses the history of delays, and the re-routed plan also swaps aircraft"
+        if study.schedule.has_tails
+        else "the robust plan uses the history of delays. The schedule names no aircraft, so a planner's rule of "
+        "keeping crews with their aircraft could not be compared",
+        f"all plans were then simulated on {flown.days} days that none of them had seen",
+    )
+
+
+def _backtested(found: Backtest, operation: str) -> pd.DataFrame:
+    rows = found.summary[found.summary["operation"] == operation]
+    return rows.assign(name=rows["plan"].map(BACKTESTED_PLANS))
+
+
+def backtest_finding(found: Backtest, operation: str = "recovery") -> str:
+    """Each robust plan's delay against the reference's, over all windows and in its worst."""
+
+    def part(row: pd.Series) -> str:
+        if pd.isna(row["ratio"]):
+            return f"the {row['name']} cannot be compared, as there was no delay"
+        gap = Estimate(*(100 * (row[["ratio", "ratio_low", "ratio_high"]].astype(float) - 1)))
+        return (
+            f"the {row['name']}'s delay is {shift(gap, '%', 1)}{_doubt(gap)}. In its worst window it is "
+            f"{change(row['worst_ratio'], 1)}. On average it needs {row['crews']:.1f} crews against {crews:.1f}"
+        )
+
+    rows = _backtested(found, operation)
+    crews = rows.loc[rows["plan"] == found.reference, "crews"].mean()
+    return sentences(
+        f"we repeated the test against the {BACKTESTED_PLANS[found.reference]} on "
+        f"{found.plans['window'].nunique()} windows of {found.settings['days']} days",
+        *(part(row) for _, row in rows.iterrows() if row["plan"] not in ("cheapest", found.reference)),
+    )
+
+
+def backtest_table(found: Backtest) -> Table:
+    """Each plan's delay as a ratio to the reference's, with and without recovery."""
+    recovery, waiting = (_backtested(found, name).set_index("name") for name in ("recovery", "waiting"))
+    columns = {("", "Plan"): recovery.index.str.capitalize(), ("", "Crews"): recovery["crews"].to_numpy()}
+    for group, rows in {
+        "With reserves and cancelling": recovery,
+        "If flights wait however long": waiting,
+    }.items():
+        rivals = rows["plan"] != found.reference
+        ratios = [str(Estimate(*ends)) for ends in rows[["ratio", "ratio_low", "ratio_high"]].to_numpy()]
+        columns[group, "Delay (min)"] = rows["propagated_delay"].round().to_numpy()
+        columns[group, "Ratio (95% interval)"] = pd.Series(ratios).where(rivals.to_numpy()).to_numpy()
+        columns[group, "Worst window"] = rows["worst_ratio"].where(rivals).to_numpy()
+    note = sentences(
+        f"means over {found.plans['window'].nunique()} windows of {found.settings['days']} days. Each was planned on "
+        f"the days before it, and flown through the {found.settings['future_days']} days from its start",
+        f"a ratio is of propagated delay to the {BACKTESTED_PLANS[found.reference]}'s, so under 1 is better",
+        *found.notes,
+    )
+    return Table(pd.DataFrame(columns), "The backtest", note, found.summary, found.synthetic)
+
+
+def measures_table(delays: Mapping[tuple[str, str], Mapping[str, float]], synthetic: bool) -> Table:
+    """`delays` has each plan's minutes for each measure and the plan that it is held against."""
+    rows = [
+        {
+            "Measure of delay": measure,
+            "Compared with": against,
+            "That plan's delay (min)": round(minutes[against]),
+        }
+        | {
+            name.capitalize(): change(value, minutes[against])
+            for name, value in minutes.items()
+            if name not in {other for _, other in delays}
+        }
+        for (measure, against), minutes in delays.items()
+    ]
+    return Table(pd.DataFrame(rows), "The same plans by each measure in this report", synthetic=synthetic)

@@ -1,0 +1,58 @@
+"""The flight network of a small schedule."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from crewlab.errors import InputError
+from crewlab.hints import hint
+from crewlab.plots.style import BLUE, GREY, LIGHT_BLUE, ORANGE, canvas, plain
+from crewlab.schedule import Schedule
+
+Arcs = Mapping[tuple[str, str], object]
+
+
+def flight_network(schedule: Schedule, connections: Arcs, rests: Arcs, *, ax: Axes | None = None) -> Axes:
+    """A node for each leg, in order of departure and in its origin's row, and a labelled arrow for each arc.
+
+    An arc is a pair of leg ids, and its value is its label. More than a few dozen legs make a tangle.
+    """
+    airports = list(dict.fromkeys(schedule.legs["origin"]))
+    airports.insert(len(airports) // 2, airports.pop(0))  # a hub flies first, and most arcs touch it
+    ax = canvas(ax, "The flight network", schedule.synthetic, (11, 1.6 + 1.2 * len(airports)))
+    places: dict[str, tuple[float, float]] = {}
+    nodes = {}
+    clocks = zip(schedule.local_departures, schedule.local_arrivals, strict=True)
+    legs = schedule.legs[["leg", "origin", "destination"]].to_numpy()
+    for column, ((leg, origin, destination), times) in enumerate(zip(legs, clocks, strict=True)):
+        places[leg] = (column, airports.index(origin))
+        hours = "–".join(f"{time // 60 % 24:02d}:{time % 60:02d}" for time in times)
+        box = {"boxstyle": "round", "facecolor": LIGHT_BLUE, "edgecolor": "none"}
+        text = plain(f"{leg} to {destination}\n{hours}")
+        nodes[leg] = ax.text(*places[leg], text, ha="center", va="center", fontsize=8, bbox=box)
+    # Each kind has its labels at another part of the way, where they are less likely to meet.
+    kinds = ((connections, "connection", BLUE, "-", 0.3), (rests, "rest", ORANGE, "--", 0.58))
+    for arcs, name, colour, line, way in kinds:
+        for (one, other), label in arcs.items():
+            for unknown in {one, other} - set(places):
+                raise InputError(f"the schedule has no leg {unknown!r}; {hint(unknown, places)}")
+            ends = {"patchA": nodes[one].get_bbox_patch(), "patchB": nodes[other].get_bbox_patch()}
+            arrow = {"arrowstyle": "-|>", "color": colour, "linestyle": line, **ends}
+            ax.annotate("", places[other], places[one], arrowprops=arrow, zorder=4)
+            x, y = np.average([places[one], places[other]], axis=0, weights=[1 - way, way])
+            behind = {"color": "white", "pad": 1}
+            ax.text(
+                x, y, plain(label), ha="center", va="center", fontsize=8, color=GREY, bbox=behind, zorder=5
+            )
+        if arcs:
+            ax.plot([], [], line, color=colour, label=name)
+    ax.set_yticks(range(len(airports)), map(plain, airports))
+    ax.set(xlim=(-0.6, len(schedule) - 0.4), ylim=(len(airports) - 0.6, -0.4), xticks=[])
+    ax.set(xlabel="Legs in order of departure, with local times", ylabel="Airport of departure")
+    ax.grid(False)
+    if connections or rests:
+        ax.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0)
+    return ax
