@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from crewlab.backtesting import Backtest
-from crewlab.display import Table
+from crewlab.display import Table, percent
 from crewlab.experiments.wording import change, limit_note, operation, sentences, shift
 from crewlab.result import Result
 from crewlab.simulation import Estimate, Saving, Simulation
@@ -70,6 +70,7 @@ class Contest:
             operation(self.flown.settings),
             "on time is within 15 minutes",
             limit_note(self.results.values()),
+            *(note for note in self.flown.notes if "interval" in note),
         )
         return Table(pd.DataFrame(rows), "The plans on unseen days", note, synthetic=self.flown.synthetic)
 
@@ -119,6 +120,16 @@ class Contest:
             return f"the {name} has {shift(gap, 'minutes')}{_doubt(gap)}"
 
         return sentences(f"against the {self.against}'s delay, {'; '.join(map(part, self._challengers))}")
+
+    def proof_finding(self) -> str:
+        """What the solver has proven. A re-routed plan's bound is for its own routes only, so it is left out."""
+        proven = {name: self.results[name] for name in self._challengers if not self.results[name].rerouted}
+        return sentences(
+            *(
+                f"the {name} is proven within {percent(result.gap)} of the best by its own delay model"
+                for name, result in proven.items()
+            )
+        )
 
 
 def _doubt(difference: Estimate) -> str:

@@ -36,6 +36,7 @@ from crewlab.scenarios import Scenarios
 from crewlab.schedule import DAY, Schedule
 
 BAR = 0.32  # of a row's height; labels take the rest
+INCHES_A_DAY = 8  # leaves room for the labels of short legs
 LABELLED_ROWS = 150  # more than these are drawn closer together, with no room for labels
 
 
@@ -59,7 +60,9 @@ def gantt(
     schedule = subject.plan.schedule
     rows, title = _chosen(subject, pairings)
     height = 1.5 + len(rows) * (0.38 if len(rows) <= LABELLED_ROWS else 0.18)
-    ax = canvas(ax, title, schedule.synthetic, (12, max(3.2, height)))
+    first, last = min((row.start for row in rows), default=0), max((row.end for row in rows), default=0)
+    width = min(max(INCHES_A_DAY * (last - first) / DAY, 12), 4 * INCHES_A_DAY)
+    ax = canvas(ax, title, schedule.synthetic, (width, max(3.2, height)))
     if not rows:
         return nothing(ax, "The plan has no pairings")
     _draw_bars(ax, [(number, bar) for number, row in enumerate(rows) for bar in row.bars()], scale)
@@ -71,7 +74,6 @@ def gantt(
         _colour_bar(ax, scale)
     ax.set_yticks(range(len(rows)), [plain(f"{row.name} · {row.group}") for row in rows], fontsize=8)
     ax.set(ylim=(len(rows) - 0.4, -0.6), ylabel="Pairing · base")
-    first, last = min(row.start for row in rows), max(row.end for row in rows)
     margin = 30 + (last - first) / 50  # for the outermost labels
     ax.set_xlim(_day(first - margin), _day(last + margin))
     _time_axis(ax, schedule, axis_airport(subject))

@@ -52,6 +52,10 @@ def test_the_table_and_the_findings_give_the_same_figures(contest):
         "thumb."
     )
     assert "40 minutes less (95% interval: 40 to 40 less)" in contest.interval_finding()
+    assert (
+        contest.proof_finding()
+        == "The robust plan is proven within 0.00% of the best by its own delay model."
+    )
 
 
 @pytest.mark.parametrize(
