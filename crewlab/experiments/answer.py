@@ -110,7 +110,9 @@ class Contest:
             f"at an assumed {self.delay_price:,.2f} {self.currency} a minute, "
             f"{' and '.join(map(worth, self._challengers))} against the {self.against}",
             "reserves, cancellations and the number of crews are not priced",
-            "re-routing is taken to be free, and maintenance would limit it" if rerouted else "",
+            "re-routing is taken to be free, and would be limited by maintenance and by flights that the data lacks"
+            if rerouted
+            else "",
         )
 
     def interval_finding(self) -> str:

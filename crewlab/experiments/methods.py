@@ -115,7 +115,7 @@ def methods_finding(runs: pd.DataFrame) -> str:
         found = (own["expected_delay"] <= best[own.index] * (1 + 1e-4) + 1e-6).sum()
         stopped = f", and hit the time limit in {own['limited'].sum()}" if own["limited"].any() else ""
         return (
-            f"{_name(own)} found the best plan in {found} of {len(own)} runs and proved it in "
+            f"{_name(own)} had the best plan found in {found} of {len(own)} runs, and proved an optimum in "
             f"{(own['verdict'] == 'optimal').sum()}; it took a median of {own['tree_seconds'].median():,.1f} s after "
             f"the root{stopped}"
         )

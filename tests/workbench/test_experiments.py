@@ -70,10 +70,10 @@ def test_the_methods_finding_follows_the_runs_against_the_paper():
         (30, 39, "time limit", 300, 38, "root columns only"),
     )
     assert experiments.methods_finding(runs) == (
-        "Column generation, then branch-and-cut found the best plan in 2 of 3 runs and proved it in 1; it took a "
-        "median of 2.0 s after the root. The paper's branch-and-price found the best plan in 2 of 3 runs and proved "
-        "it in 2; it took a median of 8.0 s after the root, and hit the time limit in 1. The paper reports its "
-        "branch-and-price up to 4.8 times as fast as its branch-and-cut."
+        "Column generation, then branch-and-cut had the best plan found in 2 of 3 runs, and proved an optimum in 1; it "
+        "took a median of 2.0 s after the root. The paper's branch-and-price had the best plan found in 2 of 3 runs, "
+        "and proved an optimum in 2; it took a median of 8.0 s after the root, and hit the time limit in 1. The paper "
+        "reports its branch-and-price up to 4.8 times as fast as its branch-and-cut."
     )
 
 
