@@ -154,8 +154,8 @@ def recommend(
     test = None if future is None else fly(compared, future)
 
     gains = {
-        name: Saving.of(
-            test, "recommended", name, crew_price * ((best.cost or 0) - (other.cost or 0)), delay_price
+        name: Saving(
+            crew_price * ((best.cost or 0) - (other.cost or 0)), test.excess(name, "recommended"), delay_price
         )
         for name, other in compared.items()
         if test is not None and name != "recommended"

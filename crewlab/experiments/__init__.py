@@ -1,6 +1,7 @@
 """Tables and findings for the experiments in the notebooks. Each finding is worded from its numbers."""
 
-from crewlab.experiments.answer import Contest, backtest_finding, backtest_table, measures_table, question
+from crewlab.experiments.answer import Contest, measures_table, question
+from crewlab.experiments.backtests import backtest_finding, backtest_table
 from crewlab.experiments.choices import choice_table
 from crewlab.experiments.delays import delay_costs_table, delay_finding, delay_table
 from crewlab.experiments.first_release import (

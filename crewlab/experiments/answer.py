@@ -7,13 +7,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from crewlab.backtesting import Backtest
 from crewlab.display import Table, percent
-from crewlab.experiments.wording import change, limit_note, operation, sentences, shift
+from crewlab.experiments.wording import change, doubt, limit_note, operation, sentences, shift
 from crewlab.result import Result
-from crewlab.simulation import Estimate, Saving, Simulation
+from crewlab.simulation import Saving, Simulation
 from crewlab.study import Study
-from crewlab.summaries import BACKTESTED_PLANS, synthetic_mark
+from crewlab.summaries import synthetic_mark
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,7 +44,7 @@ class Contest:
 
     def saving(self, name: str) -> Saving:
         premium = self._cost(name) - self._cost(self.against)
-        return Saving.of(self.flown, name, self.against, premium, self.delay_price)
+        return Saving(premium, self.flown.excess(self.against, name), self.delay_price)
 
     def table(self) -> Table:
         mean = self.flown.mean
@@ -117,9 +116,8 @@ class Contest:
 
     def interval_finding(self) -> str:
         def part(name: str) -> str:
-            gaps = self.flown.difference(name, self.against).set_index("metric")
-            gap = Estimate(*gaps.loc["propagated_delay"].to_numpy())
-            return f"the {name} has {shift(gap, 'minutes')}{_doubt(gap)}"
+            gap = self.flown.excess(name, self.against)
+            return f"the {name} has {shift(gap, 'minutes')}{doubt(gap)}"
 
         return sentences(f"against the {self.against}'s delay, {'; '.join(map(part, self._challengers))}")
 
@@ -128,14 +126,10 @@ class Contest:
         proven = {name: self.results[name] for name in self._challengers if not self.results[name].rerouted}
         return sentences(
             *(
-                f"the {name} is proven within {percent(result.gap)} of the best by its own delay model"
+                f"by its own delay model, the {name} is proven to leave at most {percent(result.gap)} to gain"
                 for name, result in proven.items()
             )
         )
-
-
-def _doubt(difference: Estimate) -> str:
-    return "" if difference.is_not_zero else ", which may be chance"
 
 
 def _than(new: float, old: float, other: str, what: str = "") -> str:
@@ -158,54 +152,6 @@ def question(study: Study, epsilon: float, flown: Simulation) -> str:
         "keeping crews with their aircraft could not be compared",
         f"all plans were then simulated on {flown.days} days that none of them had seen",
     )
-
-
-def _backtested(found: Backtest, operation: str) -> pd.DataFrame:
-    rows = found.summary[found.summary["operation"] == operation]
-    return rows.assign(name=rows["plan"].map(BACKTESTED_PLANS))
-
-
-def backtest_finding(found: Backtest, operation: str = "recovery") -> str:
-    """Each robust plan's delay against the reference's, over all windows and in its worst."""
-
-    def part(row: pd.Series) -> str:
-        if pd.isna(row["ratio"]):
-            return f"the {row['name']} cannot be compared, as there was no delay"
-        gap = Estimate(*(100 * (row[["ratio", "ratio_low", "ratio_high"]].astype(float) - 1)))
-        return (
-            f"the {row['name']}'s delay is {shift(gap, '%', 1)}{_doubt(gap)}. In its worst window it is "
-            f"{change(row['worst_ratio'], 1)}. On average it needs {row['crews']:.1f} crews against {crews:.1f}"
-        )
-
-    rows = _backtested(found, operation)
-    crews = rows.loc[rows["plan"] == found.reference, "crews"].mean()
-    return sentences(
-        f"we repeated the test against the {BACKTESTED_PLANS[found.reference]} on "
-        f"{found.plans['window'].nunique()} windows of {found.settings['days']} days",
-        *(part(row) for _, row in rows.iterrows() if row["plan"] not in ("cheapest", found.reference)),
-    )
-
-
-def backtest_table(found: Backtest) -> Table:
-    """Each plan's delay as a ratio to the reference's, with and without recovery."""
-    recovery, waiting = (_backtested(found, name).set_index("name") for name in ("recovery", "waiting"))
-    columns = {("", "Plan"): recovery.index.str.capitalize(), ("", "Crews"): recovery["crews"].to_numpy()}
-    for group, rows in {
-        "With reserves and cancelling": recovery,
-        "If flights wait however long": waiting,
-    }.items():
-        rivals = rows["plan"] != found.reference
-        ratios = [str(Estimate(*ends)) for ends in rows[["ratio", "ratio_low", "ratio_high"]].to_numpy()]
-        columns[group, "Delay (min)"] = rows["propagated_delay"].round().to_numpy()
-        columns[group, "Ratio (95% interval)"] = pd.Series(ratios).where(rivals.to_numpy()).to_numpy()
-        columns[group, "Worst window"] = rows["worst_ratio"].where(rivals).to_numpy()
-    note = sentences(
-        f"means over {found.plans['window'].nunique()} windows of {found.settings['days']} days. Each was planned on "
-        f"the days before it, and flown through the {found.settings['future_days']} days from its start",
-        f"a ratio is of propagated delay to the {BACKTESTED_PLANS[found.reference]}'s, so under 1 is better",
-        *found.notes,
-    )
-    return Table(pd.DataFrame(columns), "The backtest", note, found.summary, found.synthetic)
 
 
 def measures_table(delays: Mapping[tuple[str, str], Mapping[str, float]], synthetic: bool) -> Table:

@@ -64,7 +64,7 @@ def simulated_points(results: Mapping[str, Result], flown: Simulation) -> pd.Dat
     first, cheapest = next(iter(results.items()))
     rows = []
     for name, result in results.items():
-        added = flown.difference(name, ALONE).set_index("metric").loc["propagated_delay"]
+        added = flown.excess(name, ALONE)
         model = RULE if result.method == RULE_OF_THUMB else result.delay_model
         rows.append(
             {
@@ -73,9 +73,9 @@ def simulated_points(results: Mapping[str, Result], flown: Simulation) -> pd.Dat
                 "extra_cost": percent_over(result.cost, cheapest.cost),
                 "crews": result.crews,
                 "delay": flown.mean(name),
-                "added": added["mean"],
-                "low": added["low"],
-                "high": added["high"],
+                "added": added.mean,
+                "low": added.low,
+                "high": added.high,
                 "removed": 100 * flown.share_removed(name, first, ALONE).mean,
                 "aircraft_changes": result.aircraft_changes,
                 "gap": gap_percent(result),

@@ -104,8 +104,9 @@ def _departures(simulation: Simulation, cheapest: Result) -> Iterator[str]:
 
 
 def simulation_finding(simulation: Simulation, plan: str, reference: str = "cheapest") -> str:
-    gaps = simulation.difference(plan, reference).set_index("metric")
-    delay, on_time = (Estimate(*gaps.loc[metric].to_numpy()) for metric in ("propagated_delay", "on_time_15"))
+    delay, on_time = (
+        simulation.excess(plan, reference, metric) for metric in ("propagated_delay", "on_time_15")
+    )
     other = (
         "rule of thumb"
         if reference.startswith("rule of thumb")
@@ -124,11 +125,11 @@ def variants_table(simulations: Sequence[Simulation], reference: str, plan: str)
     """Two plans' propagated delay in simulations that differ in their draws, recovery or what holds a flight."""
     rows = []
     for flown in simulations:
-        saved = flown.difference(reference, plan).set_index("metric").loc["propagated_delay"]
+        saved = flown.excess(reference, plan)
         rows.append(
             {key.capitalize(): flown.settings[key] for key in CHOICES}
             | {f"Delay, {name} (min)": flown.mean(name) for name in (reference, plan)}
-            | {"Saved (min)": saved["mean"], "95% low": saved["low"], "95% high": saved["high"]}
+            | {"Saved (min)": saved.mean, "95% low": saved.low, "95% high": saved.high}
             | {
                 f"Reserves, {name}": flown.mean(name, "reserves")
                 for name in (reference, plan)

@@ -45,6 +45,10 @@ def shift(
     return f"{mean}{unit} {way} (95% interval: {ends})"
 
 
+def doubt(difference: Estimate) -> str:
+    return "" if difference.is_not_zero else ", which may be chance"
+
+
 def operation(settings: Mapping[str, Any]) -> str:
     """How the airline was run in a simulation with these settings."""
     waiting = "its crew" if settings["holds"] == "crews" else "its crew and its aircraft"

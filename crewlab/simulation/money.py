@@ -7,7 +7,6 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.simulation.intervals import Estimate
-from crewlab.simulation.outcome import Simulation
 
 
 class Saving(NamedTuple):
@@ -17,11 +16,6 @@ class Saving(NamedTuple):
     premium: float
     avoids: Estimate
     delay_price: float
-
-    @classmethod
-    def of(cls, flown: Simulation, plan: str, against: str, premium: float, delay_price: float) -> Saving:
-        avoided = flown.difference(against, plan).set_index("metric").loc["propagated_delay"]
-        return cls(premium, Estimate(*map(float, avoided.to_numpy())), delay_price)
 
     @property
     def money(self) -> Estimate:

@@ -48,9 +48,11 @@ class Simulation:
         return pd.DataFrame(rows, columns=["plan", "metric", *Estimate._fields])
 
     def mean(self, plan: str, metric: str = "propagated_delay") -> float:
-        if metric not in METRICS:
-            raise InputError(f"unknown metric {metric!r}; {hint(metric, METRICS)}")
-        return float(self._of(plan)[METRICS.index(metric), 0])
+        return float(self._of(plan)[_place(metric), 0])
+
+    def excess(self, plan: str, reference: str, metric: str = "propagated_delay") -> Estimate:
+        """One row of `difference`."""
+        return estimate((self._of(plan) - self._of(reference))[_place(metric)])
 
     def difference(self, plan: str, reference: str) -> pd.DataFrame:
         """Each metric of `plan` minus that of `reference`, with a paired interval."""
@@ -91,3 +93,9 @@ class Simulation:
         if plan not in self._resampled:
             raise InputError(f"no plan named {plan!r} was simulated; {hint(plan, self._resampled)}")
         return self._resampled[plan]
+
+
+def _place(metric: str) -> int:
+    if metric not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {hint(metric, METRICS)}")
+    return METRICS.index(metric)

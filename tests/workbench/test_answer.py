@@ -52,10 +52,7 @@ def test_the_table_and_the_findings_give_the_same_figures(contest):
         "thumb."
     )
     assert "40 minutes less (95% interval: 40 to 40 less)" in contest.interval_finding()
-    assert (
-        contest.proof_finding()
-        == "The robust plan is proven within 0.00% of the best by its own delay model."
-    )
+    assert "the robust plan is proven to leave at most 0.00% to gain" in contest.proof_finding()
 
 
 @pytest.mark.parametrize(
