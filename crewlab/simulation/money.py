@@ -42,5 +42,5 @@ class Saving(NamedTuple):
             side = "more" if self.premium > 0 else "less"
             return f"breaks even when a minute of delay is worth {price}, and pays if it is worth {side}"
         if self.premium <= 0 <= self.avoids.mean:
-            return "costs no more and has no more delay, so it loses at no price of delay"
+            return "costs no more and has no more delay, so it is as good or better at any price of delay"
         return "is neither cheaper nor less delayed, so it pays at no price of delay"

@@ -1,5 +1,6 @@
 """What notebooks call to open a study and show results, and what runs them: sweeps and the report."""
 
+from crewlab.workbench.compiling import compile_solver
 from crewlab.workbench.grid import parse_grid
 from crewlab.workbench.outputs import finding, record, show_figure, show_table
 from crewlab.workbench.reproduce import figures, gather
@@ -7,6 +8,7 @@ from crewlab.workbench.studies import open_study
 from crewlab.workbench.sweeps import sweep
 
 __all__ = [
+    "compile_solver",
     "figures",
     "finding",
     "gather",

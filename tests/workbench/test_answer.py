@@ -60,8 +60,8 @@ def test_the_table_and_the_findings_give_the_same_figures(contest):
     [
         (100, 20, 5, "worth more"),
         (-100, -20, 5, "worth less"),
-        (-100, 20, None, "loses at no price"),
-        (0, 0, None, "loses at no price"),
+        (-100, 20, None, "as good or better at any price"),
+        (0, 0, None, "as good or better at any price"),
         (100, 0, None, "pays at no price"),
         (0, -20, None, "pays at no price"),
     ],

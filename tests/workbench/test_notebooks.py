@@ -26,6 +26,9 @@ def test_a_notebook_is_committed_clean_and_takes_a_study(path):
     assert not any(cell.get("outputs") or cell.get("execution_count") for cell in notebook.cells)
     if path != BY_HAND:
         assert (ROOT / declared(notebook)["study"].default).is_file() and "rules" in declared(notebook)
+    if "time_limit" in declared(notebook):  # or a new installation would spend the limit on compiling
+        code = "\n".join(cell.source for cell in notebook.cells if cell.cell_type == "code")
+        assert 0 < code.find("compile_solver()") < code.index("solve(")
 
 
 def test_the_paper_by_hand_takes_one_branch_to_the_answer_of_solve(tmp_path):
