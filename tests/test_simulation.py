@@ -2,6 +2,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from bs4 import BeautifulSoup
 from hand_made import history_of, plan_of, schedule_of
 from random_problems import problem
 
@@ -219,4 +220,4 @@ def test_bad_arguments_are_refused(plans, options, message):
 def test_a_plans_name_stays_text_in_a_notebook():
     page = simulate({"<b>": PLAN}, RULES, history_of(SHUTTLE, {"a": 90}, {"a": 90}))._repr_html_()
     assert "&lt;b&gt;" in page
-    assert "120.0 (120.0 to 120.0)" in page
+    assert "120.0 (120.0 to 120.0)" in BeautifulSoup(page, "html.parser").get_text()
