@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
@@ -45,8 +46,8 @@ class Recommendation:
     synthetic: bool
     rule_of_thumb: Result | None = None
     saving_over_rule: Estimate | None = None
-    gain: Saving | None = None
     operation: str = "waiting"
+    _gains: Mapping[str, Saving] = field(default_factory=dict)  # by the plan that each is against
 
     @property
     def epsilon(self) -> float | None:
@@ -57,6 +58,14 @@ class Recommendation:
     def distinguishable(self) -> bool:
         """Whether the interval of the saving leaves out zero."""
         return self.saving is not None and self.saving.is_not_zero
+
+    @property
+    def _over_rule(self) -> bool:
+        return self.rule_of_thumb is not None and self.result is not self.rule_of_thumb
+
+    @property
+    def gain(self) -> Saving | None:
+        return self._gains.get("rule of thumb" if self._over_rule else "cheapest")
 
     @property
     def break_even(self) -> float | None:
@@ -85,10 +94,7 @@ class Recommendation:
             verdict += " No dearer plan was compared."
         if self.epsilon is None or self.gain is None or self.simulation is None:
             return verdict
-        over_rule = self.rule_of_thumb is not None and self.result is not self.rule_of_thumb
-        against = (
-            f"the {'best rule of thumb' if over_rule else 'cheapest plan'} each time the schedule is flown"
-        )
+        against = f"the {'best rule of thumb' if self._over_rule else 'cheapest plan'} each time the schedule is flown"
         currency = self.result.rules.currency or ""
         verdict += f" On {self.simulation.days} {kind}future days it {self.gain.in_money(against, currency)}"
         verdict += f" It {self.gain.in_price(currency)}."
@@ -160,7 +166,7 @@ def recommend(
         for name, other in compared.items()
         if test is not None and name != "recommended"
     }
-    savings, rule = {name: gain.money for name, gain in gains.items()}, compared.get("rule of thumb")
+    savings = {name: gain.money for name, gain in gains.items()}
     return Recommendation(
         result=best,
         cheapest=cheapest,
@@ -169,10 +175,10 @@ def recommend(
         saving=savings.get("cheapest"),
         simulation=test,
         synthetic=past.synthetic,
-        rule_of_thumb=rule,
+        rule_of_thumb=compared.get("rule of thumb"),
         saving_over_rule=savings.get("rule of thumb"),
-        gain=gains.get("cheapest" if rule is None or rule is best else "rule of thumb"),
         operation=asked.operation,
+        _gains=gains,
     )
 
 

@@ -30,6 +30,7 @@ DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft own
 DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
 
 # Two ways to run an airline, as options of `simulate`.
+Operation = Literal["waiting", "recovery"]
 OPERATIONS: dict[str, dict[str, Any]] = {
     "waiting": {"cancel_after": None},
     "recovery": {"recovery": "reserves"},
@@ -59,7 +60,7 @@ class RecommendOptions(FrontierOptions):
         "waiting",
         "With waiting, flights wait however long. With recovery, reserves replace late crews and very late flights "
         "are cancelled, which gives smaller and more believable savings.",
-        Literal["waiting", "recovery"],
+        Operation,
         "",
     )
 

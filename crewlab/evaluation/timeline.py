@@ -107,6 +107,11 @@ class Trip:
         return [flight for duty in self.duties for flight in duty.flights]
 
     @property
+    def identity(self) -> tuple:
+        """Two plans share a pairing if it has the same legs in the same duties, whatever its name."""
+        return tuple(tuple((flight.leg, flight.counts) for flight in duty.flights) for duty in self.duties)
+
+    @property
     def away(self) -> int:
         return self.duties[-1].release - self.duties[0].report
 

@@ -8,7 +8,7 @@ from crewlab.backtesting import Backtest
 from crewlab.display import Table
 from crewlab.experiments.wording import change, doubt, sentences, shift
 from crewlab.simulation import Estimate
-from crewlab.summaries import BACKTESTED_PLANS
+from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
 
 
 def _backtested(found: Backtest, operation: str) -> pd.DataFrame:
@@ -39,12 +39,13 @@ def backtest_finding(found: Backtest, operation: str = "recovery") -> str:
 
 def backtest_table(found: Backtest) -> Table:
     """Each plan's delay as a ratio to the reference's, with and without recovery."""
-    recovery, waiting = (_backtested(found, name).set_index("name") for name in ("recovery", "waiting"))
-    columns = {("", "Plan"): recovery.index.str.capitalize(), ("", "Crews"): recovery["crews"].to_numpy()}
-    for group, rows in {
-        "With reserves and cancelling": recovery,
-        "If flights wait however long": waiting,
-    }.items():
+    plans = _backtested(found, "recovery")
+    columns = {
+        ("", "Plan"): plans["name"].str.capitalize().to_numpy(),
+        ("", "Crews"): plans["crews"].to_numpy(),
+    }
+    for operation, name in OPERATION_NAMES.items():
+        group, rows = name.capitalize(), _backtested(found, operation)
         rivals = rows["plan"] != found.reference
         ratios = [str(Estimate(*ends)) for ends in rows[["ratio", "ratio_low", "ratio_high"]].to_numpy()]
         columns[group, "Delay (min)"] = rows["propagated_delay"].round().to_numpy()

@@ -9,7 +9,7 @@ import pandas as pd
 
 from crewlab.display import Table
 from crewlab.experiments import paper
-from crewlab.experiments.wording import sentences
+from crewlab.experiments.wording import sentences, was_cut_short
 from crewlab.pricing.pool import Pool
 from crewlab.result import Effort, Result, gap_percent, verdict
 from crewlab.summaries import METHOD_NAMES
@@ -47,7 +47,7 @@ def method_row(run: str, result: Result, cheapest: Result, pool: Pool | int) -> 
         "bound": result.bound,
         "gap": gap_percent(result),
         "verdict": verdict(result),
-        "limited": result.stop_reason in ("time_limit", "interrupted"),
+        "limited": was_cut_short(result),
         "time_limit": result.settings.get("time_limit"),
         "synthetic": result.schedule.synthetic,
     }

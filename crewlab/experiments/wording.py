@@ -66,9 +66,13 @@ def operation(settings: Mapping[str, Any]) -> str:
     )
 
 
+def was_cut_short(result: Result) -> bool:
+    return result.stop_reason in ("time_limit", "interrupted")
+
+
 def limit_note(results: Iterable[Result]) -> str:
     """Says so where a time limit or Ctrl-C ended any of these searches."""
-    stopped = [result.stop_reason in ("time_limit", "interrupted") for result in results]
+    stopped = [was_cut_short(result) for result in results]
     if not any(stopped):
         return ""
     share = "this search" if len(stopped) == 1 else f"{sum(stopped)} of these {len(stopped)} searches"

@@ -13,7 +13,6 @@ import pandas as pd
 
 from crewlab.display import Table
 from crewlab.errors import InputError
-from crewlab.evaluation.timeline import Trip
 from crewlab.handover.subject import Subject, judged_alike, route
 from crewlab.history import History
 from crewlab.local_times import TimeTable, on_the_wall
@@ -168,17 +167,13 @@ def _paired(daily: pd.DataFrame, seed: int) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=columns)
 
 
-def _identity(trip: Trip) -> tuple:
-    return tuple(tuple((flight.leg, flight.counts) for flight in duty.flights) for duty in trip.duties)
-
-
 def differences(subjects: Mapping[str, Subject]) -> pd.DataFrame:
     """In order of time, so that pairings which replace each other stand together."""
-    held = {name: Counter(map(_identity, subject.trips)) for name, subject in subjects.items()}
+    held = {name: Counter(trip.identity for trip in subject.trips) for name, subject in subjects.items()}
     parts = []
     for name, subject in subjects.items():
         lacking = [
-            ", ".join(other for other in held if _identity(trip) not in held[other]) for trip in subject.trips
+            ", ".join(other for other in held if trip.identity not in held[other]) for trip in subject.trips
         ]
         table = subject.evaluation.pairings.assign(
             plan=name, route=list(map(route, subject.trips)), not_in=lacking

@@ -92,3 +92,9 @@ def _signals_deferred() -> Iterator[None]:
             signal.signal(number, handler)
         if caught:
             signal.raise_signal(caught[0])
+
+
+def write_if_changed(path: Path, content: bytes) -> None:
+    """As `write_file`, but a file that already has this content keeps its time of change."""
+    if not (path.is_file() and path.read_bytes() == content):
+        write_file(path, content)

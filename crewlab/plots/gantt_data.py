@@ -73,7 +73,7 @@ class _Side:
 
     @cached_property
     def pairings(self) -> set[tuple]:
-        return set(map(_identity, self.crews))
+        return {row.identity for row in self.crews}
 
     @cached_property
     def links(self) -> dict[bool, set[tuple]]:
@@ -97,7 +97,7 @@ class _Side:
         elif not of_crews:
             differs = any("differs" in bar for bar in bars)
         else:
-            differs = _identity(row) not in other.pairings if row.name else "differs" in bars[0]
+            differs = row.identity not in other.pairings if row.name else "differs" in bars[0]
         return {
             **{"name": row.name, "group": row.group, "start": row.start, "end": row.end, "differs": differs},
             **{"bars": bars, "labels": [label._asdict() for label in row.labels(self.flight_names)]},
@@ -162,13 +162,6 @@ class _Side:
         yield from _about_link(link, True) if link else ["Crew: first leg, so no slack or risk"]
 
 
-def _identity(row: Row) -> tuple:
-    """As in `compare`, a pairing is the same if it has the same legs in the same duties."""
-    return tuple((flight.leg, flight.counts) for flight in row.flights), tuple(
-        link.rest for link in row.links
-    )
-
-
 def _joins(link: Link) -> tuple:
     return link.before.leg, link.after.leg, link.rest
 
@@ -180,7 +173,8 @@ def _about_link(link: Link, of_crews: bool) -> Iterator[str]:
     place = f"at {arrives}" if arrives == leaves else f"between arriving at {arrives} and leaving {leaves}"
     facts = [f"{ground} {place}" + (" with a rest" if link.rest and of_crews else "")]
     facts += [] if link.slack is None else [f"slack {_length(link.slack)}"]
-    yield f"{who}: " + ", ".join(facts + [f"changes {other}"] * link.change)
+    facts += [f"changes {other}"] if link.change else []
+    yield f"{who}: {', '.join(facts)}"
     if link.risk:
         yield f"{who} risk: {link.risk.delay:.1f} min expected delay, in {link.risk.probability:.0%} of scenarios"
 

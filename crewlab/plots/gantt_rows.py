@@ -62,6 +62,7 @@ class Row:
     flights: list[Flight]
     links: list[Link]
     duties: list[tuple[int, int]]
+    identity: tuple = ()  # a pairing's
 
     @property
     def start(self) -> int:
@@ -131,6 +132,7 @@ def crew_rows(subject: Subject) -> list[Row]:
             trip.flights,
             list(_crew_links(trip, judge, schedule.has_tails)),
             [(duty.report, duty.release) for duty in trip.duties],
+            trip.identity,
         )
         for trip in trips
     ]

@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 import seaborn
 from matplotlib.axes import Axes
 
-from crewlab.backtesting import Backtest
 from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.hints import hint
@@ -29,8 +28,11 @@ from crewlab.plots.style import (
 from crewlab.result import Frontier, Result
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import Simulation
-from crewlab.summaries import BACKTESTED_PLANS
-from crewlab.trial_settings import OPERATIONS
+from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
+from crewlab.trial_settings import Operation
+
+if TYPE_CHECKING:  # it loads the solver, which no picture needs
+    from crewlab.backtesting import Backtest
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
 _RULE_OF_THUMB: dict[str, Any] = {"marker": "^", "linestyle": "dashed", "markerfacecolor": "white"}
@@ -124,7 +126,7 @@ def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 
 def backtest_windows(found: Backtest, operation: str = "recovery", *, ax: Axes | None = None) -> Axes:
     """Each plan's propagated delay in each window of a backtest, against the reference plan's."""
-    checked("operation", Literal[*OPERATIONS], operation)
+    checked("operation", Operation, operation)
     reference = BACKTESTED_PLANS[found.reference]
     ax = canvas(ax, f"Delay on unseen days, against the {reference}", found.synthetic, (8, 4))
     windows = found.windows[found.windows["operation"] == operation]
@@ -136,8 +138,9 @@ def backtest_windows(found: Backtest, operation: str = "recovery", *, ax: Axes |
     ax.axhline(0, color=ORANGE, linestyle="dashed", label=reference)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:+.10g}%".replace("-", "−") if value else "0")
     ax.tick_params("x", labelrotation=30 if windows["window"].nunique() > 6 else 0)
-    setting = "with reserves and cancelling" if operation == "recovery" else "if flights wait however long"
-    ax.set(xlabel="First day of the planning window", ylabel=f"Propagated delay\n{setting}")
+    ax.set(
+        xlabel="First day of the planning window", ylabel=f"Propagated delay\n{OPERATION_NAMES[operation]}"
+    )
     ax.legend(frameon=False, loc="upper left", bbox_to_anchor=(1, 1))
     return ax
 

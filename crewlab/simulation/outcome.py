@@ -56,8 +56,7 @@ class Simulation:
 
     def difference(self, plan: str, reference: str) -> pd.DataFrame:
         """Each metric of `plan` minus that of `reference`, with a paired interval."""
-        gaps = self._of(plan) - self._of(reference)
-        rows = [(metric, *estimate(values)) for metric, values in zip(METRICS, gaps, strict=True)]
+        rows = [(metric, *self.excess(plan, reference, metric)) for metric in METRICS]
         return pd.DataFrame(rows, columns=["metric", *Estimate._fields])
 
     def share_removed(self, plan: str, reference: str, baseline: str) -> Estimate:

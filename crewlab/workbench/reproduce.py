@@ -11,7 +11,7 @@ from typing import Any
 
 from crewlab.errors import CrewlabError, InputError
 from crewlab.hints import hint
-from crewlab.io.atomic import write_file
+from crewlab.io.atomic import write_if_changed
 from crewlab.options import takes
 from crewlab.study import Study
 from crewlab.workbench import outputs
@@ -142,8 +142,7 @@ def figures(
     files["report.html"] = report(book.executed, record).encode()
     files["record.json"] = (json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n").encode()
     for path, content in files.items():
-        if not (book.out / path).is_file() or (book.out / path).read_bytes() != content:
-            write_file(book.out / path, content)
+        write_if_changed(book.out / path, content)
     for file in book.out.glob("*/*"):
         if file.relative_to(book.out).as_posix() in stale:
             file.unlink()

@@ -11,7 +11,7 @@ from typing import Any
 import tomli_w
 
 from crewlab.errors import InputError
-from crewlab.io.atomic import write_file
+from crewlab.io.atomic import write_if_changed
 from crewlab.study import Study
 
 Paths = str | Path | Sequence[str | Path]
@@ -55,6 +55,5 @@ def with_history(path: Path, history: Paths | None, out: Path) -> Path:
 
     content = tomli_w.dumps({key: absolute(value) for key, value in study.settings.items()}).encode()
     copy = out.resolve() / "studies" / f"{path.stem}-{hashlib.sha256(content).hexdigest()[:8]}.toml"
-    if not (copy.is_file() and copy.read_bytes() == content):
-        write_file(copy, content)
+    write_if_changed(copy, content)
     return copy
