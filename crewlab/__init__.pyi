@@ -17,6 +17,7 @@ from .errors import SolverError as SolverError
 from .evaluation.checker import check as check
 from .evaluation.evaluate import Evaluation as Evaluation
 from .evaluation.evaluate import evaluate as evaluate
+from .frontier_result import Frontier as Frontier
 from .handover.alternatives import Alternative as Alternative
 from .handover.alternatives import what_if as what_if
 from .handover.comparison import Comparison as Comparison
@@ -43,7 +44,6 @@ from .pricing.coverage import uncovered_legs as uncovered_legs
 from .pricing.pool import Pool as Pool
 from .pricing.pool import list_pairings as list_pairings
 from .recommendation import recommend as recommend
-from .result import Frontier as Frontier
 from .result import Result as Result
 from .result import Status as Status
 from .result import StopReason as StopReason

@@ -1,4 +1,4 @@
-"""What a solve and a frontier return, and what they say about themselves."""
+"""What a solve returns, and what it says about itself."""
 
 from __future__ import annotations
 
@@ -12,13 +12,13 @@ import pandas as pd
 
 from crewlab.aircraft import count_swaps
 from crewlab.constraints import Objective
-from crewlab.display import Table, facts_html, facts_text, number, percent
+from crewlab.display import facts_html, facts_text, number, percent
 from crewlab.plan import Plan
 from crewlab.plan_tables import limit_lines
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule
-from crewlab.summaries import RULE_OF_THUMB, epsilon_label, percent_over, synthetic_mark
+from crewlab.summaries import RULE_OF_THUMB, epsilon_label, synthetic_mark
 
 LOG_COLUMNS = ("seconds", "problem", "event", "node", "iteration", "columns", "lp", "bound", "best", "gap")
 
@@ -165,65 +165,6 @@ class Result:
         return facts_html(facts_of(self), self.notes)
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Frontier:
-    """The cheapest plan, and in `points` a robust result for each ε, rising.
-
-    `rule_of_thumb`, where it was asked for, has the planner's plan for the budget of each point.
-    """
-
-    cheapest: Result
-    points: tuple[Result, ...]
-    rule_of_thumb: tuple[Result, ...] = ()
-
-    @property
-    def results(self) -> tuple[Result, ...]:
-        """The points whose plans no other beats or equals on both cost and robustness, by rising cost."""
-        kept, least = [], math.inf
-        for point in sorted(
-            self.points, key=lambda point: (round(point.cost or 0, 6), point.robustness or 0)
-        ):
-            if point.robustness is not None and point.robustness < least - 1e-6:
-                kept.append(point)
-                least = point.robustness
-        return tuple(kept)
-
-    @property
-    def everything(self) -> tuple[Result, ...]:
-        """The cheapest plan, each point, and then the rule of thumb."""
-        return (self.cheapest, *self.points, *self.rule_of_thumb)
-
-    def summary(self) -> str:
-        """A line for the cheapest plan and for each point."""
-        return repr(points_table(self))
-
-    def __repr__(self) -> str:
-        return self.summary()
-
-    def _repr_html_(self) -> str:
-        return points_table(self)._repr_html_()
-
-    def to_frame(self) -> pd.DataFrame:
-        """A row for each of `results`."""
-        names = [
-            "epsilon",
-            "budget",
-            "cost",
-            "expected_delay",
-            *(["objective_value"] if self.cheapest.objective else []),
-        ]
-        names += ["bound", "gap", "status", "aircraft_changes", "crews", "seconds"]
-        table = pd.DataFrame(
-            [[getattr(point, name) for name in names] for point in self.results], columns=names
-        )
-        rule = {result.epsilon: result for result in self.rule_of_thumb}
-        if self.cheapest.rules.currency:
-            table["money"] = [point.money for point in self.results]
-        for name in ("cost", "expected_delay", "crews") if rule else ():
-            table[f"rule_of_thumb_{name}"] = [getattr(rule[point.epsilon], name) for point in self.results]
-        return table
-
-
 def _budget_label(result: Result) -> str:
     fixed = result.robust and result.epsilon is None
     return f"budget {number(result.budget)}" if fixed else epsilon_label(result.epsilon)
@@ -321,31 +262,3 @@ def facts_of(result: Result) -> dict[str, str]:
         facts["Lower bound"] = f"{number(result.bound)} {unit}{gap}"
     facts["Time"] = f"{result.seconds:,.1f} s"
     return facts
-
-
-def points_table(front: Frontier) -> Table:
-    """The cheapest plan and every point of a frontier, each with what is proven about it."""
-    cheapest, objective, currency = front.cheapest, front.cheapest.objective, front.cheapest.rules.currency
-    rows = [
-        {
-            "Plan": result.label,
-            "Cost (min)": result.cost,
-            **({f"Cost ({currency})": result.money and round(result.money)} if currency else {}),
-            "Crews": result.crews,
-            "Extra cost (%)": percent_over(result.cost, cheapest.cost),
-            "Expected delay (min)": result.expected_delay,
-            **({f"Objective: {objective.label}": result.objective_value} if objective else {}),
-            "Lower bound" if objective else "Lower bound (min)": None if result is cheapest else result.bound,
-            "Gap (%)": gap_percent(result),
-            "Search": verdict(result),
-        }
-        for result in front.everything
-    ]
-    caption = f"The frontier under the {cheapest.delay_model} delay model"
-    note = f"No plan: {cheapest.cause}." if cheapest.cause else "The cheapest plan's gap is on cost."
-    if (cheapest.min_cost_gap or 0) > 1e-6:
-        note += (
-            f" Its cost, on which the budgets rest, is not proven: gap {percent(cheapest.min_cost_gap, 3)}."
-        )
-    notes = dict.fromkeys(note for result in (cheapest, *front.points) for note in result.notes)
-    return Table(pd.DataFrame(rows), caption, " ".join([note, *notes]), synthetic=cheapest.schedule.synthetic)

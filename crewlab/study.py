@@ -18,6 +18,7 @@ from crewlab.aircraft import select_fleet
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.demo.airline import demo_airline
 from crewlab.errors import InputError
+from crewlab.frontier_result import Frontier
 from crewlab.history import History
 from crewlab.io import read_history, read_scenarios
 from crewlab.io.results import read_earlier
@@ -25,7 +26,7 @@ from crewlab.io.rules import read_rules
 from crewlab.io.schedules import read_legs
 from crewlab.options import checked, options_of, takes
 from crewlab.progress import logger
-from crewlab.result import Frontier, Result
+from crewlab.result import Result
 from crewlab.rules import Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule

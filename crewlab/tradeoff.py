@@ -13,9 +13,10 @@ import numpy as np
 from crewlab.baseline import best_charges
 from crewlab.errors import InputError
 from crewlab.evaluation.rotations import need_legal_rotations
+from crewlab.frontier_result import Frontier
 from crewlab.options import options_of, takes
 from crewlab.pricing.jit import on_two_cores
-from crewlab.result import Frontier, StopReason
+from crewlab.result import StopReason
 from crewlab.rules import RULES_ELSEWHERE, Rules
 from crewlab.scenarios import Scenarios
 from crewlab.schedule import Schedule

@@ -15,11 +15,12 @@ from crewlab.experiments.frontiers import ALONE, simulated_points
 from crewlab.experiments.methods import method_row
 from crewlab.experiments.operations import CHOICES, variants_table
 from crewlab.experiments.plans import need_plan
+from crewlab.frontier_result import Frontier
 from crewlab.history import History
 from crewlab.plan import Plan
 from crewlab.pricing.counting import count_pairings
 from crewlab.pricing.pool import Pool, list_pairings
-from crewlab.result import Frontier, Result
+from crewlab.result import Result
 from crewlab.rules import Rules
 from crewlab.schedule import Schedule
 from crewlab.settings import PoolPricing

@@ -11,7 +11,8 @@ from crewlab.display import Table
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences
-from crewlab.result import Frontier, Result, gap_percent, points_table, verdict
+from crewlab.frontier_result import Frontier, points_table
+from crewlab.result import Result, gap_percent, verdict
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import Simulation
 from crewlab.summaries import RULE_OF_THUMB, epsilon_label, percent_over

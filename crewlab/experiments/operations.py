@@ -11,9 +11,10 @@ from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences, shift
+from crewlab.frontier_result import Frontier
 from crewlab.options import choices_of, options_of
 from crewlab.plan import Plan
-from crewlab.result import Frontier, Result, gap_percent, verdict
+from crewlab.result import Result, gap_percent, verdict
 from crewlab.schedule import DAY
 from crewlab.simulation import Estimate, Simulation
 from crewlab.trial_settings import SimulationOptions

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 
 from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import evaluate
+from crewlab.frontier_result import Frontier
 from crewlab.hints import hint
 from crewlab.options import checked
 from crewlab.plots.style import (
@@ -25,7 +26,7 @@ from crewlab.plots.style import (
     nothing,
     plain,
 )
-from crewlab.result import Frontier, Result
+from crewlab.result import Result
 from crewlab.scenarios import Scenarios
 from crewlab.simulation import Simulation
 from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
