@@ -13,7 +13,7 @@ from typing import Any
 import crewlab
 from benchmarks import problems
 from benchmarks.harness import GERAD, Row
-from crewlab.aircraft import legs_by_tail
+from crewlab.core.aircraft import legs_by_tail
 
 REPEATS = 5
 # Runs one action, and gives the milliseconds until its picture has been painted.

@@ -42,9 +42,9 @@ def _by_highs(master: Master, solver: str) -> str:
 
 
 def _race(name: str) -> Row:
+    from crewlab.core.settings import SearchOptions
     from crewlab.search.generation import solve_root
     from crewlab.search.run import Run
-    from crewlab.settings import SearchOptions
 
     search = Run(*load(name)[:2], None, SearchOptions(gap=0.01, progress=False)).begin()
     assert search is not None

@@ -6,12 +6,12 @@ import pandas as pd
 import pytest
 
 from crewlab import Backtest, CrewlabError, InputError, Study, backtest, load_result, simulate
-from crewlab.backtesting import planning
-from crewlab.backtesting.windows import list_windows
 from crewlab.cli import main
-from crewlab.simulation.operations import METRICS
-from crewlab.starter import home
-from crewlab.trial_settings import BacktestOptions
+from crewlab.core.trial_settings import BacktestOptions
+from crewlab.evaluation.simulation.operations import METRICS
+from crewlab.workbench.backtesting import planning
+from crewlab.workbench.backtesting.windows import list_windows
+from crewlab.workbench.starter import home
 
 SMALL = home() / "data/small.toml"
 STUDY = Study.load(SMALL)

@@ -115,9 +115,9 @@ def test_cg_bc_claims_only_the_lp_bound(case, solver):
 
 
 def test_hawaiian_376_count_and_root_bounds(case):
+    from crewlab.core.settings import SearchOptions
     from crewlab.search.generation import solve_root
     from crewlab.search.run import Run
-    from crewlab.settings import SearchOptions
 
     inputs, known = case("hawaiian-376", "known.json")
     assert crewlab.count_pairings(*inputs[:2]) == known["pairings"]

@@ -15,7 +15,7 @@ from crewlab.cli import main
 from crewlab.csv_text import to_csv
 from crewlab.io.schedules import read_legs
 from crewlab.search.monitor import Monitor
-from crewlab.starter import home
+from crewlab.workbench.starter import home
 
 CASES = Path(__file__).parent / "cases"
 SMALL = home() / "data/small.toml"
@@ -126,7 +126,7 @@ def test_the_time_limit_includes_reading(run, monkeypatch):
         monkeypatch.setattr(time, "monotonic", lambda: clock() + 1000)
         return read(*arguments, **options)
 
-    monkeypatch.setattr("crewlab.study.read_legs", slow_read)
+    monkeypatch.setattr("crewlab.planning.study.read_legs", slow_read)
     main(["solve", *map(str, case("shuttle-6")), "--epsilon", "0.05", "--time-limit", "900", "--out", "out"])
     found = summary("out")
     assert (found["stop_reason"], found["settings"]["time_limit"]) == ("time_limit", 900)
@@ -188,7 +188,7 @@ def test_bad_input_is_one_line_and_leaves_earlier_results_untouched(run, solved,
 
 
 def test_an_unusable_folder_is_refused_before_solving(run, monkeypatch):
-    monkeypatch.setattr("crewlab.api.solve", pytest.fail)
+    monkeypatch.setattr("crewlab.planning.solving.solve", pytest.fail)
     assert "not a folder" in run("solve", "--study", SMALL, "--out", SMALL, status=2).err
     assert "--out" in run("solve", *case("shuttle-1"), status=2).err
 

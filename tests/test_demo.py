@@ -3,8 +3,8 @@ import pytest
 
 import crewlab
 from crewlab import InputError, Study, delay_statistics, demo_airline
-from crewlab.history import CAUSES
-from crewlab.starter import home
+from crewlab.core.history import CAUSES
+from crewlab.workbench.starter import home
 
 
 @pytest.fixture(scope="module")

@@ -11,13 +11,13 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import crewlab
+from crewlab.core.settings import SearchOptions
 from crewlab.search import listed_tree
 from crewlab.search.enumeration import widest_listing
 from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.generation import solve_root
 from crewlab.search.listed import ListedLP
 from crewlab.search.run import Run
-from crewlab.settings import SearchOptions
 
 LIMITS = {
     "budget": {},

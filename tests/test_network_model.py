@@ -5,7 +5,7 @@ import pytest
 from hand_made import plan_of, schedule_of
 
 from crewlab import InputError, Rules, Scenarios, evaluate, list_pairings, solve
-from crewlab.simulation.simulator import flown_delay
+from crewlab.evaluation.simulation.simulator import flown_delay
 
 # A crew goes from "in" to the aircraft of "out", which then flies "next" and "last" for other crews.
 SCHEDULE = schedule_of(

@@ -11,9 +11,9 @@ import pytest
 import crewlab
 from crewlab import InputError, Rules, Study
 from crewlab.cli.parser import parser
-from crewlab.options import options_of
-from crewlab.settings import SolveOptions
-from crewlab.starter import home
+from crewlab.core.options import options_of
+from crewlab.core.settings import SolveOptions
+from crewlab.workbench.starter import home
 
 SMALL = home() / "data/small.toml"
 VALUES = {"method": "paper-bp", "delay_model": "aircraft", "solver": "gurobi", "pricing": "greedy"}

@@ -13,13 +13,13 @@ from tunings import TUNINGS
 
 import crewlab
 from crewlab import Constraint, InputError, Objective
+from crewlab.core.settings import SearchOptions
 from crewlab.parts import Columns
 from crewlab.search.dive import dive_with_margins
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import with_soft_limits
 from crewlab.search.run import Run
-from crewlab.settings import SearchOptions
-from crewlab.starter import home
+from crewlab.workbench.starter import home
 
 CLOSE = 1e-5
 # Between them they read every column of every table.

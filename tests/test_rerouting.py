@@ -27,11 +27,11 @@ from crewlab import (
     solve,
 )
 from crewlab.cli import main
-from crewlab.routing import annealing, joint
-from crewlab.routing.swaps import fly_stale
+from crewlab.evaluation.simulation.simulator import flown_delay
+from crewlab.planning.routing import annealing, joint
+from crewlab.planning.routing.swaps import fly_stale
 from crewlab.search.monitor import Monitor
-from crewlab.simulation.simulator import flown_delay
-from crewlab.starter import home
+from crewlab.workbench.starter import home
 
 SMALL = home() / "data/small.toml"
 # "late" is late by habit, and its aircraft leaves again first, while the other one waits.

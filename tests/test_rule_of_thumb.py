@@ -20,8 +20,8 @@ from crewlab import (
     solve,
 )
 from crewlab.cli import main
-from crewlab.simulation.simulator import flown_delay
-from crewlab.starter import home
+from crewlab.evaluation.simulation.simulator import flown_delay
+from crewlab.workbench.starter import home
 
 # Two crews meet at B. Swapping aircraft costs 300 and staying 360, so a charge of over 30 keeps them on board.
 LEGS = (

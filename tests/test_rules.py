@@ -8,8 +8,8 @@ import pytest
 from hand_made import schedule_of
 
 from crewlab import InputError, Rules, read_rules
-from crewlab.constraints import plain
-from crewlab.presets import PRESETS
+from crewlab.core.constraints import plain
+from crewlab.core.presets import PRESETS
 
 OTHER_VALUES = {
     "bases": ["B", "A"],

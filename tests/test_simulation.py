@@ -8,7 +8,7 @@ from random_problems import problem
 
 from crewlab import InputError, Plan, Rules, demo_airline, evaluate, read_history, simulate, split_delays
 from crewlab.delays.scenarios import daily_delays
-from crewlab.simulation import simulator
+from crewlab.evaluation.simulation import simulator
 
 RULES = Rules(bases=["A"])
 # The crew has 30 and 20 minutes of slack. It changes to aircraft U, which has 10 and 0.

@@ -5,7 +5,7 @@ import pytest
 
 from crewlab import InputError, Study
 from crewlab.csv_text import to_csv
-from crewlab.starter import home
+from crewlab.workbench.starter import home
 
 SMALL = home() / "data/small.toml"
 CASE = Path(__file__).parent / "cases/shuttle-1"

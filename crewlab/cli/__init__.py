@@ -11,7 +11,7 @@ import time
 from collections.abc import Sequence
 from typing import NoReturn
 
-from crewlab.errors import CrewlabError
+from crewlab.core.errors import CrewlabError
 
 
 def main(arguments: Sequence[str] | None = None) -> int:

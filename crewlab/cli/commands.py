@@ -12,8 +12,13 @@ import pandas as pd
 import crewlab
 from crewlab.cli import inputs
 from crewlab.cli.inputs import flagged, given
+from crewlab.core.errors import InputError
+from crewlab.core.local_times import with_offsets
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
 from crewlab.csv_text import to_csv
-from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
 from crewlab.io.results import (
     PAIRINGS,
@@ -24,13 +29,8 @@ from crewlab.io.results import (
     read_if_there,
     save_result,
 )
-from crewlab.local_times import with_offsets
-from crewlab.plan import Plan
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.starter import lay_out
-from crewlab.study import Study, with_time_left
-from crewlab.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
+from crewlab.planning.study import Study, with_time_left
+from crewlab.workbench.starter import lay_out
 
 _LISTED = 10
 

@@ -6,7 +6,11 @@ from argparse import Namespace
 from pathlib import Path
 from typing import Any
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.options import options_of
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.settings import SolveOptions
 from crewlab.io import ReadOptions, read_plan, read_rotations
 from crewlab.io.atomic import check_writable
 from crewlab.io.results import (
@@ -18,12 +22,8 @@ from crewlab.io.results import (
     read_earlier,
     result_beside,
 )
-from crewlab.options import options_of
-from crewlab.plan import Plan
-from crewlab.replanning.locking import with_carried
-from crewlab.result import Result
-from crewlab.settings import SolveOptions
-from crewlab.study import Study
+from crewlab.planning.study import Study
+from crewlab.search.replanning.locking import with_carried
 
 
 def given(flags: Namespace, *names: str) -> dict[str, Any]:

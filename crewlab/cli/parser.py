@@ -7,12 +7,12 @@ from collections.abc import Callable
 from typing import Any, NoReturn, get_origin
 
 from crewlab import __version__
-from crewlab.errors import InputError
-from crewlab.hints import hint
+from crewlab.core.errors import InputError
+from crewlab.core.hints import hint
+from crewlab.core.options import choices_of, options_of, parts_of
+from crewlab.core.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
+from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
 from crewlab.io.options import ReadOptions
-from crewlab.options import choices_of, options_of, parts_of
-from crewlab.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
-from crewlab.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
 
 _PLAN = "a saved result's folder, a table of pairings, or a GERAD solution"
 _SCHEDULE = "a table, an SSIM file or a GERAD instance's folder"

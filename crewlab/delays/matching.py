@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.errors import InputError
-from crewlab.history import flight_keys
-from crewlab.schedule import DAY, Schedule
+from crewlab.core.errors import InputError
+from crewlab.core.history import flight_keys
+from crewlab.core.schedule import DAY, Schedule
 
 
 def match_flights(schedule: Schedule, flown: pd.DataFrame) -> tuple[NDArray, NDArray, NDArray[np.bool_]]:

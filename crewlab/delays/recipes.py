@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from scipy.special import xlogy
 
+from crewlab.core.schedule import Schedule
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.delays.stand_ins import DelayRecord, Floats
-from crewlab.schedule import Schedule
 
 POOLED_COPIES = 3
 HEDGE = 2.0

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.schedule import Schedule, to_minutes
+from crewlab.core.schedule import Schedule, to_minutes
 
 MAX_GROUND = 360  # after a longer stop an aircraft starts afresh
 

@@ -7,16 +7,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from crewlab.core.errors import InputError
+from crewlab.core.history import History
+from crewlab.core.options import checked, takes
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import RecipeName
 from crewlab.delays.matching import match_flights
 from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.split import rotation_notes, split_delays
 from crewlab.delays.stand_ins import DelayRecord
-from crewlab.errors import InputError
-from crewlab.history import History
-from crewlab.options import checked, takes
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
-from crewlab.settings import RecipeName
 
 _SEED = 0  # the same history always gives the same scenarios
 _MOST_DAYS = 366

@@ -5,9 +5,9 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from crewlab.core.history import History
+from crewlab.core.options import takes
 from crewlab.delays.rotations import follows, slack_of
-from crewlab.history import History
-from crewlab.options import takes
 
 
 @takes()

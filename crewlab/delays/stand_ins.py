@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.core.history import flight_keys
+from crewlab.core.schedule import DAY, Schedule
 from crewlab.delays.matching import local_times, minute_of_day
-from crewlab.history import flight_keys
-from crewlab.schedule import DAY, Schedule
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]

@@ -6,10 +6,10 @@ from dataclasses import asdict, dataclass
 
 import pandas as pd
 
+from crewlab.core.errors import InputError
+from crewlab.core.history import History
+from crewlab.core.options import takes
 from crewlab.delays.split import rotation_notes, split_delays
-from crewlab.errors import InputError
-from crewlab.history import History
-from crewlab.options import takes
 from crewlab.summaries import synthetic_mark
 
 

@@ -9,15 +9,15 @@ from itertools import pairwise
 
 import pandas as pd
 
+from crewlab.core.options import takes
+from crewlab.core.plan import Plan
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.evaluation.gauges import Gauge, between, gauge, trip_gauges
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
 from crewlab.evaluation.rotations import rotation_faults
 from crewlab.evaluation.staffing import limit_table
 from crewlab.evaluation.timeline import Fault, Trip
-from crewlab.options import takes
-from crewlab.plan import Plan
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 
 @takes()

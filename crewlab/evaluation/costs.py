@@ -6,8 +6,8 @@ import math
 
 import pandas as pd
 
+from crewlab.core.rules import Rules
 from crewlab.evaluation.timeline import Duty, Trip
-from crewlab.rules import Rules
 
 KINDS = (
     *("flying pay", "guarantees and rigs", "per diem", "hotels", "deadhead fees", "duty fees"),

@@ -9,7 +9,14 @@ from dataclasses import dataclass, field
 import numpy as np
 import pandas as pd
 
-from crewlab.constraints import Objective
+from crewlab.core.constraints import Objective
+from crewlab.core.local_times import TimeTable
+from crewlab.core.options import checked, takes
+from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import cost_table, limits_table
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.settings import DelayModel
 from crewlab.display import Table, paragraph
 from crewlab.evaluation.checker import list_faults
 from crewlab.evaluation.costs import breakdown, costs_by_kind
@@ -17,13 +24,6 @@ from crewlab.evaluation.own_rules import add_up, lay_out_in_full
 from crewlab.evaluation.risks import DelayJudge
 from crewlab.evaluation.staffing import crews_needed, limit_table
 from crewlab.evaluation.timeline import Trip, to_times
-from crewlab.local_times import TimeTable
-from crewlab.options import checked, takes
-from crewlab.plan import Plan
-from crewlab.plan_tables import cost_table, limits_table
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.settings import DelayModel
 
 PAIRING_COLUMNS = ["pairing", "base", "report", "release", "duties", "legs", "deadheads", "flying", "away"]
 CONNECTION_COLUMNS = ["pairing", "duty", "from_leg", "to_leg", "airport", "departure", "minutes", "slack"]

@@ -6,9 +6,9 @@ from collections.abc import Iterator, Mapping
 from itertools import groupby, pairwise
 from typing import NamedTuple, TypeVar
 
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, WEEK
 from crewlab.evaluation.timeline import Duty, Flight, Trip
-from crewlab.rules import Rules
-from crewlab.schedule import DAY, WEEK
 
 T = TypeVar("T")
 

@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crewlab.constraints import PARTS, Total, extra_costs
+from crewlab.core.constraints import PARTS, Total, extra_costs
+from crewlab.core.plan import Plan
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule, time_difference
 from crewlab.evaluation.timeline import Duty, Flight, Trip, changes_aircraft, clocks, lay_out, to_times
-from crewlab.plan import Plan
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule, time_difference
 
 
 def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.delays.rotations import aircraft_delays, next_legs
 from crewlab.evaluation.timeline import Connection, Trip, changes_aircraft
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 Delays = NDArray[np.float64]
 

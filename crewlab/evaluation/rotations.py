@@ -8,11 +8,11 @@ from itertools import pairwise
 
 import numpy as np
 
-from crewlab.aircraft import fleet_of, held_tails, legs_by_tail, local_days
-from crewlab.errors import InputError
+from crewlab.core.aircraft import fleet_of, held_tails, legs_by_tail, local_days
+from crewlab.core.errors import InputError
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.evaluation.timeline import Fault
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 
 def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:

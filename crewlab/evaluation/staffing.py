@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crewlab.aircraft import crew_families
+from crewlab.core.aircraft import crew_families
+from crewlab.core.plan import Plan
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, Schedule
 from crewlab.evaluation.costs import credit
 from crewlab.evaluation.timeline import Trip, lay_out
-from crewlab.plan import Plan
-from crewlab.rules import Rules
-from crewlab.schedule import DAY, Schedule
 
 LIMIT_COLUMNS: dict[str, Any] = {"rule": "str", "base": "str", "day": "str", "limit": float, "use": float}
 

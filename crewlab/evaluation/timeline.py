@@ -10,11 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from crewlab.aircraft import crew_families
-from crewlab.errors import InputError
-from crewlab.plan import Plan, Step
-from crewlab.rules import Rules
-from crewlab.schedule import DAY, Schedule, time_difference
+from crewlab.core.aircraft import crew_families
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Plan, Step
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, Schedule, time_difference
 
 
 class Fault(NamedTuple):

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from crewlab.core.result import Result
 from crewlab.display import Table, percent
+from crewlab.evaluation.simulation import Saving, Simulation
 from crewlab.experiments.wording import change, doubt, limit_note, operation, sentences, shift
-from crewlab.result import Result
-from crewlab.simulation import Saving, Simulation
-from crewlab.study import Study
+from crewlab.planning.study import Study
 from crewlab.summaries import synthetic_mark
 
 

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import pandas as pd
 
-from crewlab.backtesting import Backtest
 from crewlab.display import Table
+from crewlab.evaluation.simulation import Estimate
 from crewlab.experiments.wording import change, doubt, sentences, shift
-from crewlab.simulation import Estimate
 from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
+from crewlab.workbench.backtesting import Backtest
 
 
 def _backtested(found: Backtest, operation: str) -> pd.DataFrame:

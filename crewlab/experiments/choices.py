@@ -6,7 +6,7 @@ import pandas as pd
 
 from crewlab.display import Table, percent
 from crewlab.experiments.wording import limit_note, sentences
-from crewlab.recommendation import Recommendation
+from crewlab.planning.recommendation import Recommendation
 from crewlab.summaries import epsilon_label
 
 

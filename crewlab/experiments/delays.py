@@ -4,13 +4,13 @@ from __future__ import annotations
 
 import pandas as pd
 
+from crewlab.core.trial_settings import DELAY_COSTS, DELAY_PRICE
 from crewlab.delays.statistics import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences
-from crewlab.study import Study
+from crewlab.planning.study import Study
 from crewlab.summaries import synthetic_mark
-from crewlab.trial_settings import DELAY_COSTS, DELAY_PRICE
 
 LABELS = {
     "days": "Days",

@@ -8,24 +8,24 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.core.frontier_result import Frontier
+from crewlab.core.history import History
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import PoolPricing
 from crewlab.delays.scenarios import first_day
 from crewlab.display import Table
+from crewlab.evaluation.simulation import simulate
 from crewlab.experiments import paper
 from crewlab.experiments.frontiers import ALONE, simulated_points
 from crewlab.experiments.methods import method_row
 from crewlab.experiments.operations import CHOICES, variants_table
 from crewlab.experiments.plans import need_plan
-from crewlab.frontier_result import Frontier
-from crewlab.history import History
-from crewlab.plan import Plan
+from crewlab.planning.study import Study
 from crewlab.pricing.counting import count_pairings
 from crewlab.pricing.pool import Pool, list_pairings
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
-from crewlab.settings import PoolPricing
-from crewlab.simulation import simulate
-from crewlab.study import Study
 
 MOST_LISTED = 40_000_000
 _CHEAPEST_SHARE = 0.15  # of the time limit

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import pandas as pd
 
+from crewlab.core.frontier_result import Frontier, points_table
+from crewlab.core.result import Result, gap_percent, verdict
+from crewlab.core.scenarios import Scenarios
 from crewlab.display import Table
 from crewlab.evaluation.evaluate import evaluate
+from crewlab.evaluation.simulation import Simulation
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences
-from crewlab.frontier_result import Frontier, points_table
-from crewlab.result import Result, gap_percent, verdict
-from crewlab.scenarios import Scenarios
-from crewlab.simulation import Simulation
 from crewlab.summaries import RULE_OF_THUMB, epsilon_label, percent_over
 
 ALONE, RULE = "aircraft alone", "rule of thumb"

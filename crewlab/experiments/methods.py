@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.core.result import Effort, Result, gap_percent, verdict
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences, was_cut_short
 from crewlab.pricing.pool import Pool
-from crewlab.result import Effort, Result, gap_percent, verdict
 from crewlab.summaries import METHOD_NAMES
 
 # Under each group: the heading, the field that fills it, and its name in the CSV file after the method's role.

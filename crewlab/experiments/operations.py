@@ -7,17 +7,17 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.core.frontier_result import Frontier
+from crewlab.core.options import choices_of, options_of
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result, gap_percent, verdict
+from crewlab.core.schedule import DAY
+from crewlab.core.trial_settings import SimulationOptions
 from crewlab.display import Table
+from crewlab.evaluation.simulation import Estimate, Simulation
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences, shift
-from crewlab.frontier_result import Frontier
-from crewlab.options import choices_of, options_of
-from crewlab.plan import Plan
-from crewlab.result import Result, gap_percent, verdict
-from crewlab.schedule import DAY
-from crewlab.simulation import Estimate, Simulation
-from crewlab.trial_settings import SimulationOptions
 
 CHOICES = {
     name: choices for name, one in options_of(SimulationOptions).items() if (choices := choices_of(one.kind))

@@ -7,13 +7,13 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.core.errors import CrewlabError
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result, gap_percent, verdict
 from crewlab.display import Table, number, percent
-from crewlab.errors import CrewlabError
 from crewlab.evaluation.checker import check
 from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.experiments.wording import change, limit_note, sentences
-from crewlab.plan import Plan
-from crewlab.result import Result, gap_percent, verdict
 from crewlab.summaries import RULE_OF_THUMB, percent_over
 
 RISKS_SHOWN = 8

@@ -6,10 +6,10 @@ import textwrap
 
 import pandas as pd
 
-from crewlab.constraints import plain
+from crewlab.core.constraints import plain
+from crewlab.core.options import options_of
+from crewlab.core.rules import Rules
 from crewlab.display import Table
-from crewlab.options import options_of
-from crewlab.rules import Rules
 
 _ALWAYS_SHOWN = (
     "bases min_turn_base min_turn_other max_turn max_duty max_duty_in_24h min_rest max_rest max_duties "

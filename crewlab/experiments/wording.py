@@ -6,8 +6,8 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
-from crewlab.result import Result
-from crewlab.simulation import Estimate
+from crewlab.core.result import Result
+from crewlab.evaluation.simulation import Estimate
 
 _DRAWS = {
     "flights": "each flight draws its delay from a day of its own, as in the paper",

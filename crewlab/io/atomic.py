@@ -11,7 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 
 
 def write_file(path: str | Path, content: str | bytes) -> None:

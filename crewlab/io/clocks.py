@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.airports import EVERY_AIRPORT, Clocks, Minutes, airport_code, distance
-from crewlab.errors import InputError
+from crewlab.core.airports import EVERY_AIRPORT, Clocks, Minutes, airport_code, distance
+from crewlab.core.errors import InputError
+from crewlab.core.schedule import DAY, time_difference
 from crewlab.io.cells import recode
 from crewlab.io.columns import stated_zone
 from crewlab.io.layouts import WORDS, plain
 from crewlab.io.table import Table
-from crewlab.schedule import DAY, time_difference
 
 _FASTEST = 1300 / 60  # km a minute, with a jet stream behind and no time to taxi
 _SLOWEST, _SLOW_MARGIN = 480 / 60, 180  # the margin lets a small aircraft fly its short legs

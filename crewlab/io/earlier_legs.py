@@ -7,11 +7,11 @@ from dataclasses import replace
 
 import pandas as pd
 
-from crewlab.errors import InputError
-from crewlab.history import leg_ids
+from crewlab.core.errors import InputError
+from crewlab.core.history import leg_ids
+from crewlab.core.schedule import Schedule
 from crewlab.io.flights import Flights, read_airports, settle_names
 from crewlab.io.table import Table
-from crewlab.schedule import Schedule
 
 
 def as_it_was(

@@ -20,7 +20,7 @@ from typing import Any
 
 import pandas as pd
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 
 Source = str | Path | pd.DataFrame
 

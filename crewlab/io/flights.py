@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from crewlab.airports import Clocks, Minutes, airport_code, as_times, known_zones
-from crewlab.errors import InputError
-from crewlab.history import flight_keys
+from crewlab.core.airports import Clocks, Minutes, airport_code, as_times, known_zones
+from crewlab.core.errors import InputError
+from crewlab.core.history import flight_keys
+from crewlab.core.schedule import AIRCRAFT_TYPE, DAY
 from crewlab.io import cells
 from crewlab.io.clocks import check_clock, zone_of
 from crewlab.io.layouts import WORDS, plain
@@ -15,7 +16,6 @@ from crewlab.io.selection import NUMBERED
 from crewlab.io.table import Table
 from crewlab.io.times import Stamps, read_times
 from crewlab.io.zero_times import fault_zeros
-from crewlab.schedule import AIRCRAFT_TYPE, DAY
 
 WHEN = ("date", "year", "month", "day", "departure", "departure_date")
 SCHEDULED = (

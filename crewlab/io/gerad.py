@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
-from crewlab.errors import InputError
-from crewlab.history import MAX_LEGS
+from crewlab.core.errors import InputError
+from crewlab.core.history import MAX_LEGS
 from crewlab.io.files import File, find_files
 from crewlab.io.flights import SCHEDULED, TELLING
 from crewlab.io.loading import read_table

@@ -19,7 +19,7 @@ import pandas as pd
 import pyarrow as pa
 import pyarrow.csv
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io.cells import clean, each_value
 from crewlab.io.columns import Header
 from crewlab.io.files import File

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.airports import Minutes
-from crewlab.errors import InputError
-from crewlab.history import CAUSES, History
+from crewlab.core.airports import Minutes
+from crewlab.core.errors import InputError
+from crewlab.core.history import CAUSES, History
+from crewlab.core.options import takes
 from crewlab.io.cells import each_value, is_nothing
 from crewlab.io.files import File, Source, find_files
 from crewlab.io.flights import SCHEDULED, SPARE, TELLING, Flights, need_flights, repeats, settle_names
@@ -24,7 +25,6 @@ from crewlab.io.selection import Selection
 from crewlab.io.table import Table
 from crewlab.io.times import read_times
 from crewlab.io.zero_times import restore_zeros
-from crewlab.options import takes
 
 MAX_EARLY = 6 * 60
 MAX_LATE = 48 * 60

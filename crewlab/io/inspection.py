@@ -8,7 +8,9 @@ from typing import Any
 
 import pandas as pd
 
-from crewlab.history import Day, History
+from crewlab.core.history import Day, History
+from crewlab.core.options import takes
+from crewlab.core.schedule import Schedule
 from crewlab.io import gerad, ssim
 from crewlab.io.files import File, Source, as_path, find_files
 from crewlab.io.grids import open_grid
@@ -19,8 +21,6 @@ from crewlab.io.scenarios import scenario_table, to_scenarios
 from crewlab.io.schedules import sift_schedule
 from crewlab.io.selection import Selection
 from crewlab.io.table import Table
-from crewlab.options import takes
-from crewlab.schedule import Schedule
 
 SHOWN = 10
 

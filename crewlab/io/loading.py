@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io import cells
 from crewlab.io.files import UNREADABLE, File
 from crewlab.io.grids import SHAPE, Grid, open_grid

@@ -7,7 +7,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from crewlab.schedule import DAY
+from crewlab.core.schedule import DAY
 
 
 class Leg(NamedTuple):

@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from crewlab.errors import InputError
-from crewlab.hints import hint
-from crewlab.options import Expect, declared, option, refuse_unknown
+from crewlab.core.errors import InputError
+from crewlab.core.hints import hint
+from crewlab.core.options import Expect, declared, option, refuse_unknown
 
 _TEXT = Annotated[str, Field(strict=True), Expect("text")]
 _NAMES = Annotated[dict[_TEXT, _TEXT], Expect("a table that maps names to names")]

@@ -10,15 +10,15 @@ from math import inf, isinf, isnan
 import numpy as np
 import pandas as pd
 
-from crewlab.airports import Minutes, as_times
-from crewlab.errors import InputError
-from crewlab.history import MAX_LEGS
+from crewlab.core.airports import Minutes, as_times
+from crewlab.core.errors import InputError
+from crewlab.core.history import MAX_LEGS
+from crewlab.core.schedule import DAY, PERIODS, WEEK
 from crewlab.io.cells import each_value, is_nothing, recode
 from crewlab.io.layouts import LOOKS, WORDS, plain
 from crewlab.io.table import Table
 from crewlab.io.times import midnight, read_stamps, read_times
 from crewlab.io.weekdays import EVERY_DAY, WEEKDAYS, read_weekdays
-from crewlab.schedule import DAY, PERIODS, WEEK
 
 PERIOD = ("first_date", "last_date", "period", "weekdays", *WEEKDAYS)
 # A timetable without dates starts here: on a Monday, and after any history, which must lie in a plan's past.

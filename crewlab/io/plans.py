@@ -11,8 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from crewlab.airports import Clocks, airport_code
-from crewlab.history import MAX_LEGS, flight_keys
+from crewlab.core.airports import Clocks, airport_code
+from crewlab.core.history import MAX_LEGS, flight_keys
+from crewlab.core.options import takes
+from crewlab.core.plan import Pairing, Plan, Step
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, Schedule
 from crewlab.io import gerad
 from crewlab.io.cells import each_value
 from crewlab.io.clocks import zone_of
@@ -24,10 +28,6 @@ from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import Table
 from crewlab.io.times import read_times
-from crewlab.options import takes
-from crewlab.plan import Pairing, Plan, Step
-from crewlab.rules import Rules
-from crewlab.schedule import DAY, Schedule
 
 USUAL_REST = 8 * 60
 

@@ -12,14 +12,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crewlab.airports import airport_code
-from crewlab.constraints import Objective, plain
-from crewlab.errors import InputError
-from crewlab.plan import Pairing, Plan, Step
-from crewlab.result import Effort, Result, Status, StopReason
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
+from crewlab.core.airports import airport_code
+from crewlab.core.constraints import Objective, plain
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Pairing, Plan, Step
+from crewlab.core.result import Effort, Result, Status, StopReason
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
 
 FORMAT_VERSION = 1
 FIGURES = (

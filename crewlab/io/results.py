@@ -15,16 +15,16 @@ from platform import python_version
 from typing import Any
 
 from crewlab import __version__
+from crewlab.core.errors import InputError
+from crewlab.core.local_times import TimeTable, with_offsets
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.csv_text import to_csv
-from crewlab.errors import InputError
 from crewlab.io.atomic import write_files
 from crewlab.io.plans import read_plan
 from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, tables_of, to_json
-from crewlab.local_times import TimeTable, with_offsets
-from crewlab.plan import Plan
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 # The archive alone holds the whole result, and is replaced in one step. The others are for people and
 # other programs; the summary is written last, so whoever finds it finds the rest of the same run.

@@ -4,13 +4,13 @@ from __future__ import annotations
 
 from typing import Any
 
-from crewlab.errors import InputError
-from crewlab.history import MAX_LEGS
+from crewlab.core.errors import InputError
+from crewlab.core.history import MAX_LEGS
+from crewlab.core.options import takes
+from crewlab.core.schedule import Schedule
 from crewlab.io.files import Source, one_source
 from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
-from crewlab.options import takes
-from crewlab.schedule import Schedule
 
 
 @takes(ReadOptions)

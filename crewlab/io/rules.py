@@ -9,8 +9,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from crewlab.errors import InputError
-from crewlab.rules import Rules, UnsavedRule
+from crewlab.core.errors import InputError
+from crewlab.core.rules import Rules, UnsavedRule
 
 LARGEST_FILE = 2**20
 

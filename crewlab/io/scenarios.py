@@ -9,8 +9,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crewlab.errors import InputError
-from crewlab.history import MAX_LEGS
+from crewlab.core.errors import InputError
+from crewlab.core.history import MAX_LEGS
+from crewlab.core.options import takes
+from crewlab.core.scenarios import Scenarios
 from crewlab.io.cells import is_nothing, number
 from crewlab.io.files import Source, one_source
 from crewlab.io.histories import MAX_LATE
@@ -18,8 +20,6 @@ from crewlab.io.layouts import plain
 from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
 from crewlab.io.table import Table
-from crewlab.options import takes
-from crewlab.scenarios import Scenarios
 
 _DESCRIBING = ("flight", "carrier", "origin", "destination", "date", "departure", "arrival", "tail")
 _SUMMARY = re.compile("total|sum|mean|average|avg|median|min|max")

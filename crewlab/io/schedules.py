@@ -9,9 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crewlab.aircraft import select_fleet
-from crewlab.errors import InputError
-from crewlab.history import MAX_LEGS, Day, leg_ids, to_day
+from crewlab.core.aircraft import select_fleet
+from crewlab.core.errors import InputError
+from crewlab.core.history import MAX_LEGS, Day, leg_ids, to_day
+from crewlab.core.options import checked, options_of, takes
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import FlightOptions
 from crewlab.io import gerad, ssim
 from crewlab.io.cells import carrier_code, each_value, number, recode
 from crewlab.io.files import File, Source, as_path, one_source
@@ -31,9 +34,6 @@ from crewlab.io.options import ReadOptions
 from crewlab.io.periods import PERIOD, expand
 from crewlab.io.selection import Selection
 from crewlab.io.table import Table
-from crewlab.options import checked, options_of, takes
-from crewlab.schedule import Schedule
-from crewlab.settings import FlightOptions
 
 _WANTED = ("leg", *SCHEDULED, *PERIOD, "marketing_carrier", "operates", "stops")
 

@@ -11,9 +11,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.airports import airport_code, known_zones
-from crewlab.errors import InputError
-from crewlab.history import split_flight
+from crewlab.core.airports import airport_code, known_zones
+from crewlab.core.errors import InputError
+from crewlab.core.history import split_flight
 from crewlab.io.cells import carrier_code, each_value, is_nothing, recode
 
 NUMBERED = (

@@ -10,7 +10,8 @@ from math import inf, isnan
 
 import pandas as pd
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.schedule import DAY
 from crewlab.io.files import File
 from crewlab.io.flights import MAX_BLOCK
 from crewlab.io.layouts import WORDS
@@ -20,7 +21,6 @@ from crewlab.io.periods import Period, check_count
 from crewlab.io.selection import Selection
 from crewlab.io.table import Table
 from crewlab.io.times import read_day
-from crewlab.schedule import DAY
 
 _DATE = r"[0-9]{2}[A-Z]{3}[0-9]{2}"
 _TIME = r"(?:[01][0-9]|2[0-3])[0-5][0-9]|2400"

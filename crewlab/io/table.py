@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io import cells
 from crewlab.io.columns import Header
 from crewlab.io.files import UNREADABLE

@@ -11,12 +11,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.airports import Minutes
-from crewlab.errors import InputError
+from crewlab.core.airports import Minutes
+from crewlab.core.errors import InputError
+from crewlab.core.schedule import DAY
 from crewlab.io.cells import each_value, is_nothing, number, reads_both_ways, recode, ungrouped
 from crewlab.io.layouts import plain
 from crewlab.io.table import Table
-from crewlab.schedule import DAY
 
 _ENGLISH = "january february march april may june july august september october november december"
 _TURKISH = "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"

@@ -7,10 +7,10 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.core.schedule import DAY
 from crewlab.io.cells import each_value, number
 from crewlab.io.table import Table
 from crewlab.io.times import read_stamps
-from crewlab.schedule import DAY
 
 _ENDS = ("departure", "arrival")
 # Some columns of delay hide an early flight's minutes, so a time this near to midnight proves nothing.

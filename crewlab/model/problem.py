@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from crewlab.constraints import Objective
+from crewlab.core.constraints import Objective
 from crewlab.model.rows import (
     Cover,
     Excess,

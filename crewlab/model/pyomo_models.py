@@ -10,9 +10,9 @@ import pyomo.environ as pyo
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.options import takes
 from crewlab.model.problem import Problem
-from crewlab.options import takes
 from crewlab.pricing.columns import Columns
 
 

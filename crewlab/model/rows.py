@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from crewlab.constraints import Constraint
+from crewlab.core.constraints import Constraint
 from crewlab.model.terms import Sum, Term, Uses, pairings_from, sum_of
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from crewlab.core.schedule import DAY
 from crewlab.model.rows import AT_MOST, Excess, Row
 from crewlab.model.terms import Count, Sum
 from crewlab.pricing.arcs import on_legs
@@ -15,7 +16,6 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, list_turns
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Prices
-from crewlab.schedule import DAY
 
 
 class UnderWay:

@@ -10,8 +10,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from crewlab.constraints import Total
-from crewlab.errors import InputError
+from crewlab.core.constraints import Total
+from crewlab.core.errors import InputError
 from crewlab.pricing.arcs import arc_count, on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Links, list_turns

@@ -5,8 +5,8 @@ from __future__ import annotations
 import pandas as pd
 from matplotlib.axes import Axes
 
+from crewlab.core.history import CAUSES, History
 from crewlab.delays.split import split_delays
-from crewlab.history import CAUSES, History
 from crewlab.plots.style import BLUE, ORANGE, THOUSANDS, canvas, plain
 
 MOST_AIRPORTS = 15

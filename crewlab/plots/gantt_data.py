@@ -12,8 +12,9 @@ import numpy as np
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_hex
 
+from crewlab.core.schedule import DAY
 from crewlab.evaluation.timeline import Flight
-from crewlab.handover.subject import Subject
+from crewlab.planning.handover.subject import Subject
 from crewlab.plots.gantt_rows import (
     Bar,
     Link,
@@ -25,7 +26,6 @@ from crewlab.plots.gantt_rows import (
     loose_rows,
 )
 from crewlab.plots.style import PALE
-from crewlab.schedule import DAY
 
 NO_CREW = "no crew"  # stands in for a base, so that the filter finds these legs
 REST = "#AAAAAA"  # the colour of a rest that has no risk

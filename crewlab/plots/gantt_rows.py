@@ -10,12 +10,12 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crewlab.aircraft import legs_by_tail
+from crewlab.core.aircraft import legs_by_tail
+from crewlab.core.schedule import DAY, Schedule
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.evaluation.risks import DelayJudge
 from crewlab.evaluation.timeline import Flight, Trip, lay_out
-from crewlab.handover.subject import Subject
-from crewlab.schedule import DAY, Schedule
+from crewlab.planning.handover.subject import Subject
 
 PARKED = 240  # an aircraft that stands longer is drawn as resting
 SHORT_STOP = 120  # up to here, one label names the airport for both legs

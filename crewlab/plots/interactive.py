@@ -7,18 +7,18 @@ from dataclasses import dataclass, replace
 from html import escape
 from pathlib import Path
 
-from crewlab.errors import InputError
-from crewlab.handover.subject import judged_alike
+from crewlab.core.errors import InputError
+from crewlab.core.options import takes
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
 from crewlab.io.atomic import write_file
-from crewlab.options import takes
-from crewlab.plan import Plan
+from crewlab.planning.handover.subject import judged_alike
 from crewlab.plots.gantt_data import chart_data
 from crewlab.plots.gantt_page import page
 from crewlab.plots.gantt_rows import axis_airport
 from crewlab.plots.style import COLOUR_LIMIT, risk_scale
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
 
 
 @dataclass(frozen=True, repr=False)

@@ -7,10 +7,10 @@ from collections.abc import Mapping
 import numpy as np
 from matplotlib.axes import Axes
 
-from crewlab.errors import InputError
-from crewlab.hints import hint
+from crewlab.core.errors import InputError
+from crewlab.core.hints import hint
+from crewlab.core.schedule import Schedule
 from crewlab.plots.style import BLUE, GREY, LIGHT_BLUE, ORANGE, canvas, plain
-from crewlab.schedule import Schedule
 
 Arcs = Mapping[tuple[str, str], object]
 

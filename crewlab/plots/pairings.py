@@ -13,10 +13,14 @@ from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.text import Text
 
-from crewlab.errors import InputError
-from crewlab.handover.subject import Subject
-from crewlab.options import between, checked, takes
-from crewlab.plan import Plan
+from crewlab.core.errors import InputError
+from crewlab.core.options import between, checked, takes
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import DAY, Schedule
+from crewlab.planning.handover.subject import Subject
 from crewlab.plots.gantt_rows import Bar, Label, Row, axis_airport, crew_rows, flight_names
 from crewlab.plots.style import (
     BLUE,
@@ -30,10 +34,6 @@ from crewlab.plots.style import (
     risk_scale,
     risk_ticks,
 )
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import DAY, Schedule
 
 BAR = 0.32  # of a row's height; labels take the rest
 INCHES_A_DAY = 8  # leaves room for the labels of short legs

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 import airportsdata
 from matplotlib.axes import Axes
 
+from crewlab.core.schedule import Schedule
 from crewlab.plots.style import BLUE, GREY, RED, canvas, plain
-from crewlab.schedule import Schedule
 
 MOST_LABELS = 40
 

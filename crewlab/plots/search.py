@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
 
+from crewlab.core.result import Result
 from crewlab.plots.style import BLUE, GREEN, GREY, ORANGE, THOUSANDS, canvas, nothing, plain
-from crewlab.result import Result
 from crewlab.summaries import METHOD_NAMES
 
 

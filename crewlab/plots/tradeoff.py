@@ -9,11 +9,15 @@ import pandas as pd
 import seaborn
 from matplotlib.axes import Axes
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.frontier_result import Frontier
+from crewlab.core.hints import hint
+from crewlab.core.options import checked
+from crewlab.core.result import Result
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.trial_settings import Operation
 from crewlab.evaluation.evaluate import evaluate
-from crewlab.frontier_result import Frontier
-from crewlab.hints import hint
-from crewlab.options import checked
+from crewlab.evaluation.simulation import Simulation
 from crewlab.plots.style import (
     BLUE,
     GREEN,
@@ -26,14 +30,10 @@ from crewlab.plots.style import (
     nothing,
     plain,
 )
-from crewlab.result import Result
-from crewlab.scenarios import Scenarios
-from crewlab.simulation import Simulation
 from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
-from crewlab.trial_settings import Operation
 
 if TYPE_CHECKING:  # it loads the solver, which no picture needs
-    from crewlab.backtesting import Backtest
+    from crewlab.workbench.backtesting import Backtest
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
 _RULE_OF_THUMB: dict[str, Any] = {"marker": "^", "linestyle": "dashed", "markerfacecolor": "white"}

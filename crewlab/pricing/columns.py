@@ -9,9 +9,10 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Pairing, Plan, Step
+from crewlab.core.schedule import DAY
 from crewlab.evaluation.checker import pairing_faults
-from crewlab.plan import Pairing, Plan, Step
 from crewlab.pricing.arcs import arcs_of
 from crewlab.pricing.days import list_worked_days
 from crewlab.pricing.encoding import (
@@ -25,7 +26,6 @@ from crewlab.pricing.encoding import (
 )
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.network import Network
-from crewlab.schedule import DAY
 
 
 class Columns:

@@ -9,6 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, Mask, expand
@@ -17,8 +19,6 @@ from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
 from crewlab.pricing.walk import walk_pairings
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 # A duty's kind is what it asks of the duties around it.
 _NIGHT, _BUSY, _CROSSES, _KINDS = 1, 2, 4, 8

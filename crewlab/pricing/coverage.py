@@ -8,14 +8,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import Tuning
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Ints, Mask, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
-from crewlab.settings import Tuning
 
 
 def cover_all(network: Network, checkpoint: Checkpoint = carry_on) -> Columns:

@@ -6,11 +6,11 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from crewlab.core.schedule import DAY
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK
 from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints
 from crewlab.pricing.jit import inner, kernel
-from crewlab.schedule import DAY
 
 # A duty may ride all its legs of the day on which it starts, or of that on which it ends; and those may be two days.
 IDLE_FIRST, IDLE_LAST, TWO_DAYS = 1, 2, 4

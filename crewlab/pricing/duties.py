@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.pricing.arcs import arc_into
 from crewlab.pricing.encoding import RIDE_BITS
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask

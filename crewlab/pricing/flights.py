@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.aircraft import crew_families
-from crewlab.errors import InputError
-from crewlab.rules import Rules
-from crewlab.schedule import DAY, WEEK, Schedule, time_difference
+from crewlab.core.aircraft import crew_families
+from crewlab.core.errors import InputError
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, WEEK, Schedule, time_difference
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]

@@ -6,9 +6,9 @@ from typing import Any
 
 from numpy.typing import NDArray
 
+from crewlab.core.schedule import DAY, WEEK
 from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits
 from crewlab.pricing.jit import inner, kernel
-from crewlab.schedule import DAY, WEEK
 
 
 @inner

@@ -26,7 +26,7 @@ _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"
 @cache
 def _edition(module: str) -> str:
     """A digest, as `module` loads, of all the source that a kernel can call or take a constant from."""
-    sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "schedule.py"]
+    sources = [*sorted(_HERE.glob("*.py")), _HERE.parent / "core" / "schedule.py"]
     return hashlib.sha256(b"".join(source.read_bytes() for source in sources)).hexdigest()[:12]
 
 

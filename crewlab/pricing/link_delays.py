@@ -7,11 +7,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.delays.rotations import aircraft_delays, next_legs
 from crewlab.pricing.flights import Flights, Floats, Ints, list_rests, list_turns
 from crewlab.pricing.jit import kernel
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 _BATCH = 50_000_000  # links × scenarios in one call, which Ctrl-C cannot stop
 

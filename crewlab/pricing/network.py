@@ -9,11 +9,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.aircraft import crew_families
-from crewlab.constraints import extra_costs
+from crewlab.core.aircraft import crew_families
+from crewlab.core.constraints import extra_costs
+from crewlab.core.errors import InputError
+from crewlab.core.options import checked
+from crewlab.core.rule_kinds import CREW_LIMITS
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import DelayModel
 from crewlab.delays.rotations import aircraft_delays
-from crewlab.errors import InputError
-from crewlab.options import checked
 from crewlab.pricing.duties import Delays, Duties, DutyMaker, Legs, Listed
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of, rest_number
 from crewlab.pricing.flights import (
@@ -33,11 +38,6 @@ from crewlab.pricing.jit import kernel
 from crewlab.pricing.link_delays import LinkDelays, link_delays
 from crewlab.pricing.register import Register
 from crewlab.pricing.tables import duty_table, pairing_table
-from crewlab.rule_kinds import CREW_LIMITS
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
-from crewlab.settings import DelayModel
 
 _MOST_REMEMBERED = 2_000_000
 

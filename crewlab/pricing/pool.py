@@ -8,9 +8,12 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from crewlab.errors import InputError
-from crewlab.options import takes
-from crewlab.plan import Pairing, Plan
+from crewlab.core.errors import InputError
+from crewlab.core.options import takes
+from crewlab.core.plan import Pairing, Plan
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.columns import Columns, encode
 from crewlab.pricing.counting import count_in
@@ -19,9 +22,6 @@ from crewlab.pricing.flights import Floats
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
 from crewlab.pricing.walk import walk_pairings
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
 
 MAX_PAIRINGS = 100_000_000
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from crewlab.core.settings import PoolPricing
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Floats, Ints, Mask
@@ -13,7 +14,6 @@ from crewlab.pricing.network import Checkpoint, carry_on
 from crewlab.pricing.pool import Pool
 from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, groups_under, spread
 from crewlab.pricing.prices import IMPROVING, Prices
-from crewlab.settings import PoolPricing
 
 _BATCH = 1_000_000
 

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crewlab.errors import SolverError
+from crewlab.core.errors import SolverError
 from crewlab.pricing.choices import Shortlist, best_choices
 from crewlab.pricing.columns import Columns, operated_legs
 from crewlab.pricing.duties import MAX_DUTIES

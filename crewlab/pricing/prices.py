@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.pricing.arcs import arc_count, arc_into, on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.duties import Duties

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
 from crewlab.pricing.duties import Listed
 from crewlab.pricing.flights import Flights, Ints, changes_aircraft, count_changes, local_clock
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
 
 
 def times(schedule: Schedule, minutes: Ints) -> pd.DatetimeIndex:

@@ -5,12 +5,12 @@ from __future__ import annotations
 import numpy as np
 from scipy import sparse
 
+from crewlab.core.schedule import DAY
 from crewlab.model.terms import Term, Uses, pairings_from
 from crewlab.pricing.arcs import arc_count
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Ints, local_clock
 from crewlab.pricing.network import Network
-from crewlab.schedule import DAY
 
 _NIGHT = 3 * 60  # a working day starts at 03:00 at the first base
 

@@ -7,17 +7,17 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Plan
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.model.problem import Problem
-from crewlab.plan import Plan
 from crewlab.pricing.columns import Columns, encode
-from crewlab.replanning.changes import join
-from crewlab.replanning.locking import lock_in
-from crewlab.replanning.moving import Moved, move
-from crewlab.rules import Rules
-from crewlab.schedule import Schedule
+from crewlab.search.replanning.changes import join
+from crewlab.search.replanning.locking import lock_in
+from crewlab.search.replanning.moving import Moved, move
 from crewlab.search.start import plan_of, weeks_later
-from crewlab.settings import SearchOptions, SolveOptions
 
 
 class Earlier:

@@ -13,8 +13,8 @@ from typing import Any
 
 import pandas as pd
 
-from crewlab.progress import logger
-from crewlab.result import LOG_COLUMNS, StopReason, relative_gap
+from crewlab.core.progress import logger
+from crewlab.core.result import LOG_COLUMNS, StopReason, relative_gap
 
 _SECONDS_BETWEEN_LINES = 2.0
 

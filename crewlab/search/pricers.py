@@ -8,20 +8,20 @@ from typing import Any
 
 import numpy as np
 
-from crewlab.errors import InputError
-from crewlab.plan import Pairing
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Pairing
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import SearchOptions
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.pool import list_pool
 from crewlab.pricing.pool_pricer import PoolPricer
 from crewlab.pricing.pricer import Priced, Pricer
 from crewlab.pricing.prices import IMPROVING, Prices
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
 from crewlab.search.monitor import Monitor
 from crewlab.search.start import same_network
-from crewlab.settings import SearchOptions
 
 
 class OwnPricer(Pricer):

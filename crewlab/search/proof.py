@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from crewlab.core.result import relative_gap
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
-from crewlab.result import relative_gap
 
 TOLERANCE = 1e-7  # relative; values this close are equal
 

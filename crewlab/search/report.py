@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from crewlab.errors import SolverError
+from crewlab.core.errors import SolverError
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result, Status, StopReason, relative_gap
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.staffing import crews_of
-from crewlab.plan import Plan
 from crewlab.pricing.columns import Columns
-from crewlab.result import Result, Status, StopReason, relative_gap
 from crewlab.search.run import Run
 from crewlab.search.search import Search
 

@@ -11,20 +11,21 @@ import numpy as np
 import pandas as pd
 from threadpoolctl import threadpool_limits
 
-from crewlab.aircraft import families_note
-from crewlab.errors import SolverError
+from crewlab.core.aircraft import families_note
+from crewlab.core.errors import SolverError
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result, StopReason
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import SearchOptions
 from crewlab.evaluation.staffing import crews_of
 from crewlab.model.problem import DELAY, Problem
 from crewlab.model.rows import Row
 from crewlab.model.staffing import held_crew_rows
 from crewlab.model.terms import sum_of
-from crewlab.plan import Plan
 from crewlab.pricing.coverage import cover_all, uncovered_table
 from crewlab.pricing.network import Network
-from crewlab.result import Result, StopReason
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
 from crewlab.search.backends import backend
 from crewlab.search.earlier import Earlier
 from crewlab.search.heuristics import greedy
@@ -34,7 +35,6 @@ from crewlab.search.pricers import network_and_pricer
 from crewlab.search.proof import Proof
 from crewlab.search.search import Search
 from crewlab.search.start import feed
-from crewlab.settings import SearchOptions
 
 _CHECKING_SECONDS_A_LEG = 2.5e-4
 

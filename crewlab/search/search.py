@@ -8,16 +8,16 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
+from crewlab.core.result import Effort, StopReason
+from crewlab.core.settings import SearchOptions
 from crewlab.model.problem import Problem
 from crewlab.model.rows import Row
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
-from crewlab.result import Effort, StopReason
 from crewlab.search.master import Master, Solution
 from crewlab.search.monitor import Monitor
 from crewlab.search.proof import Proof
-from crewlab.settings import SearchOptions
 
 
 class Relaxation(NamedTuple):

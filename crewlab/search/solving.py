@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import math
 
-from crewlab.plan import Plan
-from crewlab.result import Result
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.settings import SolveOptions
 from crewlab.search.methods import seek_plans
 from crewlab.search.proof import exceeds
 from crewlab.search.report import result_of
 from crewlab.search.run import Run
 from crewlab.search.search import Search
 from crewlab.search.start import feed
-from crewlab.settings import SolveOptions
 
 SHARE_FOR_THE_CHEAPEST = 0.4
 

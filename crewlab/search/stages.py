@@ -8,16 +8,16 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.core.options import options_of
+from crewlab.core.result import Result, Status, StopReason
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.staffing import crews_of
-from crewlab.options import options_of
-from crewlab.result import Result, Status, StopReason
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
 from crewlab.search.solving import SHARE_FOR_THE_CHEAPEST, aim_for, solve_crews
-from crewlab.settings import SearchOptions, SolveOptions
 from crewlab.summaries import RULE_OF_THUMB
 
 _CUT_SHORT = (StopReason.TIME_LIMIT, StopReason.INTERRUPTED, StopReason.SOLVER_FAILED)

@@ -4,15 +4,15 @@ from __future__ import annotations
 
 import numpy as np
 
-from crewlab.errors import InputError
-from crewlab.plan import Plan
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
 from crewlab.pricing.columns import Columns, encode
 from crewlab.pricing.network import Network
-from crewlab.replanning.moving import move
-from crewlab.result import Result
-from crewlab.rules import Rules
-from crewlab.scenarios import Scenarios
-from crewlab.schedule import Schedule
+from crewlab.search.replanning.moving import move
 from crewlab.search.search import Search
 
 

@@ -6,7 +6,7 @@ import heapq
 import math
 from itertools import count
 
-from crewlab.errors import SolverError
+from crewlab.core.errors import SolverError
 from crewlab.model.terms import OnePairing
 from crewlab.pricing.columns import Columns
 from crewlab.search.branching import FollowOnBrancher, Node

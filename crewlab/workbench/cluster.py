@@ -11,9 +11,9 @@ from collections.abc import Generator, Sequence
 from pathlib import Path, PurePath
 from typing import Any
 
-from crewlab.errors import CrewlabError
+from crewlab.core.errors import CrewlabError
+from crewlab.core.progress import logger
 from crewlab.io.rules import read_toml
-from crewlab.progress import logger
 from crewlab.workbench.jobs import Job, Notebook, versions
 from crewlab.workbench.kernel import execute, finished
 

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from functools import cache
 
+from crewlab.core.rules import Rules
+from crewlab.core.settings import Tuning
+from crewlab.delays.demo.airline import demo_airline
 from crewlab.delays.scenarios import build_scenarios
-from crewlab.demo.airline import demo_airline
-from crewlab.rules import Rules
-from crewlab.settings import Tuning
 
 
 @cache
@@ -16,7 +16,7 @@ def compile_solver() -> None:
 
     That takes about half a minute on a new installation. Afterwards it only loads the compiled code.
     """
-    from crewlab.api import solve  # numba takes a second to import
+    from crewlab.planning.solving import solve  # numba takes a second to import
 
     history = demo_airline(daily_flights=16, airports=4, days=8)
     schedule = history.schedule("2013-01-07", "2013-01-08")

@@ -15,7 +15,7 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.workbench.grid import Parameter, declared
 from crewlab.workbench.studies import locate, open_study
 
@@ -56,7 +56,7 @@ def versions() -> dict[str, str]:
     sources = sorted(
         [
             *package.rglob("*.py"),
-            *package.glob("*.csv"),
+            *package.glob("core/*.csv"),
             *package.glob("io/*.toml"),
             *package.glob("plots/gantt.*"),
         ]

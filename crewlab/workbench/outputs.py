@@ -11,8 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from crewlab.core.errors import InputError
 from crewlab.display import Table, paragraph
-from crewlab.errors import InputError
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

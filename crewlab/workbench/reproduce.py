@@ -9,11 +9,11 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from crewlab.errors import CrewlabError, InputError
-from crewlab.hints import hint
+from crewlab.core.errors import CrewlabError, InputError
+from crewlab.core.hints import hint
+from crewlab.core.options import takes
 from crewlab.io.atomic import write_if_changed
-from crewlab.options import takes
-from crewlab.study import Study
+from crewlab.planning.study import Study
 from crewlab.workbench import outputs
 from crewlab.workbench.grid import declared
 from crewlab.workbench.jobs import Job, Notebook, digest, read_notebook, versions

@@ -9,9 +9,9 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
+from crewlab.core.progress import logger
 from crewlab.io.atomic import check_writable, write_file
-from crewlab.progress import logger
 from crewlab.workbench.jobs import Job, Notebook
 
 MAX_DEFAULT_WORKERS = 8  # a run may take 2 GB

@@ -10,9 +10,9 @@ from typing import Any
 
 import tomli_w
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io.atomic import write_if_changed
-from crewlab.study import Study
+from crewlab.planning.study import Study
 
 Paths = str | Path | Sequence[str | Path]
 

@@ -10,11 +10,11 @@ from typing import Any
 
 import pandas as pd
 
+from crewlab.core.errors import InputError
+from crewlab.core.options import takes
+from crewlab.core.progress import logger
 from crewlab.csv_text import to_csv
-from crewlab.errors import InputError
 from crewlab.io.atomic import write_file
-from crewlab.options import takes
-from crewlab.progress import logger
 from crewlab.workbench.grid import declared, expand, nest
 from crewlab.workbench.jobs import Job, Notebook, find_argument, read_notebook
 from crewlab.workbench.outputs import recorded

@@ -5,7 +5,7 @@ import pytest
 from sample_files import HISTORY, INPUTS, SCHEDULE, write
 
 from crewlab.cli import main
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io import read_history, read_scenarios, read_schedule
 
 TWO = (INPUTS / "two-carriers.csv").read_text()

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 from sample_files import INPUTS, write
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io import read_history, read_schedule
 
 SHANGHAI = "Asia/Shanghai"

@@ -13,9 +13,9 @@ import pandas as pd
 import pytest
 from sample_files import BTS, HISTORY, INPUTS, PLAN, SCENARIOS, SCHEDULE, SOLUTION, ssim, ssim_leg, write
 
-from crewlab.airports import airport_code
+from crewlab.core.airports import airport_code
+from crewlab.core.errors import InputError
 from crewlab.csv_text import protect, restore
-from crewlab.errors import InputError
 from crewlab.io import grids, inspect, read_history, read_plan, read_scenarios, read_schedule
 from crewlab.io.cells import clean, number
 from crewlab.io.files import File

@@ -7,8 +7,8 @@ import pandas as pd
 import pytest
 from sample_files import BTS, BTS_HEADER, BTS_ROWS, HISTORY, LEGS, legs, write
 
-from crewlab.errors import InputError
-from crewlab.history import flight_keys
+from crewlab.core.errors import InputError
+from crewlab.core.history import flight_keys
 from crewlab.io import histories, read_history, read_schedule
 
 

@@ -6,9 +6,9 @@ import pandas as pd
 import pytest
 from sample_files import HISTORY, INPUTS, LEGS, SCHEDULE, legs, write
 
-from crewlab.airports import airport_code, known_zones
-from crewlab.errors import InputError
-from crewlab.history import CAUSES
+from crewlab.core.airports import airport_code, known_zones
+from crewlab.core.errors import InputError
+from crewlab.core.history import CAUSES
 from crewlab.io import inspect, read_history, read_rotations, read_schedule
 from crewlab.io.layouts import LAYOUTS, NAMES
 

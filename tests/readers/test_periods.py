@@ -8,7 +8,7 @@ from sample_files import INPUTS, write
 
 from crewlab import Study
 from crewlab.cli import main
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io import inspect, periods, read_schedule
 from crewlab.io.weekdays import read_weekdays
 

@@ -4,13 +4,13 @@ import pandas as pd
 import pytest
 from sample_files import BTS, HISTORY, PLAN, SCENARIOS, SCHEDULE, SOLUTION, ssim, ssim_leg, write
 
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Pairing, Plan, Step
+from crewlab.core.rules import Rules
 from crewlab.csv_text import to_csv
-from crewlab.errors import InputError
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.io import inspect, read_plan, read_scenarios, read_schedule
 from crewlab.io.rules import read_rules
-from crewlab.plan import Pairing, Plan, Step
-from crewlab.rules import Rules
 
 TRIP = Pairing("IST", ((Step("L1"), Step("L2", deadhead=True)), (Step("L3"),)), "1")
 

@@ -6,10 +6,10 @@ import pandas as pd
 import pytest
 from sample_files import LEGS, SCHEDULE, legs, write
 
+from crewlab.core.errors import InputError
+from crewlab.core.plan import Pairing, Plan, Step
 from crewlab.csv_text import to_csv
-from crewlab.errors import InputError
 from crewlab.io import read_plan, read_scenarios, read_schedule
-from crewlab.plan import Pairing, Plan, Step
 
 HEADER = "flight;origin;destination;date;departure;arrival"
 

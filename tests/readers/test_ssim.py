@@ -1,8 +1,8 @@
 import pytest
 from sample_files import INPUTS, legs, ssim, ssim_leg, write
 
+from crewlab.core.errors import InputError
 from crewlab.delays.rotations import rotations
-from crewlab.errors import InputError
 from crewlab.io import read_schedule
 
 

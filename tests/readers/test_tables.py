@@ -12,7 +12,7 @@ import pandas as pd
 import pytest
 from sample_files import LEGS, SCHEDULE, legs, write
 
-from crewlab.errors import InputError
+from crewlab.core.errors import InputError
 from crewlab.io import files, read_history, read_schedule, schedules
 
 HEADER, *ROWS = SCHEDULE.splitlines()

@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 import crewlab
 from crewlab import Pairing, Plan, Rules, Scenarios, Schedule, Step, plots
+from crewlab.core.history import CAUSES
 
 AWAY, NAMES = "$x$", ["=1+1 <b>", "50%_& $\\bad$"]
 
@@ -173,7 +174,7 @@ def test_delay_by_airport_puts_the_busiest_on_top(history, ax):
 
 
 def test_without_reported_causes_the_models_split_is_shown(history, ax):
-    bare = replace(history, flights=history.flights.drop(columns=[*crewlab.history.CAUSES], errors="ignore"))
+    bare = replace(history, flights=history.flights.drop(columns=[*CAUSES], errors="ignore"))
     plots.delay_by_cause(bare, ax=ax)
     assert sum(bar.get_width() for bar in ax.patches) == pytest.approx(
         crewlab.delay_statistics(bare).total_delay

@@ -3,7 +3,7 @@
 from importlib import import_module
 from typing import cast
 
-from crewlab.errors import SolverError
+from crewlab.core.errors import SolverError
 from crewlab.search.backends.interface import Backend
 
 

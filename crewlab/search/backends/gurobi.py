@@ -12,7 +12,7 @@ import numpy as np
 from gurobipy import GRB
 from scipy.sparse import csc_array, csr_array
 
-from crewlab.errors import SolverError
+from crewlab.core.errors import SolverError
 from crewlab.model.problem import Program
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.search.backends.interface import Controls, Outcome

@@ -1,0 +1,119 @@
+"""What a schedule and its rules say about aircraft: their legs, fleets, crew families and nights."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from fnmatch import fnmatchcase
+
+import numpy as np
+from numpy.typing import NDArray
+
+from crewlab.core.errors import InputError
+from crewlab.core.hints import hint
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, Schedule
+
+Ints = NDArray[np.int64]
+
+NIGHT = 3 * 60  # an aircraft's night stop is where it stands at this local time
+
+
+def legs_by_tail(schedule: Schedule) -> dict[str, list[int]]:
+    """The rows of each aircraft's legs, in order of departure."""
+    rows = schedule.legs.groupby("tail").indices
+    return {str(tail): [int(leg) for leg in legs] for tail, legs in sorted(rows.items()) if tail}
+
+
+def inbound_aircraft(schedule: Schedule) -> dict[int, int | str]:
+    """For each leg with a tail, the leg that its aircraft flies before it, or else that aircraft's tail."""
+    inbound: dict[int, int | str] = {}
+    for tail, legs in legs_by_tail(schedule).items():
+        inbound[legs[0]] = tail
+        inbound.update(zip(legs[1:], legs, strict=False))
+    return inbound
+
+
+def count_swaps(schedule: Schedule) -> int:
+    """The legs whose aircraft comes from another leg than was planned, or starts there."""
+    planned = inbound_aircraft(schedule.as_planned)
+    return sum(planned.get(leg) != before for leg, before in inbound_aircraft(schedule).items())
+
+
+def _matching(tails: Iterable[str], patterns: Sequence[str]) -> set[str]:
+    return {tail for tail in tails if any(fnmatchcase(tail.upper(), one.upper()) for one in patterns)}
+
+
+def _grouped(names: Iterable[str], groups: Mapping[str, Sequence[str]], key: str) -> dict[str, str]:
+    """The group of each name that is in one."""
+    names, found = set(names), dict[str, str]()
+    for group, patterns in groups.items():
+        for name in sorted(_matching(names, patterns)):
+            if found.setdefault(name, group) != group:
+                raise InputError(f"{key} puts {name} in both {found[name]} and {group}")
+    return found
+
+
+def fleet_of(planned: Schedule, rules: Rules) -> dict[str, str]:
+    """What each tail may be swapped within: its aircraft type and, with `fleets`, its fleet or else itself."""
+    rotations = legs_by_tail(planned)
+    named, fleets = _grouped(rotations, rules.fleets, "fleets"), {}
+    for tail, legs in rotations.items():
+        fleet = named.get(tail, f"{tail} alone" if rules.fleets else "")
+        fleets[tail] = " ".join([fleet, *sorted({planned.aircraft_types[leg] for leg in legs})]).strip()
+    return fleets
+
+
+def crew_families(schedule: Schedule, rules: Rules) -> list[str]:
+    """Whose crews may operate each leg: its type's, or its family's. Legs of unknown type are a family by
+    themselves, unless there is only one other."""
+    types = schedule.aircraft_types
+    family = {kind: kind for kind in types if kind} | _grouped(
+        filter(None, types), rules.families, "families"
+    )
+    known = set(family.values())
+    family.setdefault("", "unknown type" if len(known) > 1 else max(known, default=""))
+    return [family[kind] for kind in types]
+
+
+def families_note(schedule: Schedule, rules: Rules) -> list[str]:
+    """What a planner should know of how aircraft types divide the crews."""
+    families = set(crew_families(schedule, rules))
+    if len(families) > 1:
+        listed = ", ".join(sorted(families))
+        return [f"Each crew operates one of these alone: {listed}. The rule families lets types share crews."]
+    unused = rules.families and not any(schedule.aircraft_types)
+    return ["The schedule has no aircraft types, so families changes nothing."] if unused else []
+
+
+def select_fleet(
+    schedule: Schedule, names: Sequence[str], families: Mapping[str, Sequence[str]] = {}
+) -> Schedule:
+    """The legs of these aircraft types, or of these `families`."""
+    types = set(schedule.aircraft_types) - {""}
+    if not types:
+        raise InputError(
+            "fleet needs aircraft types, and the flights have none; leave fleet out, or add a column aircraft_type"
+        )
+    kept, members = set[str](), {family.upper(): patterns for family, patterns in families.items()}
+    for name in names:
+        if not (found := _matching(types, members.get(name.upper(), [name]))):
+            raise InputError(f"no leg is of the fleet {name}; {hint(name, [*sorted(types), *families])}")
+        kept |= found
+    legs = schedule.legs.assign(aircraft_type=schedule.aircraft_types)
+    return replace(schedule, legs=legs[legs["aircraft_type"].isin(kept)]).noting_types()
+
+
+def held_tails(tails: Sequence[str], rules: Rules) -> set[str]:
+    """Those that must keep their night stops."""
+    for pattern in rules.night_stops:
+        if not _matching(tails, [pattern]):
+            raise InputError(
+                f'night_stops names {pattern}, which flies no leg; {hint(pattern, tails)} ("*" is all)'
+            )
+    return _matching(tails, rules.night_stops)
+
+
+def local_days(schedule: Schedule) -> tuple[Ints, Ints]:
+    """The day of each departure and of each arrival, since 1970, on its airport's clock and turning at `NIGHT`."""
+    return (schedule.local_departures - NIGHT) // DAY, (schedule.local_arrivals - NIGHT) // DAY

@@ -1,0 +1,99 @@
+"""What `frontier` returns: a result for each budget."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from crewlab.core.result import Result, gap_percent, verdict
+from crewlab.display import Table, percent
+from crewlab.summaries import percent_over
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier:
+    """The cheapest plan, and in `points` a robust result for each ε, rising.
+
+    `rule_of_thumb`, where it was asked for, has the planner's plan for the budget of each point.
+    """
+
+    cheapest: Result
+    points: tuple[Result, ...]
+    rule_of_thumb: tuple[Result, ...] = ()
+
+    @property
+    def results(self) -> tuple[Result, ...]:
+        """The points whose plans no other beats or equals on both cost and robustness, by rising cost."""
+        kept, least = [], math.inf
+        for point in sorted(
+            self.points, key=lambda point: (round(point.cost or 0, 6), point.robustness or 0)
+        ):
+            if point.robustness is not None and point.robustness < least - 1e-6:
+                kept.append(point)
+                least = point.robustness
+        return tuple(kept)
+
+    @property
+    def everything(self) -> tuple[Result, ...]:
+        """The cheapest plan, each point, and then the rule of thumb."""
+        return (self.cheapest, *self.points, *self.rule_of_thumb)
+
+    def summary(self) -> str:
+        """A line for the cheapest plan and for each point."""
+        return repr(points_table(self))
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+    def _repr_html_(self) -> str:
+        return points_table(self)._repr_html_()
+
+    def to_frame(self) -> pd.DataFrame:
+        """A row for each of `results`."""
+        names = [
+            "epsilon",
+            "budget",
+            "cost",
+            "expected_delay",
+            *(["objective_value"] if self.cheapest.objective else []),
+        ]
+        names += ["bound", "gap", "status", "aircraft_changes", "crews", "seconds"]
+        table = pd.DataFrame(
+            [[getattr(point, name) for name in names] for point in self.results], columns=names
+        )
+        rule = {result.epsilon: result for result in self.rule_of_thumb}
+        if self.cheapest.rules.currency:
+            table["money"] = [point.money for point in self.results]
+        for name in ("cost", "expected_delay", "crews") if rule else ():
+            table[f"rule_of_thumb_{name}"] = [getattr(rule[point.epsilon], name) for point in self.results]
+        return table
+
+
+def points_table(front: Frontier) -> Table:
+    """The cheapest plan and every point of a frontier, each with what is proven about it."""
+    cheapest, objective, currency = front.cheapest, front.cheapest.objective, front.cheapest.rules.currency
+    rows = [
+        {
+            "Plan": result.label,
+            "Cost (min)": result.cost,
+            **({f"Cost ({currency})": result.money and round(result.money)} if currency else {}),
+            "Crews": result.crews,
+            "Extra cost (%)": percent_over(result.cost, cheapest.cost),
+            "Expected delay (min)": result.expected_delay,
+            **({f"Objective: {objective.label}": result.objective_value} if objective else {}),
+            "Lower bound" if objective else "Lower bound (min)": None if result is cheapest else result.bound,
+            "Gap (%)": gap_percent(result),
+            "Search": verdict(result),
+        }
+        for result in front.everything
+    ]
+    caption = f"The frontier under the {cheapest.delay_model} delay model"
+    note = f"No plan: {cheapest.cause}." if cheapest.cause else "The cheapest plan's gap is on cost."
+    if (cheapest.min_cost_gap or 0) > 1e-6:
+        note += (
+            f" Its cost, on which the budgets rest, is not proven: gap {percent(cheapest.min_cost_gap, 3)}."
+        )
+    notes = dict.fromkeys(note for result in (cheapest, *front.points) for note in result.notes)
+    return Table(pd.DataFrame(rows), caption, " ".join([note, *notes]), synthetic=cheapest.schedule.synthetic)

@@ -1,0 +1,133 @@
+"""What the value of each kind of rule may be, and its plain form."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, InstanceOf, WrapValidator
+
+from crewlab.core.constraints import MOST_COST, Airport, Constraint, TableFunction
+from crewlab.core.options import LARGEST, About, AircraftType, Expect, Text, between, list_of
+from crewlab.core.schedule import DAY, WEEK
+
+CREW_LIMITS = ("max_crews", "max_credit", "max_crew_days")
+
+
+def _then(kind: Any, *steps: Callable[[Any], Any]) -> Any:
+    return Annotated[kind, *map(AfterValidator, steps)]
+
+
+def _liftable(kind: Any) -> Any:
+    """TOML has no null, so the word "none" lifts a limit too."""
+    return Annotated[
+        kind | None, BeforeValidator(lambda value: None if str(value).lower() == "none" else value)
+    ]
+
+
+def _low_and_high(limits: list[int]) -> tuple[int, ...]:
+    if len(limits) != 2 or limits[0] > limits[1]:
+        raise ValueError(f"must be [low, high] with low at most high, not {limits!r}")
+    return tuple(limits)
+
+
+def _never_rising(limits: list[int]) -> tuple[int, ...]:
+    if limits != sorted(limits, reverse=True):
+        raise ValueError(f"must not rise with the number of legs, but is {limits}")
+    return tuple(limits)
+
+
+def _band(start: Any) -> str:
+    if not (match := re.fullmatch(r"([01]?[0-9]|2[0-3]):([0-5][0-9])", str(start).strip())):
+        raise ValueError(f'takes times from "00:00" to "23:59", not {start!r}')
+    return f"{match[1]:0>2}:{match[2]}"
+
+
+def _table(names: Any, entries: Any, example: str) -> Any:
+    def read(table: Any, validate: Callable[[Any], dict[str, Any]]) -> dict[str, Any]:
+        if not isinstance(table, Mapping):
+            raise ValueError(f"must be a table of names and values, not {table!r}")
+        whole: dict[str, Any] = {}
+        for written, entry in table.items():
+            [(name, entry)] = validate({written: entry}).items()
+            if name in whole:
+                raise ValueError(f"has {name} twice")
+            whole[name] = entry
+        return dict(sorted(whole.items()))
+
+    return Annotated[dict[names, entries], WrapValidator(read), About(f"a table such as {example}")]
+
+
+def _constraints(given: Any) -> Any:
+    listed = [given] if isinstance(given, Constraint | Mapping) else given or ()
+    if not isinstance(listed, Iterable):
+        return listed
+    return [Constraint.from_dict(one) if isinstance(one, Mapping) else one for one in listed]
+
+
+def _or_none(names: Any) -> Any:
+    def read(given: Any, validate: Callable[[Any], tuple[str, ...]]) -> tuple[str, ...]:
+        return () if isinstance(given, list | tuple) and not given else validate(given)
+
+    return Annotated[names, WrapValidator(read)]
+
+
+def _first_and_last(times: list[str]) -> tuple[str, ...]:
+    if len(times) != 2:
+        raise ValueError(f'must be its first and last minute, such as ["02:00", "05:59"], not {times!r}')
+    return tuple(times)
+
+
+def _one_or_each_day(days: Any) -> Any:
+    def read(given: Any, validate: Callable[[Any], list[int]]) -> int | tuple[int, ...]:
+        limits = validate(given)
+        return tuple(limits) if isinstance(given, Iterable) else limits[0]
+
+    return Annotated[days, WrapValidator(read)]
+
+
+def _above_zero(value: float) -> float:
+    if value < 1e-3:
+        raise ValueError(f"must be at least 0.001, not {value!r}")
+    return value
+
+
+def _names(name: Any, example: str) -> Any:
+    return _then(list_of(name, example, single=True), tuple)
+
+
+def _int_if_whole(value: float) -> float:
+    return value if value % 1 else int(value)
+
+
+WHOLE, POSITIVE, _BAND = between(int), between(int, 1), _then(Any, _band)
+LIMIT, FREE_TIME = _liftable(POSITIVE), _liftable(between(int, 0, WEEK))
+COST, FRACTION = (_then(between(float, 0, most), _int_if_whole) for most in (MOST_COST, 1))
+BASES = _then(list_of(Airport, '["HNL", "OGG"]'), lambda bases: tuple(dict.fromkeys(bases)))
+BASE_LIMITS = _table(Airport, _then(list_of(WHOLE, "[low, high]"), _low_and_high), '{"OGG": [2, 9]}')
+MINUTES_AT = _table(Airport, WHOLE, '{"HNL": 30}')
+AIRPORTS = _or_none(_names(Airport, '["LIH", "ITO"]'))
+FDP = _table(_BAND, _then(list_of(WHOLE, "[780, 720]"), _never_rising), '{"06:00": [780, 720]}')
+FLYING = _table(_BAND, WHOLE, '{"05:00": 540, "20:00": 480}')
+TIME_DIFFERENCE = between(int, 0, DAY // 2)
+NIGHT = _then(list_of(_BAND, '["02:00", "05:59"]'), _first_and_last)
+NIGHTS = _liftable(between(int, 1, 40))  # labelling keeps a bit for each
+
+COUNTS_AT = _table(Airport, WHOLE, '{"HNL": 30}')
+_EACH_DAY = _one_or_each_day(list_of(WHOLE, "[6, 8, 8]", single=True))
+CREW_DAYS = _table(Airport, _EACH_DAY, '{"HNL": 30, "OGG": [6, 8, 8]}')
+EXCESS_PRICES = _table(Literal[CREW_LIMITS], _then(COST, _above_zero), '{"max_credit": 2}')
+
+MONEY = _then(between(float, 0, LARGEST), _int_if_whole)
+PAY_RATE = _liftable(_then(MONEY, _above_zero))
+MONEY_AT = _table(Airport, MONEY, '{"HNL": 240}')
+
+_TAILS = _names(Text, '["N475HA", "N2*"]')
+TAILS_OR_NONE = _or_none(_TAILS)
+FLEETS = _table(Text, _TAILS, '{"A320": ["N2*", "N3*"]}')
+FAMILIES = _table(Text, _names(AircraftType, '["733", "735"]'), '{"B737": ["733", "735"]}')
+FUNCTION = _liftable(Annotated[TableFunction, Expect("a Python function of a table")])
+CONSTRAINTS = Annotated[
+    tuple[InstanceOf[Constraint], ...], BeforeValidator(_constraints), About("a list of Constraint")
+]

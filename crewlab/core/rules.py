@@ -1,0 +1,355 @@
+"""What makes a pairing legal, and what it costs. All durations are minutes; all limits are inclusive."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab.core import rule_kinds as kinds
+from crewlab.core.airports import known_zones
+from crewlab.core.constraints import MOST_COST, Constraint, TableFunction, UnsavedRule, extra_costs, plain
+from crewlab.core.errors import InputError
+from crewlab.core.hints import hint
+from crewlab.core.options import REQUIRED, Flag, Text, declared, option, options_of, refuse_unknown
+from crewlab.core.presets import PRESETS
+from crewlab.core.schedule import WEEK, Schedule
+
+__all__ = ["WEEK", "DutyRule", "Rules", "UnsavedRule"]
+
+DutyRule = TableFunction
+# Format 1 first had these alone. The others are saved only where they differ from their defaults.
+_ALWAYS_SAVED = (
+    *("bases", "base_limits", "min_turn_base", "min_turn_other", "min_turn_at", "aircraft_change_turn", "max_turn"),
+    *("brief", "debrief", "max_duty", "max_duty_in_24h", "min_rest", "max_rest", "max_duties", "duty_guarantee"),
+    *("duty_rig", "trip_rig", "hotel_cost", "aircraft_turn", "max_flying", "max_legs", "max_away", "deadheads"),
+    *("deadhead_credit", "max_fdp", "max_flying_by_report", "rest_covers_duty", "max_fdp_in_168h"),
+    *("min_free_in_168h", "duty_rule"),
+)  # fmt: skip
+_BY_AIRPORT = ("max_turn_at", "min_rest_at", "max_rest_at", "no_overnight", "hotel_rate_at")
+_IN_MONEY = ("per_diem", "hotel_rate", "hotel_rate_at", "deadhead_fee", "duty_fee")
+
+
+@declared("rule")
+@dataclass(frozen=True, kw_only=True, repr=False)
+class Rules:
+    """The rules of one airline. The defaults are the `paper` preset.
+
+    Durations and costs are minutes, rates and fees are money, and all limits are inclusive. A limit of None does not
+    apply.
+    """
+
+    bases: Sequence[str] = option(REQUIRED, "The airports at which pairings start and end.", kinds.BASES)
+    base_limits: Mapping[str, Sequence[int]] = option(
+        {}, "The fewest and the most pairings that may start at a base.", kinds.BASE_LIMITS
+    )
+    max_crews: Mapping[str, int] = option(
+        {},
+        "The most pairings of a base under way at once, each until its rest at home has ended.",
+        kinds.COUNTS_AT,
+    )
+    max_credit: Mapping[str, int] = option(
+        {}, "The most minutes of flying time for pay over a base's pairings.", kinds.COUNTS_AT
+    )
+    max_crew_days: Mapping[str, int | Sequence[int]] = option(
+        {},
+        "The most pairings of a base that operate a leg on one calendar day: one number, or one for each day.",
+        kinds.CREW_DAYS,
+    )
+    excess_price: Mapping[str, float] = option(
+        {}, "Lets one of those three limits be passed, at this cost for each unit over.", kinds.EXCESS_PRICES
+    )
+    min_turn_base: int = option(20, "The shortest connection at any crew base.", kinds.WHOLE)
+    min_turn_other: int = option(10, "The shortest connection at other airports.", kinds.WHOLE)
+    min_turn_at: Mapping[str, int] = option(
+        {}, "The shortest connection at these airports instead.", kinds.MINUTES_AT
+    )
+    aircraft_change_turn: int = option(
+        0, "Added to the shortest connection at a change of aircraft.", kinds.WHOLE
+    )
+    max_turn: int = option(60, "The longest connection inside a duty.", kinds.WHOLE)
+    max_turn_at: Mapping[str, int] = option(
+        {}, "The longest connection at these airports instead.", kinds.MINUTES_AT
+    )
+    brief: int = option(0, "The time from report to a duty's first departure.", kinds.WHOLE)
+    debrief: int = option(0, "The time from a duty's last arrival to release.", kinds.WHOLE)
+    max_duty: int = option(480, "The longest duty, from report to release.", kinds.POSITIVE)
+    max_duty_in_24h: int = option(
+        480, "The most duty time in any 24 hours; 1440 turns it off.", kinds.POSITIVE
+    )
+    min_rest: int = option(600, "The shortest rest, from release to the next report.", kinds.WHOLE)
+    max_rest: int = option(1440, "The longest rest.", kinds.WHOLE)
+    min_rest_at: Mapping[str, int] = option(
+        {}, "The shortest rest at these airports instead.", kinds.MINUTES_AT
+    )
+    max_rest_at: Mapping[str, int] = option(
+        {}, "The longest rest at these airports instead.", kinds.MINUTES_AT
+    )
+    no_overnight: Sequence[str] = option((), "The airports at which no pairing may rest.", kinds.AIRPORTS)
+    min_rest_home: int = option(
+        0, "The shortest rest at home after a pairing, if above min_rest.", kinds.WHOLE
+    )
+    max_duties: int = option(3, "The most duties in a pairing.", kinds.POSITIVE)
+    duty_guarantee: float = option(120, "The least that a duty is paid.", kinds.COST)
+    duty_rig: float = option(0.5, "A duty is paid at least this share of its length.", kinds.FRACTION)
+    trip_rig: float = option(0.25, "A pairing is paid at least this share of its time away.", kinds.FRACTION)
+    hotel_cost: float = option(0, "The cost of each rest.", kinds.COST)
+    aircraft_change_cost: float = option(0, "The cost of each change of aircraft inside a duty.", kinds.COST)
+    currency: str | None = option(None, 'The money of the rates and fees, such as "EUR".', Text | None)
+    pay_rate: float | None = option(
+        None, "The money that a whole crew gets for an hour of pay.", kinds.PAY_RATE
+    )
+    per_diem: float = option(0, "The money for each hour that a crew is away from its base.", kinds.MONEY)
+    hotel_rate: float = option(0, "The money for a crew's rooms during each rest.", kinds.MONEY)
+    hotel_rate_at: Mapping[str, float] = option({}, "The same at these airports instead.", kinds.MONEY_AT)
+    deadhead_fee: float = option(0, "The money for each leg that a crew rides.", kinds.MONEY)
+    duty_fee: float = option(0, "The money for each duty.", kinds.MONEY)
+    families: Mapping[str, Sequence[str]] = option(
+        {},
+        "The aircraft types that share crews, where * stands for any text. Any other type has crews of its own.",
+        kinds.FAMILIES,
+    )
+    aircraft_turn: int = option(
+        30, "An aircraft's shortest turn. It concerns delay, and the new turns of re-routing.", kinds.WHOLE
+    )
+    fleets: Mapping[str, Sequence[str]] = option(
+        {},
+        "The tails of each fleet, where * stands for any text. Re-routing swaps aircraft within a fleet alone.",
+        kinds.FLEETS,
+    )
+    night_stops: Sequence[str] = option(
+        (),
+        'The tails that re-routing holds to their planned night stops; "*" holds all.',
+        kinds.TAILS_OR_NONE,
+    )
+    max_flying: int | None = option(None, "The most operated block time in a duty.", kinds.LIMIT)
+    max_legs: int | None = option(None, "The most legs in a duty, deadheads included.", kinds.LIMIT)
+    max_away: int | None = option(
+        None, "The longest pairing, from first report to last release.", kinds.LIMIT
+    )
+    deadheads: bool = option(False, "Whether a pairing may plan to ride a leg as passengers.", Flag)
+    deadhead_credit: float = option(
+        0.5, "The share of a ridden leg's block time that is paid.", kinds.FRACTION
+    )
+    max_fdp: Mapping[str, Sequence[int]] = option(
+        {},
+        "The longest flight duty period for 1, 2, ... operated legs, by report time on the base's clock. "
+        "Each time starts a band, which lasts until the next.",
+        kinds.FDP,
+    )
+    max_flying_by_report: Mapping[str, int] = option(
+        {}, "The most operated block time in a duty, by the same kind of band.", kinds.FLYING
+    )
+    rest_covers_duty: bool = option(False, "Whether a rest must last as long as the duty before it.", Flag)
+    max_fdp_in_168h: int | None = option(None, "The most flight duty time in any 168 hours.", kinds.LIMIT)
+    min_free_in_168h: int | None = option(
+        None, "One free stretch of this length must lie in the 168 hours before each report.", kinds.FREE_TIME
+    )
+    max_duty_in_168h: int | None = option(None, "The most duty time in any 168 hours.", kinds.LIMIT)
+    local_clock_within: int = option(
+        0,
+        "A duty that starts this near to the base's time is read on the clock where it starts.",
+        kinds.TIME_DIFFERENCE,
+    )
+    zone_crossing: int = option(
+        240, "The time difference from which a duty crosses zones.", kinds.TIME_DIFFERENCE
+    )
+    min_rest_after_crossing: int = option(0, "The shortest rest away after such a duty.", kinds.WHOLE)
+    night: Sequence[str] = option(
+        ("02:00", "05:59"),
+        "A duty is a night duty if its flight duty period touches these hours.",
+        kinds.NIGHT,
+    )
+    night_to_release: bool = option(False, "Whether the whole duty counts for that, up to its release.", Flag)
+    max_nights_in_a_row: int | None = option(None, "The most night duties in a row.", kinds.NIGHTS)
+    max_night_legs: int | None = option(
+        None, "The most operated legs in a night duty that follows or precedes another.", kinds.LIMIT
+    )
+    duty_rule: TableFunction | None = option(
+        None,
+        "Your own rule on each duty: True or inf forbids it, and a number is added to its cost.",
+        kinds.FUNCTION,
+    )
+    pairing_rule: TableFunction | None = option(None, "The same for each whole pairing.", kinds.FUNCTION)
+    constraints: Sequence[Constraint] = option(
+        (), "Your own limits on sums over the plan.", kinds.CONSTRAINTS
+    )
+
+    def __post_init__(self) -> None:
+        for key in ("base_limits", *kinds.CREW_LIMITS):
+            for base in getattr(self, key):
+                self.check_base(key, base)
+        for key in (key for key in self.excess_price if not getattr(self, key)):
+            raise InputError(f"excess_price names {key}, which no base has; set that limit or drop its price")
+        labels = [constraint.label for constraint in self.constraints]
+        for constraint in self.constraints:
+            self.check_base(f"the constraint {constraint.name!r}", constraint.base)
+            if labels.count(constraint.label) > 1:
+                raise InputError(f"two constraints are named {constraint.label!r}; one can hold both limits")
+        self._check_ranges()
+        self._check_money()
+
+    def _check_ranges(self) -> None:
+        pairs = [("min_turn_base", "max_turn"), ("min_turn_other", "max_turn"), ("min_rest", "max_rest")]
+        values = dict(vars(self))
+        for stay in ("turn", "rest"):
+            lows, highs = values[f"min_{stay}_at"], values[f"max_{stay}_at"]
+            for airport in sorted({*lows, *highs}):
+                low, high = f"min_{stay}_at[{airport}]", f"max_{stay}_at[{airport}]"
+                values |= {low: lows.get(airport), high: highs.get(airport)}
+                usual = "min_turn_base" if airport in self.bases else "min_turn_other"
+                low = low if airport in lows else usual if stay == "turn" else "min_rest"
+                pairs.append((low, high if airport in highs else f"max_{stay}"))
+        for low, high in (pair for pair in pairs if values[pair[0]] > values[pair[1]]):
+            raise InputError(f"{low} ({values[low]}) is above {high} ({values[high]})")
+
+    def _check_money(self) -> None:
+        for key in (key for key in ("currency", "pay_rate", *_IN_MONEY) if getattr(self, key)):
+            if not self.pay_rate:
+                raise InputError(
+                    f"{key} needs pay_rate, the money for an hour of pay, to weigh money against time"
+                )
+            if not self.currency:
+                raise InputError(f'{key} is money, so name its currency, such as currency = "EUR"')
+        for key in _IN_MONEY:
+            amount = (
+                max(value.values(), default=0) if isinstance(value := getattr(self, key), dict) else value
+            )
+            if self.in_minutes(amount) > MOST_COST:
+                raise InputError(
+                    f"{key} ({amount:,}) is over a million minutes of pay at pay_rate {self.pay_rate}"
+                )
+        if self.deadhead_fee and not self.deadheads:
+            raise InputError("deadhead_fee needs deadheads = true; without it, a riding crew is paid in full")
+
+    def __repr__(self) -> str:
+        """The call that makes these rules from the nearest preset."""
+        values = {key: plain(value) for key, value in vars(self).items()}
+        calls = []
+        for name in PRESETS:
+            usual = vars(Rules.preset(name, bases=self.bases))
+            changes = [f"{k}={v!r}" for k, v in values.items() if k == "bases" or v != plain(usual[k])]
+            opening = "Rules(" if name == "paper" else f"Rules.preset({name!r}, "
+            calls.append(f"{opening}{', '.join(changes)})")
+        return min(calls, key=len)
+
+    @classmethod
+    def preset(cls, name: str, /, **overrides: Any) -> Rules:
+        """The preset "paper", "faa117" or "easa". Give `bases`, and any value to be overridden."""
+        if not isinstance(name, str) or name.lower() not in PRESETS:
+            raise InputError(f"unknown preset {name!r}; {hint(name, PRESETS)}")
+        refuse_unknown(overrides, [*options_of(Rules), "preset"], "rule")
+        for key, table in overrides.items():  # in TOML, a key below a [table] line belongs to that table
+            for stray in table if isinstance(table, Mapping) else ():
+                if stray in options_of(Rules) and not (key == "excess_price" and stray in kinds.CREW_LIMITS):
+                    raise InputError(f"{stray} stands inside the table {key}; move it above the [{key}] line")
+        if "bases" not in overrides:
+            raise InputError('the rules need their crew bases, such as bases = ["HNL", "OGG"]')
+        return cls(**PRESETS[name.lower()] | overrides)
+
+    @classmethod
+    def from_dict(cls, values: Mapping[str, Any]) -> Rules:
+        """The inverse of `to_dict`. Missing keys come from the preset that the key `preset` names."""
+        values = {str(key): value for key, value in values.items()}
+        for key in ("duty_rule", "pairing_rule"):
+            if isinstance(values.get(key), str):
+                values[key] = UnsavedRule(values[key], key)
+        return cls.preset(values.pop("preset", "paper"), **values)
+
+    def to_dict(self) -> dict[str, Any]:
+        """Every value, fit for JSON. Of a function it holds the name."""
+        return {
+            key: plain(value)
+            for key, value in vars(self).items()
+            if key in _ALWAYS_SAVED or value != options_of(Rules)[key].default
+        }
+
+    def replace(self, /, **changes: Any) -> Rules:
+        """A copy with some values changed."""
+        return self.preset("paper", **vars(self) | changes)
+
+    @property
+    def functions(self) -> list[TableFunction]:
+        """The rules that are code, which may have changed behind the same name."""
+        addends = (addend for constraint in self.constraints for addend in vars(constraint).values())
+        return [rule for rule in (self.duty_rule, self.pairing_rule, *addends) if callable(rule)]
+
+    def check_base(self, who: str, base: str | None) -> None:
+        if base is not None and base not in self.bases:
+            raise InputError(f"{who} names {base}, which is not a base; {hint(base, self.bases)}")
+
+    def min_turn(self, airport: str) -> int:
+        """The shortest connection at `airport` for a crew that keeps its aircraft."""
+        usual = self.min_turn_base if airport in self.bases else self.min_turn_other
+        return self.min_turn_at.get(airport, usual)
+
+    def longest_turn(self, airport: str) -> int:
+        return self.max_turn_at.get(airport, self.max_turn)
+
+    def shortest_rest(self, airport: str) -> int:
+        """Whatever the duty before it was."""
+        return self.min_rest_at.get(airport, self.min_rest)
+
+    def longest_rest(self, airport: str) -> int:
+        return self.max_rest_at.get(airport, self.max_rest)
+
+    def rest_at_home(self, base: str) -> int:
+        """The shortest rest after a pairing, whatever its last duty was."""
+        return max(self.min_rest, self.min_rest_home, self.shortest_rest(base))
+
+    def crews_on(self, base: str, day: int) -> int:
+        """`max_crew_days` for a day of the schedule, from 0. Another zone or a carried leg may bring a day outside."""
+        limit = self.max_crew_days[base]
+        return limit if isinstance(limit, int) else limit[min(max(day, 0), len(limit) - 1)]
+
+    def in_minutes(self, money: float) -> float:
+        """As minutes of pay, the unit of all costs."""
+        return 60 * money / self.pay_rate if self.pay_rate else 0.0
+
+    def in_money(self, minutes: Any) -> Any:
+        """None without a `pay_rate`."""
+        return None if self.pay_rate is None or minutes is None else minutes * self.pay_rate / 60
+
+    def hotel(self, airport: str) -> float:
+        """The cost of a rest there, in minutes of pay."""
+        return self.hotel_cost + self.in_minutes(self.hotel_rate_at.get(airport, self.hotel_rate))
+
+    def unused_airports(self, schedule: Schedule) -> list[tuple[str, str]]:
+        """Each key and airport that no flight touches. A list of hotels may well cover more than one window."""
+        return [(key, at) for key in _BY_AIRPORT for at in getattr(self, key) if at not in schedule.airports]
+
+    def duty_costs(self, duties: pd.DataFrame) -> NDArray[np.float64]:
+        """What `duty_rule` adds to the cost of each row of `duties`; infinite where it forbids the duty."""
+        if self.duty_rule is None or duties.empty:
+            return np.zeros(len(duties))
+        return extra_costs(self.duty_rule, duties, "duty")
+
+    def check_against(self, schedule: Schedule) -> None:
+        """Refuse rules that make no sense for `schedule`."""
+        needed = [(key, airport) for key in ("bases", "min_turn_at") for airport in getattr(self, key)]
+        needed += [(key, at) for key, at in self.unused_airports(schedule) if not known_zones([at], {})]
+        for key, airport in (pair for pair in needed if pair[1] not in schedule.airports):
+            nearest = hint(airport, schedule.airports)
+            raise InputError(f"{key} names {airport}, which no flight touches; {nearest}")
+        for base, limit in self.max_crew_days.items():
+            if not isinstance(limit, int) and len(limit) < len(schedule.days):
+                raise InputError(
+                    f"max_crew_days[{base}] has {len(limit)} of the {len(schedule.days)} days from "
+                    f"{np.datetime64(schedule.days.start, 'D')}; give a number for each day, or one for all"
+                )
+        for key in ("aircraft_change_turn", "aircraft_change_cost"):
+            if getattr(self, key):
+                schedule.need_tails(key)
+        for base in self.bases:
+            if (self.max_fdp or self.max_flying_by_report) and base not in schedule.zones:
+                raise InputError(
+                    f"limits by report time need the local time at base {base}, whose zone is unknown; "
+                    "name it in the reading option zones"
+                )
+
+
+RULES_ELSEWHERE = {key: f"it is a rule, so give rules.replace({key}=...)" for key in options_of(Rules)}

@@ -1,0 +1,42 @@
+"""Equally likely days of independent delay for the planned legs."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab.core.errors import InputError
+from crewlab.core.schedule import Schedule
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Scenarios:
+    """Independent arrival delay (IAD) in minutes: a row for each leg id, a column for each scenario.
+
+    `borrowed` lists the legs whose flight was never seen, and which took another flight's delays.
+    """
+
+    delays: pd.DataFrame
+    borrowed: tuple[str, ...] = ()
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return self.delays.shape[1]
+
+    def __repr__(self) -> str:
+        return f"Scenarios({len(self)} scenarios, {len(self.delays)} legs, {len(self.borrowed)} borrowed)"
+
+    def matrix(self, schedule: Schedule) -> NDArray[np.float64]:
+        """The delays as legs × scenarios, in the schedule's order. Carried legs are on time."""
+        planned = schedule.legs["leg"][schedule.in_window].tolist()
+        missing = [leg for leg in planned if leg not in self.delays.index]
+        if missing:
+            raise InputError(f"the scenarios lack {len(missing)} planned legs, first {missing[0]}")
+        values = np.zeros((len(schedule), len(self)))
+        values[schedule.in_window] = np.asarray(self.delays.loc[planned], dtype=np.float64)
+        if values.shape[1] == 0 or not np.isfinite(values).all():
+            raise InputError("the scenarios need a finite delay for every leg in at least one column")
+        return values

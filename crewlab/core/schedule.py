@@ -1,0 +1,230 @@
+"""The legs to be crewed."""
+
+from __future__ import annotations
+
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+
+from crewlab.core.airports import Clocks
+from crewlab.core.errors import InputError
+
+DAY = 1440
+WEEK = 7 * DAY
+PERIODS = {"daily": DAY, "weekly": WEEK}
+COLUMNS = ("leg", "flight", "origin", "destination", "departure", "arrival", "tail")
+AIRCRAFT_TYPE = "aircraft_type"
+_MIXED = "the schedule mixes aircraft types"
+
+
+def to_minutes(times: pd.Series) -> NDArray[np.int64]:
+    """Zone-aware times as whole minutes since 1970 UTC."""
+    return times.dt.tz_convert(None).to_numpy().astype("datetime64[m]").astype(np.int64)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Schedule:
+    """Planned legs, in order of departure. `read_schedule` builds and checks one.
+
+    `legs` has the columns `leg` (a unique id), `flight`, `origin`, `destination`, `departure` and `arrival`
+    (UTC), `tail` (empty where unknown) and, if any leg has one, `aircraft_type`. `zones` gives each airport's clock as
+    an IANA name or an offset such as "+03:00"; an airport without one is on UTC. `period` is the number of minutes
+    after which a repeating schedule starts again. `notes` say what was assumed in reading it. After re-routing,
+    `planned_tails` has the planned tail of each leg that was given another. `carried` are the legs from outside the
+    planning window that locked pairings brought with them.
+    """
+
+    legs: pd.DataFrame
+    zones: Mapping[str, str] = field(default_factory=dict)
+    period: int | None = None
+    synthetic: bool = False
+    notes: tuple[str, ...] = ()
+    planned_tails: Mapping[str, str] = field(default_factory=dict)
+    carried: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        ordered = self.legs.sort_values("departure", kind="stable", ignore_index=True)
+        columns = list(COLUMNS)
+        if (
+            AIRCRAFT_TYPE in ordered
+            and (types := ordered[AIRCRAFT_TYPE].fillna("").astype("str")).ne("").any()
+        ):
+            ordered, columns = ordered.assign(aircraft_type=types), [*columns, AIRCRAFT_TYPE]
+        object.__setattr__(self, "legs", ordered[columns])
+        if self.planned_tails:  # a part of a re-routed schedule keeps those of its own legs
+            kept = {leg: tail for leg, tail in self.planned_tails.items() if leg in self.position}
+            object.__setattr__(self, "planned_tails", kept)
+        if self.period and len(self) and self.departures[-1] - self.departures[0] >= self.period:
+            first, last = self.ids[0], self.ids[-1]
+            raise InputError(
+                f"a schedule that repeats every {self.period // 60} hours must hold one period only, but "
+                f"leg {last} leaves {self.departures[-1] - self.departures[0]} minutes after leg {first}; "
+                "choose one period's days with start and end"
+            )
+
+    def __len__(self) -> int:
+        return len(self.legs)
+
+    def __repr__(self) -> str:
+        kind = "synthetic " if self.synthetic else ""
+        repeat = f", repeats every {self.period // 60} h" if self.period else ""
+        return f"Schedule({len(self)} {kind}legs, {len(self.airports)} airports{repeat})"
+
+    @cached_property
+    def ids(self) -> list[str]:
+        return self.legs["leg"].tolist()
+
+    @cached_property
+    def position(self) -> dict[str, int]:
+        """Each leg id's row in `legs`."""
+        return {leg: row for row, leg in enumerate(self.ids)}
+
+    @cached_property
+    def airports(self) -> list[str]:
+        return sorted({*self.legs["origin"], *self.legs["destination"]})
+
+    @cached_property
+    def departures(self) -> NDArray[np.int64]:
+        """Minutes since 1970 UTC."""
+        return to_minutes(self.legs["departure"])
+
+    @cached_property
+    def arrivals(self) -> NDArray[np.int64]:
+        """Minutes since 1970 UTC."""
+        return to_minutes(self.legs["arrival"])
+
+    @cached_property
+    def local_departures(self) -> NDArray[np.int64]:
+        """Minutes since 1970 on the origin's clock."""
+        return self.departures + self.offsets(self.legs["origin"], self.departures)
+
+    @cached_property
+    def local_arrivals(self) -> NDArray[np.int64]:
+        """Minutes since 1970 on the destination's clock."""
+        return self.arrivals + self.offsets(self.legs["destination"], self.arrivals)
+
+    @cached_property
+    def in_window(self) -> NDArray[np.bool_]:
+        """Which legs are not `carried`."""
+        return ~self.legs["leg"].isin(self.carried).to_numpy()
+
+    @cached_property
+    def days(self) -> range:
+        """The local days, since 1970, from the window's first departure to its last; one period if it repeats."""
+        days = self.local_departures[self.in_window] // DAY
+        return range(days.min(), days.min() + self.period // DAY if self.period else days.max() + 1)
+
+    def days_at(self, base: str) -> NDArray[np.int64]:
+        """The calendar day of each departure on the clock of `base`, where 0 is the first of `days`."""
+        # Daylight saving must not move the days of a repeating schedule against each other.
+        when = self.departures[:1] if self.period else self.departures
+        return (self.departures + self.offsets([base] * len(when), when)) // DAY - self.days.start
+
+    @cached_property
+    def aircraft_types(self) -> list[str]:
+        """Each leg's, or where it has none its tail's; empty where neither is known."""
+        if AIRCRAFT_TYPE not in self.legs:
+            return [""] * len(self)
+        legs = list(zip(self.as_planned.legs["tail"], self.legs[AIRCRAFT_TYPE], strict=True))
+        of_tail = {tail: kind for tail, kind in legs if tail and kind}
+        return [kind or of_tail.get(tail, "") for tail, kind in legs]
+
+    def noting_types(self) -> Schedule:
+        """With a note that counts the legs of each aircraft type, if there are several."""
+        notes, legs = (
+            [note for note in self.notes if not note.startswith(_MIXED)],
+            Counter(self.aircraft_types),
+        )
+        if len(legs) > 1:
+            counts = ", ".join(
+                f"{kind or 'unknown'} ({count:,} legs)" for kind, count in sorted(legs.items())
+            )
+            notes.append(f"{_MIXED}: {counts}; fleet keeps some of them")
+        return replace(self, notes=tuple(notes))
+
+    @cached_property
+    def has_tails(self) -> bool:
+        return bool((self.legs["tail"] != "").any())
+
+    def need_tails(self, who: str) -> None:
+        if not self.has_tails:
+            raise InputError(f"{who} needs to know the aircraft, but the schedule has no tails")
+
+    @cached_property
+    def as_planned(self) -> Schedule:
+        """The schedule before any re-routing."""
+        if not self.planned_tails:
+            return self
+        tails = [
+            self.planned_tails.get(leg, tail) for leg, tail in zip(self.ids, self.legs["tail"], strict=True)
+        ]
+        return replace(self, legs=self.legs.assign(tail=tails), planned_tails={})
+
+    def rerouted(self, tails: Mapping[str, str]) -> Schedule:
+        """The planned schedule with these tails, by leg id. `check` says whether its aircraft can fly them."""
+        for leg in (leg for leg in tails if leg not in self.position):
+            raise InputError(f"a tail is given for leg {leg}, which is not in the schedule")
+        planned = dict(zip(self.ids, self.as_planned.legs["tail"], strict=True))
+        changed = {leg: tail for leg, tail in planned.items() if tails.get(leg, tail) != tail}
+        legs = self.legs.assign(tail=[tails.get(leg, tail) for leg, tail in planned.items()])
+        return replace(self, legs=legs, planned_tails=changed)
+
+    def same_as(self, other: Schedule) -> bool:
+        """Whether it has the same legs, clocks and period."""
+        alike = (self.ids, list(self.legs), self.carried) == (other.ids, list(other.legs), other.carried)
+        same_legs = alike and bool((self.legs == other.legs).all(axis=None))
+        same_clocks = all(self.zone(airport) == other.zone(airport) for airport in self.airports)
+        return same_legs and same_clocks and self.period == other.period
+
+    def zone(self, airport: str) -> str:
+        return self.zones.get(airport, "UTC")
+
+    def offsets(self, airports: ArrayLike, minutes: ArrayLike) -> NDArray[np.int64]:
+        """How far each airport's clock is ahead of UTC at each time. A repeating schedule keeps its first period's."""
+        times = np.asarray(minutes, np.int64)
+        if self.period:
+            times = self.departures[0] + (times - self.departures[0]) % self.period
+        zones = pd.Series(
+            [self.zone(airport) for airport in np.asarray(airports, object).tolist()], dtype=object
+        )
+        return Clocks(zones).offset(times.astype(float)).astype(np.int64)
+
+    def clock(self, airport: str, minutes: ArrayLike) -> NDArray[np.int64]:
+        """The minute of the local day at `airport` for each of `minutes` (since 1970 UTC)."""
+        utc = pd.DatetimeIndex(np.atleast_1d(minutes).astype(np.int64).astype("datetime64[m]"), tz="UTC")
+        local = utc.tz_convert(self.zone(airport))
+        return np.asarray(local.hour * 60 + local.minute, dtype=np.int64)
+
+    def repeating(self, every: str) -> Schedule:
+        """The same legs as one period of a "daily" or "weekly" schedule that wraps around.
+
+        Local days in several time zones last longer than a period. The legs that leave too early then stand one
+        period later, which is the same in a schedule that repeats.
+        """
+        if every not in PERIODS:
+            raise InputError(f"a schedule repeats {' or '.join(map(repr, PERIODS))}, not {every!r}")
+        period = PERIODS[every]
+        if not len(self) or not period <= np.ptp(self.departures) < 2 * period:
+            return replace(self, period=period)
+        if np.ptp(self.local_departures) >= period:
+            return replace(self, period=period)  # which says that it is too long
+        early = self.departures <= self.departures[-1] - period
+        later = pd.to_timedelta(period * early, unit="m").as_unit("s")
+        legs = self.legs.assign(
+            departure=self.legs["departure"] + later, arrival=self.legs["arrival"] + later
+        )
+        note = (
+            f"local days in several time zones span more than one period, so the first {early.sum():,} legs "
+            f"stand one {'day' if period == DAY else 'week'} later"
+        )
+        return replace(self, legs=legs, period=period, notes=(*self.notes, note))
+
+
+def time_difference(one: ArrayLike, other: ArrayLike) -> NDArray[np.int64]:
+    """Between two offsets from UTC, the shorter way round the clock."""
+    return np.abs((np.subtract(one, other) + DAY // 2) % DAY - DAY // 2)

@@ -1,0 +1,144 @@
+"""The options of trying plans on unseen days. Like `settings`, it imports no heavy library."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any, Literal
+
+from crewlab.core.options import Flag, Text, between, declared, list_of, option, options_of
+from crewlab.core.settings import (
+    AMOUNT,
+    DATE,
+    RECIPE_HELP,
+    DelayModel,
+    FrontierOptions,
+    RecipeName,
+    SearchOptions,
+    SolveOptions,
+)
+
+
+def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
+    """The same option with another default."""
+    one = options_of(cls)[name]
+    return option(default, help or one.help, one.kind, one.flag)
+
+
+# The paper's Table 1: US dollars for each block minute in 2012, from Airlines for America.
+DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft ownership": 7.92, "other": 2.71}
+DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
+
+# Two ways to run an airline, as options of `simulate`.
+Operation = Literal["waiting", "recovery"]
+OPERATIONS: dict[str, dict[str, Any]] = {
+    "waiting": {"cancel_after": None},
+    "recovery": {"recovery": "reserves"},
+}
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class RecommendOptions(FrontierOptions):
+    """The options of `recommend`."""
+
+    delay_model: str = _as_in(FrontierOptions, "delay_model", "aircraft")
+    recipe: str | None = option(None, RECIPE_HELP, RecipeName | None, "")
+    crew_price: float = option(
+        DELAY_COSTS["crew"],
+        "The price of a minute of crew pay, unless the rules have a pay_rate.",
+        between(float),
+        "P",
+    )
+    delay_price: float = option(
+        DELAY_PRICE, "The price of a minute of delay; the default is in USD.", between(float), "P"
+    )
+    held_out: float = option(
+        1 / 3, "The last share of the past, on which to choose.", between(float, 0, 1), "SHARE"
+    )
+    operation: str = option(
+        "waiting",
+        "With waiting, flights wait however long. With recovery, reserves replace late crews and very late flights "
+        "are cancelled, which gives smaller and more believable savings.",
+        Operation,
+        "",
+    )
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class SimulationOptions:
+    """The options of `simulate`."""
+
+    draws: str = option(
+        "days",
+        "days gives each planned day the delays of one whole future day, and a flight that was not flown on it "
+        "its mean. stand-ins gives that flight a like flight's delay, which keeps the long delays. flights draws "
+        "for each leg.",
+        Literal["days", "stand-ins", "flights"],
+        "",
+    )
+    recovery: str = option(
+        "push-back",
+        "push-back waits for a late crew. reserves replaces it.",
+        Literal["push-back", "reserves"],
+        "",
+    )
+    holds: str = option("crews+aircraft", "What a flight waits for.", Literal["crews+aircraft", "crews"], "")
+    runs: int = option(1000, "How often each plan is flown.", between(int, 1, 100_000), "N")
+    seed: int = option(0, "The same seed gives the same draws.", between(int), "N")
+    reserve_after: float = option(
+        60, "A reserve replaces a crew that would add more delay than this.", between(float), "MINUTES"
+    )
+    cancel_after: float | None = option(
+        180,
+        "A flight that would wait longer is cancelled; with None, none is.",
+        between(float) | None,
+        "MINUTES",
+    )
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class BacktestOptions:
+    """The options of `backtest`."""
+
+    windows: int = option(10, "How many planning windows are spread over the history.", between(int, 1), "N")
+    days: int = option(3, "The days in a window.", between(int, 1), "N")
+    first: Any = option(
+        None,
+        "The first window's first day. By default it is the study's split, or else past_days into the history.",
+        DATE,
+        "DATE",
+    )
+    past_days: int = option(
+        90, "The most days before a window that its plans learn from.", between(int, 1), "N"
+    )
+    future_days: int = option(
+        28, "The days, from a window's first, through which its plans are flown.", between(int, 1), "N"
+    )
+    epsilon: float = option(0.01, options_of(SolveOptions)["epsilon"].help, AMOUNT, "E")
+    delay_models: Sequence[str] = option(
+        ("network",),
+        "A robust plan is made under each.",
+        list_of(DelayModel, '["crew", "network"]', single=True),
+        "",
+    )
+    reroute: bool = option(False, "Also make a network plan with the aircraft re-routed.", Flag, "")
+    hold_crews: bool = _as_in(SearchOptions, "hold_crews", False)
+    recipe: str | None = _as_in(RecommendOptions, "recipe", None)
+    method: str = _as_in(SearchOptions, "method", "bp")
+    solver: str = _as_in(SearchOptions, "solver", "highs")
+    gap: float = _as_in(SearchOptions, "gap", 0.01)
+    time_limit: float | None = _as_in(
+        SearchOptions, "time_limit", None, "Seconds for each plan of each window."
+    )
+    seed: int = _as_in(SearchOptions, "seed", 0)
+    runs: int = _as_in(SimulationOptions, "runs", 1000)
+    workers: int | None = option(
+        None, "How many plans are made at once. Default: one for each core.", between(int, 1) | None, "N"
+    )
+    scheduler: str | None = option(
+        None, "Make the plans on the Dask cluster at this address.", Text | None, "ADDRESS"
+    )
+    progress: bool = _as_in(SearchOptions, "progress", True)

@@ -1,0 +1,100 @@
+"""What a simulation returns."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from crewlab.core.errors import InputError
+from crewlab.core.hints import hint
+from crewlab.display import Table
+from crewlab.evaluation.simulation.intervals import Estimate, estimate
+from crewlab.evaluation.simulation.operations import METRICS
+
+DELAY = METRICS.index("propagated_delay")
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Simulation:
+    """Plans flown on common random numbers. Each figure is for the whole schedule, or one period of it.
+
+    `runs` has a row for each `plan` and `run`, and a column for each metric. `days` counts the distinct days
+    behind them, and `by_day` has a row for each `plan` and `date`: the metrics of a schedule made of such days.
+    `settings` holds the arguments of `simulate`. Intervals are at 95%.
+    """
+
+    runs: pd.DataFrame
+    days: int
+    synthetic: bool
+    settings: Mapping[str, Any]
+    notes: tuple[str, ...]
+    _resampled: Mapping[str, NDArray[np.float64]]  # by plan: metrics × (the mean, then its resamples)
+    by_day: pd.DataFrame = field(default_factory=pd.DataFrame)
+
+    @cached_property
+    def summary(self) -> pd.DataFrame:
+        """The `mean` of each `plan` and `metric`, with its interval from `low` to `high`."""
+        rows = [
+            (plan, metric, *estimate(values, 0, 100 if metric.startswith("on_time") else np.inf))
+            for plan, table in self._resampled.items()
+            for metric, values in zip(METRICS, table, strict=True)
+        ]
+        return pd.DataFrame(rows, columns=["plan", "metric", *Estimate._fields])
+
+    def mean(self, plan: str, metric: str = "propagated_delay") -> float:
+        return float(self._of(plan)[_place(metric), 0])
+
+    def excess(self, plan: str, reference: str, metric: str = "propagated_delay") -> Estimate:
+        """One row of `difference`."""
+        return estimate((self._of(plan) - self._of(reference))[_place(metric)])
+
+    def difference(self, plan: str, reference: str) -> pd.DataFrame:
+        """Each metric of `plan` minus that of `reference`, with a paired interval."""
+        rows = [(metric, *self.excess(plan, reference, metric)) for metric in METRICS]
+        return pd.DataFrame(rows, columns=["metric", *Estimate._fields])
+
+    def share_removed(self, plan: str, reference: str, baseline: str) -> Estimate:
+        """Of the propagated delay that `reference` adds to `baseline`, the fraction that `plan` removes."""
+        delay, before, floor = (self._of(name)[DELAY] for name in (plan, reference, baseline))
+        added = np.where(before - floor > 1e-9, before - floor, np.nan)
+        return estimate((before - delay) / added)
+
+    def __repr__(self) -> str:
+        return f"Simulation({', '.join(self._resampled)}: {self._headline()})"
+
+    def __str__(self) -> str:
+        return repr(self._table())
+
+    def _repr_html_(self) -> str:
+        return self._table()._repr_html_()
+
+    def _table(self) -> Table:
+        cells = [str(Estimate(*row)) for row in self.summary[list(Estimate._fields)].to_numpy()]
+        rows = [[metric, *cells[number :: len(METRICS)]] for number, metric in enumerate(METRICS)]
+        return Table(
+            pd.DataFrame(rows, columns=["metric", *self._resampled]),
+            f"{self._headline()}; means with 95% intervals",
+            "\n".join(f"Note: {note}." for note in self.notes),
+        )
+
+    def _headline(self) -> str:
+        days = f"{self.days} {'synthetic ' if self.synthetic else ''}day{'s' if self.days > 1 else ''}"
+        choices = ", ".join(f"{key} {self.settings[key]}" for key in ("draws", "recovery", "holds"))
+        return f"{self.settings['runs']:,} runs on {days} ({choices})"
+
+    def _of(self, plan: str) -> NDArray[np.float64]:
+        if plan not in self._resampled:
+            raise InputError(f"no plan named {plan!r} was simulated; {hint(plan, self._resampled)}")
+        return self._resampled[plan]
+
+
+def _place(metric: str) -> int:
+    if metric not in METRICS:
+        raise InputError(f"unknown metric {metric!r}; {hint(metric, METRICS)}")
+    return METRICS.index(metric)

@@ -1,0 +1,1 @@
+"""What a planner asks for: a plan, a frontier, a study, re-routing, the rule of thumb and the hand-over."""

@@ -1,0 +1,184 @@
+"""Plans side by side."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from crewlab.core.errors import InputError
+from crewlab.core.history import History
+from crewlab.core.local_times import TimeTable, on_the_wall
+from crewlab.core.options import takes
+from crewlab.core.plan import Plan
+from crewlab.core.result import Result
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.trial_settings import SimulationOptions
+from crewlab.display import Table
+from crewlab.evaluation.simulation.intervals import Estimate, estimate, resampled_errors
+from crewlab.evaluation.simulation.simulator import flown_delays, fly_together, simulate
+from crewlab.planning.handover.subject import Subject, judged_alike, route
+from crewlab.summaries import synthetic_mark
+
+SHOWN = 20
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Comparison:
+    """`table` has a row for each plan. Its `delay` is the propagated delay when the plan is flown, and `difference`
+    is that less the first plan's, with a paired 95% interval from `low` to `high`. `differences` has a row for each
+    pairing that some other plan lacks."""
+
+    table: pd.DataFrame
+    differences: pd.DataFrame
+    notes: tuple[str, ...]
+    currency: str | None
+    synthetic: bool
+
+    def __repr__(self) -> str:
+        return "\n\n".join(map(repr, self._tables()))
+
+    def _repr_html_(self) -> str:
+        return "".join(table._repr_html_() for table in self._tables())
+
+    def _tables(self) -> Iterator[Table]:
+        table = self.table
+        shown = table.drop(columns=["low", "high"]).assign(money=table["money"].round())
+        gaps = table[["difference", "low", "high"]].to_numpy()[1:]
+        shown["difference"] = [None, *(None if np.isnan(row[0]) else str(Estimate(*row)) for row in gaps)]
+        headings = {"cost": "cost (min)", "money": f"cost ({self.currency})", "delay": "flown delay (min)"}
+        headings |= {"difference": "against the first (95% interval)"}
+        shown = shown.dropna(axis=1, how="all").rename(
+            columns=lambda name: headings.get(name, name.replace("_", " "))
+        )
+        yield Table(shown, "Plans side by side", "\n".join(self.notes), synthetic=self.synthetic)
+        caption = "Pairings that differ" if len(self.differences) else "No pairing differs"
+        yield difference_table(self.differences, caption)
+
+
+def difference_table(differences: pd.DataFrame, caption: str) -> Table:
+    shown = on_the_wall(differences.head(SHOWN)).dropna(axis=1, how="all")
+    note = f"These are the first {SHOWN} of {len(differences):,}." if len(differences) > SHOWN else ""
+    return Table(shown.rename(columns=lambda name: name.replace("_", " ")), caption, note)
+
+
+@takes(SimulationOptions)
+def compare(
+    plans: Mapping[str, Result | Plan] | Sequence[Result | Plan],
+    rules: Rules | None = None,
+    future: History | None = None,
+    *,
+    scenarios: Scenarios | None = None,
+    delay_model: str | None = None,
+    **options: Any,
+) -> Comparison:
+    """Compare two or more plans with the first: cost, crews, aircraft changes, delay and the pairings that differ.
+
+    All are judged alike, by what is given or else by what the first result brings. They are flown through the days of
+    `future`, as in `simulate`; without it, through the scenarios.
+    """
+    named = _named(plans)
+    asked = SimulationOptions(**options)
+    if options and future is None:
+        raise InputError(
+            f"{next(iter(options))} is for flying the plans through a future: give future as well"
+        )
+    subjects = judged_alike(named, rules, scenarios, delay_model)
+    has_delays = scenarios is not None or any(one.scenarios is not None for one in subjects.values())
+    lacking = [name for name, one in subjects.items() if has_delays and one.scenarios is None]
+    notes = [f"The scenarios lack legs of {name}." for name in lacking]
+    first = next(iter(subjects.values()))
+    together = fly_together([subject.plan.schedule for subject in subjects.values()])
+    notes += [] if together else ["The plans are of different schedules, so they do not fly the same legs."]
+    notes += [f"Expected delay is that of the {first.delay_model} model."] if has_delays else []
+    if future is None:
+        daily = _in_the_scenarios(subjects)
+        days = f"the scenarios of {len(daily)} days, to which a robust plan was fitted; later history gives a fair test"
+    else:
+        daily = _in_the_future(subjects, future, vars(asked), together)
+        days = f"{len(daily)} {synthetic_mark(future.synthetic)}days of the future, with {asked.recovery}"
+    notes += [f"Delay is flown through {days}."] if len(daily) else []
+    table = pd.DataFrame([{"plan": name, **_figures(subject)} for name, subject in subjects.items()])
+    table = pd.concat([table, _paired(daily.reindex(columns=list(subjects)), asked.seed)], axis=1)
+    return Comparison(
+        table, differences(subjects), tuple(notes), first.rules.currency, first.plan.schedule.synthetic
+    )
+
+
+def _named(plans: Any) -> dict[str, Result | Plan]:
+    if isinstance(plans, Result | Plan | str) or not isinstance(plans, Mapping | Sequence) or len(plans) < 2:
+        raise InputError("compare needs two or more plans or results, in a list or by name")
+    if isinstance(plans, Mapping):
+        return {str(name): one for name, one in plans.items()}
+    labels = [one.label if isinstance(one, Result) else "plan" for one in plans]
+    names = (f"{label} {k}" if labels.count(label) > 1 else label for k, label in enumerate(labels, 1))
+    return dict(zip(names, plans, strict=True))
+
+
+def _figures(subject: Subject) -> dict[str, Any]:
+    found = subject.evaluation
+    return {
+        "cost": found.cost,
+        "money": np.nan if found.money is None else found.money,
+        "crews": found.crews,
+        "pairings": len(subject.plan),
+        "aircraft_changes": found.aircraft_changes,
+        "faults": len(found.faults),
+        "legs_not_flown": len(subject.unflown),
+        "expected_delay": found.expected_delay,
+    }
+
+
+def _in_the_scenarios(subjects: Mapping[str, Subject]) -> pd.DataFrame:
+    """By day and plan. A recipe's copies of one day count as one, since they are no new evidence."""
+    daily = {}
+    for name, one in subjects.items():
+        if one.scenarios is not None:
+            days = [re.sub(r"^(\d{4}-\d\d-\d\d) .*", r"\1", str(day)) for day in one.scenarios.delays.columns]
+            daily[name] = pd.Series(flown_delays(one.plan, one.rules, one.scenarios)).groupby(days).mean()
+    return pd.DataFrame(daily).dropna()
+
+
+def _in_the_future(
+    subjects: Mapping[str, Subject], future: History, options: dict[str, Any], together: bool
+) -> pd.DataFrame:
+    plans, rules = {name: one.plan for name, one in subjects.items()}, next(iter(subjects.values())).rules
+    groups = [plans] if together else [{name: plan} for name, plan in plans.items()]
+    flown = pd.concat([simulate(group, rules, future, **options).by_day for group in groups])
+    return flown.pivot(index="date", columns="plan", values="propagated_delay").dropna()
+
+
+def _paired(daily: pd.DataFrame, seed: int) -> pd.DataFrame:
+    columns, values = ["delay", "difference", "low", "high"], daily.to_numpy(float).T
+    if not len(daily):
+        return pd.DataFrame(np.nan, range(len(values)), columns)
+    gaps = values - values[0]
+    errors = np.insert(resampled_errors(gaps, np.random.default_rng(seed)), 0, 0, axis=-1)
+    rows = [
+        (own.mean(), *estimate(gap.mean() + error))
+        for own, gap, error in zip(values, gaps, errors, strict=True)
+    ]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def differences(subjects: Mapping[str, Subject]) -> pd.DataFrame:
+    """In order of time, so that pairings which replace each other stand together."""
+    held = {name: Counter(trip.identity for trip in subject.trips) for name, subject in subjects.items()}
+    parts = []
+    for name, subject in subjects.items():
+        lacking = [
+            ", ".join(other for other in held if trip.identity not in held[other]) for trip in subject.trips
+        ]
+        table = subject.evaluation.pairings.assign(
+            plan=name, route=list(map(route, subject.trips)), not_in=lacking
+        )
+        parts.append(pd.DataFrame(table[table["not_in"] != ""]))
+    columns = ["plan", "pairing", "base", "report", "cost", "expected_delay", "not_in", "route"]
+    table = pd.concat(parts)[columns].sort_values("report", kind="stable", ignore_index=True)
+    return TimeTable.on(next(iter(subjects.values())).plan.schedule, table)

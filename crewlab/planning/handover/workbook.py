@@ -1,0 +1,181 @@
+"""One workbook for a plan, which `read_plan` reads back."""
+
+from __future__ import annotations
+
+import hashlib
+import io
+import re
+import zipfile
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from crewlab.core.errors import InputError
+from crewlab.core.local_times import TimeTable, on_the_wall
+from crewlab.core.options import takes
+from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import cost_table
+from crewlab.core.result import Result, facts_of
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.csv_text import protect
+from crewlab.display import number
+from crewlab.evaluation.costs import KINDS, costs_by_kind
+from crewlab.io.atomic import write_file
+from crewlab.io.results import all_notes, keep_aside, read_if_there
+from crewlab.planning.handover.subject import Subject, route
+from crewlab.pricing.coverage import uncovered_legs
+
+_NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_WIDEST = 110  # characters
+
+
+@takes()
+def export_workbook(
+    plan: Result | Plan,
+    path: str | Path,
+    rules: Rules | None = None,
+    scenarios: Scenarios | None = None,
+    *,
+    delay_model: str | None = None,
+) -> Path:
+    """Write the summary, pairings, costs, risks and uncovered legs as one xlsx file, with local times.
+
+    A result brings its own rules and scenarios. A file at `path` that was edited, or is not from crewlab, is kept as
+    plan.kept-1.xlsx and so on.
+    """
+    import openpyxl
+
+    subject, path = Subject.of(plan, rules, scenarios, delay_model), Path(path)
+    if path.suffix.lower() != ".xlsx":
+        raise InputError(f"{path}: a workbook's name must end in .xlsx")
+    book, packed = openpyxl.Workbook(), io.BytesIO()
+    book.remove(book.worksheets[0])
+    for title, table in _sheets(subject):
+        _fill(book.create_sheet(title), on_the_wall(table))
+    book.save(packed)
+    with zipfile.ZipFile(packed, "a") as archive:
+        archive.comment = _seal(archive)
+    if (old := read_if_there(path)) is not None and not _is_untouched(old):
+        keep_aside(path, old)
+    write_file(path, packed.getvalue())
+    return path
+
+
+def _seal(archive: zipfile.ZipFile) -> bytes:
+    return hashlib.sha256(repr([part.CRC for part in archive.infolist()]).encode()).hexdigest().encode()
+
+
+def _is_untouched(content: bytes) -> bool:
+    with suppress(zipfile.BadZipFile), zipfile.ZipFile(io.BytesIO(content)) as archive:
+        return archive.comment == _seal(archive)
+    return False
+
+
+def _sheets(subject: Subject) -> Iterator[tuple[str, pd.DataFrame]]:
+    found, rules, result = subject.evaluation, subject.rules, _own_result(subject)
+    unit = rules.currency or "min"
+    yield "Summary", pd.DataFrame(_summary(subject), columns=["item", "value"])
+    yield "Pairings", subject.plan.to_frame()
+    costs = pd.DataFrame([costs_by_kind(trip, rules) for trip in subject.trips], columns=list(KINDS))
+    costs = costs.loc[:, costs.any()].assign(total=costs.sum(axis=1))
+    costs = (rules.in_money(costs) if rules.currency else costs).add_suffix(f" ({unit})")
+    pairings = found.pairings.drop(columns=["cost", *["expected_delay"] * (subject.scenarios is None)])
+    pairings = pairings.rename(
+        columns={name: f"{name} (min)" for name in ("flying", "away", "expected_delay")}
+    )
+    yield "Costs", pairings.assign(**costs, route=list(map(route, subject.trips)))
+    by_base = cost_table(found.breakdown, rules.currency).data
+    assert by_base is not None
+    yield "Costs by base", by_base.rename(columns={"kind": f"kind of cost ({unit})"})
+    yield (
+        "Risks",
+        found.connections.dropna(axis=1, how="all") if len(found.connections) else found.connections,
+    )
+    yield "Uncovered legs", _uncovered(subject)
+    if len(limits := found.limits if result is None else result.limits):
+        yield "Limits", limits
+    if result is not None and result.changes is not None:
+        yield "Changes", result.changes
+    if len(found.faults):
+        yield "Faults", found.faults
+
+
+def _own_result(subject: Subject) -> Result | None:
+    """The result, unless its plan is being judged by something else than it was solved for."""
+    result = subject.result
+    if result is None or (result.rules, result.delay_model) != (subject.rules, subject.delay_model):
+        return None
+    return result if result.scenarios is subject.scenarios else None
+
+
+def _summary(subject: Subject) -> list[tuple[str, Any]]:
+    found, schedule, result = subject.evaluation, subject.plan.schedule, _own_result(subject)
+    if result is not None:
+        rows, notes = list(facts_of(result).items()), all_notes(result)
+    else:
+        money = "" if found.money is None else f" = {found.money:,.0f} {found.currency}"
+        rows = [
+            (
+                "Legs",
+                f"{len(schedule):,}{' synthetic' if schedule.synthetic else ''}, {len(subject.unflown):,} not flown",
+            ),
+            ("Plan", f"{len(subject.plan):,} pairings, {found.crews:,} crews"),
+            ("Cost", f"{number(found.cost)} min{money}"),
+        ]
+        if found.expected_delay is not None:
+            rows.append(
+                ("Expected delay", f"{number(found.expected_delay)} min ({subject.delay_model} model)")
+            )
+        notes = list(schedule.notes)
+    rows += [
+        ("Faults", str(len(found.faults) or "none")),
+        ("Times", "local at each airport; durations are minutes"),
+    ]
+    rows += [("Editing", "crewlab reads the sheet Pairings back; the other sheets do not follow your edits")]
+    return rows + [("Note", note) for note in notes]
+
+
+def _uncovered(subject: Subject) -> pd.DataFrame:
+    schedule, reasons = subject.plan.schedule, {}
+    if subject.unflown:
+        with suppress(InputError):  # too many duties to list
+            result = _own_result(subject)
+            table = uncovered_legs(schedule, subject.rules) if result is None else result.uncovered
+            reasons = dict.fromkeys(
+                subject.unflown, "the plan leaves it out, though a legal pairing could fly it"
+            )
+            reasons |= dict(zip(table["leg"], table["reason"], strict=True))
+    legs = schedule.legs[schedule.legs["leg"].isin(subject.unflown)]
+    return TimeTable.on(schedule, legs.assign(reason=[reasons.get(leg, "not flown") for leg in legs["leg"]]))
+
+
+def _fill(sheet: Any, table: pd.DataFrame) -> None:
+    from openpyxl.styles import Alignment, Font
+    from openpyxl.utils import get_column_letter
+
+    for column, (name, values) in enumerate(table.items(), 1):
+        width = 0
+        for row, value in enumerate([str(name).replace("_", " "), *values.tolist()], 1):
+            if pd.isna(value):
+                continue
+            cell = sheet.cell(row, column)
+            if isinstance(value, str):
+                # The readers take one apostrophe off text that looks protected.
+                cell.value = _NOT_IN_XML.sub(
+                    "\N{REPLACEMENT CHARACTER}", str(protect(value)) if value[:1] == "'" else value
+                )
+                cell.data_type, cell.number_format = "s", "@"
+                if len(value) > _WIDEST:
+                    cell.number_format, cell.alignment = "General", Alignment(wrap_text=True)
+            else:
+                cell.value = value
+                if isinstance(value, pd.Timestamp | float):
+                    cell.number_format = "#,##0.00" if isinstance(value, float) else "ddd yyyy-mm-dd hh:mm"
+            width = max(width, len(number(value, 2)) + 4 * (row == 1 or isinstance(value, pd.Timestamp)))
+        sheet.cell(1, column).font = Font(bold=True)
+        sheet.column_dimensions[get_column_letter(column)].width = min(width, _WIDEST) + 2
+    sheet.freeze_panes, sheet.auto_filter.ref = "A2", sheet.dimensions if sheet.title != "Summary" else None

@@ -1,0 +1,119 @@
+"""The pairings of an earlier plan, on the legs of a schedule that may have changed since."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import replace
+from typing import NamedTuple
+
+from crewlab.core.history import flight_keys
+from crewlab.core.plan import Pairing, Plan, Step
+from crewlab.core.rules import Rules
+from crewlab.core.schedule import DAY, WEEK, Schedule
+from crewlab.evaluation.checker import pairing_faults
+
+MOST_RETIMED = 6 * 60  # further off than this, a flight of the same number is another leg
+
+
+class Moved(NamedTuple):
+    """A named pairing on the new schedule's ids. `fault` says why it cannot be flown there, or is empty."""
+
+    pairing: Pairing
+    fault: str
+    retimed: bool
+
+
+def match_legs(earlier: Schedule, schedule: Schedule, later: int = 0) -> dict[str, str]:
+    """The id that each leg has now: that of the nearest leg on its route with the same id or flight number."""
+    period, rows = schedule.period, defaultdict(list)
+    old_flights, flights = (
+        keys.tolist() for keys in flight_keys(earlier.legs["flight"], schedule.legs["flight"])
+    )
+    old_routes, routes = (
+        list(zip(one.legs["origin"], one.legs["destination"], strict=True)) for one in (earlier, schedule)
+    )
+    for row, key in enumerate(zip(flights, routes, strict=True)):
+        rows[key].append(row)
+    pairs = []
+    for old, leg in enumerate(earlier.ids):
+        namesake = schedule.position.get(leg)
+        same_id = [namesake] if namesake is not None and routes[namesake] == old_routes[old] else []
+        for row in {*rows[old_flights[old], old_routes[old]], *same_id}:
+            apart = int(schedule.departures[row] - earlier.departures[old]) - later
+            apart = abs((apart + period // 2) % period - period // 2 if period else apart)
+            if apart <= (DAY // 2 if row in same_id else MOST_RETIMED):
+                pairs.append((row not in same_id, apart, leg, schedule.ids[row]))
+    found, taken = dict[str, str](), set()
+    for *_, leg, now in sorted(pairs):
+        if leg not in found and now not in taken:
+            found[leg] = now
+            taken |= set() if period and not earlier.period else {now}  # dated legs all fold onto one period
+    return found
+
+
+def on_new_legs(pairing: Pairing, earlier: Schedule, schedule: Schedule, ids: dict[str, str]) -> Pairing:
+    """`ids` has all its legs."""
+
+    def shift(step: Step) -> float:
+        flown = earlier.departures[earlier.position[step.leg]] + step.shift * (earlier.period or 0)
+        return (
+            (flown - schedule.departures[schedule.position[ids[step.leg]]]) / schedule.period
+            if schedule.period
+            else 0
+        )
+
+    first = shift(pairing.steps[0])
+    duties = (
+        tuple(Step(ids[step.leg], step.deadhead, round(shift(step) - first)) for step in duty)
+        for duty in pairing.duties
+    )
+    return replace(pairing, duties=tuple(duties))
+
+
+def outside(plan: Plan, leg: str, schedule: Schedule, later: int = 0) -> bool:
+    """Whether a leg of the plan leaves on a local day before the schedule's first, or after its last."""
+    if schedule.period or (row := plan.schedule.position.get(leg)) is None:
+        return False
+    return (plan.schedule.local_departures[row] + later) // DAY not in schedule.days
+
+
+def move(plan: Plan, schedule: Schedule, rules: Rules, trust_ids: bool = False) -> tuple[list[Moved], int]:
+    """The plan's pairings that concern this schedule, and the whole weeks by which they were moved to reach its dates.
+
+    With `trust_ids`, a leg that matches no other way is the one with its id.
+    """
+    earlier, weeks = plan.schedule, 0
+    ids = match_legs(earlier, schedule)
+    if trust_ids:
+        ids = {leg: leg for leg in earlier.ids if leg in schedule.position} | ids
+    if len(earlier) and not ids:
+        weeks = round((schedule.days.start - earlier.days.start) / 7)
+        ids = match_legs(earlier, schedule, weeks * WEEK)
+    moved = []
+    for name, pairing in zip(plan.names, plan.pairings, strict=True):
+        missing = [step.leg for step in pairing.steps if step.leg not in ids]
+        if not missing and pairing.steps:
+            now = on_new_legs(replace(pairing, name=name), earlier, schedule, ids)
+            retimed = any(
+                _times(earlier, step.leg) != _times(schedule, ids[step.leg]) for step in pairing.steps
+            )
+            moved.append(Moved(now, "", retimed))
+        elif len(missing) < len(pairing.steps) or not all(
+            outside(plan, leg, schedule, weeks * WEEK) for leg in missing
+        ):
+            moved.append(
+                Moved(replace(pairing, name=name), f"leg {missing[0]} is not in the schedule", False)
+            )
+    whole = [place for place, one in enumerate(moved) if not one.fault]
+    judged = pairing_faults(Plan(schedule, tuple(moved[place].pairing for place in whole)), rules)
+    for place, faults in zip(whole, judged, strict=True):
+        carried = [step.leg for step in moved[place].pairing.steps if step.leg in schedule.carried]
+        if faults or carried:
+            fault = f"it breaks {faults[0]}" if faults else f"leg {carried[0]} is outside the window"
+            moved[place] = moved[place]._replace(fault=fault)
+    return moved, weeks
+
+
+def _times(schedule: Schedule, leg: str) -> tuple[int, int]:
+    row = schedule.position[leg]
+    return schedule.local_departures[row] % DAY, schedule.local_arrivals[row] % DAY
