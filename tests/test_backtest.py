@@ -10,7 +10,7 @@ from crewlab.cli import main
 from crewlab.core.trial_settings import BacktestOptions
 from crewlab.evaluation.simulation.operations import METRICS
 from crewlab.workbench.backtesting import planning
-from crewlab.workbench.backtesting.windows import list_windows
+from crewlab.workbench.backtesting.rolling import list_windows
 from crewlab.workbench.starter import home
 
 SMALL = home() / "data/small.toml"

@@ -12,7 +12,7 @@ import pytest
 
 import crewlab
 from crewlab.cli import main
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.io.schedules import read_legs
 from crewlab.search.monitor import Monitor
 from crewlab.workbench.starter import home

@@ -166,8 +166,7 @@ def test_ctrl_c_is_heard_during_gurobis_integer_solve(in_thread):
     from scipy import sparse
 
     from crewlab.model.problem import Program
-    from crewlab.search.backends import gurobi
-    from crewlab.search.backends.interface import Controls
+    from crewlab.search.backends import Controls, gurobi
 
     # A market-split problem, which no solver finishes.
     weights = np.random.default_rng(0).integers(0, 100, (8, 70)).astype(float)

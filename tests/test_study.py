@@ -4,7 +4,7 @@ from pathlib import Path
 import pytest
 
 from crewlab import InputError, Study
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.workbench.starter import home
 
 SMALL = home() / "data/small.toml"

@@ -18,7 +18,7 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.io.atomic import write_files
 from crewlab.io.results import (
     PAIRINGS,

@@ -7,8 +7,7 @@ from collections.abc import Callable
 from typing import Any, NoReturn, get_origin
 
 from crewlab import __version__
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.options import choices_of, options_of, parts_of
 from crewlab.core.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
 from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions

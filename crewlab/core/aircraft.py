@@ -9,8 +9,7 @@ from fnmatch import fnmatchcase
 import numpy as np
 from numpy.typing import NDArray
 
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, Schedule
 

@@ -13,8 +13,7 @@ from numpy.typing import ArrayLike, NDArray
 from pydantic import AfterValidator, Field
 
 from crewlab.core.airports import airport_code
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.options import LARGEST, REQUIRED, Expect, Text, between, declared, option
 
 MOST_COST = 10**6  # minutes; larger costs would swamp the real ones in floating point

@@ -1,5 +1,10 @@
 """The errors that crewlab raises on purpose. Each message is one line that names the cause."""
 
+from __future__ import annotations
+
+from collections.abc import Iterable
+from difflib import get_close_matches
+
 
 class CrewlabError(Exception):
     """Something that the user can mend; the command prints it and exits with status 2."""
@@ -11,3 +16,12 @@ class InputError(CrewlabError, ValueError):
 
 class SolverError(CrewlabError, RuntimeError):
     """The LP or integer solver is missing, unlicensed or failed."""
+
+
+def hint(name: object, known: Iterable[str]) -> str:
+    """The end of an error message: the nearest of the `known` names, or else a list of them."""
+    spellings = {other.lower(): other for other in known}
+    for nearest in get_close_matches(str(name).lower(), spellings, n=1):
+        return f"did you mean {spellings[nearest]!r}?"
+    names = list(spellings.values())
+    return f"choose from {', '.join(names[:30])}{' and others' if len(names) > 30 else ''}"

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from crewlab.core.schedule import Schedule, to_minutes
-from crewlab.csv_text import protect
+from crewlab.display import protect
 
 # Each column of times, and the columns that may say where it is.
 _PLACES = {

@@ -18,8 +18,7 @@ from typing import Annotated, Any, Literal, NamedTuple, TypeVar, cast, get_args,
 from pydantic import AfterValidator, BeforeValidator, Field, TypeAdapter, ValidationError
 from pydantic_core import core_schema
 
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 Class = TypeVar("Class", bound=type)

@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.local_times import TimeTable
 from crewlab.core.schedule import Schedule
 from crewlab.display import Table

@@ -13,8 +13,7 @@ from numpy.typing import NDArray
 from crewlab.core import rule_kinds as kinds
 from crewlab.core.airports import known_zones
 from crewlab.core.constraints import MOST_COST, Constraint, TableFunction, UnsavedRule, extra_costs, plain
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.options import REQUIRED, Flag, Text, declared, option, options_of, refuse_unknown
 from crewlab.core.presets import PRESETS
 from crewlab.core.schedule import WEEK, Schedule

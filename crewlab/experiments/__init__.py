@@ -2,7 +2,6 @@
 
 from crewlab.experiments.answer import Contest, measures_table, question
 from crewlab.experiments.backtests import backtest_finding, backtest_table
-from crewlab.experiments.choices import choice_table
 from crewlab.experiments.delays import delay_costs_table, delay_finding, delay_table
 from crewlab.experiments.first_release import (
     assumptions_table,
@@ -11,6 +10,7 @@ from crewlab.experiments.first_release import (
     simulate_frontiers,
 )
 from crewlab.experiments.frontiers import (
+    choice_table,
     frontier_finding,
     frontier_table,
     models_finding,
@@ -27,8 +27,8 @@ from crewlab.experiments.plans import (
     plan_finding,
     plans_table,
     risk_table,
+    rules_table,
 )
-from crewlab.experiments.rules import rules_table
 
 __all__ = [
     "Contest",

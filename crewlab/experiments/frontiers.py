@@ -1,4 +1,4 @@
-"""The trade between cost and delay, under one delay model or several."""
+"""The trade between cost and delay under one delay model or several, and which ε to buy."""
 
 from __future__ import annotations
 
@@ -10,11 +10,12 @@ import pandas as pd
 from crewlab.core.frontier_result import Frontier, points_table
 from crewlab.core.result import Result, gap_percent, verdict
 from crewlab.core.scenarios import Scenarios
-from crewlab.display import Table
+from crewlab.display import Table, percent
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.simulation import Simulation
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences
+from crewlab.planning.recommendation import Recommendation
 from crewlab.summaries import RULE_OF_THUMB, epsilon_label, percent_over
 
 ALONE, RULE = "aircraft alone", "rule of thumb"
@@ -133,3 +134,33 @@ def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
         if len(best) == 1
         else f"the {' and the '.join(map(_way, best))} do equally well here",
     )
+
+
+def choice_table(advice: Recommendation) -> Table:
+    """The candidates of a recommendation."""
+    table = advice.table
+    ways = ["rule of thumb, " if rule else "" for rule in table.get("rule_of_thumb", [False] * len(table))]
+    labels = [epsilon_label(None if pd.isna(epsilon) else epsilon) for epsilon in table["epsilon"]]
+    frame = pd.DataFrame(
+        {
+            "Plan": [way + label for way, label in zip(ways, labels, strict=True)],
+            "Crew cost (min)": table["cost"],
+            "Crews": table["crews"],
+            "Propagated delay (min)": table["delay"],
+            f"Total cost ({advice.result.rules.currency or '$'})": table["total_cost"].round(),
+            "Chosen": table["chosen"],
+        }
+    )
+    note = sentences(
+        f"for {len(advice.result.schedule):,} legs, the total is the crews' cost plus the price of their delay",
+        f"delay is simulated on {advice.held_out_days} past days that no plan was fitted to",
+        f"the cheapest plan's gap is {percent(advice.cheapest.gap)}, "
+        f"and the chosen plan's {percent(advice.result.gap)}",
+        "every flight waits for its crew, with no reserves and no cancellations, so delay and the saving are "
+        "larger than an airline that recovers would see"
+        if advice.operation == "waiting"
+        else "reserves replace late crews, and very late flights are cancelled",
+        "an ε whose plan is no better than a cheaper one on the fitted days is left out",
+        limit_note({advice.cheapest, advice.result}),
+    )
+    return Table(frame, "Which ε to buy", note, synthetic=advice.synthetic)

@@ -1,15 +1,19 @@
-"""Single plans, side by side."""
+"""Single plans side by side, and the rules that they keep."""
 
 from __future__ import annotations
 
+import textwrap
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from crewlab.core.constraints import plain
 from crewlab.core.errors import CrewlabError
+from crewlab.core.options import options_of
 from crewlab.core.plan import Plan
 from crewlab.core.result import Result, gap_percent, verdict
+from crewlab.core.rules import Rules
 from crewlab.display import Table, number, percent
 from crewlab.evaluation.checker import check
 from crewlab.evaluation.evaluate import Evaluation, evaluate
@@ -17,6 +21,10 @@ from crewlab.experiments.wording import change, limit_note, sentences
 from crewlab.summaries import RULE_OF_THUMB, percent_over
 
 RISKS_SHOWN = 8
+_ALWAYS_SHOWN = (
+    "bases min_turn_base min_turn_other max_turn max_duty max_duty_in_24h min_rest max_rest max_duties "
+    "duty_guarantee duty_rig trip_rig"
+)
 
 
 def need_plan(result: Result) -> Plan:
@@ -150,3 +158,15 @@ def risk_table(result: Result) -> Table:
     table = table.sort_values("Expected delay in all (min)", ascending=False, kind="stable").head(RISKS_SHOWN)
     note = "Each row adds up all the days on which a crew goes from the one flight to the other."
     return Table(table.reset_index(), "The riskiest connections", note, synthetic=result.schedule.synthetic)
+
+
+def rules_table(rules: Rules) -> Table:
+    """The main limits and pay rules, and every other rule that differs from the `paper` preset."""
+    usual, rows = Rules(bases=rules.bases), []
+    for name, option in options_of(Rules).items():
+        value = getattr(rules, name)
+        if name in _ALWAYS_SHOWN.split() or value != getattr(usual, name):
+            names = ", ".join(map(str, value)) if isinstance(value, tuple | list) else str(plain(value))
+            rows.append((name, textwrap.shorten(names, 60), option.help))
+    note = "Durations and costs are minutes. help(crewlab.Rules) lists the rules that are not in use."
+    return Table(pd.DataFrame(rows, columns=["Rule", "Value", "Meaning"]), "The rules", note, synthetic=False)

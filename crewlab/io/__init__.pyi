@@ -5,6 +5,6 @@ from .inspection import Inspection as Inspection
 from .inspection import inspect as inspect
 from .options import ReadOptions as ReadOptions
 from .plans import read_plan as read_plan
-from .rotations import read_rotations as read_rotations
 from .scenarios import read_scenarios as read_scenarios
+from .schedules import read_rotations as read_rotations
 from .schedules import read_schedule as read_schedule

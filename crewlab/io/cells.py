@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.csv_text import restore
+from crewlab.display import restore
 from crewlab.io.layouts import plain
 
 NOTHING = frozenset({"", "na", "n/a", "#n/a", "nan", "nat", "null", "none", "\\n", "-", "--", "–", "—", "?"})

@@ -10,8 +10,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, Field
 
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.options import Expect, declared, option, refuse_unknown
 
 _TEXT = Annotated[str, Field(strict=True), Expect("text")]

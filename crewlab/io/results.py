@@ -21,7 +21,7 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.io.atomic import write_files
 from crewlab.io.plans import read_plan
 from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, own_sums, tables_of, to_json

@@ -19,8 +19,7 @@ from crewlab.core.trial_settings import OPERATIONS, RecommendOptions
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.display import Table, number
 from crewlab.evaluation.simulation.intervals import Estimate
-from crewlab.evaluation.simulation.money import Saving
-from crewlab.evaluation.simulation.outcome import Simulation
+from crewlab.evaluation.simulation.outcome import Saving, Simulation
 from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.planning.tradeoff import frontier
 from crewlab.summaries import RULE_OF_THUMB

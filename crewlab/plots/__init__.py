@@ -5,9 +5,8 @@
 
 from crewlab.plots.delays import delay_by_airport, delay_by_cause, delay_by_hour
 from crewlab.plots.interactive import interactive_gantt
-from crewlab.plots.network import flight_network
+from crewlab.plots.network import flight_network, route_map
 from crewlab.plots.pairings import gantt
-from crewlab.plots.routes import route_map
 from crewlab.plots.search import convergence, method_comparison
 from crewlab.plots.tradeoff import backtest_windows, distribution, frontier, simulated_frontier
 

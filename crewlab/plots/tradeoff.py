@@ -9,9 +9,8 @@ import pandas as pd
 import seaborn
 from matplotlib.axes import Axes
 
-from crewlab.core.errors import InputError
+from crewlab.core.errors import InputError, hint
 from crewlab.core.frontier_result import Frontier
-from crewlab.core.hints import hint
 from crewlab.core.options import checked
 from crewlab.core.result import Result
 from crewlab.core.scenarios import Scenarios

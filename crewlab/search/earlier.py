@@ -14,9 +14,8 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns, encode
-from crewlab.search.replanning.changes import join
 from crewlab.search.replanning.locking import lock_in
-from crewlab.search.replanning.moving import Moved, move
+from crewlab.search.replanning.moving import Moved, join, move
 from crewlab.search.start import plan_of, weeks_later
 
 

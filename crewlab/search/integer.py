@@ -10,8 +10,7 @@ import numpy as np
 
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats
-from crewlab.search.backends import backend
-from crewlab.search.backends.interface import Controls, Outcome
+from crewlab.search.backends import Controls, Outcome, backend
 from crewlab.search.search import Search
 
 _GRACE_SECONDS = 0.2

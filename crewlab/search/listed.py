@@ -13,7 +13,7 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.search.backends import backend
 from crewlab.search.backends.descent import LP, SOFT, Descent
-from crewlab.search.counts import Counts
+from crewlab.search.branching import Counts
 from crewlab.search.cuts import odd_set_rows, odd_sets
 from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.master import PENALTY, Master, row_penalties, scaled_excesses, worst_of_each_run

@@ -20,9 +20,8 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Priced
 from crewlab.pricing.prices import Prices
-from crewlab.search.backends import backend
+from crewlab.search.backends import Simplex, backend
 from crewlab.search.backends.descent import LP, STIFF, SUPPLE, Descent
-from crewlab.search.backends.interface import Simplex
 from crewlab.search.monitor import Monitor
 
 PENALTY = 1e4  # at first, for each unit that a scaled row falls short

@@ -9,8 +9,7 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from crewlab.core.errors import CrewlabError, InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import CrewlabError, InputError, hint
 from crewlab.core.options import takes
 from crewlab.io.atomic import write_if_changed
 from crewlab.planning.study import Study

@@ -13,7 +13,7 @@ import pandas as pd
 from crewlab.core.errors import InputError
 from crewlab.core.options import takes
 from crewlab.core.progress import logger
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.io.atomic import write_file
 from crewlab.workbench.grid import declared, expand, nest
 from crewlab.workbench.jobs import Job, Notebook, find_argument, read_notebook

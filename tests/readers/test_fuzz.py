@@ -15,7 +15,7 @@ from sample_files import BTS, HISTORY, INPUTS, PLAN, SCENARIOS, SCHEDULE, SOLUTI
 
 from crewlab.core.airports import airport_code
 from crewlab.core.errors import InputError
-from crewlab.csv_text import protect, restore
+from crewlab.display import protect, restore
 from crewlab.io import grids, inspect, read_history, read_plan, read_scenarios, read_schedule
 from crewlab.io.cells import clean, number
 from crewlab.io.files import File

@@ -7,7 +7,7 @@ from sample_files import BTS, HISTORY, PLAN, SCENARIOS, SCHEDULE, SOLUTION, ssim
 from crewlab.core.errors import InputError
 from crewlab.core.plan import Pairing, Plan, Step
 from crewlab.core.rules import Rules
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.io import inspect, read_plan, read_scenarios, read_schedule
 from crewlab.io.rules import read_rules

@@ -8,7 +8,7 @@ from sample_files import LEGS, SCHEDULE, legs, write
 
 from crewlab.core.errors import InputError
 from crewlab.core.plan import Pairing, Plan, Step
-from crewlab.csv_text import to_csv
+from crewlab.display import to_csv
 from crewlab.io import read_plan, read_scenarios, read_schedule
 
 HEADER = "flight;origin;destination;date;departure;arrival"

@@ -11,8 +11,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.options import between, checked, takes
 from crewlab.core.plan import Pairing, Plan
 from crewlab.core.result import Result, StopReason

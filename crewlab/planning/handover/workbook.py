@@ -21,8 +21,7 @@ from crewlab.core.plan_tables import cost_table
 from crewlab.core.result import Result, facts_of
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
-from crewlab.csv_text import protect
-from crewlab.display import number
+from crewlab.display import number, protect
 from crewlab.evaluation.costs import KINDS, costs_by_kind
 from crewlab.io.atomic import write_file
 from crewlab.io.results import all_notes, keep_aside, read_if_there

@@ -15,7 +15,7 @@ from scipy.sparse import csc_array, csr_array
 from crewlab.core.errors import SolverError
 from crewlab.model.problem import Program
 from crewlab.pricing.flights import Floats, Ints
-from crewlab.search.backends.interface import Controls, Outcome
+from crewlab.search.backends import Controls, Outcome
 from crewlab.search.monitor import Monitor
 
 # Pyomo warns of the status that HiGHS has when we stop it, and then reads its solution all the same.

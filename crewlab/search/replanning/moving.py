@@ -1,10 +1,14 @@
-"""The pairings of an earlier plan, on the legs of a schedule that may have changed since."""
+"""The pairings of an earlier plan on a schedule that may have changed, and which of them a new plan keeps."""
 
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Sequence
 from dataclasses import replace
+from itertools import count
 from typing import NamedTuple
+
+import pandas as pd
 
 from crewlab.core.history import flight_keys
 from crewlab.core.plan import Pairing, Plan, Step
@@ -117,3 +121,34 @@ def move(plan: Plan, schedule: Schedule, rules: Rules, trust_ids: bool = False) 
 def _times(schedule: Schedule, leg: str) -> tuple[int, int]:
     row = schedule.position[leg]
     return schedule.local_departures[row] % DAY, schedule.local_arrivals[row] % DAY
+
+
+def join(
+    locked: Plan, earlier: Sequence[Moved], chosen: Sequence[tuple[Pairing, Moved | None]]
+) -> tuple[Plan, pd.DataFrame]:
+    """The locked and the chosen pairings as one plan, and its changes. Each chosen one comes with the earlier pairing
+    that it is, if any. That keeps its name, and no new pairing takes the name of an earlier one."""
+    schedule, names = locked.schedule, set(locked.names)
+    used = names | {one.pairing.name for one in earlier}
+    numbers = map(str, count(max((int(name) for name in used if name.isdecimal()), default=0) + 1))
+    pairings, rows = [*locked.pairings], [(name, "locked", "") for name in locked.names]
+
+    def leaves(pairing: Pairing) -> int:
+        return schedule.position[pairing.steps[0].leg]
+
+    for pairing, old in sorted(chosen, key=lambda entry: leaves(entry[0])):
+        name = old.pairing.name if old and old.pairing.name not in names else next(numbers)
+        details = ["retimed"] if old and old.retimed else []
+        details += [f"was {old.pairing.name}"] if old and old.pairing.name != name else []
+        pairings.append(replace(pairing, name=name))
+        rows.append((name, "kept" if old else "new", ", ".join(details)))
+    flown, held = {id(old) for _, old in chosen}, {pairing.duties for pairing in locked.pairings}
+    for old in (old for old in earlier if id(old) not in flown and old.pairing.duties not in held):
+        rows.append(
+            (old.pairing.name, "broken" if old.fault else "dropped", old.fault or "legal, but given up")
+        )
+    order = {"broken": 0, "dropped": 1, "new": 2, "kept": 3, "locked": 4}
+    table = pd.DataFrame(
+        sorted(rows, key=lambda row: order[row[1]]), columns=["pairing", "change", "reason"], dtype="str"
+    )
+    return Plan(schedule, tuple(sorted(pairings, key=leaves))), table

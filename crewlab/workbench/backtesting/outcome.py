@@ -11,8 +11,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from crewlab.core.errors import InputError
-from crewlab.core.hints import hint
+from crewlab.core.errors import InputError, hint
 from crewlab.core.trial_settings import OPERATIONS
 from crewlab.display import Table, number
 from crewlab.evaluation.simulation.intervals import RESAMPLES, Estimate, estimate, widening
