@@ -80,7 +80,8 @@ class Problem:
         cls, network: Network, legs: Ints | None = None, checkpoint: Checkpoint = carry_on
     ) -> Problem:
         """The least cost [14] at which to fly `legs`, by default all that some pairing can, within the rules."""
-        rules, legs = network.rules, np.unique(cover_all(network).cover.indices) if legs is None else legs
+        rules = network.rules
+        legs = np.unique(cover_all(network).cover.indices) if legs is None else legs
         rows = [*base_limit_rows(network), *crew_limit_rows(network)]
         rows += [
             row
@@ -127,7 +128,8 @@ class Problem:
 
     def minding_roles(self, *others: Sum) -> Problem:
         """With `one_crew_row`, if a rule, one of its own terms or of these `others` tells riding from operating."""
-        rules, fee = self.network.rules, self.network.limits.deadhead_fee
+        rules = self.network.rules
+        fee = self.network.limits.deadhead_fee
         # A second crew that rides only lowers a base's credit, so that limit holds without the row.
         terms = [self.objective, *others, *(row.term for row in self.rows if row.family != "max_credit")]
         by_role = rules.pairing_rule or any(
@@ -192,7 +194,8 @@ class Problem:
     def excesses(self) -> Excesses:
         """Their columns, in the order of their first rows."""
         found = list(dict.fromkeys(row.excess for row in self.rows if row.excess))
-        place, prices = {one: k for k, one in enumerate(found)}, np.array([one.price for one in found], float)
+        place = {one: k for k, one in enumerate(found)}
+        prices = np.array([one.price for one in found], float)
         own = np.zeros((len(self.rows), len(found)))
         for line, row in enumerate(self.rows):
             if row.excess:
@@ -208,8 +211,10 @@ class Problem:
 
     def within_prices(self, duals: Floats) -> Floats:
         """These duals, lowered until no excess has a negative reduced cost, as a bound needs."""
-        excesses, side = self.excesses, duals[len(self.legs) : len(self.rhs)]
-        most, paid = excesses.prices * (self.objective.cost - side @ excesses.on_cost), side @ excesses.own
+        excesses = self.excesses
+        side = duals[len(self.legs) : len(self.rhs)]
+        most = excesses.prices * (self.objective.cost - side @ excesses.on_cost)
+        paid = side @ excesses.own
         lowered = duals.copy()
         lowered[len(self.legs) : len(self.rhs)] *= 1 - excesses.own @ (
             1 - most / np.maximum(paid, most + 1e-300)
@@ -218,7 +223,8 @@ class Problem:
 
     def reduced_costs(self, columns: Columns, duals: Floats) -> Floats:
         legs = len(self.legs)
-        leg_prices, used = np.zeros(len(self.network.block)), np.flatnonzero(duals[legs:])
+        leg_prices = np.zeros(len(self.network.block))
+        used = np.flatnonzero(duals[legs:])
         leg_prices[self.legs] = duals[:legs]
         earned = duals[legs + used] @ self.side(columns, used)
         return self.objective.of(columns) - leg_prices @ columns.cover - earned
@@ -226,7 +232,8 @@ class Problem:
     def prices(self, duals: Floats) -> Prices:
         """The objective and the duals as pricing needs them."""
         prices = Prices(self.network)
-        prices.banned, prices.budget = self.pinned | self.taken, self.budget
+        prices.banned = self.pinned | self.taken
+        prices.budget = self.budget
         self.objective.charge(prices, 1.0)
         self.cover.charge(prices, duals[: len(self.legs)])
         side = zip(self.rows, duals[len(self.legs) :], strict=True)
@@ -241,14 +248,14 @@ class Problem:
 
         If `tight`, each right-hand side is one that a plan can reach. The objective leaves out the `constant`.
         """
-        legs, rows = len(self.legs), self.rows
+        legs = len(self.legs)
+        rows = self.rows
         scale = np.array([max(row.scale, 1.0) for row in rows])  # a solver would not see tiny coefficients
-        sense, rhs = (
-            np.array([row.sense for row in rows]),
-            scale * [row.whole_rhs if tight else row.rhs for row in rows],
-        )
+        sense = np.array([row.sense for row in rows])
+        rhs = scale * [row.whole_rhs if tight else row.rhs for row in rows]
         blocks = [self.cover.of(columns), sparse.csc_array((scale * sense)[:, None] * self.side(columns))]
-        lower, upper = [np.ones(legs), np.where(sense > 0, rhs, -np.inf)], np.where(sense < 0, rhs, np.inf)
+        lower = [np.ones(legs), np.where(sense > 0, rhs, -np.inf)]
+        upper = np.where(sense < 0, rhs, np.inf)
         matrix = sparse.vstack(blocks, format="csc")
         upper = np.append(np.full(legs, np.inf), upper)
         fined = np.flatnonzero([row.fine for row in rows])
@@ -265,10 +272,8 @@ class Problem:
     @cached_property
     def most_pairings(self) -> float:
         """No plan has more once `trimmed`, since each pairing then alone flies some leg or holds up some row."""
-        most, least_cost = (
-            len(self.legs) + sum(row.needs for row in self.rows),
-            self.network.limits.duty_guarantee,
-        )
+        most = len(self.legs) + sum(row.needs for row in self.rows)
+        least_cost = self.network.limits.duty_guarantee
         budgets = [row.rhs for row in self.rows if row.family == "budget" and not row.fine]
         return min([most, *(max(budget, 0) / least_cost for budget in budgets if least_cost)])
 
@@ -322,18 +327,22 @@ class Problem:
 
     def after(self, chosen: Columns) -> Problem:
         """What is left to do once these pairings are in the plan."""
-        cover, rows = Cover(np.setdiff1d(self.legs, chosen.cover.indices)), _after(self.rows, chosen)
+        cover = Cover(np.setdiff1d(self.legs, chosen.cover.indices))
+        rows = _after(self.rows, chosen)
         return replace(self, cover=cover, rows=rows, taken=self.taken.union(chosen.keys))
 
     def trimmed(self, plan: Columns) -> Columns:
         """The plan without the pairings that no row needs, dearest first."""
-        cover, side, keep = plan.cover, self.side(plan), np.ones(len(plan), bool)
+        cover = plan.cover
+        side = self.side(plan)
+        keep = np.ones(len(plan), bool)
         spare = cover.sum(axis=1)
         spare[self.legs] -= 1
         slack = side.sum(axis=1) - self.rhs[len(self.legs) :] + [row.tolerance for row in self.rows]
         for column in np.lexsort((-plan.cost, -self.objective.of(plan))):
             part = slice(cover.indptr[column], cover.indptr[column + 1])
-            legs, times = cover.indices[part], cover.data[part]
+            legs = cover.indices[part]
+            times = cover.data[part]
             if (spare[legs] >= times).all() and (side[:, column] <= np.maximum(slack, 0)).all():
                 spare[legs] -= times
                 slack -= side[:, column]

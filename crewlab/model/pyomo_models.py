@@ -18,11 +18,9 @@ from crewlab.pricing.columns import Columns
 
 def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:
     """The integer master [15-20] over these columns: the problem's `program`, with a name for each part."""
-    program, bases, legs = (
-        problem.program(columns, tight=False),
-        problem.network.rules.bases,
-        len(problem.legs),
-    )
+    program = problem.program(columns, tight=False)
+    bases = problem.network.rules.bases
+    legs = len(problem.legs)
     model = pyo.ConcreteModel(f"{problem.name} crew plan")
     model.P = pyo.Set(initialize=range(len(columns)), doc="pairings")
     model.F = pyo.Set(initialize=problem.row_names[:legs], doc="legs")
@@ -69,7 +67,8 @@ def pricing_model(
     reduced_costs: ArrayLike, costs: ArrayLike, budget: float, max_columns: int | None = None
 ) -> pyo.ConcreteModel:
     """The knapsack [31-33] that picks a batch of pairings of least total reduced cost within the budget."""
-    reduced, cost = np.asarray(reduced_costs, float).tolist(), np.asarray(costs, float).tolist()
+    reduced = np.asarray(reduced_costs, float).tolist()
+    cost = np.asarray(costs, float).tolist()
     if len(reduced) != len(cost) or not cost:
         raise InputError(
             f"each pairing needs a reduced cost and a cost, but there are {len(reduced)} and {len(cost)}"

@@ -18,7 +18,8 @@ from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.network import Checkpoint, Network
 from crewlab.pricing.prices import Prices
 
-AT_LEAST, AT_MOST = 1, -1
+AT_LEAST = 1
+AT_MOST = -1
 BUDGET_TOLERANCE = 1e-6  # so that rounding in a sum of costs never breaks a budget
 
 
@@ -124,7 +125,8 @@ def budget_row(cost: Sum, budget: float) -> Row:
 
 
 def constraint_rows(network: Network, constraint: Constraint, checkpoint: Checkpoint) -> Iterator[Row]:
-    term, label = sum_of(network, constraint, checkpoint), constraint.label
+    term = sum_of(network, constraint, checkpoint)
+    label = constraint.label
     largest = float(np.abs(term.addends).max()) or 1.0
     scale = 2.0 ** -round(math.log2(largest))
     low, high = constraint.limits

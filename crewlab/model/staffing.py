@@ -23,8 +23,12 @@ class UnderWay:
     until the rest at home has ended."""
 
     def __init__(self, network: Network, base: int, family: int | None = None) -> None:
-        flights, limits = network.flights, network.limits
-        self.network, self.base, self.family, self.period = network, base, family, limits.period
+        flights = network.flights
+        limits = network.limits
+        self.network = network
+        self.base = base
+        self.family = family
+        self.period = limits.period
         self.least_rest = network.rules.rest_at_home(network.rules.bases[base])
         self.home = flights.destination == base  # a duty that ends with such a leg is a pairing's last
         starts = np.unique(self._folded(flights.departure[flights.origin == base] - limits.brief))
@@ -41,11 +45,14 @@ class UnderWay:
 
     def _rest_after(self, groups: Any = slice(None)) -> Ints:
         """The rest at home after each of these groups of duties."""
-        duties, covers = self.network.duties, self.network.limits.rest_covers_duty
+        duties = self.network.duties
+        covers = self.network.limits.rest_covers_duty
         return self.home[duties.last[groups]] * np.maximum(self.least_rest, duties.length[groups] * covers)
 
     def of(self, columns: Columns, places: Ints) -> Floats:
-        (pairing, duty), (resting, rest), duties = columns.duties, columns.rests, self.network.duties
+        (pairing, duty) = columns.duties
+        (resting, rest) = columns.rests
+        duties = self.network.duties
         groups = duties.group[duty]
         busy = np.bincount(pairing, duties.length[groups] + self._rest_after(groups), len(columns))
         busy = busy + np.bincount(resting, self.network.rests.minutes[rest], len(columns))
@@ -60,8 +67,10 @@ class UnderWay:
         return ((since >= 0) & (since < busy)).astype(float)
 
     def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None:
-        network, order = self.network, np.argsort(places)
-        times, running = self.times[places[order]], np.append(0.0, np.cumsum(amounts[order]))
+        network = self.network
+        order = np.argsort(places)
+        times = self.times[places[order]]
+        running = np.append(0.0, np.cumsum(amounts[order]))
 
         def before(moments: Ints) -> Floats:
             periods = moments // self.period if self.period else 0
@@ -72,7 +81,9 @@ class UnderWay:
                 part, (before(begin + minutes) - before(begin))[each], base=self.base, family=self.family
             )
 
-        flights, limits, turns = network.flights, network.limits, list_turns(network.flights, self.period)
+        flights = network.flights
+        limits = network.limits
+        turns = list_turns(network.flights, self.period)
         begin = np.concatenate(
             [flights.arrival[turns.before], flights.departure - limits.brief, flights.arrival]
         )
@@ -90,12 +101,14 @@ class AtWork:
     """The pairings of a base that operate a leg on each of `days`."""
 
     def __init__(self, network: Network, base: int) -> None:
-        day, period = network.flights.day[base], network.limits.period
+        day = network.flights.day[base]
+        period = network.limits.period
         self.base = base
         self.days, self.of_leg = np.unique(day % (period // DAY) if period else day, return_inverse=True)
 
     def of(self, columns: Columns, places: Ints) -> Floats:
-        counts, own = np.zeros((len(self.days), len(columns))), columns.base == self.base
+        counts = np.zeros((len(self.days), len(columns)))
+        own = columns.base == self.base
         for legs in columns.worked_days.T:
             working = np.flatnonzero(own & (legs >= 0))
             counts[self.of_leg[legs[working]], working] += 1
@@ -131,7 +144,8 @@ def _credit(network: Network, base: int) -> Sum:
 
 
 def crew_limit_rows(network: Network) -> Iterator[Row]:
-    rules, schedule = network.rules, network.schedule
+    rules = network.rules
+    schedule = network.schedule
     for place, base in enumerate(rules.bases):
         if (most := rules.max_crews.get(base)) is not None:
             name = f"{_crews(most)} at {base}"
@@ -143,7 +157,8 @@ def crew_limit_rows(network: Network) -> Iterator[Row]:
         if base in rules.max_crew_days:
             block = AtWork(network, place)
             for number, day in enumerate(block.days.tolist()):
-                most, date = rules.crews_on(base, day), str(np.datetime64(schedule.days.start + day, "D"))
+                most = rules.crews_on(base, day)
+                date = str(np.datetime64(schedule.days.start + day, "D"))
                 name = f"{_crews(most)} of {base} at work on {date}"
                 yield _limit(network, Count(block, number), most, "max_crew_days", (base, date), name)
 
@@ -152,6 +167,7 @@ def held_crew_rows(network: Network, crews: Mapping[tuple[str, str], int]) -> It
     """No more crews of any family at any base than `crews` has."""
     for place, base in enumerate(network.rules.bases):
         for number, family in enumerate(network.families):
-            most, kind = crews.get((base, family), 0), f" for {family}" if len(network.families) > 1 else ""
+            most = crews.get((base, family), 0)
+            kind = f" for {family}" if len(network.families) > 1 else ""
             name = f"{_crews(most)} at {base}{kind}, as in the cheapest plan"
             yield from _peak_rows(UnderWay(network, place, number), most, "hold_crews", (base, family), name)

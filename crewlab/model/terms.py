@@ -171,7 +171,8 @@ def charge_all(terms: Sequence[Any], prices: Prices, amounts: Floats) -> None:
 
 def cost_of(network: Network) -> Sum:
     """A row or an objective of this term also counts what the plan pays for passing limits."""
-    rules, credit = network.rules, network.rules.deadhead_credit if network.rules.deadheads else 1
+    rules = network.rules
+    credit = network.rules.deadhead_credit if network.rules.deadheads else 1
     prices = [*rules.excess_price.values(), credit * rules.excess_price.get("max_credit", 0)]
     return Sum(cost=1.0, addends=np.append(network.cost_addends, prices))
 
@@ -182,9 +183,12 @@ def pairings_from(base: int | None) -> Sum:
 
 def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) -> Sum:
     """A researcher's sum, as weights on the network. Connections and ridden legs are counted on arcs."""
-    schedule, rules, flights = network.schedule, network.rules, network.flights
+    schedule = network.schedule
+    rules = network.rules
+    flights = network.flights
     rules.check_base(repr(total.name), total.base)
-    addends, arc = [np.array([total.pairings or 0.0])], np.zeros(arc_count(flights))
+    addends = [np.array([total.pairings or 0.0])]
+    arc = np.zeros(arc_count(flights))
     leg = duty = rest = None
 
     def weigh(part: str, size: int, table: Callable[[Ints], Any]) -> Floats:
@@ -205,7 +209,8 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         leg = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, False).iloc[rows])
         if rules.deadheads:
             ridden = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, True).iloc[rows])
-            leg, arc = leg - ridden, on_legs(flights, ridden)
+            leg = leg - ridden
+            arc = on_legs(flights, ridden)
     if total.connections is not None:
         arc[: len(flights.next_leg)] += weigh_links("connections", list_turns(flights, schedule.period))
     if total.rests is not None:

@@ -21,7 +21,8 @@ def arc_count(flights: Flights) -> int:
 
 def arc_ends(flights: Flights) -> tuple[Ints, Ints]:
     """The leg before each arc and the leg after it, with -1 for none."""
-    legs, none = np.arange(len(flights.departure)), np.full(len(flights.departure), -1)
+    legs = np.arange(len(flights.departure))
+    none = np.full(len(flights.departure), -1)
     before = np.repeat(legs, np.diff(flights.next_start))
     return np.concatenate([before, none, legs]), np.concatenate([flights.next_leg, legs, none])
 

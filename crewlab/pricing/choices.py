@@ -22,7 +22,8 @@ from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, duty_charge
 
 # The marks of a duty's days take the lower bits. Each mark can only narrow what may follow, or make it dearer.
-CROSSES, BUSY = 8, 16
+CROSSES = 8
+BUSY = 16
 
 # A way to work a duty: its bases, value, on_pay, night and marks, as in `Choices`.
 Way = tuple[int, float, float, int, int]
@@ -66,8 +67,13 @@ def way_to_work(
     flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
 ) -> Way:
     """What a duty is worth with these deadheads, and what it asks of the duties around it."""
-    legs, block, length = duties.legs[duty], duties.block[duty], duties.length[duties.group[duty]]
-    bases, flying, night, marks = duties.bases[duty], block, 0, CROSSES * duties.crosses[duty]
+    legs = duties.legs[duty]
+    block = duties.block[duty]
+    length = duties.length[duties.group[duty]]
+    bases = duties.bases[duty]
+    flying = block
+    night = 0
+    marks = CROSSES * duties.crosses[duty]
     value = duty_charge(flights, limits, duties, charges, duty, rides)
     if rides or limits.minds_nights:
         operated, flying, fdp = duty_load(flights, limits, legs, rides)
@@ -77,7 +83,8 @@ def way_to_work(
         marks |= BUSY * (night > 0 and operated > limits.max_night_legs)
     if len(charges.day):
         days, day_marks = duty_days(flights, limits.period, charges.home, charges.day, legs, rides)
-        value, marks = value + days, marks | day_marks
+        value = value + days
+        marks = marks | day_marks
     return bases, value, value + charges.cost * duty_pay(limits, length, block, block - flying), night, marks
 
 
@@ -103,13 +110,19 @@ def _offer(choices: Choices, begin: int, end: int, code: int, way: Way) -> int:
             choices.bases[other] & ~bases | night & ~choices.night[other] | marks & ~choices.marks[other]
         )
         if narrower or value > choices.value[other] or on_pay > choices.on_pay[other]:
-            choices.code[kept], choices.bases[kept] = choices.code[other], choices.bases[other]
-            choices.value[kept], choices.on_pay[kept] = choices.value[other], choices.on_pay[other]
-            choices.night[kept], choices.marks[kept] = choices.night[other], choices.marks[other]
+            choices.code[kept] = choices.code[other]
+            choices.bases[kept] = choices.bases[other]
+            choices.value[kept] = choices.value[other]
+            choices.on_pay[kept] = choices.on_pay[other]
+            choices.night[kept] = choices.night[other]
+            choices.marks[kept] = choices.marks[other]
             kept += 1
-    choices.code[kept], choices.bases[kept] = code, bases
-    choices.value[kept], choices.on_pay[kept] = value, on_pay
-    choices.night[kept], choices.marks[kept] = night, marks
+    choices.code[kept] = code
+    choices.bases[kept] = bases
+    choices.value[kept] = value
+    choices.on_pay[kept] = on_pay
+    choices.night[kept] = night
+    choices.marks[kept] = marks
     return kept + 1
 
 
@@ -129,11 +142,16 @@ def _offer_deadheads(
     A leg with no price is always ridden. Riding another helps only where that saves more pay than its price, makes
     the duty legal or less of a night duty, or with the day's other legs saves the charge for a day.
     """
-    legs, block, length = duties.legs[duty], duties.block[duty], duties.length[duties.group[duty]]
-    every_base, saving = (1 << len(charges.base)) - 1, charges.cost * (1.0 - limits.deadhead_credit)
+    legs = duties.legs[duty]
+    block = duties.block[duty]
+    length = duties.length[duties.group[duty]]
+    every_base = (1 << len(charges.base)) - 1
+    saving = charges.cost * (1.0 - limits.deadhead_credit)
     strained = duties.bases[duty] != every_base or night_bases(flights, limits, legs[0], length, length) > 0
     always = maybe = ridden = today = 0
-    value, gains, lost = duty_charge(flights, limits, duties, charges, duty, -1), 0.0, 0.0
+    value = duty_charge(flights, limits, duties, charges, duty, -1)
+    gains = 0.0
+    lost = 0.0
     least_marks = CROSSES * duties.crosses[duty]
     for place in range(len(legs)):
         leg = legs[place]
@@ -142,17 +160,22 @@ def _offer_deadheads(
         minutes = flights.arrival[leg] - flights.departure[leg]
         price = charges.cost * limits.deadhead_fee - charges.leg[leg]
         if price <= 0:
-            always, ridden = always | 1 << place, ridden + minutes
+            always = always | 1 << place
+            ridden = ridden + minutes
         else:
-            value, gains = value - price, gains + max(saving * minutes - price, 0.0)
-            today, lost = today | 1 << place, lost + max(price - saving * minutes, 0.0)
+            value = value - price
+            gains = gains + max(saving * minutes - price, 0.0)
+            today = today | 1 << place
+            lost = lost + max(price - saving * minutes, 0.0)
             maybe |= (strained or saving * minutes > price) << place
         if len(charges.day):
             goes_on = place + 1 < len(legs) and legs[place + 1] >= 0
             if not goes_on or not same_day(flights, limits.period, charges.home, leg, legs[place + 1]):
                 # The day is paid for, or all its legs are ridden and their prices lost.
                 maybe |= today * (charges.day[leg] > lost)
-                value, today, lost = value + min(charges.day[leg], lost), 0, 0.0
+                value = value + min(charges.day[leg], lost)
+                today = 0
+                lost = 0.0
                 least_marks |= TWO_DAYS * goes_on
     least_pay = max(
         charges.cost * duty_pay(limits, length, 0, 0), charges.cost * block - saving * ridden - gains
@@ -202,8 +225,10 @@ def _choose(
 
 
 def best_choices(shortlist: Shortlist, charges: Charges) -> Choices:
-    network, groups = shortlist.network, shortlist.groups
-    duties, room = network.duties, 2 * len(groups) + 2
+    network = shortlist.network
+    groups = shortlist.groups
+    duties = network.duties
+    room = 2 * len(groups) + 2
     middle = duties.leg_start[duties.first[groups[len(groups) // 2]]] if len(groups) else 0
     halves = np.split(groups, [np.searchsorted(groups, middle)])
 
@@ -214,7 +239,8 @@ def best_choices(shortlist: Shortlist, charges: Charges) -> Choices:
     while True:
         start, end = np.zeros((2, len(network.block)), np.int64)
         group, codes, bases, night = np.empty((4, 2 * room), np.int64)
-        values, marks = np.empty((2, 2 * room)), np.empty(2 * room, np.int8)
+        values = np.empty((2, 2 * room))
+        marks = np.empty(2 * room, np.int8)
         choices = Choices(start, end, group, codes, bases, values[0], values[1], night, marks)
         if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), shortlist.is_long)):
             return choices

@@ -37,7 +37,8 @@ class Columns:
     def __init__(
         self, network: Network, codes: Ints | None = None, measured: tuple[Floats, Floats] | None = None
     ) -> None:
-        self.network, self._codes = network, network.no_pairings() if codes is None else codes
+        self.network = network
+        self._codes = network.no_pairings() if codes is None else codes
         self.cost, self.delay = measured or network.measure(self._codes)[:2]
 
     @classmethod
@@ -118,7 +119,8 @@ class Columns:
     @cached_property
     def worked_days(self) -> NDArray[np.int32]:
         """A row for each pairing, padded with -1: the first leg that it operates on each day of its base."""
-        network, limits = self.network, self.network.limits
+        network = self.network
+        limits = self.network.limits
         in_a_duty = min(limits.max_duty // DAY + 3, network.duties.legs.shape[1])
         days = np.full((len(self), limits.max_duties * in_a_duty), -1, np.int32)
         list_worked_days(network.flights, limits.period, network.duties, self._codes, days)
@@ -139,10 +141,13 @@ class Columns:
     @cached_property
     def rests(self) -> tuple[Ints, Ints]:
         """Each rest of each pairing, as (pairing, rest) in order."""
-        network, duties = self.network, self.network.duties
+        network = self.network
+        duties = self.network.duties
         pairing, place = np.nonzero(self._codes[:, 1:] >= 0)
-        before, after = self._codes[pairing, place], self._codes[pairing, place + 1]
-        last, first = duties.last[duties.group[before >> DUTY_SHIFT]], duties.legs[after >> DUTY_SHIFT, 0]
+        before = self._codes[pairing, place]
+        after = self._codes[pairing, place + 1]
+        last = duties.last[duties.group[before >> DUTY_SHIFT]]
+        first = duties.legs[after >> DUTY_SHIFT, 0]
         return pairing, rest_numbers(network.flights, network.limits.period, last, first, after)
 
     @cached_property
@@ -164,7 +169,8 @@ class Columns:
 
     def with_deadheads(self, flown: Iterable[int] = ()) -> Columns:
         """The same pairings, where all but the first crew on a leg plan to ride it. `flown` legs have their crew."""
-        codes, operated = self._codes.copy(), set(flown)
+        codes = self._codes.copy()
+        operated = set(flown)
         for (row, count), code in np.ndenumerate(self._codes):
             legs = self.network.duties.legs[code >> DUTY_SHIFT].tolist() if code >= 0 else []
             for place, leg in enumerate(legs):
@@ -183,7 +189,8 @@ class Columns:
 
     def in_order(self) -> Columns:
         """By their first departures."""
-        duties, numbers = self.network.duties, np.maximum(self._codes, 0) >> DUTY_SHIFT
+        duties = self.network.duties
+        numbers = np.maximum(self._codes, 0) >> DUTY_SHIFT
         # As listed duties are numbered; those of a register are in no order.
         group = duties.group[numbers]
         ends = np.dstack([duties.first[group], duties.last[group], duties.length[group]])
@@ -199,7 +206,8 @@ class Columns:
 
 def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
     """Pairing k operates `legs[start[k] : start[k + 1]]`. Returns `start` and `legs`."""
-    owner, used = np.nonzero(codes >= 0)[0], codes[codes >= 0]
+    owner = np.nonzero(codes >= 0)[0]
+    used = codes[codes >= 0]
     legs = network.duties.legs[used >> DUTY_SHIFT]
     operated = legs >= 0
     if network.limits.deadheads:
@@ -210,8 +218,11 @@ def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
 
 def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
     """It rides the legs that are `operated` already, and adds to those."""
-    flights, period = network.flights, network.limits.period
-    duties, shift, before = [], 0, -1
+    flights = network.flights
+    period = network.limits.period
+    duties = []
+    shift = 0
+    before = -1
     for code in (code for code in row if code >= 0):
         shift += code >> RIDE_BITS & WAIT_MASK
         duty = []
@@ -232,7 +243,9 @@ def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
 
 def encode(network: Network, pairings: list[Pairing]) -> Ints:
     """The codes of pairings that are known to be legal."""
-    flights, limits, width = network.flights, network.limits, network.duties.legs.shape[1]
+    flights = network.flights
+    limits = network.limits
+    width = network.duties.legs.shape[1]
     codes = np.full((len(pairings), limits.max_duties), -1, np.int64)
     held = [[network.schedule.position[step.leg] for step in duty] for one in pairings for duty in one.duties]
     padded = np.array([legs + [-1] * (width - len(legs)) for legs in held], np.int32).reshape(-1, width)

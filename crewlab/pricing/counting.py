@@ -21,7 +21,10 @@ from crewlab.pricing.prices import Prices
 from crewlab.pricing.walk import walk_pairings
 
 # A duty's kind is what it asks of the duties around it.
-_NIGHT, _BUSY, _CROSSES, _KINDS = 1, 2, 4, 8
+_NIGHT = 1
+_BUSY = 2
+_CROSSES = 4
+_KINDS = 8
 
 
 @kernel
@@ -30,7 +33,10 @@ def _count_ways(
 ) -> None:
     """By group and kind, the ways in which a crew of this base and family may work a duty."""
     for duty in range(len(duties.legs)):
-        legs, group, size, foreign = duties.legs[duty], duties.group[duty], 0, 0
+        legs = duties.legs[duty]
+        group = duties.group[duty]
+        size = 0
+        foreign = 0
         while size < len(legs) and legs[size] >= 0:
             size, foreign = size + 1, foreign | (flights.family[legs[size]] != family) << size
         for rides in range(0 if closed[duty] else 1 << size if limits.deadheads else 1):
@@ -62,23 +68,31 @@ def _merge(ways: NDArray[Any], *state: Ints) -> tuple[NDArray[Any], ...]:
 
 
 def _count_from(network: Network, base: int, leg: Ints, group_ways: Ints) -> int:
-    flights, limits, duties = network.flights, network.limits, network.duties
+    flights = network.flights
+    limits = network.limits
+    duties = network.duties
     groups, kinds = np.nonzero(group_ways)
-    opening, timed = np.searchsorted(groups, duties.leg_start), limits.max_away < NO_LIMIT
+    opening = np.searchsorted(groups, duties.leg_start)
+    timed = limits.max_away < NO_LIMIT
     ways = np.ones(len(leg), dtype=object)  # Python integers, since the count may pass 64 bits
-    away, run, longest = (
-        np.zeros(len(leg), np.int64),
-        np.zeros(len(leg), np.int64),
-        np.full(len(leg), NO_LIMIT),
-    )
+    away = np.zeros(len(leg), np.int64)
+    run = np.zeros(len(leg), np.int64)
+    longest = np.full(len(leg), NO_LIMIT)
     total = 0
     for count in range(1, limits.max_duties + 1):
         state, entry = expand(opening[leg], opening[leg + 1])
-        group, kind, run = groups[entry], kinds[entry], run[state]
+        group = groups[entry]
+        kind = kinds[entry]
+        run = run[state]
         _next_runs(limits, kind, run)
         legal = (duties.length[group] <= np.minimum(longest, limits.max_away - away)[state]) & (run >= 0)
-        state, group, kind, run = state[legal], group[legal], kind[legal], run[legal]
-        ways, leg, length = ways[state] * group_ways[group, kind], duties.last[group], duties.length[group]
+        state = state[legal]
+        group = group[legal]
+        kind = kind[legal]
+        run = run[legal]
+        ways = ways[state] * group_ways[group, kind]
+        leg = duties.last[group]
+        length = duties.length[group]
         home = flights.destination[leg] == base
         total += int(ways[home].sum())
         if count == limits.max_duties:

@@ -20,7 +20,8 @@ from crewlab.pricing.prices import Prices
 
 def cover_all(network: Network, checkpoint: Checkpoint = carry_on) -> Columns:
     """Pairings that between them fly every leg that can be flown: price only the legs that are still missing."""
-    prices, columns = Prices(network), Columns(network)
+    prices = Prices(network)
+    columns = Columns(network)
     prices.leg[:] = 1.0
     for exact in (False, True):
         while len(found := Pricer().price(prices, exact, checkpoint).columns):
@@ -36,8 +37,11 @@ def _spread(start: Mask, step: Callable[[Mask], Mask]) -> Mask:
 
 
 def _reasons(network: Network, legs: Ints) -> list[str]:
-    flights, limits, size = network.flights, network.limits, len(network.block)
-    bases, (before, after, *_) = len(network.rules.bases), list_turns(flights, limits.period)
+    flights = network.flights
+    limits = network.limits
+    size = len(network.block)
+    bases = len(network.rules.bases)
+    (before, after, *_) = list_turns(flights, limits.period)
 
     def marked(chosen: NDArray[np.integer]) -> Mask:
         return np.bincount(chosen[chosen >= 0], minlength=size) > 0

@@ -13,7 +13,9 @@ from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints
 from crewlab.pricing.jit import inner, kernel
 
 # A duty may ride all its legs of the day on which it starts, or of that on which it ends; and those may be two days.
-IDLE_FIRST, IDLE_LAST, TWO_DAYS = 1, 2, 4
+IDLE_FIRST = 1
+IDLE_LAST = 2
+TWO_DAYS = 4
 
 
 @inner
@@ -34,7 +36,11 @@ def duty_days(
 ) -> tuple[float, int]:
     """The sum of `prices`, which each leg has for its day, over the days that a duty works; and its marks."""
     first = day = flights.day[base, legs[0]]
-    total, marks, worked, later, last = 0.0, IDLE_FIRST if prices[legs[0]] else 0, -NO_LIMIT, 0, legs[0]
+    total = 0.0
+    marks = IDLE_FIRST if prices[legs[0]] else 0
+    worked = -NO_LIMIT
+    later = 0
+    last = legs[0]
     for place in range(len(legs)):
         if legs[place] < 0:
             break
@@ -42,7 +48,9 @@ def duty_days(
         last = legs[place]
         day = flights.day[base, last] + later
         if day != worked and not (rides and rides >> place & 1):
-            total, worked, marks = total + prices[last], day, 0 if day == first else marks
+            total = total + prices[last]
+            worked = day
+            marks = 0 if day == first else marks
     return total, marks | IDLE_LAST * (worked != day and prices[last] > 0) | TWO_DAYS * (day != first)
 
 
@@ -66,8 +74,11 @@ def stays_paid(paid: bool, marks: int) -> bool:
 def list_worked_days(flights: Flights, period: int, duties: Duties, codes: Ints, out: NDArray[Any]) -> None:
     """Write in each row of `out` the first leg that its pairing operates on each day."""
     for row in range(len(codes)):
-        base, count = flights.origin[duties.legs[codes[row, 0] >> DUTY_SHIFT, 0]], 0
-        worked, later, last = -NO_LIMIT, 0, -1
+        base = flights.origin[duties.legs[codes[row, 0] >> DUTY_SHIFT, 0]]
+        count = 0
+        worked = -NO_LIMIT
+        later = 0
+        last = -1
         for code in codes[row]:
             if code < 0:
                 break
@@ -77,6 +88,9 @@ def list_worked_days(flights: Flights, period: int, duties: Duties, codes: Ints,
                 if leg < 0:
                     break
                 later += days_wrapped(flights, period, last, leg) if last >= 0 else 0
-                last, day = leg, flights.day[base, leg] + later
+                last = leg
+                day = flights.day[base, leg] + later
                 if day != worked and not (code & RIDE_MASK) >> place & 1:
-                    out[row, count], worked, count = leg, day, count + 1
+                    out[row, count] = leg
+                    worked = day
+                    count = count + 1

@@ -84,18 +84,25 @@ def _search(
 
     Returns the new count, stopping once it passes `most`, and the most legs in a duty.
     """
-    path, arc, elapsed, block = stack[0], stack[1], stack[2], stack[3]
-    depth, widest = -1, 0
+    path = stack[0]
+    arc = stack[1]
+    elapsed = stack[2]
+    block = stack[3]
+    depth = -1
+    widest = 0
     while found <= most:
         if depth < 0:
             if widest:
                 break
-            leg, fdp, flying = first, limits.brief, 0
+            leg = first
+            fdp = limits.brief
+            flying = 0
         elif arc[depth] == flights.next_start[path[depth] + 1] or depth + 1 == limits.max_legs:
             depth -= 1
             continue
         else:
-            leg, flying = flights.next_leg[arc[depth]], block[depth]
+            leg = flights.next_leg[arc[depth]]
+            flying = block[depth]
             fdp = elapsed[depth] + ground_time(limits, flights.arrival[path[depth]], flights.departure[leg])
             arc[depth] += 1
         fdp += flights.arrival[leg] - flights.departure[leg]
@@ -109,7 +116,10 @@ def _search(
         widest = max(widest, depth + 1)
         if depth == len(path):
             break
-        path[depth], arc[depth], elapsed[depth], block[depth] = leg, flights.next_start[leg], fdp, flying
+        path[depth] = leg
+        arc[depth] = flights.next_start[leg]
+        elapsed[depth] = fdp
+        block[depth] = flying
         for place in range(depth + 1 if len(out) else 0):
             out[found, place] = path[place]
         found += 1
@@ -122,8 +132,11 @@ def _describe(flights: Flights, limits: Limits, delays: Delays, late: Floats, ou
     It stays as it is over the legs that a duty shares with the one before."""
     scenarios = delays.iad.shape[1]
     for row in range(len(out.legs)):
-        legs, shared = out.legs[row], row > 0
-        fdp, flying, size = limits.brief, 0, 0
+        legs = out.legs[row]
+        shared = row > 0
+        fdp = limits.brief
+        flying = 0
+        size = 0
         while size < len(legs) and legs[size] >= 0:
             leg = legs[size]
             fdp += ground_time(limits, flights.arrival[legs[size - 1]], flights.departure[leg]) if size else 0
@@ -141,8 +154,10 @@ def _describe(flights: Flights, limits: Limits, delays: Delays, late: Floats, ou
                     late[size, day] = max(held + delays.iad[leg, day], 0.0)
                 late[size, scenarios] = late[size - 1, scenarios] + added if size else 0.0
             size += 1
-        out.last[row], out.length[row] = legs[size - 1], fdp + limits.debrief
-        out.block[row], out.bases[row] = flying, legal_bases(flights, legs[0], size, flying, fdp)
+        out.last[row] = legs[size - 1]
+        out.length[row] = fdp + limits.debrief
+        out.block[row] = flying
+        out.bases[row] = legal_bases(flights, legs[0], size, flying, fdp)
         out.delay[row] = late[size - 1, scenarios] / max(scenarios, 1)
 
 
@@ -163,7 +178,8 @@ class DutyMaker:
 
     def count(self, most: int, limits: Limits | None = None) -> tuple[Ints, int] | None:
         """The running total of duties before each first leg, and the most legs in one; None if too many."""
-        totals, width = [0], 1
+        totals = [0]
+        width = 1
         scratch = np.empty((4, MAX_LEGS_IN_DUTY), np.int64), np.empty((0, 1), np.int32)
         for first in range(len(self.flights.departure)):
             total, widest = _search(self.flights, limits or self.limits, first, most, *scratch, totals[-1])
@@ -174,9 +190,11 @@ class DutyMaker:
         return np.array(totals), width
 
     def refusal(self) -> InputError:
-        legs, total = 1, len(self.flights.departure)
+        legs = 1
+        total = len(self.flights.departure)
         while counted := self.count(MAX_DUTIES, self.limits._replace(max_legs=legs + 1)):
-            legs, total = legs + 1, int(counted[0][-1])
+            legs = legs + 1
+            total = int(counted[0][-1])
         return InputError(
             f"these rules allow too many duties to list (the limit is {MAX_DUTIES:,}): "
             f"set max_legs = {legs}, which leaves {total:,}, or lower max_turn or max_duty"
@@ -185,14 +203,16 @@ class DutyMaker:
     def all(self, checkpoint: Callable[[], None]) -> Duties:
         if (counted := self.count(MAX_DUTIES)) is None:
             raise self.refusal()
-        (totals, width), stack = counted, np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
+        (totals, width) = counted
+        stack = np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
 
         def batches() -> Iterator[Legs]:
             begin = 0
             while begin < len(totals) - 1:
                 checkpoint()
                 end = max(int(np.searchsorted(totals, totals[begin] + _BATCH, "right")) - 1, begin + 1)
-                legs, found = np.full((totals[end] - totals[begin], width), -1, np.int32), 0
+                legs = np.full((totals[end] - totals[begin], width), -1, np.int32)
+                found = 0
                 for first in range(begin, end):
                     found, _ = _search(self.flights, self.limits, first, MAX_DUTIES, stack, legs, found)
                 yield legs
@@ -206,12 +226,15 @@ class DutyMaker:
 
     def described(self, legs: Legs) -> tuple[Listed, Floats]:
         """These rows of legs as duties, legal or not, and the extra cost of each."""
-        batch, late = Listed.empty(legs), np.empty((legs.shape[1], self.delays.iad.shape[1] + 1))
+        batch = Listed.empty(legs)
+        late = np.empty((legs.shape[1], self.delays.iad.shape[1] + 1))
         _describe(self.flights, self.limits, self.delays, late, batch)
         return batch, self.extra_cost(batch) if self.extra_cost and len(legs) else np.zeros(len(legs))
 
     def _tabulate(self, batches: Iterable[Legs], shape: tuple[int, ...]) -> Duties:
-        listed, extra, kept = Listed.empty(np.empty(shape, np.int32)), np.zeros(shape[0]), 0
+        listed = Listed.empty(np.empty(shape, np.int32))
+        extra = np.zeros(shape[0])
+        kept = 0
         for batch, added in map(self.described, batches):
             order = np.lexsort((batch.length, batch.legs[:, 0].astype(np.int64) << 32 | batch.last))
             order = order[np.isfinite(added[order])]
@@ -220,7 +243,9 @@ class DutyMaker:
                 whole[kept : kept + len(order)] = part[order]
             kept += len(order)
 
-        legs, last, length = listed.legs[:kept], listed.last[:kept], listed.length[:kept]
+        legs = listed.legs[:kept]
+        last = listed.last[:kept]
+        length = listed.length[:kept]
         opens = np.ones(kept, dtype=bool)
         opens[1:] = (legs[1:, 0] != legs[:-1, 0]) | (last[1:] != last[:-1]) | (length[1:] != length[:-1])
         return Duties(

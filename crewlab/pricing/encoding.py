@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from crewlab.pricing.flights import Flights, Limits
 from crewlab.pricing.jit import kernel
 
-RIDE_BITS, WAIT_BITS = 16, 20
+RIDE_BITS = 16
+WAIT_BITS = 20
 DUTY_SHIFT = RIDE_BITS + WAIT_BITS
-RIDE_MASK, WAIT_MASK = (1 << RIDE_BITS) - 1, (1 << WAIT_BITS) - 1
+RIDE_MASK = (1 << RIDE_BITS) - 1
+WAIT_MASK = (1 << WAIT_BITS) - 1
 
 
 @kernel

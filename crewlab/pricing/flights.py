@@ -163,15 +163,18 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     def after_each_leg(rule: Callable[[str], Any]) -> Any:
         return np.array([rule(name) for name in airports])[destination]
 
-    max_turn, max_rest = after_each_leg(rules.longest_turn), after_each_leg(rules.longest_rest)
+    max_turn = after_each_leg(rules.longest_turn)
+    max_rest = after_each_leg(rules.longest_rest)
     # One departure board for all airports, with later periods of a repeating schedule written out.
-    period, overhead = schedule.period or 0, rules.brief + rules.debrief
+    period = schedule.period or 0
+    overhead = rules.brief + rules.debrief
     horizon = int(arrival.max()) + int(max(max_turn.max(), max_rest.max() + overhead))
     copies = horizon // period + 1 if period else 1
     board_leg = np.tile(np.arange(len(schedule)), copies)
     board_time = departure[board_leg] + period * np.repeat(np.arange(copies), len(schedule))
     order = np.lexsort((board_time, origin[board_leg]))
-    board_leg, board_time = board_leg[order], board_time[order]
+    board_leg = board_leg[order]
+    board_time = board_time[order]
     board = (origin[board_leg] << 40) + board_time
 
     def window(shortest: Ints, longest: Ints) -> tuple[Ints, Ints]:
@@ -216,7 +219,8 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
 
 
 def list_turns(flights: Flights, period: int | None) -> Links:
-    before, after = expand(flights.next_start[:-1], flights.next_start[1:])[0], flights.next_leg
+    before = expand(flights.next_start[:-1], flights.next_start[1:])[0]
+    after = flights.next_leg
     minutes = flights.departure[after] - flights.arrival[before]
     return Links(before, after, minutes % period if period else minutes, flights.next_slack)
 
@@ -254,10 +258,8 @@ def local_clock(schedule: Schedule, airport: str, minutes: Ints) -> Ints:
 
 def crosses_zones(schedule: Schedule, rules: Rules, legs: NDArray[Any]) -> Mask:
     """Whether each row of legs, padded with -1, lands far from the clock on which it starts."""
-    starts, ends = (
-        schedule.local_departures - schedule.departures,
-        schedule.local_arrivals - schedule.arrivals,
-    )
+    starts = schedule.local_departures - schedule.departures
+    ends = schedule.local_arrivals - schedule.arrivals
     known_start, known_end = (
         schedule.legs[end].isin(list(schedule.zones)).to_numpy() for end in ("origin", "destination")
     )
@@ -274,8 +276,10 @@ def _minute(clock: str) -> int:
 
 def _report_clocks(schedule: Schedule, rules: Rules) -> Ints:
     """By base and leg, the minute of the crew's day at which it would report for that leg."""
-    report, origin = schedule.departures - rules.brief, schedule.legs["origin"]
-    here, known = schedule.offsets(origin, report), origin.isin(list(schedule.zones)).to_numpy()
+    report = schedule.departures - rules.brief
+    origin = schedule.legs["origin"]
+    here = schedule.offsets(origin, report)
+    known = origin.isin(list(schedule.zones)).to_numpy()
     home = np.array([schedule.offsets([base] * len(report), report) for base in rules.bases])
     near = known & (time_difference(here, home) <= rules.local_clock_within)
     return (report + np.where(near, here, home)) % DAY

@@ -38,7 +38,9 @@ def duty_load(flights: Flights, limits: Limits, legs: NDArray[Any], rides: int) 
         block = flights.arrival[leg] - flights.departure[leg]
         elapsed += block
         if not (rides and rides >> place & 1):
-            operated, flying, fdp = operated + 1, flying + block, elapsed
+            operated = operated + 1
+            flying = flying + block
+            fdp = elapsed
     return operated, flying, fdp
 
 
@@ -59,7 +61,8 @@ def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: i
 @inner
 def night_bases(flights: Flights, limits: Limits, first: int, fdp: int, length: int) -> int:
     """The mask of bases for whose crews a duty that starts with leg `first` is a night duty."""
-    span, bases = length if limits.night_to_release else fdp, 0
+    span = length if limits.night_to_release else fdp
+    bases = 0
     for base in range(len(flights.until_night) if limits.minds_nights and span else 0):
         if span >= flights.until_night[base, first]:
             bases |= 1 << base

@@ -37,7 +37,8 @@ def kernel(function: Function) -> Function:
     Compiled code ignores Ctrl-C, so each call must be short.
     """
     # numba's cache notices edits to the kernel's own file alone, but it names its entries after the function.
-    name, edition = function.__name__, _edition(function.__module__)
+    name = function.__name__
+    edition = _edition(function.__module__)
     function.__qualname__ = f"{name}_{edition}"
     try:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)

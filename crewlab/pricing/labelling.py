@@ -26,7 +26,9 @@ from crewlab.pricing.remainders import AFTER, BEFORE
 ON_PAY, ON_RIG, AWAY, DUTY_TIME, STATE, BOUND, PARENT, WAIT, CHOICE = range(9)
 Label = tuple[float, float, float, float, float, float, float, float, float]
 # The bits of a state: the day of its leg has not been charged yet; its last duty crossed time zones; its run of nights.
-UNPAID, CROSSED, NIGHTS_SHIFT = 1, 2, 2
+UNPAID = 1
+CROSSED = 2
+NIGHTS_SHIFT = 2
 
 
 class Labels(NamedTuple):
@@ -44,8 +46,12 @@ class Ends(NamedTuple):
 @inner
 def _insert(labels: Labels, leg: int, label: Label) -> float:
     """Keep `label` unless it is dominated. Returns the bound of a label lost for want of room, or infinity."""
-    table, count = labels.table[leg], labels.size[leg]
-    on_pay, on_rig, away, duty_time = label[ON_PAY], label[ON_RIG], label[AWAY], label[DUTY_TIME]
+    table = labels.table[leg]
+    count = labels.size[leg]
+    on_pay = label[ON_PAY]
+    on_rig = label[ON_RIG]
+    away = label[AWAY]
+    duty_time = label[DUTY_TIME]
     state = int(label[STATE])
     for slot in range(count):
         old = table[slot]
@@ -74,9 +80,11 @@ def _insert(labels: Labels, leg: int, label: Label) -> float:
             slot += 1
     lost = np.inf
     if count < len(table):
-        slot, labels.size[leg] = count, count + 1
+        slot = count
+        labels.size[leg] = count + 1
     elif label[BOUND] < table[worst, BOUND]:
-        slot, lost = worst, table[worst, BOUND]
+        slot = worst
+        lost = table[worst, BOUND]
     else:
         return label[BOUND]
     for field in range(len(label)):
@@ -101,19 +109,25 @@ def _work(
     ends: Ends,
 ) -> float:
     """Extend each rested label by a duty. One that comes home goes to `ends`, any other to `landed`."""
-    lost, legs, rig = np.inf, len(flights.arrival), charges.cost * limits.trip_rig
+    lost = np.inf
+    legs = len(flights.arrival)
+    rig = charges.cost * limits.trip_rig
     length_matters = limits.max_duty_in_24h < NO_LIMIT or limits.rest_covers_duty
     for leg in range(legs):
         for slot in range(rested.size[leg]):
             old = rested.table[leg, slot]
-            paid, run = not int(old[STATE]) & UNPAID, int(old[STATE]) >> NIGHTS_SHIFT
+            paid = not int(old[STATE]) & UNPAID
+            run = int(old[STATE]) >> NIGHTS_SHIFT
             refund = charges.day[leg] if paid else 0.0
             for choice in range(choices.start[leg], choices.end[leg]):
-                length, last = duties.length[choices.group[choice]], duties.last[choices.group[choice]]
-                on_pay, marks = old[ON_PAY] + choices.on_pay[choice], choices.marks[choice]
+                length = duties.length[choices.group[choice]]
+                last = duties.last[choices.group[choice]]
+                on_pay = old[ON_PAY] + choices.on_pay[choice]
+                marks = choices.marks[choice]
                 on_rig = old[ON_RIG] + choices.value[choice] + rig * length
                 if paid and not marks & IDLE_FIRST:
-                    on_pay, on_rig = on_pay - refund, on_rig - refund
+                    on_pay = on_pay - refund
+                    on_rig = on_rig - refund
                 bound = max(on_pay + remainder[last, 0], on_rig + remainder[last, 1])
                 if bound >= below or not choices.bases[choice] >> base & 1:
                     continue
@@ -149,17 +163,22 @@ def _rest(
     rested: Labels,
 ) -> float:
     """Extend each landed label by a rest. Parents are numbered in the order of their legs and slots."""
-    lost, parent, weight = np.inf, -1.0, charges.cost
+    lost = np.inf
+    parent = -1.0
+    weight = charges.cost
     for leg in range(len(flights.arrival)):
         for slot in range(landed.size[leg]):
-            old, parent = landed.table[leg, slot], parent + 1
+            old = landed.table[leg, slot]
+            parent = parent + 1
             state = int(old[STATE])
             for board in range(flights.rest_from[leg], flights.rest_to[leg]):
-                first, ground = flights.board_leg[board], flights.board_time[board] - flights.arrival[leg]
+                first = flights.board_leg[board]
+                ground = flights.board_time[board] - flights.arrival[leg]
                 rest = ground - limits.brief - limits.debrief
                 stay = rest_charge(flights, limits, charges, leg, board)
                 refund = 0.0 if state & UNPAID else shared_day(flights, charges.home, charges.day, leg, board)
-                on_pay, on_rig = old[ON_PAY] + stay, old[ON_RIG] + stay + weight * limits.trip_rig * rest
+                on_pay = old[ON_PAY] + stay
+                on_rig = old[ON_RIG] + stay + weight * limits.trip_rig * rest
                 bound = max(on_pay + remainder[first, 0], on_rig + remainder[first, 1]) - refund
                 if bound >= below:
                     continue
@@ -186,7 +205,9 @@ def label_pairings(
 
     Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
     """
-    flights, limits, legs = network.flights, network.limits, len(network.block)
+    flights = network.flights
+    limits = network.limits
+    legs = len(network.block)
     starts = np.maximum(*remainder[0, BEFORE].T) + charges.base[base] < below
     if not starts.any():
         return network.no_pairings(), np.empty(0), np.inf
@@ -194,7 +215,9 @@ def label_pairings(
     rested.table[starts, 0] = (charges.base[base], charges.base[base], 0, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
     rested.size[:] = starts
     paths = np.full((1, limits.max_duties), -1, np.int64)
-    codes, values, lost = [network.no_pairings()], [np.empty(0)], np.inf
+    codes = [network.no_pairings()]
+    values = [np.empty(0)]
+    lost = np.inf
     for count in range(limits.max_duties):
         if count:
             rested.size[:] = 0

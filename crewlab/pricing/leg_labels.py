@@ -19,7 +19,8 @@ from crewlab.pricing.prices import Charges
 from crewlab.pricing.register import Arcs
 
 MIXES = 5  # from no pay at all to pay alone, in equal steps
-FLYING, FIELDS = MIXES, MIXES + 1
+FLYING = MIXES
+FIELDS = MIXES + 1
 _MOVES_FOR_ONE = 600
 
 
@@ -52,8 +53,10 @@ class Labels(NamedTuple):
     @classmethod
     def empty(cls, flights: Flights, limits: Limits, width: int) -> Labels:
         counted = max(flights.max_fdp.shape[1] - 1, limits.max_legs * (limits.max_legs < NO_LIMIT))
-        legs, counts = len(flights.departure), min(counted, width) + 1
-        (length, fewest, most), (place, arc) = np.empty((3, legs), np.int64), np.empty((2, width), np.int64)
+        legs = len(flights.departure)
+        counts = min(counted, width) + 1
+        (length, fewest, most) = np.empty((3, legs), np.int64)
+        (place, arc) = np.empty((2, width), np.int64)
         by_place = (np.empty((legs, counts, FIELDS)), np.empty((legs, counts)), length, fewest, most)
         return cls(*by_place, place, arc, np.empty((width + 1, counts, FIELDS)))
 
@@ -83,8 +86,12 @@ def _clear(sums: Floats) -> None:
 @inner
 def _work(crews: Crews, leg: int, operating: Floats, source: Floats, target: Floats, forward: bool) -> None:
     """Carry sums over a leg that is operated or ridden: forward from boarding to landing, or back."""
-    flights, limits, cost, counts = crews.flights, crews.limits, crews.charges.cost, len(operating)
-    block, rides_count = flights.arrival[leg] - flights.departure[leg], flights.max_fdp.shape[1] == 1
+    flights = crews.flights
+    limits = crews.limits
+    cost = crews.charges.cost
+    counts = len(operating)
+    block = flights.arrival[leg] - flights.departure[leg]
+    rides_count = flights.max_fdp.shape[1] == 1
     _clear(target)
     for before in range(min(counts, limits.max_legs + (not rides_count))):
         for rides in range(1 + limits.deadheads):
@@ -102,17 +109,23 @@ def _work(crews: Crews, leg: int, operating: Floats, source: Floats, target: Flo
 @inner
 def label_legs(crews: Crews, first: int, labels: Labels) -> int:
     """Label the legs that a duty can reach from `first`. Returns how many places it has looked at."""
-    flights, limits, arcs, charges = crews.flights, crews.limits, crews.arcs, crews.charges
-    boarding, least = labels.onward[0], labels.least
+    flights = crews.flights
+    limits = crews.limits
+    arcs = crews.arcs
+    charges = crews.charges
+    boarding = labels.onward[0]
+    least = labels.least
     if not crews.usable[first]:
         return 0
     for place in range(len(flights.departure) - (0 if limits.period else first)):
-        leg, reached = leg_at(flights, first, place), place == 0
+        leg = leg_at(flights, first, place)
+        reached = place == 0
         fdp = limits.brief + flights.departure[leg] - flights.departure[first] + limits.period * (leg < first)
         if fdp + limits.debrief >= limits.max_duty:
             return place
         block = flights.arrival[leg] - flights.departure[leg]
-        labels.length[place], fdp = 0, fdp + block
+        labels.length[place] = 0
+        fdp = fdp + block
         if fdp + limits.debrief > limits.max_duty or not crews.usable[leg]:
             continue
         _clear(boarding)
@@ -121,7 +134,8 @@ def label_legs(crews: Crews, first: int, labels: Labels) -> int:
         for arc in range(arcs.start[leg], arcs.start[leg + 1]):
             before = _place_of(flights, first, arcs.before[arc])
             if before < place and labels.length[before]:
-                charge, reached = charges.arc[arcs.turn[arc]], True
+                charge = charges.arc[arcs.turn[arc]]
+                reached = True
                 for count in range(labels.fewest[before], labels.most[before]):
                     for mix in range(MIXES):
                         boarding[count, mix] = min(boarding[count, mix], least[before, count, mix] + charge)
@@ -138,7 +152,8 @@ def label_legs(crews: Crews, first: int, labels: Labels) -> int:
         for count in range(len(boarding)):
             if least[place, count, 0] < np.inf:
                 labels.fewest[place] = labels.fewest[place] if labels.length[place] else count
-                labels.length[place], labels.most[place] = fdp + limits.debrief, count + 1
+                labels.length[place] = fdp + limits.debrief
+                labels.most[place] = count + 1
     return place + 1
 
 
@@ -147,15 +162,21 @@ def search_back(
     crews: Crews, first: int, place: int, labels: Labels, under: Floats, only_one: bool, out: Legs, found: int
 ) -> int:
     """Add the duties that end at `place`, and may be `under` a sum for each mix. Returns the new count."""
-    flights, arcs, onward = crews.flights, crews.arcs, labels.onward
-    most_flying, width, depth = 0, out.shape[1], -1
+    flights = crews.flights
+    arcs = crews.arcs
+    onward = labels.onward
+    most_flying = 0
+    width = out.shape[1]
+    depth = -1
     for base in crews.bases:
         most_flying = max(most_flying, flights.max_flying[base, first])
-    charge, landing = closing_charge(crews, leg_at(flights, first, place)), onward[width]
+    charge = closing_charge(crews, leg_at(flights, first, place))
+    landing = onward[width]
     for _ in range(_MOVES_FOR_ONE if only_one else 1 << 62):
         hopeful = False
         for count in range(labels.fewest[place], labels.most[place]):
-            least, fits = labels.least[place, count], True
+            least = labels.least[place, count]
+            fits = True
             for mix in range(MIXES):
                 fits &= least[mix] + charge + (onward[depth, count, mix] if depth >= 0 else 0.0) < under[mix]
             hopeful |= (
@@ -165,7 +186,8 @@ def search_back(
             for step in range(width):
                 inside = 0 < step <= depth + 1
                 out[found, step] = leg_at(flights, first, labels.place[depth + 1 - step]) if inside else -1
-            out[found, 0], found = first, found + 1
+            out[found, 0] = first
+            found = found + 1
             if only_one or found == len(out):
                 break
         elif hopeful and depth + 2 < width:
@@ -173,15 +195,18 @@ def search_back(
                 for field in range(FIELDS):
                     landing[count, field] = onward[depth, count, field] if depth >= 0 else 0.0
                     landing[count, field] += charge if field < MIXES else 0.0
-            depth, leg = depth + 1, leg_at(flights, first, place)
-            labels.place[depth], labels.arc[depth] = place, arcs.start[leg]
+            depth = depth + 1
+            leg = leg_at(flights, first, place)
+            labels.place[depth] = place
+            labels.arc[depth] = arcs.start[leg]
             _work(crews, leg, labels.operating[place], landing, onward[depth], False)
         while depth >= 0:  # on to the next connection from a labelled leg
             arc = labels.arc[depth]
             if arc == arcs.start[leg_at(flights, first, labels.place[depth]) + 1]:
                 depth -= 1
                 continue
-            labels.arc[depth], place = arc + 1, _place_of(flights, first, arcs.before[arc])
+            labels.arc[depth] = arc + 1
+            place = _place_of(flights, first, arcs.before[arc])
             if place < labels.place[depth] and labels.length[place]:
                 charge = crews.charges.arc[arcs.turn[arc]]
                 break

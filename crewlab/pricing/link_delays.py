@@ -39,7 +39,8 @@ def _add_up(aircraft: _Aircraft, before: Ints, after: Ints, slack: Floats, out: 
     for link in range(len(before)):
         added = 0.0
         for day in range(scenarios):
-            leg, wait = after[link], aircraft.landed[before[link], day] - slack[link]
+            leg = after[link]
+            wait = aircraft.landed[before[link], day] - slack[link]
             # Once the aircraft is the later of the two, the crew adds nothing further on.
             while wait > 0 and leg >= 0 and wait > aircraft.brought[leg, day]:
                 added += wait - aircraft.brought[leg, day]
@@ -55,7 +56,8 @@ def link_delays(
     aircraft = _Aircraft(
         iad, brought, np.maximum(brought + iad, 0), *next_legs(schedule, rules.aircraft_turn)
     )
-    step, delays = max(_BATCH // iad.shape[1], 1), []
+    step = max(_BATCH // iad.shape[1], 1)
+    delays = []
     for before, after, _, slack in (
         list_turns(flights, schedule.period),
         list_rests(flights, schedule, rules),

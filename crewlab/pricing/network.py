@@ -67,23 +67,31 @@ def _measure(
     out: Measures,
     time_away: Ints,
 ) -> None:
-    report, length, fdp = work[0], work[1], work[2]
+    report = work[0]
+    length = work[1]
+    fdp = work[2]
     for row in range(len(codes)):
         pay = extra = delay = 0.0
-        away, last, legal = 0, -1, True
+        away = 0
+        last = -1
+        legal = True
         for count in range(codes.shape[1]):
             code = codes[row, count]
             if code < 0:
                 break
-            duty, rides = code >> DUTY_SHIFT, code & RIDE_MASK
+            duty = code >> DUTY_SHIFT
+            rides = code & RIDE_MASK
             group = duties.group[duty]
             if count:
                 rest = ground_time(limits, flights.arrival[last], flights.departure[duties.first[group]])
                 rest += (code >> RIDE_BITS & WAIT_MASK) * limits.period - limits.brief - limits.debrief
-                away, extra = away + rest, extra + stay_cost(flights, limits, last, rest)
+                away = away + rest
+                extra = extra + stay_cost(flights, limits, last, rest)
                 if len(rest_delay):
                     delay += rest_delay[rest_number(flights, limits.period, last, duties.legs[duty, 0], code)]
-            report[count], length[count], flying = away, duties.length[group], duties.block[duty]
+            report[count] = away
+            length[count] = duties.length[group]
+            flying = duties.block[duty]
             if rides or limits.long_memory:
                 _, flying, fdp[count] = duty_load(flights, limits, duties.legs[duty], rides)
             if limits.long_memory:
@@ -91,12 +99,15 @@ def _measure(
             pay += duty_pay(limits, length[count], duties.block[duty], duties.block[duty] - flying)
             extra += duties.extra[duty]
             while rides:
-                rides, extra = rides & (rides - 1), extra + limits.deadhead_fee
+                rides = rides & (rides - 1)
+                extra = extra + limits.deadhead_fee
             delay += duties.delay[duty]
-            away, last = away + length[count], duties.last[group]
+            away = away + length[count]
+            last = duties.last[group]
         out.surcharge[row] = 0.0 if legal else np.inf
         out.cost[row] = max(pay, limits.trip_rig * away) + extra + out.surcharge[row]
-        out.delay[row], time_away[row] = delay, away
+        out.delay[row] = delay
+        time_away[row] = away
 
 
 class Network:
@@ -116,7 +127,9 @@ class Network:
         most_listed: int | None = None,
     ) -> None:
         rules.check_against(schedule)
-        self.schedule, self.rules, self.scenarios = schedule, rules, scenarios
+        self.schedule = schedule
+        self.rules = rules
+        self.scenarios = scenarios
         self.delay_model = checked("delay_model", DelayModel, delay_model)
         self.limits = build_limits(schedule, rules)
         self.flights = build_flights(schedule, rules)
@@ -148,7 +161,8 @@ class Network:
     @property
     def _needs_a_list(self) -> bool:
         """Whether something has a price that does not add up over a duty's arcs, or a duty may hold a leg twice."""
-        rules, limits = self.rules, self.limits
+        rules = self.rules
+        limits = self.limits
         own = rules.duty_rule or any(constraint.duties is not None for constraint in rules.constraints)
         on_crews = rules.max_crew_days or (rules.max_crews and rules.rest_covers_duty)
         return bool(own or on_crews or 0 < limits.period <= limits.max_duty)
@@ -164,14 +178,16 @@ class Network:
     def over(self, duties: Duties) -> Network:
         """The network with these duties alone."""
         part = copy.copy(self)
-        part._duties, part._surcharges = duties, {}
+        part._duties = duties
+        part._surcharges = {}
         return part
 
     def adopt(self, part: Network, codes: Ints) -> Ints:
         """Its own codes for pairings of a part that `over` made."""
         if part is self:
             return codes
-        used, adopted = codes >= 0, codes.copy()
+        used = codes >= 0
+        adopted = codes.copy()
         theirs, places = np.unique(codes[used] >> DUTY_SHIFT, return_inverse=True)
         adopted[used] += (self.numbers(part.duties.legs[theirs]) - theirs)[places] << DUTY_SHIFT
         return adopted
@@ -180,14 +196,16 @@ class Network:
         """The numbers of duties that are known to be legal."""
         if self.register:
             return self.register.numbers(legs)
-        duties, numbers = self.duties, np.empty(len(legs), np.int64)
+        duties = self.duties
+        numbers = np.empty(len(legs), np.int64)
         for row, own in enumerate(legs):
             begin, end = duties.group_start[duties.leg_start[own[0] : own[0] + 2]]
             numbers[row] = begin + np.flatnonzero((duties.legs[begin:end] == own).all(axis=1))[0]
         return numbers
 
     def _duty_costs(self, duties: Listed) -> Floats:
-        schedule, rules = self.schedule, self.rules
+        schedule = self.schedule
+        rules = self.rules
         costs = count_changes(schedule, duties.legs).astype(np.float64) * rules.aircraft_change_cost
         costs += rules.in_minutes(rules.duty_fee) + self.limits.per_diem * duties.length
         if rules.duty_rule:
@@ -215,7 +233,8 @@ class Network:
     @cached_property
     def cost_addends(self) -> Floats:
         """Every pairing's cost is a sum of whole multiples of these. NaN stands for numbers not yet seen."""
-        limits, extra = self.limits, (self.register.arcs if self.register else self.duties).extra
+        limits = self.limits
+        extra = (self.register.arcs if self.register else self.duties).extra
         rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, *self.flights.hotel]
         rates += [limits.per_diem, limits.deadhead_fee]
         rates += [limits.deadhead_credit if limits.deadheads else 0, np.nan if self.rules.pairing_rule else 0]
@@ -233,7 +252,8 @@ class Network:
             )
 
     def listed(self, numbers: Ints) -> Listed:
-        duties, group = self.duties, self.duties.group[numbers]
+        duties = self.duties
+        group = self.duties.group[numbers]
         sizes = (duties.last[group], duties.length[group], duties.block[numbers])
         return Listed(duties.legs[numbers], *sizes, duties.bases[numbers], duties.delay[numbers])
 
@@ -241,13 +261,15 @@ class Network:
         return np.empty((0, self.limits.max_duties), np.int64)
 
     def measure(self, codes: Ints) -> Measures:
-        out, away = Measures(*(np.empty(len(codes)) for _ in range(3))), np.empty(len(codes), np.int64)
+        out = Measures(*(np.empty(len(codes)) for _ in range(3)))
+        away = np.empty(len(codes), np.int64)
         work = np.empty((3, self.limits.max_duties), np.int64)
         _measure(self.flights, self.limits, self.duties, self.link_delays.rest, codes, work, out, away)
         if self.rules.pairing_rule is None or not len(legal := np.flatnonzero(out.surcharge == 0)):
             return out
         # Pricing meets the same pairings again and again, and each call of the rule costs milliseconds.
-        keys, known = keys_of(codes[legal]), self._surcharges
+        keys = keys_of(codes[legal])
+        known = self._surcharges
         surcharge = np.fromiter((known.get(key, np.nan) for key in keys), float, len(keys))
         if len(new := np.flatnonzero(np.isnan(surcharge))):
             surcharge[new] = self._pairing_costs(codes[legal[new]], away[legal[new]])
@@ -258,7 +280,8 @@ class Network:
 
     def _pairing_costs(self, codes: Ints, away: Ints) -> Floats:
         assert self.rules.pairing_rule is not None
-        used, held = codes >= 0, np.full(codes.shape, -1)
+        used = codes >= 0
+        held = np.full(codes.shape, -1)
         numbers, held[used] = np.unique(codes[used] >> DUTY_SHIFT, return_inverse=True)
         rides = (np.bitwise_count(codes & RIDE_MASK) * used).sum(axis=1, dtype=np.int64)
         table = pairing_table(

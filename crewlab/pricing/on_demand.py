@@ -42,14 +42,17 @@ class Ends(NamedTuple):
 
 @inner
 def _close(crews: Crews, first: int, labels: Labels, ends: Ends) -> int:
-    cost, places = crews.charges.cost, label_legs(crews, first, labels)
+    cost = crews.charges.cost
+    places = label_legs(crews, first, labels)
     for place in range(places):
         length = labels.length[place]
         if length:
             closing = closing_charge(crews, leg_at(crews.flights, first, place))
-            pay, rig = cost * duty_pay(crews.limits, length, 0, 0), cost * crews.limits.trip_rig * length
+            pay = cost * duty_pay(crews.limits, length, 0, 0)
+            rig = cost * crews.limits.trip_rig * length
             for mix in range(MIXES):
-                least, share = np.inf, mix / (MIXES - 1)
+                least = np.inf
+                share = mix / (MIXES - 1)
                 for count in range(labels.fewest[place], labels.most[place]):
                     least = min(least, labels.least[place, count, mix] + closing)
                 ends.least[place, mix] = least
@@ -60,19 +63,19 @@ def _close(crews: Crews, first: int, labels: Labels, ends: Ends) -> int:
 @inner
 def _over_rests(crews: Crews, leg: int, chains: Chains, forward: bool) -> None:
     """Carry the bounds over the rests after `leg`: forward to the next duties, or back from them."""
-    flights, limits = crews.flights, crews.limits
+    flights = crews.flights
+    limits = crews.limits
     for number, base in enumerate(crews.bases):
         for count in range(limits.max_duties - 1 if flights.destination[leg] != base else 0):
             own = chains.closing[leg, number, count]
             for slot in range(
                 flights.rest_from[leg], 0 if forward and own[0] == np.inf else flights.rest_to[leg]
             ):
-                stay, other = rest_charge(flights, limits, crews.charges, leg, slot), flights.board_leg[slot]
+                stay = rest_charge(flights, limits, crews.charges, leg, slot)
+                other = flights.board_leg[slot]
                 rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
-                rig, theirs = (
-                    crews.charges.cost * limits.trip_rig * rest / (MIXES - 1),
-                    chains.opening[other, number, count + 1],
-                )
+                rig = crews.charges.cost * limits.trip_rig * rest / (MIXES - 1)
+                theirs = chains.opening[other, number, count + 1]
                 source, target = (own, theirs) if forward else (theirs, own)
                 for mix in range(MIXES):
                     target[mix] = min(target[mix], source[mix] + stay + (MIXES - 1 - mix) * rig)
@@ -89,7 +92,8 @@ def _bound_backwards(crews: Crews, firsts: Ints, labels: Labels, ends: Ends, lef
             for number in range(len(crews.bases) if labels.length[place] else 0):
                 home = crews.flights.origin[first] == crews.bases[number]
                 for count in range(0 if home else 1, 1 if home else crews.limits.max_duties):
-                    before, after = left.opening[first, number, count], left.closing[last, number, count]
+                    before = left.opening[first, number, count]
+                    after = left.closing[last, number, count]
                     for mix in range(MIXES):
                         before[mix] = min(before[mix], ends.whole[place, mix] + after[mix])
 
@@ -99,10 +103,13 @@ def _weigh_ends(
     crews: Crews, first: int, labels: Labels, ends: Ends, left: Chains, past: Chains, below: float
 ) -> int:
     """Fill `ends` for one first leg, and carry the hopeful ones' bounds forward. Returns how many it has filled."""
-    places, limits, cost = 0, crews.limits, crews.charges.cost
+    places = 0
+    limits = crews.limits
+    cost = crews.charges.cost
     for number in range(len(crews.bases)):
         for count in range(limits.max_duties):
-            so_far, bound = past.opening[first, number, count], -np.inf
+            so_far = past.opening[first, number, count]
+            bound = -np.inf
             for mix in range(MIXES):
                 bound = max(bound, so_far[mix] + left.opening[first, number, count, mix])
             if bound >= below:
@@ -114,21 +121,24 @@ def _weigh_ends(
                     for mix in range(MIXES):
                         ends.under[place, mix] = -np.inf
             for place in range(places):
-                last, length, bound = leg_at(crews.flights, first, place), labels.length[place], -np.inf
+                last = leg_at(crews.flights, first, place)
+                length = labels.length[place]
+                bound = -np.inf
                 if not length:
                     continue
-                after, under = left.closing[last, number, count], ends.under[place]
+                after = left.closing[last, number, count]
+                under = ends.under[place]
                 for mix in range(MIXES):
                     bound = max(bound, so_far[mix] + ends.whole[place, mix] + after[mix])
                 if bound >= below:
                     continue
-                ends.bound[place], unpaid = min(ends.bound[place], bound), np.inf
-                pay, landed = cost * duty_pay(limits, length, 0, 0), past.closing[last, number, count]
+                ends.bound[place] = min(ends.bound[place], bound)
+                unpaid = np.inf
+                pay = cost * duty_pay(limits, length, 0, 0)
+                landed = past.closing[last, number, count]
                 for mix in range(MIXES - 1, -1, -1):
-                    share, landed[mix] = (
-                        mix / (MIXES - 1),
-                        min(landed[mix], so_far[mix] + ends.whole[place, mix]),
-                    )
+                    share = mix / (MIXES - 1)
+                    landed[mix] = min(landed[mix], so_far[mix] + ends.whole[place, mix])
                     room = below - so_far[mix] - after[mix] - (1 - share) * cost * limits.trip_rig * length
                     unpaid = min(unpaid, room - share * pay)
                     under[mix] = max(under[mix], room if mix else unpaid)
@@ -158,10 +168,13 @@ def _list_forwards(
                 place = other if ends.bound[other] < ends.bound[place] else place
             if ends.bound[place] == np.inf or found == len(out):
                 continue
-            ends.bound[place], under, least = np.inf, ends.under[place], ends.least[place]
+            ends.bound[place] = np.inf
+            under = ends.under[place]
+            least = ends.least[place]
             # No one duty need be the best in every mix. Seek the best in the mix that leaves least room, and failing
             # that, ever worse ones.
-            before, tightest = found, 0
+            before = found
+            tightest = 0
             for mix in range(MIXES):
                 tightest = mix if under[mix] - least[mix] < under[tightest] - least[tightest] else tightest
             room = under[tightest] - least[tightest]
@@ -183,13 +196,13 @@ def _made_for(
 ) -> tuple[Legs, float]:
     """Up to `most` duties, and a floor under the reduced cost of all the group's pairings."""
     assert network.register is not None
-    flights, limits, arcs, width = (
-        network.flights,
-        network.limits,
-        network.register.arcs,
-        network.register.width,
-    )
-    charges, bases, legs = group.charges, np.array(group.bases), len(network.block)
+    flights = network.flights
+    limits = network.limits
+    arcs = network.register.arcs
+    width = network.register.width
+    charges = group.charges
+    bases = np.array(group.bases)
+    legs = len(network.block)
     arc = charges.cost * arcs.extra + charges.delay * arcs.delay + (charges.arc if len(charges.arc) else 0.0)
     crews = Crews(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()), usable)
     least, whole, under = np.empty((3, legs, MIXES))
@@ -203,7 +216,8 @@ def _made_for(
     for firsts in calls[::-1] * rounds:
         checkpoint()
         _bound_backwards(crews, firsts[::-1].copy(), *work, left)
-    out, found = np.empty((most, width), np.int32), 0
+    out = np.empty((most, width), np.int32)
+    found = 0
     for call, firsts in enumerate(calls * rounds):
         checkpoint()
         room = out if call >= len(calls) * (rounds - 1) else out[:0]
@@ -217,7 +231,8 @@ def make_duties(
 ) -> Shortlist | None:
     """All duties of `usable` legs that may lie in a pairing under `below`, or None if those are more than `most`.
     Given `best`, only one for that many last legs of each first leg."""
-    network, groups = prices.network, list(prices.groups())
+    network = prices.network
+    groups = list(prices.groups())
     assert network.register is not None
     usable = np.ones(len(network.block), bool) if usable is None else usable
     room = (best * len(network.block) if best else most) + 1
@@ -228,7 +243,8 @@ def make_duties(
     )
     if any(len(legs) == room for legs, _ in made):
         return None
-    legs, floor = np.concatenate([legs for legs, _ in made]), min(floor for _, floor in made) - _ROUNDING
+    legs = np.concatenate([legs for legs, _ in made])
+    floor = min(floor for _, floor in made) - _ROUNDING
     if len(made) > 1:
         legs = legs[np.unique(legs.view(f"V{4 * legs.shape[1]}"), return_index=True)[1]]
     return Shortlist.of_all(network.over(network.register.maker.table(legs)), floor if best else below)

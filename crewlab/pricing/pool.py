@@ -73,7 +73,8 @@ class Pool:
                 f"a sample of {size} pairings is too small{' to hold the plan' if containing else ''}"
             )
         if containing is not None:
-            listed, wanted = self.columns._codes, encode(self.columns.network, list(containing.pairings))
+            listed = self.columns._codes
+            wanted = encode(self.columns.network, list(containing.pairings))
             rows = np.flatnonzero(np.isin(listed[:, 0], wanted[:, 0]))
             for codes in wanted:
                 rank[rows[(listed[rows] == codes).all(axis=1)]] = -np.inf
@@ -88,18 +89,23 @@ class Pool:
 
 
 def list_pool(network: Network, checkpoint: Checkpoint = carry_on) -> Pool:
-    started, size = time.monotonic(), count_in(network, MAX_PAIRINGS, checkpoint)
+    started = time.monotonic()
+    size = count_in(network, MAX_PAIRINGS, checkpoint)
     if size > MAX_PAIRINGS:
         raise InputError(
             f"these rules allow more than {MAX_PAIRINGS:,} pairings, too many to list: "
             "use network pricing, which lists none, or lower max_duties"
         )
-    codes, cost, delay = np.empty((size, network.limits.max_duties), np.int64), np.empty(size), np.empty(size)
+    codes = np.empty((size, network.limits.max_duties), np.int64)
+    cost = np.empty(size)
+    delay = np.empty(size)
     filled = 0
     for batch, _ in walk_pairings(Prices(network), 1.0, Shortlist.of_all(network)):
         checkpoint()
         part = slice(filled, filled + len(batch))
-        codes[part], (cost[part], delay[part], _), filled = batch, network.measure(batch), part.stop
+        codes[part] = batch
+        (cost[part], delay[part], _) = network.measure(batch)
+        filled = part.stop
     assert filled == size, "the count and the listing disagree"
     return Pool(Columns(network, codes, (cost, delay)), time.monotonic() - started)
 

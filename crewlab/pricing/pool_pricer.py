@@ -29,10 +29,12 @@ def _lowest(values: Floats, size: int) -> Ints:
 
 def _contenders(values: Floats, cost: Floats, size: int) -> Ints:
     """Items that may be in a best knapsack of `size` items: not those that `size` others beat on both counts."""
-    left, kept = np.arange(len(values)), np.empty(0, np.int64)
+    left = np.arange(len(values))
+    kept = np.empty(0, np.int64)
     while len(left):
         best = _lowest(values[left], size)
-        kept, left = np.append(kept, left[best]), np.delete(left, best)
+        kept = np.append(kept, left[best])
+        left = np.delete(left, best)
         left = left[cost[left] < np.sort(cost[kept])[:size][-1]]
     return kept
 
@@ -41,10 +43,13 @@ class PoolPricer(Pricer):
     """It takes the best batch where it is given a `knapsack`, and else chooses greedily."""
 
     def __init__(self, pool: Pool, options: PoolPricing, knapsack: Knapsack | None = None) -> None:
-        self.columns, self.options, self.knapsack = pool.columns, options, knapsack
+        self.columns = pool.columns
+        self.options = options
+        self.knapsack = knapsack
         self.shareable = knapsack is None  # Pyomo redirects the process's output while it solves
         # The search lists pairings that open with the same duties one after another, in a run.
-        codes, duties = self.columns._codes, self.columns.network.duties
+        codes = self.columns._codes
+        duties = self.columns.network.duties
         openings = codes[:, : np.clip(codes.shape[1] - 1, 1, 2)]
         opens = np.arange(len(codes)) % _BATCH == 0  # no run straddles two batches
         for duty in openings.T:
@@ -57,7 +62,8 @@ class PoolPricer(Pricer):
         hopeful = np.zeros(len(self.columns.network.duties.first) + 1, bool)
         hopeful[np.append(groups_under(prices, below, Shortlist.of_all(self.columns.network)), -1)] = True
         runs = np.flatnonzero(np.logical_and.reduce([hopeful.take(groups) for groups in self._groups]))
-        starts, ends = self._starts[runs], self._starts[runs + 1]
+        starts = self._starts[runs]
+        ends = self._starts[runs + 1]
         for begin in range(0, max(len(self.columns), 1), _BATCH):
             own = slice(*np.searchsorted(starts, [begin, begin + _BATCH]))
             lengths = ends[own] - starts[own]
@@ -83,7 +89,8 @@ class PoolPricer(Pricer):
         if prices.banned:
             usable = ~np.isin(codes[rows, 0], [np.frombuffer(key, np.int64)[0] for key in prices.banned])
             usable[~usable] = allowed(prices, prices.network, codes[rows[~usable]])
-            rows, values = rows[usable], values[usable]
+            rows = rows[usable]
+            values = values[usable]
         if self.knapsack:
             best = _contenders(values, self.columns.cost[rows], self.options.max_columns)
         else:  # the best for each first duty, which the pool lists together
@@ -94,7 +101,9 @@ class PoolPricer(Pricer):
         return rows[best], values[best]
 
     def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
-        batches, most, budget = [], self.options.max_columns, prices.budget
+        batches = []
+        most = self.options.max_columns
+        budget = prices.budget
         for batch in self._scanned(prices, IMPROVING):
             checkpoint()
             batches.append(self._candidates(prices, *batch))

@@ -114,7 +114,8 @@ class Pricer:
         """Every pairing with a reduced cost under `below`, best first; None if there may be more than `most`."""
         if (walk := self._under(prices, below, checkpoint, most)) is None:
             return None
-        found, size = [], 0
+        found = []
+        size = 0
         for batch in walk[1]:
             checkpoint()
             found.append(batch)
@@ -134,7 +135,8 @@ class Pricer:
 def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkpoint) -> Priced:
     """Label, lower the prices of the legs used, and label again: the columns spread over the whole schedule, and the
     prices end where nothing improves, which gives a tight bound."""
-    found, hopeful = [], [shortlist] * len(list(prices.groups()))
+    found = []
+    hopeful = [shortlist] * len(list(prices.groups()))
     for number in range(_PASSES[exact]):
         codes, values, floor = _label(prices, _WIDTHS[: 3 if exact else 2], checkpoint, hopeful)
         if exact and not (number or len(codes) or floor == 0):
@@ -156,7 +158,8 @@ def _settle(
     codes, values, floor = _label(prices, (widest,), checkpoint, hopeful)
     if len(codes) or floor == 0:
         return codes, values, floor
-    found, size = [], 0
+    found = []
+    size = 0
     for codes, values in walk_pairings(prices, IMPROVING, shortlist):
         checkpoint()
         usable = np.flatnonzero(allowed(prices, shortlist.network, codes))
@@ -176,8 +179,10 @@ def _searches(prices: Prices, below: float, hopeful: list[Shortlist]) -> list[tu
     groups = list(prices.groups())
 
     def prepare(number: int) -> list[tuple[Any, ...]]:
-        (bases, _, charges), shortlist = groups[number], hopeful[number]
-        network, choices = shortlist.network, best_choices(shortlist, charges)
+        (bases, _, charges) = groups[number]
+        shortlist = hopeful[number]
+        network = shortlist.network
+        choices = best_choices(shortlist, charges)
 
         def bound(base: int) -> tuple[tuple[Any, ...], Mask]:
             search = (network, charges, choices, base, remainders(network, charges, choices, base), below)
@@ -208,7 +213,8 @@ def _label(
     prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint, hopeful: list[Shortlist]
 ) -> tuple[Ints, Floats, float]:
     """Improving pairings, best first, and a floor under all. It keeps more labels until it finds one."""
-    network, searches = hopeful[0].network, _searches(prices, IMPROVING, hopeful)
+    network = hopeful[0].network
+    searches = _searches(prices, IMPROVING, hopeful)
     if not searches:
         return network.no_pairings(), np.empty(0), 0.0
     for width in widths:
@@ -217,8 +223,10 @@ def _label(
         found = on_two_cores(lambda task: label_pairings(*task), tasks, len(tasks) > 1 and _is_much(hopeful))
         codes, values = best_first([(codes, values) for codes, values, _ in found])
         lost = min(lost for _, _, lost in found)
-        floor, usable = min(values.min(initial=0.0), lost), allowed(prices, network, codes)
-        codes, values = codes[usable], values[usable]
+        floor = min(values.min(initial=0.0), lost)
+        usable = allowed(prices, network, codes)
+        codes = codes[usable]
+        values = values[usable]
         if network.judges_whole_pairings:
             codes, values = best_first([network.surcharged(codes, values, prices.cost, IMPROVING)])
         if len(codes) or lost == np.inf:
@@ -249,7 +257,8 @@ def allowed(prices: Prices, network: Network, codes: Ints) -> Mask:
 @kernel
 def _spread(start: Ints, legs: Ints, values: Floats, prices: Floats, lowered: Floats, keep: Mask) -> None:
     for pairing in range(len(values)):
-        value, total = values[pairing], 0.0
+        value = values[pairing]
+        total = 0.0
         for leg in legs[start[pairing] : start[pairing + 1]]:
             value += prices[leg] - lowered[leg]
             total += lowered[leg]
@@ -262,6 +271,7 @@ def _spread(start: Ints, legs: Ints, values: Floats, prices: Floats, lowered: Fl
 def spread(prices: Prices, network: Network, codes: Ints, values: Floats) -> tuple[Mask, Floats]:
     """The best pairings all share the dearest legs. So keep each, in order, only if it still improves once those
     before it have lowered their legs' prices until they do not. Returns which are kept, and the lowered prices."""
-    lowered, keep = prices.leg.copy(), np.empty(len(codes), bool)
+    lowered = prices.leg.copy()
+    keep = np.empty(len(codes), bool)
     _spread(*operated_legs(network, codes), values, prices.leg, lowered, keep)
     return keep, lowered

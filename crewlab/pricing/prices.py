@@ -106,11 +106,13 @@ def _scan(
                 value += charges.rest[
                     rest_number(flights, limits.period, last, duties.legs[code >> DUTY_SHIFT, 0], code)
                 ]
-            rides, leg = code & RIDE_MASK, 0
+            rides = code & RIDE_MASK
+            leg = 0
             while rides:
                 if rides & 1:
                     value -= charges.leg[duties.legs[code >> DUTY_SHIFT, leg]]
-                rides, leg = rides >> 1, leg + 1
+                rides = rides >> 1
+                leg = leg + 1
         out[row] = value
 
 
@@ -123,7 +125,9 @@ class Prices:
     """
 
     def __init__(self, network: Network, cost: float = 0.0) -> None:
-        self.network, self.cost, self.leg = network, cost, np.zeros(len(network.block))
+        self.network = network
+        self.cost = cost
+        self.leg = np.zeros(len(network.block))
         self.banned: Set[bytes] = frozenset()
         self.known: Set[bytes] = frozenset()
         self.budget: float | None = None
@@ -146,7 +150,8 @@ class Prices:
         """Add to the reduced cost of pairings for each such part that they hold: of all, of one base's, or of those
         of one family at that base. A day needs a base, is charged by its legs, and may not be charged below 0.
         Nor may a minute of the duties' delay."""
-        network, owners = self.network, list(self._parts)
+        network = self.network
+        owners = list(self._parts)
         if part == "duty" and network.register:
             raise InputError("only listed duties can be charged one by one; charge their arcs instead")
         sizes = {"arc": arc_count(network.flights), "duty": len(network.duties.legs), "day": len(self.leg)}
@@ -185,9 +190,11 @@ class Prices:
                     yield CrewGroup(bases, family, Charges(*weights, self.base, *own, bases[0]))
 
     def reduced_costs(self, columns: Columns) -> Floats:
-        network, groups = self.network, list(self._groups())
+        network = self.network
+        groups = list(self._groups())
         network.check_fits(columns.network)
-        values, duties = np.empty((len(groups), len(columns))), network.duties
+        values = np.empty((len(groups), len(columns)))
+        duties = network.duties
         for out, (bases, family, charges) in zip(values, groups, strict=True):
             pairings = (columns._codes, columns.cost, np.zeros(len(duties.legs)))
             _scan(network.flights, network.limits, duties, charges, *pairings, out)

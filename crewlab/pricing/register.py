@@ -27,14 +27,16 @@ class Arcs(NamedTuple):
 
 class Register:
     def __init__(self, maker: DutyMaker) -> None:
-        self.maker, self.width = maker, _most_legs(maker)
+        self.maker = maker
+        self.width = _most_legs(maker)
         self.duties = maker.table(np.empty((0, self.width), np.int32))
         self._numbers: dict[bytes, int] = {}
         self._writing = threading.Lock()
 
     def numbers(self, legs: Legs) -> Ints:
         """The numbers of these legal duties. It enters those that are new."""
-        keys, known = keys_of(legs), self._numbers
+        keys = keys_of(legs)
+        known = self._numbers
         with self._writing:
             if new := {key: row for row, key in enumerate(keys) if key not in known}:
                 table = self.maker.table(legs[list(new.values())])
@@ -46,7 +48,9 @@ class Register:
     def arcs(self) -> Arcs:
         """Worked out from the duties of one leg and of two. In a longer duty, a crew can only be later."""
         flights = self.maker.flights
-        (before, after), legs, turns = arc_ends(flights), len(flights.departure), len(flights.next_leg)
+        (before, after) = arc_ends(flights)
+        legs = len(flights.departure)
+        turns = len(flights.next_leg)
         _, alone = self.maker.described(np.arange(legs, dtype=np.int32)[:, None].copy())
         pairs, both = self.maker.described(np.column_stack([before, after])[:turns].astype(np.int32))
         extra = np.concatenate([both - alone[before[:turns]], alone, np.zeros(legs)])
@@ -58,10 +62,13 @@ class Register:
 
 def _most_legs(maker: DutyMaker) -> int:
     """No duty has more legs than the quickest chain of them that fits in one."""
-    flights, limits = maker.flights, maker.limits
-    turns, block = list_turns(flights, limits.period), flights.arrival - flights.departure
+    flights = maker.flights
+    limits = maker.limits
+    turns = list_turns(flights, limits.period)
+    block = flights.arrival - flights.departure
     longest = min(limits.max_duty - limits.debrief, np.inf if limits.deadheads else flights.max_fdp.max())
-    quickest, legs = block.astype(float), 1
+    quickest = block.astype(float)
+    legs = 1
     while legs < limits.max_legs:
         onward = np.full(len(block), np.inf)
         np.minimum.at(onward, turns.before, turns.minutes + quickest[turns.after])

@@ -37,7 +37,8 @@ def _duty(
     limits: Limits, charges: Charges, choices: Choices, leg: int, length: int, choice: int, stand: int
 ) -> tuple[float, float, int]:
     """The same for a duty."""
-    marks, paid = choices.marks[choice], stand == BEFORE_PAID
+    marks = choices.marks[choice]
+    paid = stand == BEFORE_PAID
     refund = charges.day[leg] if paid and not marks & IDLE_FIRST else 0.0
     on_rig = choices.value[choice] + charges.cost * limits.trip_rig * length - refund
     return choices.on_pay[choice] - refund, on_rig, AFTER if stays_paid(paid, marks) else AFTER_UNPAID
@@ -61,7 +62,8 @@ def _bound_after(
             pay, rig, then = _rest(flights, limits, charges, leg, slot, stand)
             on_pay = min(on_pay, out[count + 1, then, flights.board_leg[slot], 0] + pay)
             on_rig = min(on_rig, out[count + 1, then, flights.board_leg[slot], 1] + rig)
-    out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
+    out[count, stand, leg, 0] = on_pay
+    out[count, stand, leg, 1] = on_rig
 
 
 @kernel
@@ -82,16 +84,15 @@ def _bound_remainders(
                 opens = (flights.origin[leg] == base) == (count == 0)
                 for choice in range(choices.start[leg], choices.end[leg] if opens else 0):
                     if choices.bases[choice] >> base & 1:
-                        last, length = (
-                            duties.last[choices.group[choice]],
-                            duties.length[choices.group[choice]],
-                        )
+                        last = duties.last[choices.group[choice]]
+                        length = duties.length[choices.group[choice]]
                         pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
                         for after in range(AFTER, out.shape[1] * np.isnan(out[count, AFTER, last, 0]), 2):
                             _bound_after(flights, limits, charges, base, out, count, after, last)
                         on_pay = min(on_pay, pay + out[count, then, last, 0])
                         on_rig = min(on_rig, rig + out[count, then, last, 1])
-                out[count, stand, leg, 0], out[count, stand, leg, 1] = on_pay, on_rig
+                out[count, stand, leg, 0] = on_pay
+                out[count, stand, leg, 1] = on_rig
 
 
 def remainders(network: Network, charges: Charges, choices: Choices, base: int) -> Floats:
@@ -127,7 +128,8 @@ def _mark_hopeful(
         left = remainder[count]
         for stand in (BEFORE, BEFORE_PAID, AFTER, AFTER_UNPAID):
             for leg in range(len(flights.arrival) if stand < len(least) else 0):
-                on_pay, on_rig = least[stand, leg, 0], least[stand, leg, 1]
+                on_pay = least[stand, leg, 0]
+                on_rig = least[stand, leg, 1]
                 if on_pay == np.inf:
                     continue
                 least[stand, leg, 0] = least[stand, leg, 1] = np.inf
@@ -138,9 +140,11 @@ def _mark_hopeful(
                         if not choices.bases[choice] >> base & 1:
                             continue
                         group = choices.group[choice]
-                        last, length = duties.last[group], duties.length[group]
+                        last = duties.last[group]
+                        length = duties.length[group]
                         pay, rig, then = _duty(limits, charges, choices, leg, length, choice, stand)
-                        pay, rig = on_pay + pay, on_rig + rig
+                        pay = on_pay + pay
+                        rig = on_rig + rig
                         if max(pay + left[then, last, 0], rig + left[then, last, 1]) < below:
                             hopeful[group] = True
                             _lower(least, then, last, pay, rig)
@@ -154,7 +158,8 @@ def hopeful_groups(
     network: Network, charges: Charges, choices: Choices, base: int, remainder: Floats, below: float
 ) -> Mask:
     """The groups that may lie in a pairing of `base` under `below`. No other can at any lower prices of the legs."""
-    least, hopeful = np.full(remainder.shape[1:], np.inf), np.zeros(len(network.duties.first), bool)
+    least = np.full(remainder.shape[1:], np.inf)
+    hopeful = np.zeros(len(network.duties.first), bool)
     least[BEFORE] = charges.base[base]
     search = (charges, choices, base, remainder, below, least, hopeful)
     _mark_hopeful(network.flights, network.limits, network.duties, *search)

@@ -52,8 +52,10 @@ def link_table(
 
 
 def duty_table(schedule: Schedule, rules: Rules, flights: Flights, duties: Listed) -> pd.DataFrame:
-    first, last = duties.legs[:, 0], duties.last
-    before, after = duties.legs[:, :-1], duties.legs[:, 1:]
+    first = duties.legs[:, 0]
+    last = duties.last
+    before = duties.legs[:, :-1]
+    after = duties.legs[:, 1:]
     ground = flights.departure[after] - flights.arrival[before]
     turns = pd.DataFrame(
         np.where(after >= 0, ground % schedule.period if schedule.period else ground, np.nan)
@@ -86,7 +88,8 @@ def pairing_table(
     schedule: Schedule, rules: Rules, flights: Flights, duties: Listed, held: Ints, rides: Ints, away: Ints
 ) -> pd.DataFrame:
     """`held` has a row for each pairing: its duties as rows of `duties`, padded with -1."""
-    ids, ends = schedule.ids, schedule.legs["destination"].tolist()
+    ids = schedule.ids
+    ends = schedule.legs["destination"].tolist()
 
     def total(of_duties: Any) -> Any:
         return np.append(of_duties, 0).astype(np.int64)[held].sum(axis=1)
@@ -95,7 +98,8 @@ def pairing_table(
         return np.fromiter([*of_duties, ()], object)[which].sum(axis=1)
 
     first = duties.legs[held[:, 0], 0]
-    report, rested = flights.departure[first] - rules.brief, np.where(np.roll(held, -1, 1) >= 0, held, -1)
+    report = flights.departure[first] - rules.brief
+    rested = np.where(np.roll(held, -1, 1) >= 0, held, -1)
     rested[:, -1] = -1
     return pd.DataFrame(
         {

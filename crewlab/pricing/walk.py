@@ -47,7 +47,8 @@ def _walk(
     `sums[depth]` holds `on_pay` and all the reduced cost but the pay, up to that duty's report, and then the
     charge on the rest before it less a refund, and that refund: of its first day, where an earlier duty paid for it.
     """
-    found, rig = 0, charges.cost * limits.trip_rig
+    found = 0
+    rig = charges.cost * limits.trip_rig
     for _ in range(_MOVES_IN_A_CALL):
         if depth < 0 or found == len(values):
             break
@@ -59,13 +60,12 @@ def _walk(
             stack[SLOT, depth] += 1
             first = slot
             if depth:
-                first, ground = (
-                    flights.board_leg[slot],
-                    flights.board_time[slot] - flights.arrival[stack[LAST, depth - 1]],
-                )
+                first = flights.board_leg[slot]
+                ground = flights.board_time[slot] - flights.arrival[stack[LAST, depth - 1]]
                 rest = ground - limits.brief - limits.debrief
                 stack[REPORT, depth] = stack[REPORT, depth - 1] + stack[LENGTH, depth - 1] + rest
-                crosses, landed = duties.crosses[stack[CODE, depth - 1] >> DUTY_SHIFT], stack[LAST, depth - 1]
+                crosses = duties.crosses[stack[CODE, depth - 1] >> DUTY_SHIFT]
+                landed = stack[LAST, depth - 1]
                 stack[LONGEST, depth] = longest_next_duty(limits, stack[LENGTH, depth - 1], crosses, rest)
                 stack[WAIT, depth] = wait_bits(limits, ground)
                 sums[depth, 3] = stack[PAID, depth] * shared_day(flights, base, charges.day, landed, slot)
@@ -76,18 +76,24 @@ def _walk(
                 max(on_pay + remainder[depth, BEFORE, first, 0], on_rig + remainder[depth, BEFORE, first, 1])
                 < below
             ):
-                stack[CHOICE, depth], stack[CHOICE_END, depth] = choices.start[first], choices.end[first]
+                stack[CHOICE, depth] = choices.start[first]
+                stack[CHOICE_END, depth] = choices.end[first]
             continue
 
-        on_pay, value = sums[depth, 0] + sums[depth, 2], sums[depth, 1] + sums[depth, 2]
-        duty, rides = stack[DUTY, depth], stack[RIDES, depth]
+        on_pay = sums[depth, 0] + sums[depth, 2]
+        value = sums[depth, 1] + sums[depth, 2]
+        duty = stack[DUTY, depth]
+        rides = stack[RIDES, depth]
         choosing = duty == stack[DUTY_END, depth]
         group = choices.group[stack[CHOICE, depth]] if choosing else duties.group[duty]
-        length, last = duties.length[group], duties.last[group]
+        length = duties.length[group]
+        last = duties.last[group]
         away = stack[REPORT, depth] + length
-        pay_after, rig_after = remainder[depth, AFTER, last, 0], rig * away + remainder[depth, AFTER, last, 1]
+        pay_after = remainder[depth, AFTER, last, 0]
+        rig_after = rig * away + remainder[depth, AFTER, last, 1]
         if choosing:
-            choice, hopeful = stack[CHOICE, depth], False
+            choice = stack[CHOICE, depth]
+            hopeful = False
             while choice < stack[CHOICE_END, depth] and choices.group[choice] == group:
                 hopeful |= (on_pay + choices.on_pay[choice] + pay_after < below) & (
                     value + choices.value[choice] + rig_after < below
@@ -95,10 +101,8 @@ def _walk(
                 choice += 1
             stack[CHOICE, depth] = choice
             if hopeful and length <= stack[LONGEST, depth] and away <= limits.max_away:
-                stack[DUTY, depth], stack[DUTY_END, depth] = (
-                    duties.group_start[group],
-                    duties.group_start[group + 1],
-                )
+                stack[DUTY, depth] = duties.group_start[group]
+                stack[DUTY_END, depth] = duties.group_start[group + 1]
             continue
         legs = duties.legs[duty]
         more_rides = limits.deadheads and rides + 1 < 1 << len(legs) and legs[int(np.log2(rides + 1.5))] >= 0
@@ -107,7 +111,8 @@ def _walk(
 
         bases, own, own_pay, night, marks = way_to_work(flights, limits, duties, charges, duty, rides)
         unearned = sums[depth, 3] if marks & IDLE_FIRST else 0.0
-        on_pay, value = on_pay + own_pay + unearned, value + own + unearned
+        on_pay = on_pay + own_pay + unearned
+        value = value + own + unearned
         bound = max(on_pay + pay_after, value + rig_after)
         if bound >= below or not bases >> base & 1:
             continue
@@ -116,7 +121,8 @@ def _walk(
             continue
         if limits.long_memory:
             stack[FDP, depth] = duty_load(flights, limits, legs, rides)[2]
-        stack[LENGTH, depth], stack[LAST, depth] = length, last
+        stack[LENGTH, depth] = length
+        stack[LAST, depth] = last
         if limits.long_memory and not keeps_long_rules(
             limits, stack[REPORT], stack[LENGTH], stack[FDP], depth + 1
         ):
@@ -129,9 +135,12 @@ def _walk(
             found += 1
         else:  # a finite bound means that there is room for another duty
             depth += 1
-            stack[SLOT, depth], stack[SLOT_END, depth] = flights.rest_from[last], flights.rest_to[last]
-            stack[NIGHTS, depth], stack[PAID, depth] = nights, stays_paid(sums[depth - 1, 3] > 0, marks)
-            sums[depth, 0], sums[depth, 1] = on_pay, value
+            stack[SLOT, depth] = flights.rest_from[last]
+            stack[SLOT_END, depth] = flights.rest_to[last]
+            stack[NIGHTS, depth] = nights
+            stack[PAID, depth] = stays_paid(sums[depth - 1, 3] > 0, marks)
+            sums[depth, 0] = on_pay
+            sums[depth, 1] = value
     return found, depth
 
 
@@ -141,18 +150,20 @@ def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterato
     Batches come often, even empty ones, so that the caller can stop in time.
     """
     network = shortlist.network
-    flights, limits, duties = network.flights, network.limits, network.duties
-    codes, values = np.empty((_BATCH, limits.max_duties), np.int64), np.empty(_BATCH)
+    flights = network.flights
+    limits = network.limits
+    duties = network.duties
+    codes = np.empty((_BATCH, limits.max_duties), np.int64)
+    values = np.empty(_BATCH)
     for bases, family, charges in prices.groups():
         choices = best_choices(shortlist, charges)
         for base in bases:
             remainder = remainders(network, charges, choices, base)
-            stack, sums = np.zeros((16, limits.max_duties), np.int64), np.zeros((limits.max_duties, 4))
-            stack[SLOT_END, 0], stack[LONGEST, 0], sums[0, :2] = (
-                len(network.block),
-                NO_LIMIT,
-                charges.base[base],
-            )
+            stack = np.zeros((16, limits.max_duties), np.int64)
+            sums = np.zeros((limits.max_duties, 4))
+            stack[SLOT_END, 0] = len(network.block)
+            stack[LONGEST, 0] = NO_LIMIT
+            sums[0, :2] = charges.base[base]
             depth = 0
             while depth >= 0:
                 search = (charges, choices, base, remainder, below, stack, sums, depth)

@@ -37,7 +37,8 @@ class Counts:
         flights = network.flights
         clock = local_clock(network.schedule, network.rules.bases[0], flights.departure[:1])[0]
         day = (flights.departure + (clock - _NIGHT) % DAY) // DAY
-        self.turns, self.arcs = len(flights.next_leg), arc_count(flights)
+        self.turns = len(flights.next_leg)
+        self.arcs = arc_count(flights)
         days = np.unique(day, return_inverse=True)[1]
         stays = np.unique(days * (flights.destination.max() + 1) + flights.destination, return_inverse=True)[
             1
@@ -49,7 +50,9 @@ class Counts:
 
     def of(self, columns: Columns) -> tuple[Ints, sparse.csc_array]:
         """The counts that these pairings add to, and their coefficients, with a line for each of those counts."""
-        (pairing, arc), (resting, rest), each = columns.arcs, columns.rests, np.arange(len(columns))
+        (pairing, arc) = columns.arcs
+        (resting, rest) = columns.rests
+        each = np.arange(len(columns))
         ends = arc >= self.turns
         counts = [
             arc,
@@ -75,11 +78,13 @@ class FollowOnBrancher:
     """The paper's rule: branch on how often one leg follows another, in a duty or after a rest."""
 
     def __init__(self, network: Network) -> None:
-        self.counts, self.terms = Counts(network), dict[int, Term]()
+        self.counts = Counts(network)
+        self.terms = dict[int, Term]()
 
     def children(self, master: Master, node: Node, solution: Solution) -> list[Node]:
         """The last is to be explored first. There are none if the LP uses only pairings that are fixed already."""
-        x, keys = solution.x, master.columns.keys
+        x = solution.x
+        keys = master.columns.keys
         free = [column for column in np.flatnonzero(x > WHOLE) if keys[column] not in master.problem.pinned]
         # The LP may take a pairing more than once. Stopping that first bounds all flows, and so the tree.
         if repeated := [column for column in free if x[column] > 1 + WHOLE]:
@@ -106,7 +111,8 @@ class FollowOnBrancher:
     def _split(self, node: Node, name: int, flow: float) -> list[Node]:
         if name not in self.terms:
             self.terms[name] = self.counts.term(name)
-        term, below = self.terms[name], math.floor(flow)
+        term = self.terms[name]
+        below = math.floor(flow)
         return [(*node, Row(term, AT_MOST, below)), (*node, Row(term, AT_LEAST, below + 1))]
 
     def _flows(self, master: Master, solution: Solution) -> Flows:
@@ -129,7 +135,8 @@ class StrongBrancher(FollowOnBrancher):
         names = [name for name in flows if name < crews.stop] or list(flows)
 
         def score(name: int) -> float:
-            (down, up), part = self.gains[name], flows[name] % 1
+            (down, up) = self.gains[name]
+            part = flows[name] % 1
             return max(down * part, 1e-6) * max(up * (1 - part), 1e-6)
 
         untried = [name for name in names if name not in self.gains]

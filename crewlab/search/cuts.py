@@ -33,16 +33,19 @@ Bits = NDArray[np.uint64]
 @inner
 def _sum_of(bits: Bits, weights: Floats, most: float, places: Ints) -> tuple[float, int]:
     """The weights of the set bits, whose `places` it notes, and how many they are. It gives up at `most`."""
-    total, size = 0.0, 0
+    total = 0.0
+    size = 0
     for word in range(len(bits)):
         left = bits[word]
         while left:
             lowest = left & (~left + np.uint64(1))
-            place, left = 64 * word + int(np.log2(float(lowest)) + 0.5), left ^ lowest
+            place = 64 * word + int(np.log2(float(lowest)) + 0.5)
+            left = left ^ lowest
             total += weights[place]
             if total >= most or size == len(places):
                 return np.inf, size
-            places[size], size = place, size + 1
+            places[size] = place
+            size = size + 1
     return total, size
 
 
@@ -54,10 +57,13 @@ def _eliminate(
     an odd number of the legs in that line of `members`. It notes the last broken cut that each line has stood for."""
     scratch = sets[len(odd)]
     for column in range(len(x)):
-        word, bit, pivot = column // 64, np.uint64(1) << np.uint64(column % 64), -1
+        word = column // 64
+        bit = np.uint64(1) << np.uint64(column % 64)
+        pivot = -1
         for line in range(len(odd)):
             if odd[line, word] & bit and not pivoted[line]:
-                pivot, pivoted[line] = line, 1
+                pivot = line
+                pivoted[line] = 1
                 break
         for line in range(len(odd) if pivot >= 0 else 0):
             if line == pivot or not odd[line, word] & bit:
@@ -87,17 +93,18 @@ def odd_sets(cover: sparse.csc_array, x: Floats, most: int, rng: np.random.Gener
     A cut is broken by half of: 1, less its legs' surplus, less the pairings that fly an odd number of its legs.
     """
     used = np.argsort(-x * rng.uniform(0.7, 1, len(x)))[: np.count_nonzero(x > _NEGLIGIBLE)]
-    cover, x = cover[:, used], x[used]
+    cover = cover[:, used]
+    x = x[used]
     surplus = np.maximum(cover @ x - 1, 0)
     rows = np.flatnonzero((surplus < 1 - _LEAST_VIOLATION) & (cover @ (x > 1 - _NEGLIGIBLE) == 0))
     rows = rows[np.argsort(surplus[rows] + rng.uniform(0, 0.02, len(rows)))]
-    flown, each = cover[rows].tocoo(), np.arange(len(rows))
+    flown = cover[rows].tocoo()
+    each = np.arange(len(rows))
     once = flown.data % 2 == 1
-    odd, members = (
-        _bits(flown.row[once], flown.col[once], flown.shape),
-        _bits(each, each, (len(rows), len(rows))),
-    )
-    sets, violations = np.empty((len(rows) + 1, _MOST_LEGS), np.int64), np.zeros(len(rows))
+    odd = _bits(flown.row[once], flown.col[once], flown.shape)
+    members = _bits(each, each, (len(rows), len(rows)))
+    sets = np.empty((len(rows) + 1, _MOST_LEGS), np.int64)
+    violations = np.zeros(len(rows))
     _eliminate(odd, members, x, surplus[rows], np.zeros_like(each), sets, violations)
     chosen: dict[bytes, Ints] = {}
     taken = np.zeros(cover.shape[0])
@@ -114,22 +121,27 @@ def _add_rows(matrix: _Sparse, by_leg: _Sparse, flown: Ints, out: _Sparse) -> No
     size = 0
     for column in range(len(matrix.start) - 1):
         for place in range(matrix.start[column], matrix.start[column + 1]):
-            out.row[size], out.entry[size], size = matrix.row[place], matrix.entry[place], size + 1
+            out.row[size] = matrix.row[place]
+            out.entry[size] = matrix.entry[place]
+            size = size + 1
         first = size
         for place in range(matrix.start[column], matrix.start[column + 1]):
             for row in by_leg.row[by_leg.start[matrix.row[place]] : by_leg.start[matrix.row[place] + 1]]:
                 if not flown[row]:
-                    out.row[size], size = row, size + 1
+                    out.row[size] = row
+                    size = size + 1
                 flown[row] += int(matrix.entry[place])
         for place in range(first, size):
-            out.entry[place], flown[out.row[place]] = (flown[out.row[place]] + 1) // 2, 0
+            out.entry[place] = (flown[out.row[place]] + 1) // 2
+            flown[out.row[place]] = 0
         out.start[column + 1] = size
 
 
 def odd_set_rows(matrix: sparse.csc_array, sets: tuple[Ints, ...], rows: Ints) -> sparse.csc_array:
     """The matrix, whose first rows are the cover, with the cuts of these sets in these empty rows."""
     legs = np.concatenate(sets)
-    order, sizes = np.argsort(legs, kind="stable"), np.bincount(legs, minlength=matrix.shape[0])
+    order = np.argsort(legs, kind="stable")
+    sizes = np.bincount(legs, minlength=matrix.shape[0])
     by_leg = _Sparse(np.append(0, sizes.cumsum()), np.repeat(rows, list(map(len, sets)))[order], np.empty(0))
     room = matrix.nnz + int(sizes[matrix.indices].sum())
     out = _Sparse(np.zeros(matrix.shape[1] + 1, np.int32), np.empty(room, np.int32), np.empty(room))

@@ -23,7 +23,8 @@ _RETRIES = 3
 
 def _most_used(master: Master, x: Floats, share: float) -> Columns:
     """Pairings that fly this share of the legs between them, and all that are whole."""
-    problem, columns = master.problem, master.columns
+    problem = master.problem
+    columns = master.columns
     best = disjoint(problem, columns, np.argsort(-x, kind="stable")[: max(np.count_nonzero(x > 0.02), 1)])
     flown = np.cumsum(problem.cover.of(columns[best]).sum(axis=0))
     return columns[best[: max(np.count_nonzero((flown <= share * len(problem.legs)) | (x[best] > 0.97)), 1)]]
@@ -31,7 +32,9 @@ def _most_used(master: Master, x: Floats, share: float) -> Columns:
 
 def dive(search: Search, master: Master, solution: Solution, rough: bool = False) -> None:
     """Dive to a plan, in long steps if `rough`. Then solve its last legs again, by enumeration."""
-    plan, part, spare = master.columns[:0], search, spare_legs(master, solution.x)
+    plan = master.columns[:0]
+    part = search
+    spare = spare_legs(master, solution.x)
     last = (plan, part, master)
     noise = search.precision * max(solution.value, 1.0)
     paces: list[float] = []  # of each step: its seconds for each leg that was left
@@ -41,10 +44,12 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
         needed = min(paces[-3:], default=0.0) * legs / max(_TIME_SHARE * search.monitor.remaining, 1e-3)
         share = min(max((_ROUGH_SHARE if rough else _SHARE) * max(1000 / legs, 1) ** 0.5, needed), 0.5)
         rounds = _ROUNDS if needed <= share else 1
-        began, chosen = time.monotonic(), _most_used(master, solution.x, share)
+        began = time.monotonic()
+        chosen = _most_used(master, solution.x, share)
         if not len(chosen):
             return
-        plan, used = plan + chosen, master.columns[solution.x > 1e-3]
+        plan = plan + chosen
+        used = master.columns[solution.x > 1e-3]
         try:
             part = part_after(part, chosen, part.proof.gap, spare)
             if len(part.problem.legs):

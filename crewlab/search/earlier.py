@@ -23,15 +23,19 @@ class Earlier:
     """`schedule` is the one to plan, with the legs that the locked pairings bring."""
 
     def __init__(self, schedule: Schedule, rules: Rules, options: SearchOptions) -> None:
-        self.locked, self.near, self.notes = Plan(schedule, ()), list[Moved](), list[str]()
-        self.price, self.asked = 0.0, options.lock is not None
+        self.locked = Plan(schedule, ())
+        self.near = list[Moved]()
+        self.notes = list[str]()
+        self.price = 0.0
+        self.asked = options.lock is not None
         self._by_key: dict[bytes, Moved] = {}
         if options.lock is not None:
             self.locked, note = lock_in(plan_of(options.lock, "lock"), schedule, rules, options.lock_before)
             self.notes.append(note)
         self.schedule = self.locked.schedule
         if isinstance(options, SolveOptions) and options.near is not None:
-            self.price, self.asked = options.price_of_a_change, True
+            self.price = options.price_of_a_change
+            self.asked = True
             self.near, weeks = move(plan_of(options.near, "near"), self.schedule, rules)
             if not any(step.leg in self.schedule.position for one in self.near for step in one.pairing.steps):
                 raise InputError("the plan to stay near has no pairing on this schedule's legs")
@@ -47,7 +51,8 @@ class Earlier:
         return [row for step in steps if self.schedule.in_window[row := self.schedule.position[step.leg]]]
 
     def applied(self, problem: Problem) -> Problem:
-        network, operated = problem.network, self.legs((False,))
+        network = problem.network
+        operated = self.legs((False,))
         locked = Columns(network, encode(network, list(self.locked.pairings)))
         problem = problem.locking(locked, np.array(operated, np.int64)) if len(locked) else problem
         if self.near:

@@ -28,12 +28,10 @@ def widest_listing(
     search: Search, relaxation: Relaxation, below: float, most: int
 ) -> tuple[Columns, float] | None:
     """The listing under `below` or, if that is too long, under some lower threshold, which comes with it."""
-    widest, edge = (
-        None,
-        min(
-            below,
-            max(relaxation.prices.leg[search.problem.legs].sum() / (len(search.problem.legs) + 1), 1.0) / 20,
-        ),
+    widest = None
+    edge = min(
+        below,
+        max(relaxation.prices.leg[search.problem.legs].sum() / (len(search.problem.legs) + 1), 1.0) / 20,
     )
     for _ in range(_TRIES):  # from below, since a list that fails takes longest
         listed = listing(search, relaxation, edge, most)
@@ -42,7 +40,8 @@ def widest_listing(
         elif listed is None:
             break
         else:
-            widest, growth = (listed, edge), min((0.7 * most / (len(listed) + 1)) ** 0.3, 4)
+            widest = (listed, edge)
+            growth = min((0.7 * most / (len(listed) + 1)) ** 0.3, 4)
             if edge == below or growth < 1.15:
                 break
             edge = min(edge * growth, below)
@@ -65,7 +64,8 @@ def settle(
     if widest is None:
         return
     search.generated += len(widest[0])
-    edge, listed = relaxation.bound + widest[1], master.unpriced_columns() | widest[0]
+    edge = relaxation.bound + widest[1]
+    listed = master.unpriced_columns() | widest[0]
     if not len(listed):
         search.offer(listed)
         yield min(edge, search.proof.value)

@@ -88,21 +88,32 @@ def _narrow(
     """Keep those pairings from `source` to `end` that are still affordable. Returns -1 if they cannot finish a
     plan within `room`, and else the leg to go on with: one that has a single choice, or the earliest, so that different
     paths often meet again."""
-    size, touched = path.begin[depth], 0
+    size = path.begin[depth]
+    touched = 0
     for place in range(source, end):
-        column, price, new = path.open[place], path.price[place], 0
+        column = path.open[place]
+        price = path.price[place]
+        new = 0
         for own in range(columns.start[column], columns.side[column]):
-            price, new = price + work.surcharge[columns.row[own]], new + (work.crews[columns.row[own]] == 0)
+            price = price + work.surcharge[columns.row[own]]
+            new = new + (work.crews[columns.row[own]] == 0)
         if price >= room:
             continue
-        path.open[size], path.price[size], size = column, price, size + 1
+        path.open[size] = column
+        path.price[size] = price
+        size = size + 1
         for own in range(columns.start[column], columns.side[column]):
             leg = columns.row[own]
             if not work.crews[leg]:
                 if not work.choices[leg]:
-                    work.touched[touched], work.least[leg], touched = leg, np.inf, touched + 1
-                work.choices[leg], work.least[leg] = work.choices[leg] + 1, min(work.least[leg], price / new)
-    path.begin[depth + 1], best, least = size, -1, 0.0
+                    work.touched[touched] = leg
+                    work.least[leg] = np.inf
+                    touched = touched + 1
+                work.choices[leg] = work.choices[leg] + 1
+                work.least[leg] = min(work.least[leg], price / new)
+    path.begin[depth + 1] = size
+    best = -1
+    least = 0.0
     for leg in work.touched[:touched]:
         least += work.least[leg]
         if best < 0 or (work.choices[leg] > 1, leg) < (work.choices[best] > 1, best):
@@ -121,7 +132,9 @@ def _narrow(
 @inner
 def _seen(path: _Path, work: _Work, depth: int) -> bool:
     """Whether the search has had the same left to do before, at sums that were no higher. It remembers these."""
-    key, sums, free = path.key[depth], path.sums[depth], -1
+    key = path.key[depth]
+    sums = path.sums[depth]
+    free = -1
     for probe in range(_PROBES):
         slot = (int(key >> np.uint64(40)) + probe) % len(work.seen_key)
         old = work.seen_sums[slot]
@@ -133,14 +146,17 @@ def _seen(path: _Path, work: _Work, depth: int) -> bool:
             free = slot if free < 0 else free
             break
     for field in range(3 if free >= 0 else 0):
-        work.seen_key[free], work.seen_sums[free, field] = key, sums[field]
+        work.seen_key[free] = key
+        work.seen_sums[free, field] = sums[field]
     return False
 
 
 @inner
 def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int) -> tuple[float, bool]:
     """Of the plan that the path holds, with excesses and fines; and whether a further pairing might lower it."""
-    legs, value, mendable = len(columns.duals), path.sums[depth, 1], False
+    legs = len(columns.duals)
+    value = path.sums[depth, 1]
+    mendable = False
     for row in range(len(short)):
         short[row] = rows.rhs[row]
     for column in path.chosen[:depth]:
@@ -176,15 +192,19 @@ def _next_pairing(columns: _Columns, path: _Path, depth: int, room: float) -> in
 @inner
 def _take(columns: _Columns, path: _Path, work: _Work, depth: int, place: int, room: float) -> None:
     """Add the pairing at this place of `open` to the path, and set up the next depth."""
-    column, deeper = path.open[place], depth + 1
-    path.chosen[depth], path.left[deeper] = column, path.left[depth]
-    path.key[deeper], path.place[deeper] = path.key[depth] + columns.key[column], path.begin[deeper]
+    column = path.open[place]
+    deeper = depth + 1
+    path.chosen[depth] = column
+    path.left[deeper] = path.left[depth]
+    path.key[deeper] = path.key[depth] + columns.key[column]
+    path.place[deeper] = path.begin[deeper]
     for field, amount in enumerate((path.price[place], columns.objective[column], columns.cost[column])):
         path.sums[deeper, field] = path.sums[depth, field] + amount
     legs = columns.row[columns.start[column] : columns.side[column]]
     for leg in legs:
         if not work.crews[leg]:
-            work.surcharge[leg], path.left[deeper] = columns.duals[leg], path.left[deeper] - 1
+            work.surcharge[leg] = columns.duals[leg]
+            path.left[deeper] = path.left[deeper] - 1
             path.key[deeper] += columns.leg_key[leg]
         work.crews[leg] += 1
     room -= path.sums[deeper, 0]
@@ -215,7 +235,9 @@ def _search(
             if mendable and path.begin[depth + 1] > path.begin[depth]:
                 proven = min(proven, bound + path.sums[depth, 0])
             if value < best:
-                best, room, work.best[0] = value, min(room, value - bound), depth
+                best = value
+                room = min(room, value - bound)
+                work.best[0] = depth
                 for step in range(depth):
                     work.best[1 + step] = path.chosen[step]
     return _State(depth, room, best, proven)
@@ -241,13 +263,17 @@ def exhaust(
     if not (len(duals) and len(prices)):
         return None, -np.inf
     matrix.sort_indices()
-    legs, size, rng = len(duals), matrix.shape[1], np.random.default_rng(0)
+    legs = len(duals)
+    size = matrix.shape[1]
+    rng = np.random.default_rng(0)
     keys = rng.integers(1, 2**64, matrix.shape[0], np.uint64) | np.uint64(1)
-    owner, row = np.repeat(np.arange(size), np.diff(matrix.indptr)), matrix.indices
+    owner = np.repeat(np.arange(size), np.diff(matrix.indptr))
+    row = matrix.indices
     in_budget = (row == legs + rows.budget) & (row >= legs)
     other = (row >= legs) & ~in_budget
     # Sums of whole numbers are told apart by their value, and others by their addends.
-    entries, key = matrix.data[other] * 1024, np.zeros(size, np.uint64)
+    entries = matrix.data[other] * 1024
+    key = np.zeros(size, np.uint64)
     kinds = rng.integers(2**63, size=len(entries))[np.unique(entries, return_inverse=True)[1]]
     codes = np.where(entries % 1 == 0, entries.astype(np.int64), kinds).view(np.uint64)
     np.add.at(key, owner[other], codes * keys[row[other]])
@@ -256,13 +282,18 @@ def exhaust(
     cost = np.bincount(owner[in_budget], -matrix.data[in_budget], size).astype(float)
     columns = _Columns(start, side, row, matrix.data, objective, cost, key, len(prices), duals, keys)
 
-    stack, remembered = min(effort, legs * size) + 4 * size, effort // 100 + 64
+    stack = min(effort, legs * size) + 4 * size
+    remembered = effort // 100 + 64
     begin, place, leg, chosen, left = np.zeros((5, legs + 2), np.int64)
-    sums, path_key = np.zeros((legs + 2, 3)), np.zeros(legs + 2, np.uint64)
+    sums = np.zeros((legs + 2, 3))
+    path_key = np.zeros(legs + 2, np.uint64)
     path = _Path(begin, place, leg, chosen, left, sums, path_key, np.empty(stack, np.int32), np.empty(stack))
-    path.open[: len(prices)], path.left[0], path.key[0] = np.argsort(prices, kind="stable"), legs, 1
+    path.open[: len(prices)] = np.argsort(prices, kind="stable")
+    path.left[0] = legs
+    path.key[0] = 1
     path.price[: len(prices)] = np.sort(prices)
-    (crews, choices, touched), (surcharge, least) = np.zeros((3, legs), np.int64), np.zeros((2, legs))
+    (crews, choices, touched) = np.zeros((3, legs), np.int64)
+    (surcharge, least) = np.zeros((2, legs))
     seen = np.zeros(remembered, np.uint64), np.empty((remembered, 3))
     work = _Work(
         crews,
@@ -274,7 +305,8 @@ def exhaust(
         *seen,
         np.zeros(legs + 1, np.int64),
     )
-    state, calls = _State(0, float(room), float(best), np.inf), effort // _EFFORT_IN_A_CALL + 1
+    state = _State(0, float(room), float(best), np.inf)
+    calls = effort // _EFFORT_IN_A_CALL + 1
     path.leg[0] = _narrow(columns, path, work, 0, 0, len(prices), state.room)
     for _ in range(calls):
         checkpoint()

@@ -28,11 +28,14 @@ def generate(
     the relative gap `precision`. `known` is a bound from elsewhere. Unless `exact`, pricing may give up before it has
     proved anything."""
     tolerance = max(_ROUGHEST, precision / 4) if precision else 0.0
-    best, before, gained = None, math.inf, math.inf
+    best = None
+    before = math.inf
+    gained = math.inf
     for round_ in count(1):
         solution = master.solve(tolerance)  # step 5
         scale = max(solution.value, 1.0)
-        gained, before = (before - solution.value) / scale, solution.value
+        gained = (before - solution.value) / scale
+        before = solution.value
         # While the LP falls quickly, a bound would be poor and is seldom worth its time.
         thorough = exact and (not precision or gained < 10 * precision or round_ % _ROUNDS_TO_A_BOUND == 0)
         priced = search.pricer.price(master.prices(solution.duals), thorough, search.monitor.check)  # step 6
@@ -106,17 +109,22 @@ class Root:
     relaxation: Relaxation
 
     def __init__(self, search: Search) -> None:
-        self.search, self.master = search, search.master(search.columns)
+        self.search = search
+        self.master = search.master(search.columns)
         large = len(search.problem.legs) >= search.options.tuning.interior_legs
-        self.precision, self.values = search.precision if large else 0.0, [math.inf] * 2
+        self.precision = search.precision if large else 0.0
+        self.values = [math.inf] * 2
         self._rounds = generate(search, self.master, self.precision, search.problem.floor)
         search.nodes = 1
 
     def solve(self, stall: float = 0.0, near: float = math.inf) -> Relaxation:
         """Pauses after half of the time that is left, to leave some for plans. It also does once two rounds have
         lowered the LP by less than the share `stall`, if that is within the share `near` of the bound."""
-        search, master, proof = self.search, self.master, self.search.proof
-        half_time, before = search.monitor.remaining / 2, len(self.values)
+        search = self.search
+        master = self.master
+        proof = self.search.proof
+        half_time = search.monitor.remaining / 2
+        before = len(self.values)
         for root in self._rounds:
             if (
                 proof.binding
@@ -127,7 +135,9 @@ class Root:
                     f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}"
                 )
             proof.raise_bound(root.bound)
-            search.columns, search.root, self.relaxation = master.columns, root, root
+            search.columns = master.columns
+            search.root = root
+            self.relaxation = root
             self.values.append(value := root.solution.value)
             stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
             if (
@@ -153,7 +163,8 @@ def solve_root(search: Search) -> tuple[Master, Relaxation]:
 
 def _charged(master: Master, root: Relaxation) -> float:
     """What no true bound can pass: the LP's solution, with each row that it breaks charged at the penalty."""
-    problem, x = master.problem, np.maximum(root.solution.x, 0)
+    problem = master.problem
+    x = np.maximum(root.solution.x, 0)
     if x.sum() > problem.most_pairings:
         return math.inf
     side = problem.side(master.columns) @ x

@@ -19,7 +19,8 @@ from crewlab.search.generation import generate, renew
 from crewlab.search.master import Master, Solution
 from crewlab.search.search import Relaxation, Search
 
-_ROUNDS_TO_FINISH, _NODES_TO_FINISH = 10, 6
+_ROUNDS_TO_FINISH = 10
+_NODES_TO_FINISH = 6
 _LISTED_TO_FINISH = 10  # pairings for each leg
 
 
@@ -30,7 +31,9 @@ def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
     state = np.zeros(cover.shape[0], np.int8)  # 1 while a leg is needed, 2 once it is taken
     state[problem.legs] = 1
     limits = np.flatnonzero([not (row.elastic or row.excess or row.needs) for row in problem.rows])
-    uses, room, chosen = -problem.side(columns, limits).T, -problem.rhs[len(problem.legs) + limits], []
+    uses = -problem.side(columns, limits).T
+    room = -problem.rhs[len(problem.legs) + limits]
+    chosen = []
     for column in order.tolist():
         legs = cover.indices[cover.indptr[column] : cover.indptr[column + 1]]
         if state[legs].max(initial=0) == 1 and not (len(room) and (uses[column] > room).any()):
@@ -42,7 +45,8 @@ def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
 
 def greedy(search: Search) -> None:
     """Take pairings that are paid for little but flying, then ever less efficient ones, after any earlier ones."""
-    network, prices = search.problem.network, Prices(search.problem.network, cost=1.0)
+    network = search.problem.network
+    prices = Prices(search.problem.network, cost=1.0)
     left = search.problem.after(
         plan := Columns.from_keys(network, sorted(search.problem.unpriced & search.problem.cost.earlier))
     )
@@ -63,7 +67,8 @@ def greedy(search: Search) -> None:
 
 def spare_legs(master: Master, x: Floats) -> Mask:
     """The legs that an LP solution puts more crews on than they need."""
-    columns, network = master.columns[x > 0.01], master.problem.network
+    columns = master.columns[x > 0.01]
+    network = master.problem.network
     pairing, duty = columns.duties
     legs = network.duties.legs[duty]
     aboard = np.bincount(legs[legs >= 0], x[x > 0.01][pairing[np.nonzero(legs >= 0)[0]]], len(network.block))
@@ -73,7 +78,8 @@ def spare_legs(master: Master, x: Floats) -> Mask:
 
 def part_after(search: Search, chosen: Columns, gap: float, spare: Mask) -> Search:
     """The search for what is left once these pairings are in the plan. Of their legs, it may use only `spare` ones."""
-    part, usable = search.part(search.problem.after(chosen), gap), spare.copy()
+    part = search.part(search.problem.after(chosen), gap)
+    usable = spare.copy()
     usable[part.problem.legs] = True
     part.pricer = part.pricer.within(usable)
     return part
@@ -123,7 +129,8 @@ def finish(part: Search, master: Master) -> None:
 def with_soft_limits(search: Search, root: Relaxation) -> Search:
     """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past an elastic row.
     This search may break those, at a few times their duals, and passes on each plan that does not."""
-    problem, legs = search.problem, len(search.problem.legs)
+    problem = search.problem
+    legs = len(search.problem.legs)
 
     def softened(row: Row, dual: float) -> Row:
         if row.on_cost:

@@ -21,7 +21,9 @@ def solve_integer(search: Search, columns: Columns, nodes: int | None = None) ->
 
     It returns early, with the bound so far, when time is up or after `nodes` nodes.
     """
-    proof, monitor, cutoff = search.proof, search.monitor, search.proof.value
+    proof = search.proof
+    monitor = search.monitor
+    cutoff = search.proof.value
     if not len(columns):
         search.offer(columns)
         return Outcome(proof.value)
@@ -29,7 +31,8 @@ def solve_integer(search: Search, columns: Columns, nodes: int | None = None) ->
     incumbent = set() if proof.incumbent is None else set(proof.incumbent.keys)
     chosen = np.array([key in incumbent for key in columns.keys], float)
     start = chosen if incumbent and chosen.sum() == len(incumbent) else None
-    left_behind, offering = threading.Event(), threading.Lock()
+    left_behind = threading.Event()
+    offering = threading.Lock()
 
     def on_solution(values: Floats) -> None:
         with offering:

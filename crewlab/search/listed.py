@@ -60,15 +60,16 @@ class ListedLP:
     starts from the solution of `master`, whose problem may have further rows."""
 
     def __init__(self, problem: Problem, columns: Columns, master: Master, duals: Floats) -> None:
-        self.problem, self.columns, self.solver, self.monitor = (
-            problem,
-            columns,
-            master.solver,
-            master.monitor,
-        )
-        self.legs, (excesses, prices) = len(problem.legs), scaled_excesses(problem)
-        self.objective, self.excesses = np.append(problem.objective.of(columns), prices), len(prices)
-        counts, scale = Counts(problem.network).of(columns)[1], problem.scale[self.legs :, None]
+        self.problem = problem
+        self.columns = columns
+        self.solver = master.solver
+        self.monitor = master.monitor
+        self.legs = len(problem.legs)
+        (excesses, prices) = scaled_excesses(problem)
+        self.objective = np.append(problem.objective.of(columns), prices)
+        self.excesses = len(prices)
+        counts = Counts(problem.network).of(columns)[1]
+        scale = problem.scale[self.legs :, None]
         self.counts = slice(len(problem.rhs), len(problem.rhs) + counts.shape[0])
         batches = (columns[at : at + _BATCH] for at in range(0, len(columns), _BATCH))
         side = sparse.hstack([sparse.csc_array(scale * problem.side(batch)) for batch in batches])
@@ -98,9 +99,12 @@ class ListedLP:
 
     def _bound(self, node: Node, descent: Descent) -> tuple[float, Floats, Floats]:
         """A bound that holds however rough the duals are, with the duals and the reduced costs that prove it."""
-        problem, duals, reduced = self.problem, descent.duals.copy(), descent.reduced
+        problem = self.problem
+        duals = descent.duals.copy()
+        reduced = descent.reduced
         if self.excesses:
-            own, lowered = (node.rows != _CUT) & (node.rows < len(self.rhs)), np.zeros(len(self.rhs))
+            own = (node.rows != _CUT) & (node.rows < len(self.rhs))
+            lowered = np.zeros(len(self.rhs))
             lowered[node.rows[own]] = duals[own]
             duals[own] = (problem.within_prices(lowered * problem.scale) / problem.scale)[node.rows[own]]
             reduced = descent.lp.objective - duals @ descent.lp.matrix
@@ -110,7 +114,8 @@ class ListedLP:
 
     def _by_simplex(self, lp: LP) -> Descent:
         """A descent that stands at the LP's exact solution."""
-        simplex, rows = backend(self.solver).new_simplex(), len(lp.rhs)
+        simplex = backend(self.solver).new_simplex()
+        rows = len(lp.rhs)
         simplex.add_rows(sparse.csr_array((rows, 0)), lp.rhs)
         simplex.add_columns(lp.matrix, lp.objective)
         simplex.add_columns(sparse.eye_array(rows, format="csc"), lp.penalties)
@@ -121,18 +126,21 @@ class ListedLP:
 
     def solved(self, node: Node, cutoff: float, runs: int) -> Node:
         """The node with its LP solved as well as `cutoff` calls for, and without the pairings that cannot beat that."""
-        descent, proofs = self.descent(node), list[tuple[float, Floats, Floats]]()
+        descent = self.descent(node)
+        proofs = list[tuple[float, Floats, Floats]]()
         for _ in range(runs):
             self.monitor.check()
             descent.run(_SWEEPS)
             proofs = [max([*proofs, self._bound(node, descent)], key=lambda proof: proof[0])]
-            (bound, duals, reduced), value = proofs[0], descent.value + self.problem.constant
+            (bound, duals, reduced) = proofs[0]
+            value = descent.value + self.problem.constant
             if bound >= cutoff or abs(value - bound) < _ACCURACY * min(cutoff - value, abs(value) / 50):
                 break
         # Where branches leave hardly a solution, the descent can stray far below the parent's bound, and stay there.
         if node.bound - bound > _ASTRAY * (cutoff - node.bound) > 0:
             descent = self._by_simplex(descent.lp)
-            (bound, duals, reduced), value = self._bound(node, descent), descent.value + self.problem.constant
+            (bound, duals, reduced) = self._bound(node, descent)
+            value = descent.value + self.problem.constant
         node = node._replace(
             x=descent.x, reduced=reduced, duals=duals, bound=max(node.bound, bound), value=value
         )
@@ -161,7 +169,8 @@ class ListedLP:
 
     def with_cuts(self, node: Node) -> Node | None:
         """The node with cuts that its solution breaks in place of its idle ones, or None if none are found."""
-        used, rng = np.flatnonzero(node.x), np.random.default_rng(len(node.columns))
+        used = np.flatnonzero(node.x)
+        rng = np.random.default_rng(len(node.columns))
         sets = odd_sets(
             self.table[:, node.columns[used]][: self.legs], node.x[used], self.legs // _LEGS_A_CUT + 1, rng
         )
@@ -182,12 +191,15 @@ class ListedLP:
     ) -> tuple[float, Columns | None]:
         """Try every plan among about `most` pairings of a solved node. Returns the bound that this proves, or -∞,
         and the best of those plans if it is under `best`."""
-        problem, size = self.problem, len(node.columns) - self.excesses
+        problem = self.problem
+        size = len(node.columns) - self.excesses
         bound = self.proven(node) - problem.constant
-        prices, room = np.maximum(node.reduced[:size], 0), cutoff - problem.constant - bound
+        prices = np.maximum(node.reduced[:size], 0)
+        room = cutoff - problem.constant - bound
         room = min(room, np.partition(prices, most)[most]) if size > most else room
         kept = np.append(np.flatnonzero(prices < room), np.arange(size, len(node.columns)))
-        columns, scale = node.columns[kept], problem.scale[self.legs :]
+        columns = node.columns[kept]
+        scale = problem.scale[self.legs :]
         rows = Rows(
             self.rhs[self.legs :],
             scale * [row.tolerance for row in problem.rows] + 1e-10,

@@ -53,7 +53,8 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
     doubt *= np.random.default_rng(len(node.columns)).uniform(0.3, 1, len(doubt))
     doubt[known] = 1
     counts = np.argsort(-doubt, kind="stable")[: min(_TRIALS, np.count_nonzero(doubt))]
-    rows, sense = np.repeat(counts, 2), np.tile([-1.0, 1.0], len(counts))
+    rows = np.repeat(counts, 2)
+    sense = np.tile([-1.0, 1.0], len(counts))
     rhs = np.ceil(sense * totals[rows])
     likely = np.argsort(np.where(node.x > 0, -np.inf, node.reduced), kind="stable")[
         : _COLUMNS_IN_A_TRIAL * lp.legs
@@ -80,7 +81,9 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
 def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, patience: int, node: Node) -> _Plunge:
     """Follow the lower child for as long as its LP is under `worth`. `best` is the value of the best plan.
     Among many ties no branch raises the bound and a dive does better, so it gives up after `patience` such nodes."""
-    waiting, plans, level = list[Node](), list[Columns](), node.value + 1e-6 * (1 + abs(node.value))
+    waiting = list[Node]()
+    plans = list[Columns]()
+    level = node.value + 1e-6 * (1 + abs(node.value))
     for solved in count(1):
         node = lp.solved(node, cutoff, 3)
         whole = int(np.sum(abs(lp.totals(node)[lp.counts] % 1 - 0.5) < 0.4)) < 20  # or nearly so
@@ -109,7 +112,8 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, patience: in
 
 
 def _root_with_cuts(search: Search, lp: ListedLP, edge: float) -> Iterator[Node]:
-    root, values = lp.root, [-math.inf] * 2
+    root = lp.root
+    values = [-math.inf] * 2
     # In a short schedule, cuts hinder exhaustion more than they help the bound.
     for rounds_left in range(_CUT_ROUNDS * (lp.legs >= 2 * search.options.tuning.window_legs), -1, -1):
         yield (root := lp.solved(root, cutoff := min(search.proof.reach, edge), 15))
@@ -123,14 +127,17 @@ def _root_with_cuts(search: Search, lp: ListedLP, edge: float) -> Iterator[Node]
 def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]:
     """Offers the search the plans that it finds, and yields ever higher bounds on the listed plans. It ends once none
     of them can beat the search's cutoff, or `edge`, or if it finds no plan at all for long."""
-    proof, ticket = search.proof, count(1)
+    proof = search.proof
+    ticket = count(1)
 
     def cutoff() -> float:
         return min(proof.reach, edge)
 
     for root in _root_with_cuts(search, lp, edge):
         yield min(root.bound, cutoff())
-    waiting, closed, floor = [(root.bound, 0, root)], math.inf, root.bound
+    waiting = [(root.bound, 0, root)]
+    closed = math.inf
+    floor = root.bound
     spent = spent_at_handover = 0
     for turn in count():
         nodes = [heapq.heappop(waiting)[2] for _ in range(2) if waiting and waiting[0][0] < cutoff()]
@@ -141,7 +148,9 @@ def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]
         worth = least + _PLUNGE * (cutoff() - least) if turn % _TURNS_TO_A_FULL_PLUNGE else math.inf
         plunge = partial(_plunge, lp, cutoff(), proof.value, worth, _LEVEL_NODES + spent)
         for opened, plans, solved, best, stuck in on_two_cores(plunge, nodes, len(nodes) > 1):
-            search.nodes, spent, closed = search.nodes + solved, spent + solved, min(closed, best)
+            search.nodes = search.nodes + solved
+            spent = spent + solved
+            closed = min(closed, best)
             for node in opened:
                 heapq.heappush(waiting, (node.bound, next(ticket), node))
             for plan in plans:
@@ -153,7 +162,8 @@ def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]
         # Among a few pairings with lumpy costs, a solver's knapsack cuts can do what no branch does.
         left = root.with_only(lp.proven(root) + root.reduced < cutoff())
         if floor < cutoff() and spent > 3 * spent_at_handover + len(left.columns) / _PAIRINGS_FOR_A_NODE:
-            spent_at_handover, limit = spent, cutoff()
+            spent_at_handover = spent
+            limit = cutoff()
             floor = max(floor, min(solve_integer(search, lp.pairings(left), 10 * spent).bound, limit))
             yield min(floor, cutoff())
         if floor >= cutoff() or (proof.incumbent is None and spent > _NODES_WITHOUT_A_PLAN):

@@ -39,7 +39,8 @@ class Solution(NamedTuple):
 
 def scaled_excesses(problem: Problem) -> tuple[Floats, Floats]:
     """The excesses' coefficients in the scaled rows, and in the objective, each in the unit of its own scaled row."""
-    excesses, scale = problem.excesses, problem.scale[len(problem.legs) :, None]
+    excesses = problem.excesses
+    scale = problem.scale[len(problem.legs) :, None]
     unit = 1 / (scale * excesses.own).max(axis=0, initial=0.0)
     return scale * excesses.side * unit, problem.objective.cost * excesses.prices * unit
 
@@ -79,7 +80,9 @@ class Master:
         watched: set[int] | None = None,
     ) -> None:
         self.problem = self._root = problem
-        self.solver, self.monitor, self.penalty = solver, monitor or Monitor(), PENALTY
+        self.solver = solver
+        self.monitor = monitor or Monitor()
+        self.penalty = PENALTY
         self.columns = (
             Columns(problem.network)
             if columns is None
@@ -92,7 +95,9 @@ class Master:
         )  # which of the simplex's columns are pairings, not excesses or shortfalls
         self._still_feasible = False
         # Where the descent goes on from: the values of the first columns and of the excesses, and the scaled duals.
-        self._x, self._beyond, self._duals = np.zeros(0), np.zeros(len(problem.excesses.prices)), np.zeros(0)
+        self._x = np.zeros(0)
+        self._beyond = np.zeros(len(problem.excesses.prices))
+        self._duals = np.zeros(0)
         self.error = 0.0  # about how far the last solution's value may be from the LP's
         self.patience = 1  # how many times the usual sweeps a descent may take
         if problem.is_whole:
@@ -104,7 +109,8 @@ class Master:
         needed = np.zeros(len(problem.network.block))
         needed[problem.legs] = 1
         places = np.flatnonzero(kept & (needed @ self.columns.cover > 0))
-        other.columns, other._x = self.columns[places], self._x[places[places < len(self._x)]]
+        other.columns = self.columns[places]
+        other._x = self._x[places[places < len(self._x)]]
         if len(self._duals):
             needed[self.problem.legs] = self._duals[: len(self.problem.legs)]
             other._duals = np.append(
@@ -126,7 +132,8 @@ class Master:
         if not stale.any():
             return
         stale = stale & np.array([key not in self.problem.unpriced for key in self.columns.keys])
-        self.columns, self._x = self.columns[~stale], self._x[~stale[: len(self._x)]]
+        self.columns = self.columns[~stale]
+        self._x = self._x[~stale[: len(self._x)]]
         if self._simplex:
             places = np.flatnonzero(self._real)[stale]
             self._simplex.delete_columns(places)
@@ -134,7 +141,8 @@ class Master:
 
     def solve(self, tolerance: float = 0.0) -> Solution:
         """Solve to a vertex by simplex or, given a `tolerance`, to about that relative error by coordinate descent."""
-        problem, penalties = self.problem, row_penalties(self.problem, self.penalty)
+        problem = self.problem
+        penalties = row_penalties(self.problem, self.penalty)
         excesses, prices = scaled_excesses(problem)
         objective = np.append(problem.objective.of(self.columns), prices)
         if tolerance:
@@ -142,7 +150,9 @@ class Master:
         else:
             values, duals = (self._simplex or self._new_simplex()).solve(self.monitor, self._still_feasible)
             beyond, short = np.split(values[~self._real], [len(prices)])
-            values, self._still_feasible, self.error = np.append(values[self._real], beyond), True, 0.0
+            values = np.append(values[self._real], beyond)
+            self._still_feasible = True
+            self.error = 0.0
             value = float(objective @ values + penalties @ short)
         self._x, self._beyond = np.split(values, [len(self.columns)])
         self._duals = np.where(problem.rhs > -np.inf, np.clip(duals, 0.0, penalties), 0.0)
@@ -155,18 +165,25 @@ class Master:
         self, objective: Floats, excesses: Floats, penalties: Floats, tolerance: float
     ) -> tuple[Floats, Floats, Floats, float]:
         """Solves again for as long as the solution breaks lazy rows, and takes in the worst of each run of them."""
-        problem, legs, size = self.problem, len(self.problem.legs), len(self.columns)
-        cover, rhs = problem.cover.of(self.columns), problem.scale * problem.rhs
+        problem = self.problem
+        legs = len(self.problem.legs)
+        size = len(self.columns)
+        cover = problem.cover.of(self.columns)
+        rhs = problem.scale * problem.rhs
         values = np.concatenate([self._x, np.zeros(size - len(self._x)), self._beyond])
-        short, duals = np.zeros(len(rhs)), np.append(self._duals, np.zeros(len(rhs)))[: len(rhs)]
+        short = np.zeros(len(rhs))
+        duals = np.append(self._duals, np.zeros(len(rhs)))[: len(rhs)]
         while True:
-            held, left = np.flatnonzero(mask := self.held_rows()), np.flatnonzero(~mask)
+            held = np.flatnonzero(mask := self.held_rows())
+            left = np.flatnonzero(~mask)
             rows = np.append(np.arange(legs), legs + held)
             matrix = _stacked(cover, np.hstack([self._side(self.columns, held), excesses[held]]))
             lp = LP(matrix, legs, rhs[rows], objective, penalties[rows])
             descent = Descent(lp, values, duals[rows], STIFF if tolerance >= 5e-4 else SUPPLE)
             descent.solve(tolerance, self.patience, self.monitor.check)
-            values, duals[rows], self.error = descent.x, descent.feasible_duals(), descent.error
+            values = descent.x
+            duals[rows] = descent.feasible_duals()
+            self.error = descent.error
             short[rows] = np.where(descent.short > _ROW_TOLERANCE, descent.short, 0.0)
             used = np.flatnonzero(values[:size] > 1e-5) if len(left) else left
             met = self._side(self.columns[used], left) @ values[used] + excesses[left] @ values[size:]
@@ -192,7 +209,8 @@ class Master:
 
         It holds for any duals that are not negative, however roughly the LP was solved.
         """
-        problem, legs = self.problem, len(self.problem.legs)
+        problem = self.problem
+        legs = len(self.problem.legs)
         side = np.flatnonzero(duals[legs:]) + legs
         bound = priced.prices.leg[problem.legs].sum() + duals[side] @ problem.rhs[side] + problem.constant
         if priced.floor < 0:
@@ -206,9 +224,11 @@ class Master:
     def restrict(self, branches: Iterable[Row]) -> None:
         """Move to the node with these branches. The rows of other nodes stay, switched off, to keep the basis."""
         wanted = {(row.term, row.sense): row for row in branches}
-        before, rows = self.problem.rhs, self.problem.rows[len(self._root.rows) :]
+        before = self.problem.rhs
+        rows = self.problem.rows[len(self._root.rows) :]
         if len(rows) > 2 * len(wanted) + 100:
-            rows, self._simplex = (), None
+            rows = ()
+            self._simplex = None
         off = {
             (r.term, r.sense): replace(r, rhs=-r.sense * math.inf) if math.isfinite(r.rhs) else r
             for r in rows
@@ -235,15 +255,19 @@ class Master:
         return Columns.from_keys(self.problem.network, list(self.problem.unpriced)).in_order()
 
     def raise_penalty(self) -> None:
-        self.penalty, self._simplex = self.penalty * 30, None
+        self.penalty = self.penalty * 30
+        self._simplex = None
 
     def _side(self, columns: Columns, places: Ints | None = None) -> Floats:
         scale = self.problem.scale[len(self.problem.legs) :, None]
         return self.problem.side(columns, places) * (scale if places is None else scale[places])
 
     def _new_simplex(self) -> Simplex:
-        simplex, rhs = backend(self.solver).new_simplex(), self.problem.scale * self.problem.rhs
-        self._simplex, self._real, self._still_feasible = simplex, np.empty(0, bool), False
+        simplex = backend(self.solver).new_simplex()
+        rhs = self.problem.scale * self.problem.rhs
+        self._simplex = simplex
+        self._real = np.empty(0, bool)
+        self._still_feasible = False
         simplex.add_rows(sparse.csr_array((len(rhs), 0)), rhs)
         self._add_pairings(simplex, self.columns)
         excesses, prices = scaled_excesses(self.problem)

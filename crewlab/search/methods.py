@@ -18,7 +18,8 @@ from crewlab.search.windows import improve
 
 _LISTED = (60, 300)  # pairings for each leg, in one list after another
 _MOST_LISTED = 200_000
-_NODES_BEFORE_A_DIVE, _NODES_BEFORE_A_DIVE_IF_NEAR = 20, 200
+_NODES_BEFORE_A_DIVE = 20
+_NODES_BEFORE_A_DIVE_IF_NEAR = 200
 _NEAR = 0.05  # a gap
 
 
@@ -37,14 +38,18 @@ def generate_then_cut(search: Search) -> None:
     if not search.proof.done:
         start = search.proof.incumbent
         outcome = solve_integer(search, master.columns if start is None else start | master.columns)
-        search.nodes, search.iterations = max(outcome.nodes, 1), search.iterations + outcome.iterations
+        search.nodes = max(outcome.nodes, 1)
+        search.iterations = search.iterations + outcome.iterations
     if not search.proof.done:
         search.monitor.check()
 
 
 def branch_and_price(search: Search) -> None:
-    proof, tuning, legs = search.proof, search.options.tuning, len(search.problem.legs)
-    root, long = Root(search), legs >= 2 * tuning.window_legs
+    proof = search.proof
+    tuning = search.options.tuning
+    legs = len(search.problem.legs)
+    root = Root(search)
+    long = legs >= 2 * tuning.window_legs
     if legs >= 8 * tuning.window_legs:  # something good to show, should it be stopped
         root.solve(stall=0.03 if search.problem.budget is None else 0.1)
         if not proof.done:
@@ -91,13 +96,12 @@ def seek_plans(search: Search) -> None:
 
 def _find_plans(search: Search, root: Root) -> Iterator[float]:
     """Dive, and improve on that by windows for as long as they pay well. Returns the further windows."""
-    lenient, proof, least = (
-        with_soft_limits(search, root.relaxation),
-        search.proof,
-        root.relaxation.solution.value,
-    )
+    lenient = with_soft_limits(search, root.relaxation)
+    proof = search.proof
+    least = root.relaxation.solution.value
     dive(lenient, root.master, root.relaxation.solution)
-    windows, values = improve(lenient, root.master, root.relaxation), [lenient.proof.value]
+    windows = improve(lenient, root.master, root.relaxation)
+    values = [lenient.proof.value]
     lap = len(search.problem.legs) // (2 * search.options.tuning.window_legs) + 2
     for value in windows:
         values.append(value)

@@ -34,12 +34,16 @@ class Monitor:
         self.rows: list[dict[str, Any]] = []
         self._level = logging.INFO if progress else logging.DEBUG
         self._printed = -math.inf
-        self._parent, self._label, self._shown = self, "", ""
+        self._parent = self
+        self._label = ""
+        self._shown = ""
 
     def child(self, label: str, shown: str = "") -> Monitor:
         """A clock and a log of its own, within this monitor's time. With `shown`, it prints that problem alone."""
         child = Monitor(self.remaining)
-        child._parent, child._label, child._shown = self, label, shown
+        child._parent = self
+        child._label = label
+        child._shown = shown
         return child
 
     @property
@@ -91,7 +95,8 @@ class Monitor:
             signal.signal(signal.SIGINT, previous)
 
     def record(self, problem: str, event: str, bound: float, best: float, **more: float) -> None:
-        gap, best = relative_gap(best, bound), best if math.isfinite(best) else math.nan
+        gap = relative_gap(best, bound)
+        best = best if math.isfinite(best) else math.nan
         row = {"seconds": self.seconds, "problem": problem, "event": event, "bound": bound, "best": best}
         self.rows.append({**row, "gap": gap, **more})
 

@@ -46,7 +46,8 @@ class Proof:
     @property
     def reach(self) -> float:
         """The least bound that `rounded` takes to the cutoff."""
-        unit, cutoff = self.problem.unit, self.cutoff
+        unit = self.problem.unit
+        cutoff = self.cutoff
         if not unit or cutoff == math.inf:
             return cutoff
         return min(unit * (math.ceil(cutoff / unit) - 1) + 2e-3 + 2 * TOLERANCE * abs(cutoff), cutoff)
@@ -91,7 +92,8 @@ class Proof:
         self.bound = min(self.bound, self.value)
 
     def withdraw(self, fault: str) -> None:
-        self.fault, self.bound = self.fault or fault, self.problem.floor
+        self.fault = self.fault or fault
+        self.bound = self.problem.floor
 
     def fitted(self, plan: Columns) -> Columns | None:
         """The plan without waste, if it solves the problem."""
@@ -104,10 +106,12 @@ class Proof:
 
     def improve(self, plan: Columns) -> bool:
         """Keep a `fitted` plan if it is better, or as good and cheaper."""
-        value, cost = self.problem.value(plan), self.problem.cost_of
+        value = self.problem.value(plan)
+        cost = self.problem.cost_of
         cheaper = self.incumbent is not None and cost(plan) < cost(self.incumbent) - 1e-9
         if value >= self.value - 1e-9 and not (cheaper and value <= self.value + 1e-9):
             return False
-        self.incumbent, self.value = plan, value
+        self.incumbent = plan
+        self.value = value
         self.face(value)
         return True

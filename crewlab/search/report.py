@@ -23,8 +23,10 @@ _NAMED = 6  # rows of one rule in a cause
 
 def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
     """A plan's figures, once the checker, which shares no code with the solver, agrees with them."""
-    problem, options = search.problem, run.options
-    (plan, changes), whole = run.earlier.plan(problem, chosen), chosen + problem.locked
+    problem = search.problem
+    options = run.options
+    (plan, changes) = run.earlier.plan(problem, chosen)
+    whole = chosen + problem.locked
     asked: dict[str, Any] = {"delay_model": options.delay_model, "objective": options.objective}
     second = evaluate(plan, run.rules, run.scenarios, excused=run.uncovered["leg"], **asked)
     figures = {
@@ -69,9 +71,11 @@ def _limits(run: Run, search: Search, plan: Plan, limits: pd.DataFrame) -> pd.Da
     """With the held crews, and with each limit's shadow price: its dual in the root's LP, if that was solved."""
     keys = [tuple(filter(None, row)) for row in limits[["rule", "base", "day"]].itertuples(index=False)]
     if run.held is not None and any(row.rule == "hold_crews" for row in search.problem.rows):
-        used, mixed = crews_of(plan, run.rules), len(search.problem.network.families) > 1
+        used = crews_of(plan, run.rules)
+        mixed = len(search.problem.network.families) > 1
         for group in sorted({*run.held, *used}):
-            most, use = run.held.get(group, 0), used.get(group, 0)
+            most = run.held.get(group, 0)
+            use = used.get(group, 0)
             row = ("hold_crews", " ".join(group) if mixed else group[0], "", most, use, max(use - most, 0), 0)
             limits = pd.concat(
                 [limits, pd.DataFrame([row], columns=limits.columns).astype(limits.dtypes)], ignore_index=True
@@ -103,18 +107,24 @@ def _some(names: list[str]) -> str:
 
 def result_of(run: Run, epsilon: float | None, budget: float | None, searches: list[Search]) -> Result:
     """The result of these searches: for the cheapest plan, for a robust one, or for both in that order."""
-    fault, figures, notes = run.audit(), dict[str, Any](budget=budget), list(run.notes)
+    fault = run.audit()
+    figures = dict[str, Any](budget=budget)
+    notes = list(run.notes)
     stop = next((search.stop for search in reversed(searches) if search.stop), None if searches else run.stop)
-    status, log = Status.UNKNOWN, run.monitor.log()
+    status = Status.UNKNOWN
+    log = run.monitor.log()
     if fault:
         notes.append(
             f"A fault in crewlab, or in the start: {fault}. No bound of this run is trusted, and none is claimed."
         )
         log[["bound", "gap"]] = np.nan
     for search in searches:
-        proof, robust = search.proof, search.problem.name == "robust"
+        proof = search.proof
+        robust = search.problem.name == "robust"
         if proof.bound == np.inf:
-            status, stop, figures["cause"] = Status.INFEASIBLE, StopReason.INFEASIBLE, _cause(run, search)
+            status = Status.INFEASIBLE
+            stop = StopReason.INFEASIBLE
+            figures["cause"] = _cause(run, search)
             break
         figures["bound"] = proof.proven if robust or epsilon is None else 0.0
         if not robust:

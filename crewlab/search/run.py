@@ -50,12 +50,10 @@ class Run:
     ) -> None:
         self.monitor = monitor or Monitor(options.time_limit, options.progress)
         self.earlier = Earlier(schedule, rules, options)
-        self.schedule, self.rules, self.scenarios, self.options = (
-            self.earlier.schedule,
-            rules,
-            scenarios,
-            options,
-        )
+        self.schedule = self.earlier.schedule
+        self.rules = rules
+        self.scenarios = scenarios
+        self.options = options
         self.held: Mapping[tuple[str, str], int] | None = None  # the most crews, by base and family
         self.more_rows: Callable[[Network], Iterable[Row]] = lambda network: ()
         if options.time_limit:  # checking and saving the answer count too
@@ -72,7 +70,8 @@ class Run:
     def fork(self, label: str) -> Run:
         """The same run with a clock, log and notes of its own, for one point of a frontier."""
         fork = copy.copy(self)
-        fork.monitor, fork.notes = self.monitor.child(label), list(self.notes)
+        fork.monitor = self.monitor.child(label)
+        fork.notes = list(self.notes)
         return fork
 
     @contextmanager
@@ -83,7 +82,8 @@ class Run:
 
     def begin(self, start: Result | Plan | None = None) -> Search | None:
         """Build the network, find the legs that can be flown, and make a first plan for the cheapest problem."""
-        options, check = self.options, self.monitor.check
+        options = self.options
+        check = self.monitor.check
         backend(options.solver).new_simplex()  # a missing solver should fail now, not after the first LP
         try:
             network, pricer = network_and_pricer(
@@ -148,7 +148,8 @@ class Run:
 
     def robust(self, budget: float, *known: Search, cost_weight: float = 0.0) -> Search:
         """A search for the robust plan within `budget` that starts from the columns and plans of others."""
-        cheapest, objective = self.searches[0], self.objective
+        cheapest = self.searches[0]
+        objective = self.objective
         if cost_weight:
             objective = replace(objective, cost=cost_weight, addends=np.array([np.nan]))
         problem = cheapest.problem.robust(budget, objective)

@@ -50,7 +50,8 @@ class Search:
     columns: Columns = field(init=False)  # those worth passing on to a related problem
 
     def __post_init__(self) -> None:
-        self.columns, self._began = Columns(self.problem.network), time.monotonic()
+        self.columns = Columns(self.problem.network)
+        self._began = time.monotonic()
 
     @property
     def problem(self) -> Problem:
@@ -84,7 +85,8 @@ class Search:
 
     def part(self, problem: Problem, gap: float) -> Search:
         """A heuristic search of its own for part of this problem. Its bounds say nothing about the whole."""
-        proof, shared = Proof(problem, gap, binding=False), (self.pricer, self.options, self.monitor)
+        proof = Proof(problem, gap, binding=False)
+        shared = (self.pricer, self.options, self.monitor)
         return Search(proof, *shared, self.leader, self.aim, watched=set(self.watched))
 
     def record(self, event: str, **more: float) -> None:
@@ -98,7 +100,8 @@ class Search:
         self.monitor.show(self.problem.name, self.leader.proof.bound, self.leader.proof.value)
 
     def begin(self) -> None:
-        self._began, self.root_effort = time.monotonic() - self.seconds, None
+        self._began = time.monotonic() - self.seconds
+        self.root_effort = None
 
     def end_root(self) -> None:
         self.seconds, self.root_effort = time.monotonic() - self._began, None  # a root may pause and go on
@@ -110,7 +113,8 @@ class Search:
         self.monitor.show(self.problem.name, self.proof.proven, self.proof.value, last=True)
 
     def effort(self) -> Effort:
-        seconds, root = self.seconds, self.root_effort
+        seconds = self.seconds
+        root = self.root_effort
         if root is None:
             bound = None if self.root is None else max(self.root.bound, self.problem.floor)
             return Effort(bound, self.iterations, self.generated, seconds, self.nodes)

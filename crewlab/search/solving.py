@@ -24,13 +24,15 @@ def aim_for(epsilon: float) -> float:
 
 def solve_crews(run: Run, asked: SolveOptions, aim: float | None = None) -> Result:
     """`aim` is for a cheapest plan alone: a gap tighter than the asked one, for the heuristics to try for."""
-    epsilon, budget = asked.epsilon, asked.budget
+    epsilon = asked.epsilon
+    budget = asked.budget
     with run.running():
         if not (cheapest := run.begin(asked.start)):
             return result_of(run, epsilon, budget, [])
         searches = [cheapest]
         if budget is not None:  # any plan within it will do to start from
-            cheapest.proof.enough, searches = budget, []
+            cheapest.proof.enough = budget
+            searches = []
             run.solve(cheapest, SHARE_FOR_THE_CHEAPEST)
         elif epsilon is None and aim is not None:
             _find_the_least_cost(run, cheapest, aim, asked.start, 1.0)
@@ -54,11 +56,13 @@ def solve_crews(run: Run, asked: SolveOptions, aim: float | None = None) -> Resu
 def _find_the_least_cost(
     run: Run, cheapest: Search, aim: float, start: Result | Plan | None, share: float
 ) -> None:
-    proof, gap = cheapest.proof, cheapest.proof.gap
+    proof = cheapest.proof
+    gap = cheapest.proof.gap
     cheapest.aim = min(gap, aim)
     # A plan that was not found as the cheapest may be a robust one. A wide gap would take it as it is.
     if start is not None and getattr(start, "cheapest_plan", None) is None and cheapest.aim < gap:
-        proof.gap, left = cheapest.aim, run.monitor.remaining
+        proof.gap = cheapest.aim
+        left = run.monitor.remaining
         run.solve(cheapest, share, seek_plans)
         proof.gap = gap
         if 0 < run.monitor.remaining < math.inf:

@@ -48,7 +48,8 @@ class Stages:
         kept = {name: getattr(self.asked, name) for name in options_of(SearchOptions)}
         kept["method"] = "bp" if kept["method"] == RULE_OF_THUMB else kept["method"]
         kept["hold_crews"] = False  # `held` stands for it
-        options, began = SolveOptions(**kept | changes), self.monitor.seconds
+        options = SolveOptions(**kept | changes)
+        began = self.monitor.seconds
         with self.monitor.share(share):
             monitor = self.monitor.child(label, "robust" if options.robust else "cheapest")
         problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)

@@ -44,7 +44,8 @@ def binds_others(result: Result) -> bool:
 
 def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     """The earlier bound, if it was proven for this very problem."""
-    problem, network = search.problem, search.problem.network
+    problem = search.problem
+    network = search.problem.network
     if not isinstance(earlier, Result) or not binds_others(earlier) or network.rules.functions:
         return None
     if len(problem.locked) or problem.cost.change is not None:  # the cost to be met is then another
@@ -64,7 +65,8 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
 
 def feed(search: Search, earlier: Result | Plan | None) -> str | None:
     """Returns a note on how much of the plan was of use."""
-    network, note = search.problem.network, None
+    network = search.problem.network
+    note = None
     for plan in (earlier.cheapest_plan, earlier.plan) if isinstance(earlier, Result) else (earlier,):
         if plan is None:
             continue

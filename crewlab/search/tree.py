@@ -24,7 +24,8 @@ def explore(
     """Best bound first, but newest first while there is no plan to prune with. If `plunging`, it also goes on to a
     node's child while that is in the better part of the gap. It settles a node by enumeration where that takes no
     more than `listed` pairings."""
-    proof, ticket = search.proof, count()
+    proof = search.proof
+    ticket = count()
     waiting: list[tuple[float, int, Node]] = [(proof.bound, 0, ())]
     closed = math.inf  # the least bound of the nodes that are settled
     plunge = False

@@ -41,16 +41,20 @@ def _two_windows(
         odds += harm * usual / (harm.sum() or 1.0)
     shared = (plan.cover.T @ support.cover).tocsr()
     ties = ((shared * (x / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
-    sizes, first = plan.cover.sum(axis=0), plan.first_leg
-    unused, windows = np.ones(len(plan), bool), list[Mask]()
+    sizes = plan.cover.sum(axis=0)
+    first = plan.first_leg
+    unused = np.ones(len(plan), bool)
+    windows = list[Mask]()
     while len(windows) < 2 and unused.any():
         seeds = rng.choice(len(plan), 2, p=odds * unused / (odds @ unused))
         pull = 1e-3 / (1 + np.abs(first - first[seeds[0]]))  # failing all else, those nearest in time
         pull[seeds] = 1e9
-        noise, free = rng.uniform(0.3, 1.0, len(plan)), np.zeros(len(plan), bool)
+        noise = rng.uniform(0.3, 1.0, len(plan))
+        free = np.zeros(len(plan), bool)
         while sizes[free].sum() < legs and unused.any():
             pairing = int(np.argmax(np.where(unused, pull * noise / (sizes + 1), -1)))
-            free[pairing], unused[pairing] = True, False
+            free[pairing] = True
+            unused[pairing] = False
             pull += ties[[pairing]].toarray()[0]
         windows.append(free)
     return windows
@@ -67,7 +71,8 @@ def _solve_window(search: Search, whole: Master, spare: Mask, plan: Columns, fre
             solution = relax(part, master, 1e-4, 1)
             waste = max(part.proof.value - solution.value, 0.0) + 1.0
             part.pricer = part.pricer.narrowed(master.prices(solution.duals), waste, part.monitor.check)
-            solution, before = relax(part, master, 1e-4, 6), part.proof.value
+            solution = relax(part, master, 1e-4, 6)
+            before = part.proof.value
             if solution.value < part.proof.cutoff:
                 finish(part, master)
             # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
@@ -89,13 +94,18 @@ def _press(proof: Proof, plan: Columns, factor: float) -> None:
 def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]:
     """Solve two windows at a time, and yield the best value after each pair. Widen them whenever they stop paying, up
     to half of the schedule."""
-    rng, whole = np.random.default_rng(search.options.seed), len(search.problem.legs)
-    proof, legs, failures = search.proof, min(search.options.tuning.window_legs, whole // 3 + 1), 0
-    spare, used = spare_legs(master, root.solution.x), root.solution.x > 1e-3
+    rng = np.random.default_rng(search.options.seed)
+    whole = len(search.problem.legs)
+    proof = search.proof
+    legs = min(search.options.tuning.window_legs, whole // 3 + 1)
+    failures = 0
+    spare = spare_legs(master, root.solution.x)
+    used = root.solution.x > 1e-3
     support, x = master.columns[used], root.solution.x[used]  # now, since a paused root may go on
     while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
         search.monitor.check()
-        plan, before = proof.incumbent, proof.value
+        plan = proof.incumbent
+        before = proof.value
         windows = _two_windows(proof.problem, plan, root.prices, support, x, legs, rng)
         answers = on_two_cores(
             partial(_solve_window, search, master, spare, plan), windows, search.pricer.shareable
@@ -106,5 +116,6 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]
         failures = 0 if proof.value < before - 1e-6 else failures + 1
         _press(proof, proof.incumbent, 2.0 if search.leader.proof.incumbent is None else 1.2)
         if failures > 1.5 * whole / legs:
-            legs, failures = legs * 3 // 2 + 1, 0
+            legs = legs * 3 // 2 + 1
+            failures = 0
         yield proof.value

@@ -24,7 +24,9 @@ _DUAL_STEP = 0.7
 _NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
 # What a dual rises by for a leg that is not flown at all, as a share of the legs' mean dual. A stiff descent moves the
 # duals far, and a soft one settles them.
-STIFF, SUPPLE, SOFT = 0.6, 0.2, 0.12
+STIFF = 0.6
+SUPPLE = 0.2
+SOFT = 0.12
 
 
 class LP(NamedTuple):
@@ -83,13 +85,15 @@ def _sweep(columns: _Columns, rows: _Rows, x: Floats, duals: Floats, sweeps: int
     pause = 1
     for sweep in range(sweeps):
         everything = sweep == due
-        visits, size = len(x) if everything else size, 0 if everything else size
+        visits = len(x) if everything else size
+        size = 0 if everything else size
         entered = 0.0
         for visit in range(visits):
             own = np.uint32(visit) if everything else columns.working[visit]
             move = -_reduced_cost(columns, rows.limited, own) * columns.step[own]
             if everything and (x[own] > 0 or move > -_NEARLY):
-                columns.working[size], size = own, size + 1
+                columns.working[size] = own
+                size = size + 1
             move = max(move, -x[own])
             if move:
                 entered = max(entered, move * (x[own] == 0))
@@ -129,7 +133,8 @@ def _weigh(columns: _Columns, legs: int, weights: Floats, held: Floats) -> None:
         held[columns.row[place]] += 1
     usual = 1.0
     for row in range(legs):
-        weights[row], usual = 1.0, usual + held[row] / legs
+        weights[row] = 1.0
+        usual = usual + held[row] / legs
     for row in range(legs, len(weights)):
         weights[row] = held[row] / weights[row] * min(usual / held[row], 1.0) ** 0.5 if weights[row] else 1.0
 
@@ -148,7 +153,8 @@ def _try_rows(
     columns: _Columns, rows: _Rows, start: Floats, work: Floats, stiffness: Floats, out: Floats
 ) -> None:
     """`start` and `work` hold the values and then the duals. The last rows are tried, one at a time."""
-    first, size = len(rows.rhs) - len(out), len(columns.step)
+    first = len(rows.rhs) - len(out)
+    size = len(columns.step)
     for trial in range(len(out)):
         for place in range(len(start)):
             work[place] = start[place]
@@ -161,7 +167,8 @@ def _try_rows(
 @kernel
 def _make_feasible(columns: _Columns, legs: int, order: Ints, duals: Floats) -> None:
     for column in order:
-        value, earned = _reduced_cost(columns, duals, column), 0.0
+        value = _reduced_cost(columns, duals, column)
+        earned = 0.0
         for place in range(columns.start[column], columns.start[column + 1]):
             earned += columns.entry[place] * duals[columns.row[place]] * (columns.row[place] < legs)
         for place in range(columns.start[column], columns.start[column + 1]):
@@ -177,8 +184,13 @@ class Descent:
     """
 
     def __init__(self, lp: LP, x: Floats, duals: Floats, stiffness: float) -> None:
-        self.lp, self.x, self.duals, self.stiffness = lp, x.copy(), np.clip(duals, 0, lp.penalties), stiffness
-        matrix, self._weights, self._level = lp.matrix, np.zeros(len(duals)), 0.0
+        self.lp = lp
+        self.x = x.copy()
+        self.duals = np.clip(duals, 0, lp.penalties)
+        self.stiffness = stiffness
+        matrix = lp.matrix
+        self._weights = np.zeros(len(duals))
+        self._level = 0.0
         assert matrix.shape == (len(duals), len(x)), "the kernels check no index"
         structure = (matrix.indptr.astype(np.uint32), matrix.indices.astype(np.uint32), matrix.data)
         self._columns = _Columns(*structure, lp.objective, np.empty(len(x)), np.empty(len(x), np.uint32))
@@ -189,18 +201,21 @@ class Descent:
     def _stiffen(self) -> None:
         level = max(self.duals[: self.lp.legs].sum() / max(self.lp.legs, 1), self._least_level)
         if abs(level - self._level) > 0.1 * level:
-            self._level, self._rows.stiffness[:] = level, self.stiffness * level * self._weights
+            self._level = level
+            self._rows.stiffness[:] = self.stiffness * level * self._weights
             _set_steps(self._columns, self._rows.stiffness)
 
     def run(self, sweeps: int) -> None:
         self._stiffen()
         self.value = _sweep(self._columns, self._rows, self.x, self.duals, sweeps)
-        self.reduced, self.short = np.empty(len(self.x)), self.lp.rhs.copy()
+        self.reduced = np.empty(len(self.x))
+        self.short = self.lp.rhs.copy()
         _measure(self._columns, self.x, self.duals, self.reduced, self.short)
 
     @property
     def error(self) -> float:
-        duals, short = self.duals, self.short
+        duals = self.duals
+        short = self.short
         worth = np.maximum(duals, max(self._level, 1) * self._weights**0.5) * (
             duals < 0.999 * self.lp.penalties
         )
@@ -219,7 +234,8 @@ class Descent:
 
     def feasible_duals(self) -> Floats:
         """The duals, with the legs' lowered until no column improves, so that pricing looks for others."""
-        improving, duals = np.flatnonzero(self.reduced < 0), self.duals.copy()
+        improving = np.flatnonzero(self.reduced < 0)
+        duals = self.duals.copy()
         order = improving[np.argsort(self.reduced[improving], kind="stable")]
         _make_feasible(self._columns, self.lp.legs, order, duals)
         return duals
@@ -227,7 +243,8 @@ class Descent:
     def trials(self, rows: int) -> Floats:
         """A rough value of the LP with each one of its last `rows` rows, and without the others of them."""
         self._stiffen()
-        start, values = np.append(self.x, self.duals), np.empty(rows)
+        start = np.append(self.x, self.duals)
+        values = np.empty(rows)
         _try_rows(self._columns, self._rows, start, np.empty_like(start), self._rows.stiffness.copy(), values)
         self._level = 0.0
         return values

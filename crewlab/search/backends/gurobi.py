@@ -42,7 +42,8 @@ def _new() -> Any:
 @_plain_errors()
 def _optimize(model: Any, monitor: Monitor, callback: Callable[[Any, int], None] | None = None) -> None:
     """Gurobi hears Ctrl-C in place of Python, so an interruption that we did not ask for is passed on."""
-    model._asked, model.Params.TimeLimit = False, min(monitor.remaining, GRB.INFINITY)
+    model._asked = False
+    model.Params.TimeLimit = min(monitor.remaining, GRB.INFINITY)
     model.optimize(callback)
     if model.Status == GRB.INTERRUPTED and not model._asked:
         monitor.interrupt()
@@ -104,7 +105,8 @@ def solve_integer(program: Program, controls: Controls) -> Outcome:
         if controls.start is not None:
             x[:binaries].Start = controls.start
         model.Params.MIPGap = model.Params.MIPGapAbs = controls.gap
-        model.Params.NodeLimit, model.Params.Seed = controls.nodes or GRB.INFINITY, controls.seed
+        model.Params.NodeLimit = controls.nodes or GRB.INFINITY
+        model.Params.Seed = controls.seed
         model.Params.Cutoff = min(controls.cutoff, GRB.INFINITY)
 
         def on_event(model: Any, event: int) -> None:

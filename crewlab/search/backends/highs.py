@@ -55,7 +55,8 @@ class HighsSimplex:
             self.highs.changeRowBounds(row, value, np.inf)
 
     def solve(self, monitor: Monitor, primal: bool) -> tuple[Floats, Floats]:
-        highs, strategies = self.highs, [4 if primal else 1, 1, 4]
+        highs = self.highs
+        strategies = [4 if primal else 1, 1, 4]
         while strategies:
             monitor.check()
             # In slices, so that Ctrl-C is heard. Its clock runs on from solve to solve.
@@ -85,7 +86,9 @@ def solve_integer(program: Program, controls: Controls) -> Outcome:
         objective_bound=controls.cutoff,
         random_seed=controls.seed,
     )
-    size, none, chosen = len(objective), np.empty(0, np.int32), np.arange(binaries, dtype=np.int32)
+    size = len(objective)
+    none = np.empty(0, np.int32)
+    chosen = np.arange(binaries, dtype=np.int32)
     highs.addRows(len(lower), lower, upper, 0, none, none, np.empty(0))
     most = np.where(np.arange(size) < binaries, 1.0, np.inf)
     highs.addCols(
@@ -99,7 +102,8 @@ def solve_integer(program: Program, controls: Controls) -> Outcome:
     )
     highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(controls.should_stop()))
     highs.run()
-    status, info = highs.getModelStatus(), highs.getInfo()
+    status = highs.getModelStatus()
+    info = highs.getInfo()
     if status == Status.kInfeasible and controls.start is None:
         return Outcome(math.inf)
     if status not in (Status.kOptimal, Status.kTimeLimit, Status.kInterrupt, Status.kSolutionLimit):

@@ -22,7 +22,9 @@ _OPEN = ("not_flown", "deadheads", "constraints")
 def lock_in(plan: Plan, schedule: Schedule, rules: Rules, before: Day | None = None) -> tuple[Plan, str]:
     """The pairings to keep, on `schedule` with their carried legs, and a note. With `before`, only those are kept
     whose first leg leaves before that local day."""
-    earlier, ids, kept = plan.schedule, match_legs(plan.schedule, schedule), []
+    earlier = plan.schedule
+    ids = match_legs(plan.schedule, schedule)
+    kept = []
     last = None if before is None else to_day(before).timestamp() / 60
     for name, pairing in zip(plan.names, plan.pairings, strict=True):
         if not pairing.steps:

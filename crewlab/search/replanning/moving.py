@@ -29,7 +29,8 @@ class Moved(NamedTuple):
 
 def match_legs(earlier: Schedule, schedule: Schedule, later: int = 0) -> dict[str, str]:
     """The id that each leg has now: that of the nearest leg on its route with the same id or flight number."""
-    period, rows = schedule.period, defaultdict(list)
+    period = schedule.period
+    rows = defaultdict(list)
     old_flights, flights = (
         keys.tolist() for keys in flight_keys(earlier.legs["flight"], schedule.legs["flight"])
     )
@@ -47,7 +48,8 @@ def match_legs(earlier: Schedule, schedule: Schedule, later: int = 0) -> dict[st
             apart = abs((apart + period // 2) % period - period // 2 if period else apart)
             if apart <= (DAY // 2 if row in same_id else MOST_RETIMED):
                 pairs.append((row not in same_id, apart, leg, schedule.ids[row]))
-    found, taken = dict[str, str](), set()
+    found = dict[str, str]()
+    taken = set()
     for *_, leg, now in sorted(pairs):
         if leg not in found and now not in taken:
             found[leg] = now
@@ -86,7 +88,8 @@ def move(plan: Plan, schedule: Schedule, rules: Rules, trust_ids: bool = False) 
 
     With `trust_ids`, a leg that matches no other way is the one with its id.
     """
-    earlier, weeks = plan.schedule, 0
+    earlier = plan.schedule
+    weeks = 0
     ids = match_legs(earlier, schedule)
     if trust_ids:
         ids = {leg: leg for leg in earlier.ids if leg in schedule.position} | ids
@@ -128,10 +131,12 @@ def join(
 ) -> tuple[Plan, pd.DataFrame]:
     """The locked and the chosen pairings as one plan, and its changes. Each chosen one comes with the earlier pairing
     that it is, if any. That keeps its name, and no new pairing takes the name of an earlier one."""
-    schedule, names = locked.schedule, set(locked.names)
+    schedule = locked.schedule
+    names = set(locked.names)
     used = names | {one.pairing.name for one in earlier}
     numbers = map(str, count(max((int(name) for name in used if name.isdecimal()), default=0) + 1))
-    pairings, rows = [*locked.pairings], [(name, "locked", "") for name in locked.names]
+    pairings = [*locked.pairings]
+    rows = [(name, "locked", "") for name in locked.names]
 
     def leaves(pairing: Pairing) -> int:
         return schedule.position[pairing.steps[0].leg]
@@ -142,7 +147,8 @@ def join(
         details += [f"was {old.pairing.name}"] if old and old.pairing.name != name else []
         pairings.append(replace(pairing, name=name))
         rows.append((name, "kept" if old else "new", ", ".join(details)))
-    flown, held = {id(old) for _, old in chosen}, {pairing.duties for pairing in locked.pairings}
+    flown = {id(old) for _, old in chosen}
+    held = {pairing.duties for pairing in locked.pairings}
     for old in (old for old in earlier if id(old) not in flown and old.pairing.duties not in held):
         rows.append(
             (old.pairing.name, "broken" if old.fault else "dropped", old.fault or "legal, but given up")
