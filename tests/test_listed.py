@@ -12,11 +12,11 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import crewlab
 from crewlab.core.settings import SearchOptions
-from crewlab.search import listed_tree
-from crewlab.search.enumeration import widest_listing
+from crewlab.search import enumerated_tree
+from crewlab.search.enumerated_lp import EnumeratedLP
+from crewlab.search.enumeration import widest_enumeration
 from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.generation import solve_root
-from crewlab.search.listed import ListedLP
 from crewlab.search.run import Run
 
 LIMITS = {
@@ -43,9 +43,9 @@ def listed(limits, epsilon, fined=False, legs=70, **options):
     search = run.robust((1 + epsilon) * cheapest.proof.value)
     if fined:
         budget, *others = search.problem.rows
-        search.proof.problem = replace(search.problem, rows=(replace(budget, fine=0.05), *others))
+        search.proof.problem = replace(search.problem, rows=(replace(budget, penalty=0.05), *others))
     master, root = solve_root(search)
-    columns = search.proof.incumbent | widest_listing(search, root, math.inf, 600)[0]
+    columns = search.proof.incumbent | widest_enumeration(search, root, math.inf, 600)[0]
     search.proof = replace(search.proof, gap=0, incumbent=None, value=math.inf, binding=False)
     objective, matrix, lower, upper, binaries = search.problem.program(columns)
     whole = np.arange(len(objective)) < binaries
@@ -53,7 +53,7 @@ def listed(limits, epsilon, fined=False, legs=70, **options):
     optimum = milp(
         objective, constraints=rows, integrality=whole, bounds=bounds, options={"mip_rel_gap": 0}
     ).fun
-    return search, ListedLP(search.problem, columns, master, root.solution.duals), optimum
+    return search, EnumeratedLP(search.problem, columns, master, root.solution.duals), optimum
 
 
 @pytest.mark.parametrize("way", ["usual", "cuts", "no exhaustion", "fined", "integer solver at once"])
@@ -63,10 +63,10 @@ def test_the_tree_proves_the_lists_optimum(limits, epsilon, way, monkeypatch):
     tuning = crewlab.Tuning(window_legs=30 if way == "cuts" else 250)
     search, lp, optimum = listed(limits, epsilon, way == "fined", tuning=tuning)
     if way == "no exhaustion":
-        monkeypatch.setattr(ListedLP, "exhausted", lambda *_: (-math.inf, None))
+        monkeypatch.setattr(EnumeratedLP, "exhausted", lambda *_: (-math.inf, None))
     if way == "integer solver at once":
-        monkeypatch.setattr(listed_tree, "_PAIRINGS_FOR_A_NODE", math.inf)
-    bounds = list(islice(listed_tree.branch_and_cut(search, lp, math.inf), 200))
+        monkeypatch.setattr(enumerated_tree, "_PAIRINGS_FOR_A_NODE", math.inf)
+    bounds = list(islice(enumerated_tree.branch_and_cut(search, lp, math.inf), 200))
     assert search.proof.value == pytest.approx(optimum, abs=1e-5)
     assert optimum - 1e-3 < bounds[-1] and max(bounds) <= optimum + 1e-6
 
@@ -100,7 +100,7 @@ def test_exhaustion_tells_apart_paths_that_fly_the_same_legs(step):
 def test_cuts_are_broken_by_the_lp_and_kept_by_the_best_plan():
     search, lp, optimum = listed("budget", 0.02, legs=130)
     node = lp.with_cuts(lp.solved(lp.root, math.inf, 30))
-    list(listed_tree.branch_and_cut(search, lp, math.inf))
+    list(enumerated_tree.branch_and_cut(search, lp, math.inf))
     cuts, rhs = lp.descent(node).lp.matrix[-len(node.cuts) :], node.rhs[-len(node.cuts) :]
     best = [key in search.proof.incumbent.keys for key in lp.columns.keys]
     assert (cuts @ node.x < rhs - 0.04).all()

@@ -137,7 +137,7 @@ def test_a_soft_row_keeps_its_own_excess(shuttle):
     from crewlab.parts import Network, Pricer, Prices, Problem
 
     problem = Problem.cheapest(network := Network(*shuttle)).robust(LEAST_COST)
-    problem = replace(problem, rows=(replace(problem.rows[0], fine=7.0),))
+    problem = replace(problem, rows=(replace(problem.rows[0], penalty=7.0),))
     program = problem.program(Pricer().enumerate(Prices(network), 1.0))
     [row], [excess] = program.matrix[:, [-1]].nonzero()[0], program.matrix[:, [-1]].data
     assert (program.upper[row], excess, program.objective[-1]) == (LEAST_COST, -1, 7)
@@ -165,7 +165,7 @@ def test_ctrl_c_is_heard_during_gurobis_integer_solve(in_thread):
     import numpy as np
     from scipy import sparse
 
-    from crewlab.model.problem import Program
+    from crewlab.model.matrix import Program
     from crewlab.search.backends import Controls, gurobi
 
     # A market-split problem, which no solver finishes.

@@ -252,11 +252,10 @@ def test_frontier_runs_from_zero_to_the_least_delay_at_any_cost(shuttle):
     assert (np.diff(table["expected_delay"]) < 0).all()
 
 
-@pytest.mark.parametrize("fate", ["dropped at another node", "priced out of the list"])
+@pytest.mark.parametrize("fate", ["dropped at another node", "kept"])
 def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
     from crewlab.model.rows import AT_LEAST, AT_MOST, Row
     from crewlab.model.terms import OnePairing
-    from crewlab.search.enumeration import settle
 
     run = Run(*shuttle, SearchOptions(gap=0, progress=False))
     search = run.begin()
@@ -268,13 +267,6 @@ def test_a_pinned_pairing_stays_in_its_nodes_proof(shuttle, fate):
     *_, node = generate(search, master)
     assert node.solution.shortfall == 0
     assert LEAST_COST < node.bound == pytest.approx(node.solution.value)
-
-    pinned = master.unpriced_columns()
-    rest = search.part(search.problem.after(pinned), 0)
-    run.solve(rest)
-    optimum = pinned.cost.sum() + rest.proof.value
-    search.proof.value, search.offer = optimum + 2, lambda plan: None
-    assert LEAST_COST - 1 < max(settle(search, master, node, 5000, whole=True)) <= optimum
 
 
 def test_windows_go_on_after_a_paused_root_has_changed_its_columns(shuttle):

@@ -40,6 +40,11 @@ class Frontier:
         """The cheapest plan, each point, and then the rule of thumb."""
         return (self.cheapest, *self.points, *self.rule_of_thumb)
 
+    @property
+    def objective_name(self) -> str | None:
+        """What its points minimise, unless that is expected delay."""
+        return (self.cheapest, *self.points)[-1].objective_name
+
     def summary(self) -> str:
         """A line for the cheapest plan and for each point."""
         return repr(points_table(self))
@@ -52,13 +57,8 @@ class Frontier:
 
     def to_frame(self) -> pd.DataFrame:
         """A row for each of `results`."""
-        names = [
-            "epsilon",
-            "budget",
-            "cost",
-            "expected_delay",
-            *(["objective_value"] if self.cheapest.objective else []),
-        ]
+        names = ["epsilon", "budget", "cost", "expected_delay"]
+        names += ["objective_value"] if self.objective_name else []
         names += ["bound", "gap", "status", "aircraft_changes", "crews", "seconds"]
         table = pd.DataFrame(
             [[getattr(point, name) for name in names] for point in self.results], columns=names
@@ -73,7 +73,7 @@ class Frontier:
 
 def points_table(front: Frontier) -> Table:
     """The cheapest plan and every point of a frontier, each with what is proven about it."""
-    cheapest, objective, currency = front.cheapest, front.cheapest.objective, front.cheapest.rules.currency
+    cheapest, objective, currency = front.cheapest, front.objective_name, front.cheapest.rules.currency
     rows = [
         {
             "Plan": result.label,
@@ -82,7 +82,7 @@ def points_table(front: Frontier) -> Table:
             "Crews": result.crews,
             "Extra cost (%)": percent_over(result.cost, cheapest.cost),
             "Expected delay (min)": result.expected_delay,
-            **({f"Objective: {objective.label}": result.objective_value} if objective else {}),
+            **({f"Objective: {objective}": result.objective_value} if objective else {}),
             "Lower bound" if objective else "Lower bound (min)": None if result is cheapest else result.bound,
             "Gap (%)": gap_percent(result),
             "Search": verdict(result),

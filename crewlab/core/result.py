@@ -51,8 +51,13 @@ _STOPS = {
 }
 
 
+def size_of(value: float) -> float:
+    """What a gap or an error is a share of."""
+    return max(abs(value), 1.0)
+
+
 def relative_gap(value: float, bound: float) -> float:
-    return max(value - bound, 0.0) / max(value, 1.0) if math.isfinite(value) else math.nan
+    return max(value - bound, 0.0) / size_of(value) if math.isfinite(value) else math.nan
 
 
 @dataclass(frozen=True)
@@ -79,6 +84,7 @@ class Result:
     `log` has a row for each pricing round ("iteration"), tree node ("node") and better plan ("plan") of each
     problem ("cheapest", "robust"); `effort` has the same keys. `settings` holds the other arguments of the run.
     After re-routing, `schedule` and `plan` have the new tails, and `cheapest_plan` the planned ones.
+    After `extend`, `objective_value`, `bound` and `gap` are for that model's objective, and `variables` has its own.
 
     `limits` has the use, excess and shadow price of each limit on a base's crews, and `breakdown` the cost by base and
     kind. After `lock` or `near`, `changes` says which pairings are locked, kept, new, broken or dropped. The price of
@@ -119,6 +125,7 @@ class Result:
     changes: pd.DataFrame | None = None
     change_charge: float = 0.0
     cheapest_crews: int | None = None
+    variables: Mapping[str, float] = field(default_factory=dict)
 
     @property
     def money(self) -> float | None:
@@ -131,9 +138,16 @@ class Result:
         return self.epsilon is not None or self.budget is not None
 
     @property
+    def objective_name(self) -> str | None:
+        """What `objective_value` measures, where the run had its own objective or model."""
+        if "extend" in self.settings:
+            return f"objective of {self.settings['extend']}"
+        return self.objective.label if self.objective else None
+
+    @property
     def robustness(self) -> float | None:
-        """The plan's value of what a robust plan minimises: its `objective`, or else expected delay."""
-        return self.objective_value if self.objective else self.expected_delay
+        """The plan's value of what a robust plan minimises: its own objective, or else expected delay."""
+        return self.objective_value if self.objective_name else self.expected_delay
 
     @property
     def min_cost_gap(self) -> float | None:
@@ -202,12 +216,14 @@ def _cheapest_text(result: Result) -> str:
 
 
 def facts_of(result: Result) -> dict[str, str]:
-    schedule, objective = result.schedule, result.objective
-    least = f"least {objective.label if objective else 'expected delay'} at {_budget_label(result)}"
-    problem, stop = (
-        f"{least if result.robust else 'cheapest plan'}, by {result.method}",
-        _STOPS[result.stop_reason],
-    )
+    schedule = result.schedule
+    objective = result.objective_name
+    extended = "extend" in result.settings
+    problem = f"least {objective}" if extended else "cheapest plan"
+    if result.robust:
+        problem = f"least {objective or 'expected delay'} at {_budget_label(result)}"
+    problem += f", by {result.method}"
+    stop = _STOPS[result.stop_reason]
     if result.method == RULE_OF_THUMB:
         charge = result.settings.get("charge")
         problem = result.label + ("" if charge is None else f": {charge:g} min for a change of aircraft")
@@ -255,9 +271,10 @@ def facts_of(result: Result) -> dict[str, str]:
     if result.expected_delay is not None:
         facts["Expected delay"] = f"{number(result.expected_delay)} min ({result.delay_model} model)"
     if objective and result.objective_value is not None:
-        facts["Objective"] = f"{number(result.objective_value)} {objective.label}"
+        facts["Objective"] = number(result.objective_value) + ("" if extended else f" {objective}")
     if result.bound is not None:
-        unit = "min of cost" if not result.robust else objective.label if objective else "min of delay"
+        unit = (objective or "min of delay") if result.robust else "min of cost"
+        unit = "on the objective" if extended else unit
         gap = "" if result.gap is None else f", gap {percent(result.gap)}"
         facts["Lower bound"] = f"{number(result.bound)} {unit}{gap}"
     facts["Time"] = f"{result.seconds:,.1f} s"

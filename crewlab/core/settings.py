@@ -78,7 +78,7 @@ class Tuning:
     window_legs: int = option(250, "The legs that are freed at once to improve a larger plan.", _COUNT)
     enumerated: int = option(
         12,
-        "The pairings for each leg that may be listed to settle a node; 0 leaves all to branching.",
+        "Enumeration takes up to 5, and then 25, times this many pairings for each leg; 0 leaves all to branching.",
         between(int),
     )
     listed_duties: int = option(
@@ -115,6 +115,11 @@ class SearchOptions:
         None,
         "What the robust plan minimises in place of expected delay.",
         instance_of("an Objective", "Objective"),
+    )
+    extend: Callable[[Any], Any] | None = option(
+        None,
+        "A function that edits the Pyomo model of the last problem, which is then solved over all pairings.",
+        Annotated[Callable[..., Any] | None, Expect("a function that takes the Pyomo model")],
     )
     solver: str = option("highs", "The LP and integer solver.", Literal["highs", "gurobi"], "")
     pricing: str | PoolPricing | Callable[..., Any] | None = option(
@@ -239,10 +244,12 @@ class SolveOptions(SearchOptions):
             raise InputError("hold_crews takes the cheapest plan's crews, so give epsilon; or set max_crews")
         if self.change_price is not None and self.near is None:
             raise InputError("change_price is for staying near an earlier plan: give near as well")
-        if self.near is not None and (self.reroute or self.method == RULE_OF_THUMB):
-            raise InputError(
-                f"near does not go with {'reroute' if self.reroute else RULE_OF_THUMB}; use lock"
-            )
+        if self.reroute or self.method == RULE_OF_THUMB:
+            heuristic = "reroute" if self.reroute else RULE_OF_THUMB
+            if self.near is not None:
+                raise InputError(f"near does not go with {heuristic}; use lock")
+            if self.extend:
+                raise InputError(f"extend does not go with {heuristic}, which chooses by delay alone")
         if self.epsilon is not None and self.budget is not None:
             raise InputError("give epsilon or budget, not both: each sets what the robust plan may cost")
         ways = {
@@ -299,8 +306,9 @@ class FrontierOptions(SearchOptions):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.objective and self.rule_of_thumb:
-            raise InputError("the rule of thumb is compared by delay, so it does not go with an objective")
+        if (self.objective or self.extend) and self.rule_of_thumb:
+            other = "an objective" if self.objective else "extend"
+            raise InputError(f"the rule of thumb is compared by delay, so it does not go with {other}")
 
 
 @dataclass(frozen=True)

@@ -32,13 +32,10 @@ _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf}
 
 
 def own_sums(result: Result) -> dict[str, Any]:
-    """The keys that a result has only where it has its own objective or constraints."""
-    sums = (
-        {"objective": plain(result.objective), "objective_value": result.objective_value}
-        if result.objective
-        else {}
-    )
-    return sums | ({"totals": result.totals} if result.totals else {})
+    """The keys that a result has only where it has its own objective, model or constraints."""
+    sums = {"objective": plain(result.objective), "totals": result.totals, "variables": result.variables}
+    value = {"objective_value": result.objective_value} if result.objective_name else {}
+    return {name: entry for name, entry in sums.items() if entry} | value
 
 
 def tables_of(result: Result) -> dict[str, pd.DataFrame]:
@@ -134,6 +131,7 @@ def decode(read: Callable[[str], bytes]) -> Result:
         objective=Objective.from_dict(record["objective"]) if "objective" in record else None,
         objective_value=record.get("objective_value"),
         totals=record.get("totals", {}),
+        variables=record.get("variables", {}),
         cheapest_crews=record.get("cheapest_crews"),
         change_charge=record.get("change_charge", 0.0),
         **{name: _frame(record[name]) for name in _TABLES if name in record},  # type: ignore[arg-type]

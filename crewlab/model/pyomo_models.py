@@ -38,7 +38,7 @@ def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:
         return sum(a * variables[k] for a, k in zip(line.data.tolist(), line.col.tolist(), strict=True))
 
     model.cost = pyo.Expression(
-        expr=total(np.append(columns.cost, problem.excesses.prices)) + problem.locked.cost.sum(), doc="[14]"
+        expr=total(np.append(columns.cost, problem.variables.prices)) + problem.locked.cost.sum(), doc="[14]"
     )
     model.delay = pyo.Expression(expr=total(columns.delay) + problem.locked.delay.sum(), doc="[13]")
     model.crews = pyo.Expression(model.M, rule=lambda _, m: total(1.0 * (columns.base == bases.index(m))))

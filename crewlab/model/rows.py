@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -12,7 +12,7 @@ import numpy as np
 from scipy import sparse
 
 from crewlab.core.constraints import Constraint
-from crewlab.model.terms import Sum, Term, Uses, pairings_from, sum_of
+from crewlab.model.terms import Sum, Term, Uses, Variable, pairings_from, sum_of
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.network import Checkpoint, Network
@@ -21,6 +21,7 @@ from crewlab.pricing.prices import Prices
 AT_LEAST = 1
 AT_MOST = -1
 BUDGET_TOLERANCE = 1e-6  # so that rounding in a sum of costs never breaks a budget
+PENALTY = 1e4  # in an LP, at first, for each unit that a scaled row falls short
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,11 +41,8 @@ class Cover:
         prices.leg[self.legs] = duals
 
 
-@dataclass(frozen=True, eq=False)
-class Excess:
-    """A variable by which its rows may all be passed. Its `price` for each unit is part of the plan's cost."""
-
-    price: float
+class Excess(Variable):
+    """A variable by which its rows may all be passed."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +51,7 @@ class Row:
 
     `family` and `index` place it in the Pyomo model. `rule` and `name` are for people. LPs multiply it by
     `scale`, a power of two, to bring its coefficients near 1, and large ones leave a `lazy` row out until they break
-    it. A heuristic may break an `elastic` row on its way to a plan, at a `fine` for each unit.
+    it. A heuristic may fall short of an `elastic` row on its way to a plan, at a `penalty` for each unit.
     """
 
     term: Term
@@ -68,7 +66,7 @@ class Row:
     excess: Excess | None = None
     lazy: bool = False
     elastic: bool = False
-    fine: float = 0.0
+    penalty: float = 0.0
 
     @property
     def whole_rhs(self) -> float:
@@ -78,17 +76,23 @@ class Row:
         return self.sense * unit * math.ceil((self.sense * self.rhs - self.tolerance) / unit)
 
     @cached_property
-    def needs(self) -> float:
+    def max_pairings_required(self) -> float:
         """The most pairings of a plan that can each be there for this row's sake alone."""
         if (addends := getattr(self.term, "addends", None)) is None:
             return math.inf
         helping = self.sense * np.nan_to_num(addends, nan=1.0)
         if np.all(helping <= 0):
             return 0
-        if not np.all(helping >= 0):
-            return math.inf  # what one pairing adds, another may take away
+        if np.any(helping < 0) or any(self.sense * weight < 0 for weight in self.variables.values()):
+            return math.inf  # what one pairing adds, another pairing or a variable may take away
         most = float(max(self.sense * self.rhs, 0)) / float(helping[helping > 0].min())
         return math.ceil(most) if most < 1e9 else math.inf
+
+    @property
+    def variables(self) -> Mapping[Variable, float]:
+        """Their weights, apart from what their prices add to the cost."""
+        weights = self.term.variables if isinstance(self.term, Sum) else {}
+        return {**weights, self.excess: self.sense} if self.excess else weights
 
     @property
     def on_cost(self) -> float:
@@ -109,11 +113,8 @@ def base_limit_rows(network: Network) -> Iterator[Row]:
     """[17, 18]"""
     for place, base in enumerate(network.rules.bases):
         low, high = network.rules.base_limits.get(base, (0, math.inf))
-        for family, sense, rhs in (
-            ("base_minimum", AT_LEAST, low or math.inf),
-            ("base_maximum", AT_MOST, high),
-        ):
-            if rhs < math.inf:
+        for family, sense, rhs in (("base_minimum", AT_LEAST, low), ("base_maximum", AT_MOST, high)):
+            if rhs > 0 if sense == AT_LEAST else rhs < math.inf:
                 name = _name(sense, rhs, f"{'pairing' if rhs == 1 else 'pairings'} from {base}")
                 yield Row(pairings_from(place), sense, rhs, family, base, "base_limits", name)
 

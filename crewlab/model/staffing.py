@@ -10,7 +10,7 @@ import numpy as np
 
 from crewlab.core.schedule import DAY
 from crewlab.model.rows import AT_MOST, Excess, Row
-from crewlab.model.terms import Count, Sum
+from crewlab.model.terms import Block, Sum
 from crewlab.pricing.arcs import on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, list_turns
@@ -50,8 +50,8 @@ class UnderWay:
         return self.home[duties.last[groups]] * np.maximum(self.least_rest, duties.length[groups] * covers)
 
     def of(self, columns: Columns, places: Ints) -> Floats:
-        (pairing, duty) = columns.duties
-        (resting, rest) = columns.rests
+        pairing, duty = columns.duties
+        resting, rest = columns.rests
         duties = self.network.duties
         groups = duties.group[duty]
         busy = np.bincount(pairing, duties.length[groups] + self._rest_after(groups), len(columns))
@@ -120,10 +120,14 @@ class AtWork:
         prices.charge("day", by_day[self.of_leg], base=self.base)
 
 
-def _limit(network: Network, term: Sum | Count, most: int, rule: str, index: tuple, name: str) -> Row:
+def _limit(network: Network, term: Sum, most: int, rule: str, index: tuple, name: str) -> Row:
     price = network.rules.excess_price.get(rule)
     excess = Excess(price) if price else None
     return Row(term, AT_MOST, most, rule, index, rule, name, excess=excess, elastic=not price)
+
+
+def _count(block: Block, place: int) -> Sum:
+    return Sum(block=block, place=place, addends=np.ones(1))
 
 
 def _crews(count: int) -> str:
@@ -132,9 +136,9 @@ def _crews(count: int) -> str:
 
 def _peak_rows(block: UnderWay, most: int, rule: str, index: tuple, name: str) -> Iterator[Row]:
     """One for each time, with one excess for all. The last part of an index tells such rows apart."""
-    first = _limit(block.network, Count(block, 0), most, rule, index, name)
+    first = _limit(block.network, _count(block, 0), most, rule, index, name)
     for place in range(len(block.times)):
-        yield replace(first, term=Count(block, place), index=(*index, place), lazy=True)
+        yield replace(first, term=_count(block, place), index=(*index, place), lazy=True)
 
 
 def _credit(network: Network, base: int) -> Sum:
@@ -160,7 +164,7 @@ def crew_limit_rows(network: Network) -> Iterator[Row]:
                 most = rules.crews_on(base, day)
                 date = str(np.datetime64(schedule.days.start + day, "D"))
                 name = f"{_crews(most)} of {base} at work on {date}"
-                yield _limit(network, Count(block, number), most, "max_crew_days", (base, date), name)
+                yield _limit(network, _count(block, number), most, "max_crew_days", (base, date), name)
 
 
 def held_crew_rows(network: Network, crews: Mapping[tuple[str, str], int]) -> Iterator[Row]:

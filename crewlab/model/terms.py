@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from itertools import groupby
@@ -30,14 +30,31 @@ class Term(Protocol):
         """Add `amount` × its coefficient to each pairing's reduced cost."""
 
 
+class Block(Protocol):
+    """Many sums of one kind, such as the crews at work on each day, that are far quicker to handle together."""
+
+    def of(self, columns: Columns, places: Ints) -> Floats:
+        """The coefficients, with a line for each of these sums."""
+
+    def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None: ...
+
+
+@dataclass(frozen=True, eq=False)
+class Variable:
+    """A number from 0 up that is chosen along with the pairings. Each unit adds `price` to the plan's cost."""
+
+    price: float = 0.0
+
+
 @dataclass(frozen=True, eq=False)
 class Sum:
     """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, arc, duty and rest.
 
     With `base`, a place in `rules.bases`, only that base's pairings count, in all but cost.
     A pairing that is not one of `earlier` adds `change` for each leg that it operates. Pricing charges that to all, so
-    the master keeps those.
-    Every coefficient is a sum of `addends`, each taken some whole number of times; NaN stands for unknown ones.
+    the master keeps those. A sum with a `block` is the one at `place` there, with no other weight but on cost.
+    Every coefficient is a sum of `addends`, each taken some whole number of times; NaN stands for unknown positive
+    ones. Beside its pairings, a plan's sum counts its `variables` at their weights, and an objective its `constant`.
     """
 
     cost: float = 0.0
@@ -51,15 +68,25 @@ class Sum:
     change: Floats | None = None
     earlier: frozenset[bytes] = frozenset()
     addends: Floats = field(default_factory=lambda: np.array([np.nan]))
+    block: Block | None = None
+    place: int = 0
+    variables: Mapping[Variable, float] = field(default_factory=dict)
+    constant: float = 0.0
 
     @cached_property
     def unit(self) -> float:
         """A step of which every plan's sum is a whole number, or 0 if none is known."""
         eighths = 8 * self.addends
-        return float(np.gcd.reduce(eighths.astype(np.int64))) / 8 if (eighths % 1 == 0).all() else 0.0
+        if self.variables or self.constant or (eighths % 1 != 0).any():
+            return 0.0
+        return float(np.gcd.reduce(eighths.astype(np.int64))) / 8
 
     def of(self, columns: Columns) -> Floats:
-        values = self.delay * columns.delay + self.pairing
+        values = np.full(len(columns), float(self.pairing))
+        if self.delay:
+            values += self.delay * columns.delay
+        if self.block:
+            values += self.block.of(columns, np.array([self.place]))[0]
         if self.change is not None:
             values += (self.change @ columns.cover) * [key not in self.earlier for key in columns.keys]
         if self.leg is not None:
@@ -68,7 +95,8 @@ class Sum:
             if weights is not None:
                 pairing, part = getattr(columns, parts)
                 values += np.bincount(pairing, weights[part], len(columns))
-        values = values if self.base is None else values * (columns.base == self.base)
+        if self.base is not None:
+            values *= columns.base == self.base
         return values + self.cost * columns.cost
 
     def charge(self, prices: Prices, amount: float) -> None:
@@ -78,10 +106,12 @@ class Sum:
             prices.charge("delay", amount * self.delay, base=self.base)
             if len(rests := prices.network.link_delays.rest):
                 prices.charge("rest", amount * self.delay * rests, base=self.base)
-        parts: Any = [("leg", self.leg), ("leg", self.change), ("arc", self.arc), ("duty", self.duty)]
-        parts.append(("rest", self.rest))
-        for part, weights in parts:
-            if weights is not None:
+        if self.block:
+            self.block.charge(prices, np.array([self.place]), np.array([amount]))
+        if self.change is not None:
+            prices.charge("leg", amount * self.change, base=self.base)
+        for part in ("leg", "arc", "duty", "rest"):
+            if (weights := getattr(self, part)) is not None:
                 prices.charge(part, amount * weights, base=self.base)
 
 
@@ -122,33 +152,9 @@ class OnePairing:
         pass
 
 
-class Block(Protocol):
-    """Many counts of one kind, such as the crews at work on each day, that are far quicker to handle together."""
-
-    def of(self, columns: Columns, places: Ints) -> Floats:
-        """The coefficients, with a line for each of these counts."""
-
-    def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None: ...
-
-
-@dataclass(frozen=True, eq=False)
-class Count:
-    """One count of a block."""
-
-    block: Block
-    place: int
-    addends = np.ones(1)
-
-    def of(self, columns: Columns) -> Floats:
-        return self.block.of(columns, np.array([self.place]))[0]
-
-    def charge(self, prices: Prices, amount: float) -> None:
-        self.block.charge(prices, np.array([self.place]), np.array([amount]))
-
-
 def _runs(terms: Sequence[Term]) -> Iterator[tuple[Block | None, list[int]]]:
     """The places of the terms, in runs that are of one block or of none."""
-    blocks = [term.block if isinstance(term, Count) else None for term in terms]
+    blocks = [term.block if isinstance(term, Sum) and not term.cost else None for term in terms]
     return ((block, list(run)) for block, run in groupby(range(len(terms)), blocks.__getitem__))
 
 
@@ -156,8 +162,10 @@ def coefficients(terms: Sequence[Any], columns: Columns) -> Floats:
     """A line for each term."""
     lines = np.empty((len(terms), len(columns)))
     for block, run in _runs(terms):
-        places = np.array([terms[line].place for line in run if block], np.int64)
-        lines[run] = block.of(columns, places) if block else [terms[line].of(columns) for line in run]
+        if block:
+            lines[run] = block.of(columns, np.array([terms[line].place for line in run]))
+        else:
+            lines[run] = [terms[line].of(columns) for line in run]
     return lines
 
 
@@ -165,12 +173,13 @@ def charge_all(terms: Sequence[Any], prices: Prices, amounts: Floats) -> None:
     for block, run in _runs(terms):
         if block:
             block.charge(prices, np.array([terms[line].place for line in run]), amounts[run])
-        for line in () if block else run:
-            terms[line].charge(prices, float(amounts[line]))
+        else:
+            for line in run:
+                terms[line].charge(prices, float(amounts[line]))
 
 
 def cost_of(network: Network) -> Sum:
-    """A row or an objective of this term also counts what the plan pays for passing limits."""
+    """A row or an objective of this term also counts the prices of the plan's variables."""
     rules = network.rules
     credit = network.rules.deadhead_credit if network.rules.deadheads else 1
     prices = [*rules.excess_price.values(), credit * rules.excess_price.get("max_credit", 0)]

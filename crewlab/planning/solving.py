@@ -22,8 +22,7 @@ from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import likely_columns
 from crewlab.search.monitor import Monitor, Stopped
 from crewlab.search.run import Run
-from crewlab.search.solving import solve_crews
-from crewlab.search.stages import Stages
+from crewlab.search.solving import Stages, solve_crews
 from crewlab.search.start import feed
 from crewlab.summaries import RULE_OF_THUMB
 
@@ -37,10 +36,10 @@ def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, 
 
     After `time_limit` seconds or Ctrl-C, the result holds the best plan so far and a true bound. `pricing` may also
     be a `PoolPricing`, or your own function from `Prices` to pairings. With `reroute`, the result's schedule has new
-    tails, and the bound holds for those.
+    tails, and the bound holds for those. `extend` edits the Pyomo model that is solved.
     """
     asked = SolveOptions(**options)
-    if asked.robust and scenarios is None and asked.objective is None:
+    if asked.robust and scenarios is None and not (asked.objective or asked.extend):
         raise InputError("a robust plan needs delays: give scenarios or history as well as epsilon or budget")
     need_legal_rotations(schedule, rules)
     if asked.reroute or asked.method == RULE_OF_THUMB:
@@ -65,6 +64,8 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
 
     if result.plan is None:
         raise InputError(f"a master model needs a result with a plan, and this one is {result.status}")
+    if "extend" in result.settings:
+        raise InputError("a master model cannot hold what extend added; add that to the master model itself")
     options: dict[str, Any] = {
         "delay_model": result.delay_model,
         "objective": result.objective,

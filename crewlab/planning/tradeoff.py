@@ -13,7 +13,7 @@ import numpy as np
 from crewlab.core.errors import InputError
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.options import options_of, takes
-from crewlab.core.result import StopReason
+from crewlab.core.result import StopReason, size_of
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
@@ -24,7 +24,7 @@ from crewlab.pricing.jit import on_two_cores
 from crewlab.search.report import result_of
 from crewlab.search.run import Run
 from crewlab.search.search import Search
-from crewlab.search.stages import Stages
+from crewlab.search.solving import Stages
 
 _SHARE_FOR_THE_SWEEP = 0.65  # of a time limit; the rule of thumb has the rest
 
@@ -38,14 +38,11 @@ class _Point(NamedTuple):
 def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Point]:
     """The upper end, the least delay at any cost, and its ε. A slight weight on cost first finds a plan that
     wastes none."""
-    run, least_cost = run.fork("ε = ∞"), cheapest.proof.value
+    run = run.fork("ε = ∞")
+    least_cost = cheapest.proof.value
     assert cheapest.proof.incumbent is not None
-    weight = (
-        0.01
-        * max(run.objective.of(cheapest.proof.incumbent + cheapest.problem.locked).sum(), 1.0)
-        / max(least_cost, 1.0)
-    )
-    thrifty = run.robust(math.inf, cost_weight=weight)
+    size = size_of(run.robust(math.inf).problem.value(cheapest.proof.incumbent))
+    thrifty = run.robust(math.inf, cost_weight=0.01 * size / size_of(least_cost))
     thrifty.proof.gap = max(thrifty.proof.gap, 0.01)
     run.solve(thrifty, share)
     run.monitor.rows.clear()  # they are of another objective
@@ -54,7 +51,7 @@ def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Poin
     search.seconds += thrifty.seconds
     plan = search.proof.incumbent
     budget = least_cost if plan is None else max(search.problem.cost_of(plan), least_cost)
-    search.proof.problem = search.problem.robust(budget, run.objective)
+    search.proof.problem = search.problem.robust(budget, search.problem.objective)
     return budget / least_cost - 1 if least_cost else 0.0, _Point(run, search, budget)
 
 
@@ -89,12 +86,14 @@ def frontier(
     after 0, since the frontier bends there. `time_limit` is for the whole sweep.
     """
     asked = FrontierOptions(**options)
-    if scenarios is None and asked.objective is None:
+    if scenarios is None and not (asked.objective or asked.extend):
         raise InputError("a frontier needs delays: give scenarios or history")
     need_legal_rotations(schedule, rules)
     compared = asked.rule_of_thumb
     if compared is None:
-        compared = asked.delay_model == "network" and schedule.has_tails and not asked.objective
+        compared = (
+            asked.delay_model == "network" and schedule.has_tails and not (asked.objective or asked.extend)
+        )
     if compared:
         schedule.need_tails("the rule of thumb")
     run = Run(schedule, rules, scenarios, asked)
@@ -108,7 +107,9 @@ def frontier(
         )
         stages = Stages(schedule, rules, scenarios, searching, run.monitor)
         budgets = [(point.epsilon, point.budget or 0.0) for point in front.points]
-        return replace(front, rule_of_thumb=tuple(best_charges(stages, stages.hold(front.cheapest), budgets)))
+        return replace(
+            front, rule_of_thumb=tuple(best_charges(stages, stages.cap_crews_at(front.cheapest), budgets))
+        )
 
 
 def _sweep(run: Run, asked: FrontierOptions) -> Frontier:

@@ -75,7 +75,7 @@ def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, rou
     `plan` breaks made ever stricter, until a dive ends within them all."""
     problem = lenient.problem
     for _ in range(_RETRIES):
-        if plan is None or not (margins := 2 * lenient.problem.breaches(plan)).any():
+        if plan is None or not (margins := 2 * lenient.problem.shortfalls(plan)).any():
             return
         rows = (
             replace(row, rhs=row.rhs + row.sense * by) for row, by in zip(problem.rows, margins, strict=True)

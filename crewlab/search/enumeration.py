@@ -7,69 +7,61 @@ import math
 from collections.abc import Iterator
 
 from crewlab.pricing.columns import Columns
-from crewlab.search.listed import ListedLP
-from crewlab.search.listed_tree import branch_and_cut
+from crewlab.search.enumerated_lp import EnumeratedLP
+from crewlab.search.enumerated_tree import branch_and_cut
 from crewlab.search.master import Master
 from crewlab.search.search import Relaxation, Search
 
 _TRIES = 10
 
 
-def listing(search: Search, relaxation: Relaxation, below: float, most: int) -> Columns | None:
-    """Every pairing with a reduced cost under `below`, best first; None if they are too many to list quickly."""
-    listed = search.pricer.enumerate(relaxation.prices, below, most, search.monitor.check)
+def _enumerate(search: Search, relaxation: Relaxation, below: float, most: int) -> Columns | None:
+    """Every pairing with a reduced cost under `below`, best first; None if they are too many to find quickly."""
     problem = search.problem
-    if listed is not None and problem.unpriced and problem.is_whole:  # the prices say nothing of those
-        listed = Columns.from_keys(problem.network, list(problem.unpriced)).in_order() | listed
-    return listed.without(problem.taken) if listed is not None and problem.taken else listed
+    found = search.pricer.enumerate(relaxation.prices, below, most, search.monitor.check)
+    if found is None:
+        return None
+    if problem.unpriced and problem.is_whole:  # the prices say nothing of those
+        found = Columns.from_keys(problem.network, list(problem.unpriced)).in_order() | found
+    return found.without(problem.taken) if problem.taken else found
 
 
-def widest_listing(
+def widest_enumeration(
     search: Search, relaxation: Relaxation, below: float, most: int
 ) -> tuple[Columns, float] | None:
-    """The listing under `below` or, if that is too long, under some lower threshold, which comes with it."""
+    """The pairings under `below` or, if those are too many, under some lower threshold, which comes with them."""
     widest = None
-    edge = min(
-        below,
-        max(relaxation.prices.leg[search.problem.legs].sum() / (len(search.problem.legs) + 1), 1.0) / 20,
-    )
-    for _ in range(_TRIES):  # from below, since a list that fails takes longest
-        listed = listing(search, relaxation, edge, most)
-        if listed is None and widest is None:
+    leg_prices = relaxation.prices.leg[search.problem.legs]
+    edge = min(below, max(leg_prices.sum() / (len(leg_prices) + 1), 1.0) / 20)
+    for _ in range(_TRIES):  # from below, since an enumeration that fails takes longest
+        found = _enumerate(search, relaxation, edge, most)
+        if found is None and widest is None:
             below = edge = edge / 8
-        elif listed is None:
+        elif found is None:
             break
         else:
-            widest = (listed, edge)
-            growth = min((0.7 * most / (len(listed) + 1)) ** 0.3, 4)
+            widest = (found, edge)
+            growth = min((0.7 * most / (len(found) + 1)) ** 0.3, 4)
             if edge == below or growth < 1.15:
                 break
             edge = min(edge * growth, below)
     return widest
 
 
-def settle(
-    search: Search, master: Master, relaxation: Relaxation, most: int, whole: bool = False
-) -> Iterator[float]:
-    """List up to `most` pairings, and branch and cut over them. Yields ever higher bounds on the relaxation's node: a
-    plan is either within the list, or worth more than its edge. If `whole`, the list must reach the cutoff.
-    The tree over the list drops the node's branches, so it may find a better plan outside the node."""
+def settle(search: Search, master: Master, relaxation: Relaxation, most: int) -> Iterator[float]:
+    """Enumerate up to `most` pairings, and branch and cut over them. Yields ever higher bounds: a plan either holds
+    only those pairings, or is worth more than the edge at which the enumeration ended."""
     if relaxation.bound == -math.inf:
         return
-    below = search.proof.reach - relaxation.bound + 1e-6
-    if whole:
-        widest = None if (listed := listing(search, relaxation, below, most)) is None else (listed, below)
-    else:
-        widest = widest_listing(search, relaxation, below, most)
-    if widest is None:
+    below = search.proof.pruning_threshold - relaxation.bound + 1e-6
+    if (widest := widest_enumeration(search, relaxation, below, most)) is None:
         return
     search.generated += len(widest[0])
     edge = relaxation.bound + widest[1]
-    listed = master.unpriced_columns() | widest[0]
-    if not len(listed):
-        search.offer(listed)
-        yield min(edge, search.proof.value)
+    columns = master.unpriced_columns() | widest[0]
+    if len(columns):
+        lp = EnumeratedLP(search.problem, columns, master, relaxation.solution.duals)
+        yield from branch_and_cut(search, lp, edge)
     else:
-        yield from branch_and_cut(
-            search, ListedLP(search.problem, listed, master, relaxation.solution.duals), edge
-        )
+        search.offer(columns)
+        yield min(edge, search.proof.value)

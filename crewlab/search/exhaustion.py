@@ -292,8 +292,8 @@ def exhaust(
     path.left[0] = legs
     path.key[0] = 1
     path.price[: len(prices)] = np.sort(prices)
-    (crews, choices, touched) = np.zeros((3, legs), np.int64)
-    (surcharge, least) = np.zeros((2, legs))
+    crews, choices, touched = np.zeros((3, legs), np.int64)
+    surcharge, least = np.zeros((2, legs))
     seen = np.zeros(remembered, np.uint64), np.empty((remembered, 3))
     work = _Work(
         crews,

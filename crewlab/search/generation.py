@@ -9,10 +9,11 @@ from itertools import count
 
 import numpy as np
 
+from crewlab.core.result import size_of
 from crewlab.model.problem import NOTHING
 from crewlab.pricing.columns import Columns
 from crewlab.search.master import Master, Solution
-from crewlab.search.proof import TOLERANCE, exceeds
+from crewlab.search.proof import TOLERANCE, Proof, exceeds
 from crewlab.search.search import Relaxation, Search
 
 _MOST_PENALTY = 1e9
@@ -22,57 +23,59 @@ _MOST_PATIENCE = 16
 
 
 def generate(
-    search: Search, master: Master, precision: float = 0.0, known: float = -math.inf, exact: bool = True
+    search: Search, master: Master, precision: float = 0.0, known: float = -math.inf
 ) -> Iterator[Relaxation]:
-    """Yields after each round, with the best bound so far, and ends when the LP is solved: by simplex, or by descent to
-    the relative gap `precision`. `known` is a bound from elsewhere. Unless `exact`, pricing may give up before it has
-    proved anything."""
+    """Solve the master, price, and repeat. Yields after each round, with the best bound so far, and ends when the LP
+    is solved: by simplex, or by descent to the relative gap `precision`. `known` is a bound from elsewhere."""
     tolerance = max(_ROUGHEST, precision / 4) if precision else 0.0
     best = None
     before = math.inf
-    gained = math.inf
     for round_ in count(1):
         solution = master.solve(tolerance)  # step 5
-        scale = max(solution.value, 1.0)
-        gained = (before - solution.value) / scale
+        size = size_of(solution.value)
+        gained = (before - solution.value) / size
         before = solution.value
         # While the LP falls quickly, a bound would be poor and is seldom worth its time.
-        thorough = exact and (not precision or gained < 10 * precision or round_ % _ROUNDS_TO_A_BOUND == 0)
-        priced = search.pricer.price(master.prices(solution.duals), thorough, search.monitor.check)  # step 6
+        exact = not precision or gained < 10 * precision or round_ % _ROUNDS_TO_A_BOUND == 0
+        priced = search.pricer.price(master.prices(solution.duals), exact, search.monitor.check)  # step 6
         bound = master.bound(solution.duals, priced)
         if best is None or bound >= best.bound:
             best = Relaxation(solution, bound, priced.prices)
         yield best._replace(solution=solution)
         search.iterations += 1
-        progress = {"iteration": search.iterations, "columns": len(master.columns), "lp": solution.value}
-        search.record("iteration", **progress)
+        search.record(
+            "iteration", iteration=search.iterations, columns=len(master.columns), lp=solution.value
+        )
 
         new = priced.columns.without(priced.prices.known)
-        gap = (solution.value + master.error - max(best.bound, known)) / scale
-        crawling = gap <= 4 * precision and gained < precision / 4
+        gap = (solution.value + master.error - max(best.bound, known)) / size
         # Where the duals are large beside the value, as under a budget, the descent's own error may be what is left.
-        rough = exact and master.error > max(precision, gained) * scale and master.patience < _MOST_PATIENCE
-        master.patience *= 1 + (rough and gained < 20 * precision)
-        exhausted = not len(new) and tolerance <= precision / 4 and thorough == exact and not rough
-        solved = gap <= max(precision, TOLERANCE / 10) or crawling or exhausted
-        if solved and (solution.shortfall < 1e-6 or master.penalty > _MOST_PENALTY):
-            return
-        if solved and exact and _is_infeasible(search, master, precision):  # step 8
-            yield Relaxation(solution, math.inf, priced.prices)
-            return
-        if solved:
+        inaccurate = master.error > max(precision, gained) * size and master.patience < _MOST_PATIENCE
+        if inaccurate and gained < 20 * precision:
+            master.patience *= 2
+        nothing_to_add = exact and not len(new) and tolerance <= precision / 4 and not inaccurate
+        if nothing_to_add or _near_enough(gap, gained, precision):
+            if solution.shortfall < 1e-6 or master.penalty > _MOST_PENALTY:
+                return
+            if _is_infeasible(search, master, precision):  # step 8
+                yield Relaxation(solution, math.inf, priced.prices)
+                return
             master.raise_penalty()
         elif len(new):  # step 7
             search.generated += renew(search, master, solution, new)
         tolerance = max(min(tolerance if len(new) else tolerance / 10, gap / 10), precision / 4)
 
 
+def _near_enough(gap: float, gained: float, precision: float) -> bool:
+    """Whether the LP is within `precision` of its bound, or nearly so and hardly falling any more."""
+    return gap <= max(precision, TOLERANCE / 10) or (gap <= 4 * precision and gained < precision / 4)
+
+
 def renew(search: Search, master: Master, solution: Solution, columns: Columns) -> int:
     """Add these columns in place of stale ones, and say how many are new."""
     reduced_costs = master.reduced_costs(solution.duals)
-    master.drop(
-        search.pricer.stale(reduced_costs, len(master.problem.legs), search.iterations) & (solution.x <= 0)
-    )
+    stale = search.pricer.stale(reduced_costs, len(master.problem.legs), search.iterations)
+    master.drop(stale & (solution.x <= 0))
     return master.add(columns)
 
 
@@ -89,9 +92,8 @@ def _blame(search: Search, master: Master, precision: float) -> None:
 
     Rows of one name go together. It leaves out many at a time, and halves those that it cannot do without.
     """
-    search.conflict = tuple(
-        row for row in master.problem.rows if not row.excess or master.problem.budget is not None
-    )
+    limited_cost = any(row.on_cost for row in master.problem.rows)
+    search.conflict = tuple(row for row in master.problem.rows if limited_cost or not row.excess)
     waiting = [list(dict.fromkeys(row.name for row in search.conflict))]
     while waiting:
         names = waiting.pop()
@@ -126,18 +128,11 @@ class Root:
         half_time = search.monitor.remaining / 2
         before = len(self.values)
         for root in self._rounds:
-            if (
-                proof.binding
-                and root.bound < math.inf
-                and exceeds(root.bound, value := _charged(master, root))
-            ):
-                proof.withdraw(
-                    f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}"
-                )
+            if proof.binding and root.bound < math.inf:
+                _check_against_its_lp(proof, master, root)
             proof.raise_bound(root.bound)
             search.columns = master.columns
-            search.root = root
-            self.relaxation = root
+            search.root = self.relaxation = root
             self.values.append(value := root.solution.value)
             stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
             if (
@@ -158,18 +153,22 @@ class Root:
 
 
 def solve_root(search: Search) -> tuple[Master, Relaxation]:
-    return (root := Root(search)).master, root.solve()
+    root = Root(search)
+    return root.master, root.solve()
 
 
-def _charged(master: Master, root: Relaxation) -> float:
-    """What no true bound can pass: the LP's solution, with each row that it breaks charged at the penalty."""
+def _check_against_its_lp(proof: Proof, master: Master, root: Relaxation) -> None:
+    """No true bound can pass the LP's solution, with each row that it falls short of charged at the penalty."""
     problem = master.problem
     x = np.maximum(root.solution.x, 0)
     if x.sum() > problem.most_pairings:
-        return math.inf
+        return
     side = problem.side(master.columns) @ x
-    overruns = problem.overruns(side)
-    met = np.append(problem.cover.of(master.columns) @ x, side + problem.excesses.side @ overruns)
-    fines = master.penalty * problem.scale @ np.maximum(problem.rhs - met, 0)
-    charge = problem.objective.cost * problem.excesses.prices @ overruns
-    return float(problem.objective.of(master.columns) @ x + problem.constant + charge + fines)
+    variables = problem.variables.best_values(problem.rhs[len(problem.legs) :] - side)
+    met = np.append(problem.cover.of(master.columns) @ x, side + problem.variables.side @ variables)
+    value = (
+        problem.objective.of(master.columns) @ x + problem.variables.objective @ variables + problem.constant
+    )
+    value += master.penalty * problem.scale @ np.maximum(problem.rhs - met, 0)
+    if exceeds(root.bound, value):
+        proof.withdraw(f"the lower bound of {root.bound:,.2f} is above the LP's own solution at {value:,.2f}")

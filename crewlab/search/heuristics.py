@@ -8,20 +8,21 @@ from itertools import islice
 
 import numpy as np
 
+from crewlab.core.result import size_of
 from crewlab.model.problem import Problem
 from crewlab.model.rows import Row
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
-from crewlab.search.enumeration import settle, widest_listing
+from crewlab.search.enumeration import settle, widest_enumeration
 from crewlab.search.generation import generate, renew
 from crewlab.search.master import Master, Solution
 from crewlab.search.search import Relaxation, Search
 
 _ROUNDS_TO_FINISH = 10
 _NODES_TO_FINISH = 6
-_LISTED_TO_FINISH = 10  # pairings for each leg
+_ENUMERATED_TO_FINISH = 10  # pairings for each leg
 
 
 def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
@@ -30,7 +31,9 @@ def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
     cover = columns.cover
     state = np.zeros(cover.shape[0], np.int8)  # 1 while a leg is needed, 2 once it is taken
     state[problem.legs] = 1
-    limits = np.flatnonzero([not (row.elastic or row.excess or row.needs) for row in problem.rows])
+    limits = np.flatnonzero(
+        [not (row.elastic or row.variables or row.max_pairings_required) for row in problem.rows]
+    )
     uses = -problem.side(columns, limits).T
     room = -problem.rhs[len(problem.legs) + limits]
     chosen = []
@@ -46,19 +49,17 @@ def disjoint(problem: Problem, columns: Columns, order: Ints) -> Ints:
 def greedy(search: Search) -> None:
     """Take pairings that are paid for little but flying, then ever less efficient ones, after any earlier ones."""
     network = search.problem.network
-    prices = Prices(search.problem.network, cost=1.0)
-    left = search.problem.after(
-        plan := Columns.from_keys(network, sorted(search.problem.unpriced & search.problem.cost.earlier))
-    )
+    prices = Prices(network, cost=1.0)
+    plan = Columns.from_keys(network, sorted(search.problem.unpriced & search.problem.cost.earlier))
+    left = search.problem.after(plan)
     for worth in 1 + 0.02 * 1.6 ** np.arange(24):
         prices.leg[:] = 0
         prices.leg[left.legs] = worth * network.block[left.legs]
         prices.banned = left.taken
         found = Pricer().price(prices, False, search.monitor.check).columns
         search.columns += found
-        plan += found[
-            disjoint(left, found, np.argsort(found.cost / (prices.leg @ found.cover), kind="stable"))
-        ]
+        by_efficiency = np.argsort(found.cost / (prices.leg @ found.cover), kind="stable")
+        plan += found[disjoint(left, found, by_efficiency)]
         left = search.problem.after(plan)
         if not len(left.legs):
             break
@@ -92,7 +93,7 @@ def likely_columns(
     solution = relaxation.solution
     promise = master.reduced_costs(solution.duals) / (solution.x + 1e-9)
     columns = master.columns[np.argsort(promise, kind="stable")[:most]]
-    if widest := widest_listing(search, relaxation, below, 4 * most):
+    if widest := widest_enumeration(search, relaxation, below, 4 * most):
         columns = master.columns[solution.x > 1e-3] if len(widest[0]) >= most // 2 else columns
         columns |= widest[0][:most]
     return columns if search.proof.incumbent is None else search.proof.incumbent | columns
@@ -104,7 +105,7 @@ def relax(part: Search, master: Master, precision: float, rounds: int, enough: f
     before = math.inf
     for done in range(4 * rounds + 4):
         solution = master.solve(precision)
-        noise = precision * max(solution.value, 1.0)
+        noise = precision * size_of(solution.value)
         settled = done >= rounds or solution.value <= enough + noise or solution.value > before - noise
         if (settled and not solution.shortfall) or done == 4 * rounds + 3:
             break
@@ -121,7 +122,7 @@ def finish(part: Search, master: Master) -> None:
     *_, relaxation = islice(generate(part, master, 5e-5), _ROUNDS_TO_FINISH)
     part.proof.raise_bound(relaxation.bound)
     if not part.proof.done and relaxation.bound < math.inf:
-        for _ in settle(part, master, relaxation, _LISTED_TO_FINISH * len(part.problem.legs) + 200):
+        for _ in settle(part, master, relaxation, _ENUMERATED_TO_FINISH * len(part.problem.legs) + 200):
             if part.nodes > _NODES_TO_FINISH:
                 break
 
@@ -133,11 +134,11 @@ def with_soft_limits(search: Search, root: Relaxation) -> Search:
     legs = len(search.problem.legs)
 
     def softened(row: Row, dual: float) -> Row:
-        if row.on_cost:
-            return replace(row, fine=2.5 * root.prices.cost + 0.01)
+        if row.family == "budget" and row.elastic:
+            return replace(row, penalty=2.5 * root.prices.cost + 0.01)
         # The dual may be 0, and the term's size is unknown: a unit also costs as much as the LP pays for a leg.
-        fine = 2.5 * dual + row.scale * max((root.solution.value - problem.constant) / legs, 1.0)
-        return replace(row, fine=fine) if row.elastic else row
+        penalty = 2.5 * dual + row.scale * max((root.solution.value - problem.constant) / legs, 1.0)
+        return replace(row, penalty=penalty) if row.elastic else row
 
     rows = tuple(map(softened, problem.rows, root.solution.duals[legs:]))
     if rows == problem.rows:

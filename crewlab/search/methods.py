@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from itertools import takewhile
 
-from crewlab.search.branching import FollowOnBrancher, StrongBrancher
 from crewlab.search.dive import dive, dive_with_margins, rough_dives
 from crewlab.search.enumeration import settle
 from crewlab.search.generation import Root, solve_root
@@ -16,8 +15,8 @@ from crewlab.search.search import Search
 from crewlab.search.tree import explore
 from crewlab.search.windows import improve
 
-_LISTED = (60, 300)  # pairings for each leg, in one list after another
-_MOST_LISTED = 200_000
+_ENUMERATED = (5, 25)  # times `Tuning.enumerated` pairings for each leg, in one try after another
+_MOST_ENUMERATED = 200_000
 _NODES_BEFORE_A_DIVE = 20
 _NODES_BEFORE_A_DIVE_IF_NEAR = 200
 _NEAR = 0.05  # a gap
@@ -26,7 +25,7 @@ _NEAR = 0.05  # a gap
 def paper_branch_and_price(search: Search) -> None:
     """The paper's steps 5 to 14: column generation and follow-on branching, with no enumeration, cuts or dive."""
     master, _ = solve_root(search)
-    explore(search, master, FollowOnBrancher(search.problem.network), plunging=True)
+    explore(search, master)
 
 
 def generate_then_cut(search: Search) -> None:
@@ -39,53 +38,80 @@ def generate_then_cut(search: Search) -> None:
         start = search.proof.incumbent
         outcome = solve_integer(search, master.columns if start is None else start | master.columns)
         search.nodes = max(outcome.nodes, 1)
-        search.iterations = search.iterations + outcome.iterations
+        search.iterations += outcome.iterations
     if not search.proof.done:
         search.monitor.check()
 
 
 def branch_and_price(search: Search) -> None:
-    proof = search.proof
-    tuning = search.options.tuning
-    legs = len(search.problem.legs)
+    """The root; plans from heuristics and bounds from enumeration, in the order that suits the size; then the tree."""
+    root = _solve_the_root(search)
+    if search.proof.done and search.proof.incumbent is None:
+        return
+    enumeration = _enumerated_trees(search, root)
+    if len(search.problem.legs) <= search.options.tuning.last_legs:
+        _try_enumeration(search, enumeration)
+        if not search.proof.done:
+            dive(search, root.master, root.relaxation.solution)
+    elif _is_long(search):
+        _plan_a_long_schedule(search, root, enumeration)
+    elif search.problem.name == "robust":
+        # Delays leave few ties, so in a short schedule the pairings of least reduced cost hold a good robust plan.
+        _try_enumeration(search, enumeration)
+        if not search.proof.done:
+            _find_plans(search, root)
+    elif _wants_a_better_plan(search):
+        _find_plans(search, root)
+    _go_on(search, enumeration)
+    explore(search, root.master)
+
+
+def _is_long(search: Search) -> bool:
+    return len(search.problem.legs) >= 2 * search.options.tuning.window_legs
+
+
+def _wants_a_better_plan(search: Search) -> bool:
+    """Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget."""
+    return not search.proof.within(min(search.proof.gap, 1e-4))
+
+
+def _solve_the_root(search: Search) -> Root:
     root = Root(search)
-    long = legs >= 2 * tuning.window_legs
-    if legs >= 8 * tuning.window_legs:  # something good to show, should it be stopped
+    if len(search.problem.legs) >= 8 * search.options.tuning.window_legs:
         root.solve(stall=0.03 if search.problem.budget is None else 0.1)
-        if not proof.done:
+        if not search.proof.done:  # something good to show, should it be stopped
             rough_dives(search, root.master, root.relaxation)
     # Where the floor or an early bound may do, the rest of the root can wait. Rows need their duals, though.
-    root.solve(4 * search.precision if long and not search.problem.rows else 0.0, 0.8 * proof.gap)
-    if proof.done and proof.incumbent is None:
+    can_wait = _is_long(search) and not search.problem.rows
+    root.solve(4 * search.precision if can_wait else 0.0, 0.8 * search.proof.gap)
+    return root
+
+
+def _try_enumeration(search: Search, enumeration: Iterator[float]) -> None:
+    """A few nodes, and more if they find a plan that is near the bound."""
+    before = search.proof.value
+    _go_on(search, enumeration, _NODES_BEFORE_A_DIVE)
+    if search.proof.value < before and search.proof.within(_NEAR):
+        _go_on(search, enumeration, _NODES_BEFORE_A_DIVE_IF_NEAR)
+
+
+def _plan_a_long_schedule(search: Search, root: Root, enumeration: Iterator[float]) -> None:
+    proof = search.proof
+    if not _wants_a_better_plan(search):
         return
-    tree = _listed_trees(search, root)
-    # Delays leave few ties, so in a short schedule the pairings of least reduced cost hold a good robust plan.
-    listing_first = legs <= tuning.last_legs or (search.problem.name == "robust" and not long)
-    if listing_first:
-        before = proof.value
-        _go_on(search, tree, _NODES_BEFORE_A_DIVE)
-        if proof.value < before and proof.within(_NEAR):
-            _go_on(search, tree, _NODES_BEFORE_A_DIVE_IF_NEAR)
-    # Even where a wide gap is met already: the first plans are crude, and the cheapest sets the budget.
-    if legs > tuning.last_legs and not (proof.done if listing_first else proof.within(min(proof.gap, 1e-4))):
-        windows = _find_plans(search, root)
-        if long and not proof.done:
-            root.solve()
-            # Cuts close no more than a part of the gap, and are dear.
-            _go_on(search, takewhile(lambda value: value - proof.bound > 4 * proof.gap * value, windows))
-            _go_on(search, tree, 0)
-            _go_on(search, windows)
-    elif legs <= tuning.last_legs and not proof.done:
-        dive(search, root.master, root.relaxation.solution)
-    _go_on(search, tree)
-    explore(
-        search, root.master, StrongBrancher(search.problem.network), False, tuning.enumerated * max(legs, 400)
-    )
+    windows = _find_plans(search, root)
+    if not proof.done:
+        root.solve()
+        # Cuts close no more than a part of the gap, and are slow.
+        _go_on(search, takewhile(lambda value: value - proof.bound > 4 * proof.gap * value, windows))
+        _go_on(search, enumeration, 0)
+        _go_on(search, windows)
 
 
 def seek_plans(search: Search) -> None:
     """The heuristics of `branch_and_price` alone, whose work is bounded however tight the gap."""
-    (root := Root(search)).solve()
+    root = Root(search)
+    root.solve()
     if not search.proof.done and len(search.problem.legs) > search.options.tuning.last_legs:
         _find_plans(search, root)
     elif not search.proof.done:
@@ -113,15 +139,17 @@ def _find_plans(search: Search, root: Root) -> Iterator[float]:
     return windows
 
 
-def _listed_trees(search: Search, root: Root) -> Iterator[float]:
-    """Enumeration at the root, over ever longer lists."""
-    for length in _LISTED if search.options.tuning.enumerated else ():
-        most = min(length * max(len(search.problem.legs), 400), _MOST_LISTED)
+def _enumerated_trees(search: Search, root: Root) -> Iterator[float]:
+    """Enumeration at the root, of ever more pairings."""
+    if not (for_each_leg := search.options.tuning.enumerated):
+        return
+    for times in _ENUMERATED:
+        most = min(times * for_each_leg * max(len(search.problem.legs), 400), _MOST_ENUMERATED)
         for bound in settle(search, root.master, root.relaxation, most):
             search.proof.raise_bound(bound)
             search.record("node")
             yield bound
-        if most == _MOST_LISTED:
+        if most == _MOST_ENUMERATED:
             return
 
 

@@ -58,15 +58,12 @@ def network_and_pricer(
     scenarios: Scenarios | None,
     options: SearchOptions,
     monitor: Monitor,
-    holds_crews: bool,
+    lists_duties: bool,
 ) -> tuple[Network, Pricer]:
     pricing = options.pool_pricing
     pool = pricing.pool if pricing else None
     if pool is None:
-        on_duties = (holds_crews and rules.rest_covers_duty) or (
-            options.objective and options.objective.duties is not None
-        )
-        most = None if on_duties or pricing or callable(options.pricing) else options.tuning.listed_duties
+        most = None if lists_duties or pricing or callable(options.pricing) else options.tuning.listed_duties
         network = Network(schedule, rules, scenarios, options.delay_model, monitor.check, most)
     elif same_network(pool.columns.network, schedule, rules, scenarios, options.delay_model):
         network = pool.columns.network

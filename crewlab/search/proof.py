@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from crewlab.core.result import relative_gap
+from crewlab.core.result import relative_gap, size_of
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
 
@@ -41,10 +41,10 @@ class Proof:
         """A bound from which nothing more is to be gained."""
         if self.incumbent is None:
             return self._hopeless
-        return min(self.value - max(self.gap * (1 - 1e-9), TOLERANCE) * max(self.value, 1.0), self._hopeless)
+        return min(self.value - max(self.gap * (1 - 1e-9), TOLERANCE) * size_of(self.value), self._hopeless)
 
     @property
-    def reach(self) -> float:
+    def pruning_threshold(self) -> float:
         """The least bound that `rounded` takes to the cutoff."""
         unit = self.problem.unit
         cutoff = self.cutoff
@@ -83,9 +83,9 @@ class Proof:
     def raise_bound(self, bound: float) -> None:
         if self.fault is None:
             self.bound = max(self.bound, self.rounded(bound))
-            self.face(self.value)
+            self.check_bound_against(self.value)
 
-    def face(self, value: float) -> None:
+    def check_bound_against(self, value: float) -> None:
         """Hold the bound against a legal plan's value."""
         if self.binding and exceeds(self.bound, value):
             self.withdraw(f"the lower bound of {self.bound:,.2f} is above a legal plan at {value:,.2f}")
@@ -113,5 +113,5 @@ class Proof:
             return False
         self.incumbent = plan
         self.value = value
-        self.face(value)
+        self.check_bound_against(value)
         return True

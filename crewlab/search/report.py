@@ -25,14 +25,15 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
     """A plan's figures, once the checker, which shares no code with the solver, agrees with them."""
     problem = search.problem
     options = run.options
-    (plan, changes) = run.earlier.plan(problem, chosen)
+    plan, changes = run.earlier.plan(problem, chosen)
     whole = chosen + problem.locked
-    asked: dict[str, Any] = {"delay_model": options.delay_model, "objective": options.objective}
+    objective = None if run.extension else options.objective  # an edited model has its own
+    asked: dict[str, Any] = {"delay_model": options.delay_model, "objective": objective}
     second = evaluate(plan, run.rules, run.scenarios, excused=run.uncovered["leg"], **asked)
-    figures = {
+    figures: dict[str, Any] = {
         "cost": float(whole.cost.sum()) + problem.charge(chosen),
         "expected_delay": None if run.scenarios is None else float(whole.delay.sum()),
-        "objective_value": float(run.objective.of(whole).sum()) if options.objective else None,
+        "objective_value": float(run.objective.of(whole).sum()) if objective else None,
     }
     differ = {
         name
@@ -40,11 +41,8 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
         if not np.isclose(getattr(second, name) or 0, own or 0, 1e-9, 1e-6)
     }
     # With deadheads the checker always pays a second crew on a leg as a rider; limits may bar that here.
-    if (
-        run.rules.deadheads
-        and whole.cover.sum(axis=1).max(initial=0) > 1
-        and second.cost < (figures["cost"] or 0)
-    ):
+    two_crews = whole.cover.sum(axis=1).max(initial=0) > 1
+    if run.rules.deadheads and two_crews and second.cost < figures["cost"]:
         differ -= {"cost"}
     limits = _limits(run, search, plan, second.limits)
     crowded = limits.query("rule == 'hold_crews' and excess > 0")
@@ -55,6 +53,9 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
             f"the checker rejects the solver's plan ({', '.join(found)}): either a function of yours does not judge "
             "each row of its table on its own, or this is a fault in crewlab"
         )
+    if search.extended and run.extension:
+        checked = run.extension.checked(problem, chosen, plan, run.rules, second)
+        figures["objective_value"], figures["variables"] = checked
     counts = {"aircraft_changes": second.aircraft_changes, "crews": second.crews, "totals": second.totals}
     return {
         "plan": plan,
@@ -102,7 +103,8 @@ def _cause(run: Run, search: Search) -> str:
 
 
 def _some(names: list[str]) -> str:
-    return " and ".join(names[:_NAMED] + [f"{len(names) - _NAMED} more"] * (len(names) > _NAMED))
+    more = f" and {len(names) - _NAMED} more" if len(names) > _NAMED else ""
+    return " and ".join(names[:_NAMED]) + more
 
 
 def result_of(run: Run, epsilon: float | None, budget: float | None, searches: list[Search]) -> Result:
@@ -118,32 +120,35 @@ def result_of(run: Run, epsilon: float | None, budget: float | None, searches: l
             f"A fault in crewlab, or in the start: {fault}. No bound of this run is trusted, and none is claimed."
         )
         log[["bound", "gap"]] = np.nan
+    settings = run.options.record()
     for search in searches:
         proof = search.proof
-        robust = search.problem.name == "robust"
+        is_cheapest = search.problem.name == "cheapest"
+        if search.extended and run.extension:
+            settings["extend"] = run.extension.name
+            is_cheapest = is_cheapest and run.extension.minimises_cost
         if proof.bound == np.inf:
             status = Status.INFEASIBLE
             stop = StopReason.INFEASIBLE
             figures["cause"] = _cause(run, search)
             break
-        figures["bound"] = proof.proven if robust or epsilon is None else 0.0
-        if not robust:
+        if is_cheapest and epsilon is not None:  # the robust problem is yet to come
+            figures["bound"] = None if run.extension else 0.0
+        else:
+            figures["bound"] = proof.proven if proof.proven > -np.inf else None
+        if is_cheapest:
             figures["min_cost_bound"] = proof.proven
         if proof.incumbent is None:
             break
         checked = _checked(run, search, proof.incumbent)
-        figures |= (
-            {}
-            if robust
-            else {
-                "cheapest_plan": checked["plan"],
-                "min_cost": proof.value,
-                "cheapest_crews": checked["crews"],
-            }
-        )
+        if is_cheapest:
+            figures.update(
+                cheapest_plan=checked["plan"], min_cost=proof.value, cheapest_crews=checked["crews"]
+            )
         if search is searches[-1]:
             status = Status.FEASIBLE if stop else Status.OPTIMAL
-            figures |= checked | {"gap": relative_gap(proof.value, proof.proven)}
+            figures |= checked
+            figures["gap"] = None if figures["bound"] is None else relative_gap(proof.value, proof.proven)
     return Result(
         status=status,
         stop_reason=stop or StopReason.GAP_REACHED,
@@ -158,7 +163,7 @@ def result_of(run: Run, epsilon: float | None, budget: float | None, searches: l
         log=log,
         seconds=run.monitor.seconds,
         effort={search.problem.name: search.effort() for search in searches},
-        settings=run.options.record(),
+        settings=settings,
         notes=tuple(notes),
         **figures,
     )

@@ -6,6 +6,7 @@ import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -18,12 +19,13 @@ from crewlab.core.result import Result, StopReason
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import SearchOptions
+from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.staffing import crews_of
 from crewlab.model.problem import DELAY, Problem
 from crewlab.model.rows import Row
 from crewlab.model.staffing import held_crew_rows
 from crewlab.model.terms import sum_of
+from crewlab.pricing.columns import Columns
 from crewlab.pricing.coverage import cover_all, uncovered_table
 from crewlab.pricing.network import Network
 from crewlab.search.backends import backend
@@ -36,7 +38,20 @@ from crewlab.search.proof import Proof
 from crewlab.search.search import Search
 from crewlab.search.start import feed
 
+if TYPE_CHECKING:
+    from crewlab.extend.extension import Extension
+
 _CHECKING_SECONDS_A_LEG = 2.5e-4
+
+
+def _extension(options: SearchOptions, scenarios: Scenarios | None) -> Extension | None:
+    if options.extend is None:
+        return None
+    from crewlab.extend.extension import EditedModel, Extension  # Pyomo takes a second to import
+
+    names = [] if scenarios is None else list(scenarios.delays.columns)
+    robust = not isinstance(options, SolveOptions) or options.robust
+    return Extension(EditedModel(options.extend, names, robust, options.objective))
 
 
 class Run:
@@ -54,6 +69,7 @@ class Run:
         self.rules = rules
         self.scenarios = scenarios
         self.options = options
+        self.extension = _extension(options, scenarios)
         self.held: Mapping[tuple[str, str], int] | None = None  # the most crews, by base and family
         self.more_rows: Callable[[Network], Iterable[Row]] = lambda network: ()
         if options.time_limit:  # checking and saving the answer count too
@@ -83,27 +99,9 @@ class Run:
     def begin(self, start: Result | Plan | None = None) -> Search | None:
         """Build the network, find the legs that can be flown, and make a first plan for the cheapest problem."""
         options = self.options
-        check = self.monitor.check
         backend(options.solver).new_simplex()  # a missing solver should fail now, not after the first LP
         try:
-            network, pricer = network_and_pricer(
-                self.schedule,
-                self.rules,
-                self.scenarios,
-                options,
-                self.monitor,
-                options.hold_crews or bool(self.held),
-            )
-            self.objective = sum_of(network, options.objective, check) if options.objective else DELAY
-            covering = cover_all(network, check)
-            # With deadheads off, a leg that a locked pairing rides must get a crew too.
-            locked = self.earlier.legs((False,) if self.rules.deadheads else (False, True))
-            legs = np.union1d(covering.cover.indices, np.array(locked, np.int32))
-            self.uncovered = uncovered_table(network, legs)
-            problem = self.earlier.applied(Problem.cheapest(network, legs, check))
-            held = () if self.held is None else held_crew_rows(network, self.held)
-            problem = problem.with_rows([*held, *self.more_rows(network)]).minding_roles(self.objective)
-            search = Search(Proof(problem, options.gap, not options.sampled), pricer, options, self.monitor)
+            search, covering = self._cheapest_search()
             self.searches.append(search)
             self.start_note = feed(search, start)
             if options.sampled:
@@ -124,6 +122,39 @@ class Run:
                 "The schedule has no tails, so aircraft rotations were inferred first in, first out."
             )
         return self.searches[0] if self.searches else None
+
+    def _cheapest_search(self) -> tuple[Search, Columns]:
+        """With pairings that between them fly every leg that can be flown."""
+        options = self.options
+        check = self.monitor.check
+        network, pricer = network_and_pricer(
+            self.schedule, self.rules, self.scenarios, options, self.monitor, self._needs_listed_duties()
+        )
+        if options.objective:
+            self.objective = sum_of(network, options.objective, check)
+        if self.extension:
+            pricer = self.extension.prepare(network, pricer, check)
+        covering = cover_all(network, check)
+        # With deadheads off, a leg that a locked pairing rides must get a crew too.
+        locked = self.earlier.legs((False,) if self.rules.deadheads else (False, True))
+        legs = np.union1d(covering.cover.indices, np.array(locked, np.int32))
+        self.uncovered = uncovered_table(network, legs)
+        problem = self.earlier.applied(Problem.cheapest(network, legs, check))
+        held = () if self.held is None else held_crew_rows(network, self.held)
+        problem = problem.with_rows([*held, *self.more_rows(network)]).with_single_operator_row(
+            self.objective
+        )
+        return Search(
+            Proof(problem, options.gap, not options.sampled), pricer, options, self.monitor
+        ), covering
+
+    def _needs_listed_duties(self) -> bool:
+        options = self.options
+        if (options.hold_crews or self.held) and self.rules.rest_covers_duty:
+            return True
+        if self.extension:
+            return self.extension.needs_listed_duties(options.delay_model)
+        return options.objective is not None and options.objective.duties is not None
 
     def solve(
         self, search: Search, share: float = 1.0, method: Callable[[Search], None] | None = None
@@ -149,15 +180,23 @@ class Run:
     def robust(self, budget: float, *known: Search, cost_weight: float = 0.0) -> Search:
         """A search for the robust plan within `budget` that starts from the columns and plans of others."""
         cheapest = self.searches[0]
-        objective = self.objective
-        if cost_weight:
-            objective = replace(objective, cost=cost_weight, addends=np.array([np.nan]))
-        problem = cheapest.problem.robust(budget, objective)
+        problem = cheapest.problem.robust(budget, self.objective)
         if self.options.hold_crews and cheapest.proof.incumbent is not None:
             self.held = crews_of(self.earlier.plan(problem, cheapest.proof.incumbent)[0], self.rules)
             problem = problem.with_rows(held_crew_rows(problem.network, self.held))
+        return self.last_search(problem, *known, cost_weight=cost_weight)
+
+    def last_search(self, problem: Problem, *known: Search, cost_weight: float = 0.0) -> Search:
+        """A search for `problem` as `extend` has edited it, with this further weight on cost."""
+        cheapest = self.searches[0]
+        if self.extension:
+            problem = self.extension.applied(problem)
+        if cost_weight:
+            usual = problem.objective
+            weighted = replace(usual, cost=usual.cost + cost_weight, addends=np.append(usual.addends, np.nan))
+            problem = replace(problem, objective=weighted)
         proof = Proof(problem, self.options.gap, cheapest.proof.binding)
-        search = Search(proof, cheapest.pricer, self.options, self.monitor)
+        search = Search(proof, cheapest.pricer, self.options, self.monitor, extended=bool(self.extension))
         self.searches.append(search)
         search.columns = (known[-1] if known else cheapest).columns
         for other in (cheapest, *known):
@@ -168,9 +207,10 @@ class Run:
         """Hold the cheapest plan's bound against every plan found. One false bound withdraws all of them."""
         for plan in (search.proof.incumbent for search in self.searches):
             if plan is not None:
-                self.searches[0].proof.face(self.searches[0].problem.cost_of(plan))
+                self.searches[0].proof.check_bound_against(self.searches[0].problem.cost_of(plan))
         fault = next((search.proof.fault for search in self.searches if search.proof.fault), None)
-        for search in self.searches if fault else ():
-            search.proof.withdraw(fault or "")
-            search.stop = StopReason.SOLVER_FAILED
+        if fault:
+            for search in self.searches:
+                search.proof.withdraw(fault)
+                search.stop = StopReason.SOLVER_FAILED
         return fault

@@ -37,6 +37,7 @@ class Search:
     monitor: Monitor
     whole: Search | None = None  # the search that this one works for
     aim: float = math.inf  # a gap tighter than the asked one, for the heuristics to try for
+    extended: bool = False  # whether its problem is the one that `extend` has edited
     nodes: int = 0
     iterations: int = 0
     generated: int = 0
@@ -104,7 +105,8 @@ class Search:
         self.root_effort = None
 
     def end_root(self) -> None:
-        self.seconds, self.root_effort = time.monotonic() - self._began, None  # a root may pause and go on
+        self.seconds = time.monotonic() - self._began
+        self.root_effort = None  # a root may pause and go on
         self.root_effort = self.effort()
 
     def end(self) -> None:

@@ -1,20 +1,33 @@
-"""One solve: the cheapest plan, and then the robust plan within its budget."""
+"""A solve, which finds the cheapest plan and then the robust one within its budget; and a series of solves."""
 
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
 
+import pandas as pd
+
+from crewlab.core.options import options_of
 from crewlab.core.plan import Plan
-from crewlab.core.result import Result
-from crewlab.core.settings import SolveOptions
+from crewlab.core.result import Result, Status, StopReason
+from crewlab.core.rules import Rules
+from crewlab.core.scenarios import Scenarios
+from crewlab.core.schedule import Schedule
+from crewlab.core.settings import SearchOptions, SolveOptions
+from crewlab.evaluation.staffing import crews_of
 from crewlab.search.methods import seek_plans
+from crewlab.search.monitor import Monitor
 from crewlab.search.proof import exceeds
 from crewlab.search.report import result_of
 from crewlab.search.run import Run
 from crewlab.search.search import Search
 from crewlab.search.start import feed
+from crewlab.summaries import RULE_OF_THUMB
 
 SHARE_FOR_THE_CHEAPEST = 0.4
+_CUT_SHORT = (StopReason.TIME_LIMIT, StopReason.INTERRUPTED, StopReason.SOLVER_FAILED)
 
 
 def aim_for(epsilon: float) -> float:
@@ -34,6 +47,10 @@ def solve_crews(run: Run, asked: SolveOptions, aim: float | None = None) -> Resu
             cheapest.proof.enough = budget
             searches = []
             run.solve(cheapest, SHARE_FOR_THE_CHEAPEST)
+        elif epsilon is None and run.extension:
+            searches = [run.last_search(cheapest.problem)]
+            feed(searches[0], asked.start)
+            run.solve(searches[0])
         elif epsilon is None and aim is not None:
             _find_the_least_cost(run, cheapest, aim, asked.start, 1.0)
         elif epsilon is None:
@@ -45,8 +62,8 @@ def solve_crews(run: Run, asked: SolveOptions, aim: float | None = None) -> Resu
             searches.append(robust := run.robust(budget))
             feed(robust, asked.start)
             if exceeds(cheapest.proof.bound, budget):
-                # With no plan at any cost, the budget is not to blame.
-                if cheapest.proof.bound == math.inf:
+                robust.conflict = [row for row in robust.problem.rows if row.family != "extend"]
+                if cheapest.proof.bound == math.inf:  # with no plan at any cost, the budget is not to blame
                     robust.conflict = cheapest.conflict or cheapest.problem.rows
                 robust.proof.raise_bound(math.inf)
             run.solve(robust)
@@ -68,3 +85,79 @@ def _find_the_least_cost(
         if 0 < run.monitor.remaining < math.inf:
             share = max(1 - (1 - share) * left / run.monitor.remaining, 0.0)
     run.solve(cheapest, share)
+
+
+@dataclass
+class Stages:
+    """Several solves that share one time limit and one Ctrl-C."""
+
+    schedule: Schedule
+    rules: Rules
+    scenarios: Scenarios
+    asked: SolveOptions
+    monitor: Monitor
+    stop: StopReason | None = None  # why some stage ended early
+    logs: list[pd.DataFrame] = field(default_factory=list)
+    held: Mapping[tuple[str, str], int] | None = None  # the cheapest plan's crews, if they limit later solves
+    start_note: str | None = None
+
+    def solve(
+        self,
+        label: str,
+        share: float,
+        schedule: Schedule | None = None,
+        rules: Rules | None = None,
+        aim: float | None = None,
+        **changes: Any,
+    ) -> Result:
+        """One solve in this share of the time that is left: of the cheapest plan, unless `changes` give a budget."""
+        kept = {name: getattr(self.asked, name) for name in options_of(SearchOptions)}
+        kept["method"] = "bp" if kept["method"] == RULE_OF_THUMB else kept["method"]
+        kept["hold_crews"] = False  # `held` stands for it
+        options = SolveOptions(**kept | changes)
+        began = self.monitor.seconds
+        with self.monitor.share(share):
+            monitor = self.monitor.child(label, "robust" if options.robust else "cheapest")
+        problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)
+        run = Run(*problem, options, monitor)
+        run.held = self.held
+        result = solve_crews(run, options, aim)
+        if options.start is self.asked.start:
+            self.start_note = self.start_note or run.start_note
+        self.stop = result.stop_reason if result.stop_reason in _CUT_SHORT else self.stop
+        self.logs.append(result.log.assign(seconds=result.log["seconds"] + began))
+        return result
+
+    def first(self, label: str, share: float, **changes: Any) -> Result:
+        """A solve without whose plan nothing can follow: if its share of the time gives none, it takes all."""
+        result = self.solve(label, share, **changes)
+        unknown = result.status == Status.UNKNOWN and result.stop_reason == StopReason.TIME_LIMIT
+        return self.solve(label, 1.0, **changes) if unknown and self.monitor.remaining > 0 else result
+
+    def cheapest(self) -> Result:
+        """The plan that sets the budget."""
+        aim = None if self.asked.epsilon is None else aim_for(self.asked.epsilon)
+        return self.cap_crews_at(
+            self.first("cheapest", SHARE_FOR_THE_CHEAPEST, aim=aim, start=self.asked.start)
+        )
+
+    def cap_crews_at(self, cheapest: Result) -> Result:
+        if self.asked.hold_crews and cheapest.plan is not None:
+            self.held = crews_of(cheapest.plan, self.rules)
+        return cheapest
+
+    def has_time(self) -> bool:
+        if self.monitor.remaining <= 0:
+            self.stop = self.monitor.stop_reason
+        return self.monitor.remaining > 0
+
+    def finish(self, result: Result, *notes: str, **figures: Any) -> Result:
+        """`result` as that of the whole run."""
+        whole: dict[str, Any] = {
+            "method": self.asked.method,
+            "epsilon": self.asked.epsilon,
+            "seconds": self.monitor.seconds,
+            "settings": self.asked.record(),
+            "notes": (*result.notes, *notes, *filter(None, [self.start_note])),
+        }
+        return replace(result, **whole | figures)

@@ -39,7 +39,7 @@ def plan_of(earlier: Result | Plan, option: str) -> Plan:
 
 def binds_others(result: Result) -> bool:
     """Whether its bounds hold beyond its own options."""
-    return result.changes is None and not {"sample", "hold_crews"} & set(result.settings)
+    return result.changes is None and not {"sample", "hold_crews", "extend"} & set(result.settings)
 
 
 def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
@@ -48,7 +48,9 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     network = search.problem.network
     if not isinstance(earlier, Result) or not binds_others(earlier) or network.rules.functions:
         return None
-    if len(problem.locked) or problem.cost.change is not None:  # the cost to be met is then another
+    if (
+        search.extended or len(problem.locked) or problem.cost.change is not None
+    ):  # the problem is then another
         return None
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
@@ -79,15 +81,14 @@ def feed(search: Search, earlier: Result | Plan | None) -> str | None:
         search.columns += columns
         search.offer(columns)
         note = f"Of the start's {len(plan):,} pairings, {len(columns):,} could be used{weeks_later(weeks)}."
-        for first in [one for one in moved if one.fault][:1]:
+        if first := next((one for one in moved if one.fault), None):
             note += f" The first that could not is {first.pairing.name}: {first.fault}."
-    search.proof.raise_bound(_proven(earlier, search) or 0.0)
+    if (bound := _proven(earlier, search)) is not None:
+        search.proof.raise_bound(bound)
     return note
 
 
 def weeks_later(weeks: int) -> str:
-    return (
-        f", {abs(weeks)} {'week' if abs(weeks) == 1 else 'weeks'} {'later' if weeks > 0 else 'earlier'}"
-        if weeks
-        else ""
-    )
+    if not weeks:
+        return ""
+    return f", {abs(weeks)} {'week' if abs(weeks) == 1 else 'weeks'} {'later' if weeks > 0 else 'earlier'}"

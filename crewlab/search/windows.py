@@ -36,7 +36,7 @@ def _two_windows(
     waste = prices.reduced_costs(plan)
     odds = np.maximum(waste, 0) + np.maximum(waste, 0).mean() / 2 + 1e-9
     usual = odds.sum()
-    broken = [place for place in np.flatnonzero(problem.breaches(plan)) if not problem.rows[place].on_cost]
+    broken = [place for place in np.flatnonzero(problem.shortfalls(plan)) if not problem.rows[place].on_cost]
     for harm in np.maximum(-problem.side(plan, np.array(broken)), 0):
         odds += harm * usual / (harm.sum() or 1.0)
     shared = (plan.cover.T @ support.cover).tocsr()
@@ -81,11 +81,11 @@ def _solve_window(search: Search, whole: Master, spare: Mask, plan: Columns, fre
     return plan[free] if part.proof.incumbent is None else part.proof.incumbent
 
 
-def _press(proof: Proof, plan: Columns, factor: float) -> None:
+def _raise_penalties(proof: Proof, plan: Columns, factor: float) -> None:
     """Charge ever more for the elastic rows that stay broken."""
     rows = (
-        replace(row, fine=min(factor * row.fine, max(6400 * row.scale, row.fine))) if breach else row
-        for row, breach in zip(proof.problem.rows, proof.problem.breaches(plan), strict=True)
+        replace(row, penalty=min(factor * row.penalty, max(6400 * row.scale, row.penalty))) if breach else row
+        for row, breach in zip(proof.problem.rows, proof.problem.shortfalls(plan), strict=True)
     )
     proof.problem = replace(proof.problem, rows=tuple(rows))
     proof.value = proof.problem.value(plan)
@@ -114,7 +114,7 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
         failures = 0 if proof.value < before - 1e-6 else failures + 1
-        _press(proof, proof.incumbent, 2.0 if search.leader.proof.incumbent is None else 1.2)
+        _raise_penalties(proof, proof.incumbent, 2.0 if search.leader.proof.incumbent is None else 1.2)
         if failures > 1.5 * whole / legs:
             legs = legs * 3 // 2 + 1
             failures = 0

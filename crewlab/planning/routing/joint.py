@@ -18,7 +18,7 @@ from crewlab.evaluation.rotations import rotation_faults
 from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.planning.routing.annealing import improve_rotations
 from crewlab.search.earlier import Earlier
-from crewlab.search.stages import Stages
+from crewlab.search.solving import Stages
 
 MOST_ROUNDS = 8
 _LEGS_IN_ALL_ROUNDS = 3000  # so that large schedules, whose solves are slow, get few rounds

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol, cast
 from scipy.sparse import csc_array, csr_array
 
 from crewlab.core.errors import SolverError
-from crewlab.model.problem import Program
+from crewlab.model.matrix import Program
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.search.monitor import Monitor
 

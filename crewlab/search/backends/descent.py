@@ -24,9 +24,9 @@ _DUAL_STEP = 0.7
 _NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
 # What a dual rises by for a leg that is not flown at all, as a share of the legs' mean dual. A stiff descent moves the
 # duals far, and a soft one settles them.
-STIFF = 0.6
-SUPPLE = 0.2
-SOFT = 0.12
+RHO_HIGH = 0.6
+RHO_MID = 0.2
+RHO_LOW = 0.12
 
 
 class LP(NamedTuple):

@@ -13,7 +13,7 @@ from gurobipy import GRB
 from scipy.sparse import csc_array, csr_array
 
 from crewlab.core.errors import SolverError
-from crewlab.model.problem import Program
+from crewlab.model.matrix import Program
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.search.backends import Controls, Outcome
 from crewlab.search.monitor import Monitor

@@ -13,8 +13,8 @@ import numpy as np
 
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.jit import on_two_cores
+from crewlab.search.enumerated_lp import EnumeratedLP, Node
 from crewlab.search.integer import solve_integer
-from crewlab.search.listed import ListedLP, Node
 from crewlab.search.search import Search
 
 _TRIALS = 10
@@ -38,7 +38,7 @@ class _Plunge(NamedTuple):
     stuck: Node | None = None  # it has nothing to branch on, and is not settled
 
 
-def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
+def _children(lp: EnumeratedLP, node: Node, cutoff: float) -> list[Node]:
     """Split on the count whose two sides raise the LP most in short trials. The lower child comes first. There are
     none if all counts are within `whole` of a whole number."""
     totals = lp.totals(node)
@@ -78,7 +78,7 @@ def _children(lp: ListedLP, node: Node, cutoff: float) -> list[Node]:
     return children
 
 
-def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, patience: int, node: Node) -> _Plunge:
+def _plunge(lp: EnumeratedLP, cutoff: float, best: float, worth: float, patience: int, node: Node) -> _Plunge:
     """Follow the lower child for as long as its LP is under `worth`. `best` is the value of the best plan.
     Among many ties no branch raises the bound and a dive does better, so it gives up after `patience` such nodes."""
     waiting = list[Node]()
@@ -111,12 +111,12 @@ def _plunge(lp: ListedLP, cutoff: float, best: float, worth: float, patience: in
     return _Plunge(waiting, plans, solved, best)
 
 
-def _root_with_cuts(search: Search, lp: ListedLP, edge: float) -> Iterator[Node]:
+def _root_with_cuts(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[Node]:
     root = lp.root
     values = [-math.inf] * 2
     # In a short schedule, cuts hinder exhaustion more than they help the bound.
     for rounds_left in range(_CUT_ROUNDS * (lp.legs >= 2 * search.options.tuning.window_legs), -1, -1):
-        yield (root := lp.solved(root, cutoff := min(search.proof.reach, edge), 15))
+        yield (root := lp.solved(root, cutoff := min(search.proof.pruning_threshold, edge), 15))
         values.append(root.value)
         stalled = values[-1] - values[-3] < 0.02 * (cutoff - values[-1])
         if stalled or not rounds_left or root.bound >= cutoff or not (tighter := lp.with_cuts(root)):
@@ -124,14 +124,14 @@ def _root_with_cuts(search: Search, lp: ListedLP, edge: float) -> Iterator[Node]
         root = tighter
 
 
-def branch_and_cut(search: Search, lp: ListedLP, edge: float) -> Iterator[float]:
+def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[float]:
     """Offers the search the plans that it finds, and yields ever higher bounds on the listed plans. It ends once none
     of them can beat the search's cutoff, or `edge`, or if it finds no plan at all for long."""
     proof = search.proof
     ticket = count(1)
 
     def cutoff() -> float:
-        return min(proof.reach, edge)
+        return min(proof.pruning_threshold, edge)
 
     for root in _root_with_cuts(search, lp, edge):
         yield min(root.bound, cutoff())

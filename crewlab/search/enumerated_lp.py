@@ -1,4 +1,4 @@
-"""The LP over a fixed list of pairings, with cuts and branches. It needs no pricing, so a solve takes milliseconds."""
+"""The LP over the enumerated pairings, with cuts and branches. It needs no pricing, so a solve takes milliseconds."""
 
 from __future__ import annotations
 
@@ -9,16 +9,16 @@ import numpy as np
 from scipy import sparse
 
 from crewlab.model.problem import Problem
+from crewlab.model.rows import PENALTY
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.search.backends import backend
-from crewlab.search.backends.descent import LP, SOFT, Descent
+from crewlab.search.backends.descent import LP, RHO_LOW, Descent
 from crewlab.search.branching import Counts
 from crewlab.search.cuts import odd_set_rows, odd_sets
 from crewlab.search.exhaustion import Rows, exhaust
-from crewlab.search.master import PENALTY, Master, row_penalties, scaled_excesses, worst_of_each_run
+from crewlab.search.master import Master, row_penalties, worst_of_each_run
 
-_BATCH = 50_000  # pairings whose coefficients are held as a dense table
 _SWEEPS = 100
 _CUT = -1
 _ACCURACY = 0.05  # of a bound, as a share of what it lacks to the cutoff
@@ -28,7 +28,7 @@ _LEGS_A_CUT = 10  # in one round
 
 class Node(NamedTuple):
     """Some `rows` of the list's table, each read as sense × row ≥ rhs, over some of its `columns`, of which the
-    excesses are the last. No plan of the node is worth less than `bound`, unless it is no better than a cutoff."""
+    variables are the last. No plan of the node is worth less than `bound`, unless it is no better than a cutoff."""
 
     columns: Ints
     x: Floats
@@ -55,7 +55,15 @@ class Node(NamedTuple):
         return self._replace(columns=self.columns[kept], x=self.x[kept], reduced=self.reduced[kept])
 
 
-class ListedLP:
+class _Certificate(NamedTuple):
+    """A bound, with the duals and the reduced costs that prove it."""
+
+    bound: float
+    duals: Floats
+    reduced: Floats
+
+
+class EnumeratedLP:
     """Its `table` has the cover, the problem's scaled rows, and the `counts` that its pairings add to. The `root`
     starts from the solution of `master`, whose problem may have further rows."""
 
@@ -65,21 +73,18 @@ class ListedLP:
         self.solver = master.solver
         self.monitor = master.monitor
         self.legs = len(problem.legs)
-        (excesses, prices) = scaled_excesses(problem)
-        self.objective = np.append(problem.objective.of(columns), prices)
-        self.excesses = len(prices)
+        self.objective = problem.lp_objective(columns)
+        self.variables = len(problem.variables.members)
         counts = Counts(problem.network).of(columns)[1]
-        scale = problem.scale[self.legs :, None]
+        counts.resize(counts.shape[0], len(self.objective))
         self.counts = slice(len(problem.rhs), len(problem.rhs) + counts.shape[0])
-        batches = (columns[at : at + _BATCH] for at in range(0, len(columns), _BATCH))
-        side = sparse.hstack([sparse.csc_array(scale * problem.side(batch)) for batch in batches])
-        blocks = [[problem.cover.of(columns), None], [side, sparse.csc_array(excesses)], [counts, None]]
-        self.table = sparse.block_array(blocks, format="csc")
+        self.table = sparse.vstack([problem.lp_matrix(columns), counts], format="csc")
         sides = [row.sense * (row.rhs if row.excess else row.whole_rhs) for row in problem.rows]
         self.rhs = problem.scale * np.append(np.ones(self.legs), sides)
         self.penalties = np.append(row_penalties(problem, master.penalty), PENALTY)
         rows = np.flatnonzero(np.append(np.ones(self.legs), master.held_rows()[: len(problem.rows)]))
-        by_column = (np.arange(size := len(self.objective)), np.zeros(size), np.zeros(size))
+        size = len(self.objective)
+        by_column = (np.arange(size), np.zeros(size), np.zeros(size))
         self.root = Node(
             *by_column, rows, np.ones(len(rows)), self.rhs[rows], duals[rows] / problem.scale[rows]
         )
@@ -94,23 +99,29 @@ class ListedLP:
             matrix = odd_set_rows(matrix, node.cuts, np.flatnonzero(node.rows == _CUT))
         penalties = self.penalties[np.minimum(node.rows, len(self.rhs))]
         return Descent(
-            LP(matrix, self.legs, node.rhs, self.objective[node.columns], penalties), node.x, node.duals, SOFT
+            LP(matrix, self.legs, node.rhs, self.objective[node.columns], penalties),
+            node.x,
+            node.duals,
+            RHO_LOW,
         )
 
-    def _bound(self, node: Node, descent: Descent) -> tuple[float, Floats, Floats]:
-        """A bound that holds however rough the duals are, with the duals and the reduced costs that prove it."""
-        problem = self.problem
+    def _certificate(self, node: Node, descent: Descent) -> _Certificate:
+        """It holds however rough the duals are."""
         duals = descent.duals.copy()
         reduced = descent.reduced
-        if self.excesses:
+        if self.variables:
             own = (node.rows != _CUT) & (node.rows < len(self.rhs))
-            lowered = np.zeros(len(self.rhs))
-            lowered[node.rows[own]] = duals[own]
-            duals[own] = (problem.within_prices(lowered * problem.scale) / problem.scale)[node.rows[own]]
+            given, most = np.zeros((2, len(self.rhs)))
+            given[node.rows[own]] = duals[own]
+            most[node.rows[own]] = np.inf  # a row that the node leaves out can have no dual
+            duals[own] = self.problem.feasible_duals(given, most)[node.rows[own]]
             reduced = descent.lp.objective - duals @ descent.lp.matrix
-            reduced[-self.excesses :] = 0.0
-        # No plan has a pairing twice.
-        return float(duals @ node.rhs + np.minimum(reduced, 0).sum() + problem.constant), duals, reduced
+            reduced[-self.variables :] = 0.0
+        return _Certificate(self._bound_from(duals, node.rhs, reduced), duals, reduced)
+
+    def _bound_from(self, duals: Floats, rhs: Floats, reduced: Floats) -> float:
+        """No plan has a pairing twice, so each negative reduced cost counts once at most."""
+        return float(duals @ rhs + np.minimum(reduced, 0).sum() + self.problem.constant)
 
     def _by_simplex(self, lp: LP) -> Descent:
         """A descent that stands at the LP's exact solution."""
@@ -120,27 +131,29 @@ class ListedLP:
         simplex.add_columns(lp.matrix, lp.objective)
         simplex.add_columns(sparse.eye_array(rows, format="csc"), lp.penalties)
         values, duals = simplex.solve(self.monitor, False)
-        descent = Descent(lp, np.maximum(values[: len(lp.objective)], 0), duals, SOFT)
+        descent = Descent(lp, np.maximum(values[: len(lp.objective)], 0), duals, RHO_LOW)
         descent.run(0)
         return descent
 
     def solved(self, node: Node, cutoff: float, runs: int) -> Node:
         """The node with its LP solved as well as `cutoff` calls for, and without the pairings that cannot beat that."""
         descent = self.descent(node)
-        proofs = list[tuple[float, Floats, Floats]]()
+        best = _Certificate(-np.inf, node.duals, node.reduced)
         for _ in range(runs):
             self.monitor.check()
             descent.run(_SWEEPS)
-            proofs = [max([*proofs, self._bound(node, descent)], key=lambda proof: proof[0])]
-            (bound, duals, reduced) = proofs[0]
+            best = max(best, self._certificate(node, descent), key=lambda found: found.bound)
             value = descent.value + self.problem.constant
-            if bound >= cutoff or abs(value - bound) < _ACCURACY * min(cutoff - value, abs(value) / 50):
+            if best.bound >= cutoff or abs(value - best.bound) < _ACCURACY * min(
+                cutoff - value, abs(value) / 50
+            ):
                 break
         # Where branches leave hardly a solution, the descent can stray far below the parent's bound, and stay there.
-        if node.bound - bound > _ASTRAY * (cutoff - node.bound) > 0:
+        if node.bound - best.bound > _ASTRAY * (cutoff - node.bound) > 0:
             descent = self._by_simplex(descent.lp)
-            (bound, duals, reduced) = self._bound(node, descent)
+            best = self._certificate(node, descent)
             value = descent.value + self.problem.constant
+        bound, duals, reduced = best
         node = node._replace(
             x=descent.x, reduced=reduced, duals=duals, bound=max(node.bound, bound), value=value
         )
@@ -148,16 +161,13 @@ class ListedLP:
         lazy = np.setdiff1d(np.arange(self.legs, len(self.rhs)), node.rows[self.legs :])
         if len(lazy) and node.bound < cutoff:
             broken = lazy[worst_of_each_run(self.rhs[lazy] - self.totals(node)[lazy])]
-            return (
-                self.solved(node.with_rows(broken, 1, self.rhs[broken]), cutoff, runs)
-                if len(broken)
-                else node
-            )
+            if len(broken):
+                return self.solved(node.with_rows(broken, 1, self.rhs[broken]), cutoff, runs)
         return node
 
     def proven(self, node: Node) -> float:
         """The bound that a solved node's own duals prove. A plan with a pairing is worth its reduced cost more."""
-        return float(node.duals @ node.rhs + np.minimum(node.reduced, 0).sum() + self.problem.constant)
+        return self._bound_from(node.duals, node.rhs, node.reduced)
 
     def totals(self, node: Node) -> Floats:
         """Of each row of the table."""
@@ -192,7 +202,9 @@ class ListedLP:
         """Try every plan among about `most` pairings of a solved node. Returns the bound that this proves, or -∞,
         and the best of those plans if it is under `best`."""
         problem = self.problem
-        size = len(node.columns) - self.excesses
+        if problem.variables.own.any() or not problem.is_monotone:  # it values a plan without an LP
+            return -np.inf, None
+        size = len(node.columns) - self.variables
         bound = self.proven(node) - problem.constant
         prices = np.maximum(node.reduced[:size], 0)
         room = cutoff - problem.constant - bound
@@ -203,8 +215,8 @@ class ListedLP:
         rows = Rows(
             self.rhs[self.legs :],
             scale * [row.tolerance for row in problem.rows] + 1e-10,
-            np.array([row.fine or np.inf for row in problem.rows]) / scale,
-            np.array([row.needs > 0 for row in problem.rows], bool),
+            np.array([row.penalty or np.inf for row in problem.rows]) / scale,
+            np.array([row.max_pairings_required > 0 for row in problem.rows], bool),
             next((place for place, row in enumerate(problem.rows) if row.family == "budget"), -1),
         )
         program = (
