@@ -21,7 +21,7 @@ from crewlab.display import Table, paragraph
 from crewlab.evaluation.checker import list_faults
 from crewlab.evaluation.costs import breakdown, costs_by_kind
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
-from crewlab.evaluation.risks import DelayJudge
+from crewlab.evaluation.risks import DelayJudge, Delays, Risk
 from crewlab.evaluation.staffing import crews_needed, limit_table
 from crewlab.evaluation.timeline import Trip, to_times
 
@@ -38,7 +38,7 @@ class Evaluation:
     and `probability` the share of scenarios in which it adds any. `crews` is the sum, over bases and families, of
     the most pairings under way at once, each counted until its rest at home has ended. `totals` has each constraint's
     sum. `limits` has the use and excess of each limit on a base's crews. `breakdown` splits the cost by base and kind.
-    With a `pay_rate`, `money` is the cost in `currency`.
+    With a `pay_rate`, `money` is the cost in `currency`. `scenario_delays` has the plan's delay in each scenario.
     """
 
     cost: float
@@ -54,6 +54,7 @@ class Evaluation:
     breakdown: pd.DataFrame = field(default_factory=pd.DataFrame)
     money: float | None = None
     currency: str | None = None
+    scenario_delays: Delays | None = None
 
     @property
     def legal(self) -> bool:
@@ -111,7 +112,12 @@ def evaluate(
     # Without scenarios, one column of unknown delay leaves every delay figure unknown.
     independent = np.full((len(schedule), 1), np.nan) if scenarios is None else scenarios.matrix(schedule)
     judge = DelayJudge(schedule, rules, independent, delay_model)
-    connections = [list(_connections(trip, judge)) for trip in trips]
+    connections = []
+    scenario_delays = np.zeros(independent.shape[1])
+    for trip in trips:
+        risks = list(judge.risks(trip))
+        connections.append(list(_connections(trip, risks)))
+        scenario_delays += sum(risk.added for risk in risks)
     pairings = pd.DataFrame(map(_pairing, trips), columns=PAIRING_COLUMNS).assign(
         report=lambda table: to_times(table["report"]),
         release=lambda table: to_times(table["release"]),
@@ -141,6 +147,7 @@ def evaluate(
         breakdown=breakdown(trips, limits, rules),
         money=rules.in_money(cost),
         currency=rules.currency,
+        scenario_delays=None if scenarios is None else scenario_delays,
     )
 
 
@@ -151,9 +158,10 @@ def _pairing(trip: Trip) -> tuple:
     return (trip.name, trip.base, trip.duties[0].report, trip.duties[-1].release, *counts, flying, trip.away)
 
 
-def _connections(trip: Trip, judge: DelayJudge) -> Iterator[tuple]:
-    for duty, link, rest, added in judge.risks(trip):
-        inbound, outbound = link.inbound, link.outbound
+def _connections(trip: Trip, risks: list[Risk]) -> Iterator[tuple]:
+    for duty, link, rest, added in risks:
+        inbound = link.inbound
+        outbound = link.outbound
         place = (trip.name, duty, inbound.leg, outbound.leg, inbound.destination, outbound.departure)
         risk = (np.sign(added).sum() / len(added), added.sum() / len(added))
         yield (*place, link.minutes, link.slack, link.aircraft_change, rest, *risk)

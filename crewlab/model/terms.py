@@ -59,7 +59,8 @@ class Sum:
         return float(np.gcd.reduce(eighths.astype(np.int64))) / 8 if (eighths % 1 == 0).all() else 0.0
 
     def of(self, columns: Columns) -> Floats:
-        values = self.delay * columns.delay + self.pairing
+        delay = columns.delay if columns.network.scenario_count else np.zeros(len(columns))  # as in pricing
+        values = self.delay * delay + self.pairing
         if self.change is not None:
             values += (self.change @ columns.cover) * [key not in self.earlier for key in columns.keys]
         if self.leg is not None:

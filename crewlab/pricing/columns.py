@@ -15,6 +15,7 @@ from crewlab.core.schedule import DAY
 from crewlab.evaluation.checker import pairing_faults
 from crewlab.pricing.arcs import arcs_of
 from crewlab.pricing.days import list_worked_days
+from crewlab.pricing.delays import add_duty_delays, delays_of_links
 from crewlab.pricing.encoding import (
     DUTY_SHIFT,
     RIDE_BITS,
@@ -29,7 +30,7 @@ from crewlab.pricing.network import Network
 
 
 class Columns:
-    """Some pairings of a network, with the `cost` and expected `delay` of each.
+    """Some pairings of a network, with the `cost` and expected `delay` of each. Without scenarios, that is NaN.
 
     Index them with a mask, a slice or an array of places. `a + b` joins two sets, and `a | b` leaves out repeats.
     """
@@ -81,6 +82,8 @@ class Columns:
         part = Columns(self.network, codes, (self.cost[chosen], self.delay[chosen]))
         if "cover" in vars(self) and len(part) > 200:  # quicker than working it out again
             part.cover = self.cover[:, chosen]
+        if "scenario_delays" in vars(self):
+            part.scenario_delays = self.scenario_delays[chosen]
         return part
 
     def __add__(self, other: Columns) -> Columns:
@@ -89,6 +92,8 @@ class Columns:
         both = Columns(self.network, np.concatenate([self._codes, other._codes]), measured)
         if "cover" in vars(self) and len(self) > 200 + len(other):
             both.cover = sparse.hstack([self.cover, other.cover], format="csc")
+        if "scenario_delays" in vars(max(self, other, key=len)):
+            both.scenario_delays = np.concatenate([self.scenario_delays, other.scenario_delays])
         return both
 
     def __or__(self, other: Columns) -> Columns:
@@ -157,6 +162,26 @@ class Columns:
         matrix = sparse.csc_array((np.ones(len(leg)), leg, start), (len(self.network.block), len(self)))
         matrix.sum_duplicates()
         return matrix
+
+    @cached_property
+    def scenario_delays(self) -> Floats:
+        """Pairings × scenarios: the delay of each in each. The mean of a row is its `delay`."""
+        network = self.network
+        network.check_scenarios()
+        out = np.zeros((len(self), network.scenario_count))
+        if network.delay_model != "network":
+            pairing, duty = self.duties
+            late = np.empty(network.scenario_count)
+            add_duty_delays(network.flights, network.delays, network.duties.legs[duty], pairing, late, out)
+            return out
+        for links, (pairing, number) in ((network.turns, self.arcs), (network.rests, self.rests)):
+            is_link = number < len(
+                links.before
+            )  # the arcs that open and close a duty come after the connections
+            used, place = np.unique(number[is_link], return_inverse=True)
+            uses = sparse.coo_array((np.ones(len(place)), (pairing[is_link], place)), (len(self), len(used)))
+            out += uses @ delays_of_links(network.delays, links.only(used))
+        return out
 
     def without(self, keys: Set[bytes]) -> Columns:
         """One of each of these pairings, apart from those with these keys."""

@@ -10,17 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.core.errors import InputError
-from crewlab.pricing.arcs import arc_into
 from crewlab.pricing.encoding import RIDE_BITS
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits, Mask
-from crewlab.pricing.formulas import ground_time, legal_bases
+from crewlab.pricing.flights import Flights, Floats, Ints, Legs, Limits, Mask
+from crewlab.pricing.formulas import duty_load, ground_time, legal_bases
 from crewlab.pricing.jit import kernel
 
 MAX_DUTIES = 20_000_000
 MAX_LEGS_IN_DUTY = 64
 _BATCH = 500_000
-
-Legs = NDArray[np.int32]  # a row for each duty, padded with -1
 
 
 class Duties(NamedTuple):
@@ -66,14 +63,6 @@ class Listed(NamedTuple):
     def empty(cls, legs: Legs) -> Listed:
         last, length, bases = (np.empty(len(legs), np.int64) for _ in range(3))
         return cls(legs, last, length, np.empty(len(legs), np.int32), bases, np.empty(len(legs)))
-
-
-class Delays(NamedTuple):
-    """`iad` and `aircraft` are legs × scenarios. The `network` model has no scenarios, but a delay for each `turn`."""
-
-    iad: Floats
-    aircraft: Floats
-    turn: Floats
 
 
 @kernel
@@ -127,38 +116,13 @@ def _search(
 
 
 @kernel
-def _describe(flights: Flights, limits: Limits, delays: Delays, late: Floats, out: Listed) -> None:
-    """`late[place]` carries each scenario's arrival delay along a duty, and the duty's delay so far in its last cell.
-    It stays as it is over the legs that a duty shares with the one before."""
-    scenarios = delays.iad.shape[1]
-    for row in range(len(out.legs)):
-        legs = out.legs[row]
-        shared = row > 0
-        fdp = limits.brief
-        flying = 0
-        size = 0
-        while size < len(legs) and legs[size] >= 0:
-            leg = legs[size]
-            fdp += ground_time(limits, flights.arrival[legs[size - 1]], flights.departure[leg]) if size else 0
-            fdp += flights.arrival[leg] - flights.departure[leg]
-            flying += flights.arrival[leg] - flights.departure[leg]
-            shared = shared and leg == out.legs[row - 1, size]
-            if not shared:
-                arc = arc_into(flights, legs, size)
-                added = delays.turn[arc] if size and len(delays.turn) else 0.0
-                for day in range(scenarios):
-                    held = delays.aircraft[leg, day]
-                    if size:
-                        held = max(late[size - 1, day] - flights.next_slack[arc], held)
-                    added += held - delays.aircraft[leg, day]
-                    late[size, day] = max(held + delays.iad[leg, day], 0.0)
-                late[size, scenarios] = late[size - 1, scenarios] + added if size else 0.0
-            size += 1
+def _describe(flights: Flights, limits: Limits, out: Listed) -> None:
+    for row, legs in enumerate(out.legs):
+        size, flying, fdp = duty_load(flights, limits, legs, 0)
         out.last[row] = legs[size - 1]
         out.length[row] = fdp + limits.debrief
         out.block[row] = flying
         out.bases[row] = legal_bases(flights, legs[0], size, flying, fdp)
-        out.delay[row] = late[size - 1, scenarios] / max(scenarios, 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -167,7 +131,7 @@ class DutyMaker:
 
     flights: Flights
     limits: Limits
-    delays: Delays
+    expected_delay: Callable[[Legs], Floats]
     extra_cost: Callable[[Listed], Floats] | None
     crosses: Callable[[Legs], Mask] | None
 
@@ -226,9 +190,8 @@ class DutyMaker:
 
     def described(self, legs: Legs) -> tuple[Listed, Floats]:
         """These rows of legs as duties, legal or not, and the extra cost of each."""
-        batch = Listed.empty(legs)
-        late = np.empty((legs.shape[1], self.delays.iad.shape[1] + 1))
-        _describe(self.flights, self.limits, self.delays, late, batch)
+        batch = Listed.empty(legs)._replace(delay=self.expected_delay(legs))
+        _describe(self.flights, self.limits, batch)
         return batch, self.extra_cost(batch) if self.extra_cost and len(legs) else np.zeros(len(legs))
 
     def _tabulate(self, batches: Iterable[Legs], shape: tuple[int, ...]) -> Duties:

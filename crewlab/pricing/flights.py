@@ -17,6 +17,7 @@ from crewlab.core.schedule import DAY, WEEK, Schedule, time_difference
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
+Legs = NDArray[np.int32]  # a row for each duty, padded with -1
 
 NO_LIMIT = 10**9
 MAX_BASES = 62  # a set of bases is one 64-bit mask
@@ -88,6 +89,9 @@ class Links(NamedTuple):
     after: Ints
     minutes: Ints
     slack: Ints
+
+    def only(self, chosen: Ints | slice) -> Links:
+        return Links(*(field[chosen] for field in self))
 
 
 def build_limits(schedule: Schedule, rules: Rules) -> Limits:

@@ -17,10 +17,15 @@ from numba.extending import register_jitable
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
+Checkpoint = Callable[[], None]  # called often during long work, which it may stop by raising
 
 _THREAD_NAME = "crewlab"
 _HERE = Path(__file__).parent
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "forceinline": True}
+
+
+def carry_on() -> None:
+    """The checkpoint that never stops anything."""
 
 
 @cache

@@ -11,8 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.duties import Legs
-from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits, Mask
+from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Legs, Limits, Mask
 from crewlab.pricing.formulas import legal_bases
 from crewlab.pricing.jit import inner
 from crewlab.pricing.prices import Charges

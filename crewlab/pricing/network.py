@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Callable
 from functools import cached_property, partial
 from typing import NamedTuple
 
@@ -18,13 +17,14 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import DelayModel
-from crewlab.delays.rotations import aircraft_delays
-from crewlab.pricing.duties import Delays, Duties, DutyMaker, Legs, Listed
+from crewlab.pricing.delays import Delays, LinkDelays, weigh_duties, weigh_links
+from crewlab.pricing.duties import Duties, DutyMaker, Listed
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of, rest_number
 from crewlab.pricing.flights import (
     Flights,
     Floats,
     Ints,
+    Legs,
     Limits,
     Links,
     build_flights,
@@ -32,20 +32,14 @@ from crewlab.pricing.flights import (
     count_changes,
     crosses_zones,
     list_rests,
+    list_turns,
 )
 from crewlab.pricing.formulas import duty_load, duty_pay, ground_time, keeps_long_rules, stay_cost
-from crewlab.pricing.jit import kernel
-from crewlab.pricing.link_delays import LinkDelays, link_delays
+from crewlab.pricing.jit import Checkpoint, carry_on, kernel
 from crewlab.pricing.register import Register
 from crewlab.pricing.tables import duty_table, pairing_table
 
 _MOST_REMEMBERED = 2_000_000
-
-Checkpoint = Callable[[], None]  # called often during long work, which it may stop by raising
-
-
-def carry_on() -> None:
-    """The checkpoint that never stops anything."""
 
 
 class Measures(NamedTuple):
@@ -135,19 +129,20 @@ class Network:
         self.flights = build_flights(schedule, rules)
         self.block = self.flights.arrival - self.flights.departure
         iad = np.zeros((len(schedule), 0)) if scenarios is None else scenarios.matrix(schedule)
+        self.scenario_count: int = iad.shape[1]
+        self.delays = Delays.of(schedule, rules, iad, delay_model)
         self.link_delays = LinkDelays(np.empty(0), np.empty(0))
         if delay_model == "network" and scenarios is not None:
-            self.link_delays = link_delays(schedule, rules, self.flights, iad, checkpoint)
-            iad = np.zeros((len(schedule), 0))
-        aircraft = np.zeros_like(iad)
-        if delay_model == "aircraft" and scenarios is not None:
-            aircraft[:] = aircraft_delays(schedule, iad, rules.aircraft_turn)
+            ones = np.ones(self.scenario_count)
+            turn = weigh_links(self.delays, ones, self.turns, checkpoint)
+            rest = weigh_links(self.delays, ones, list_rests(self.flights, schedule, rules), checkpoint)
+            self.link_delays = LinkDelays(turn / len(ones), rest / len(ones))
         self._surcharges: dict[bytes, float] = {}
         has_extras = rules.duty_rule or rules.aircraft_change_cost or rules.duty_fee or rules.per_diem
         maker = DutyMaker(
             self.flights,
             self.limits,
-            Delays(iad, aircraft, self.link_delays.turn),
+            self._duty_delays,
             self._duty_costs if has_extras else None,
             partial(crosses_zones, schedule, rules) if rules.min_rest_after_crossing else None,
         )
@@ -203,6 +198,11 @@ class Network:
             numbers[row] = begin + np.flatnonzero((duties.legs[begin:end] == own).all(axis=1))[0]
         return numbers
 
+    def _duty_delays(self, legs: Legs) -> Floats:
+        # The `network` model has each connection's expected delay already, and carries none along a duty.
+        ones = np.ones(0 if self.delay_model == "network" else self.scenario_count)
+        return weigh_duties(self.flights, self.delays, ones, legs, self.link_delays.turn) / max(len(ones), 1)
+
     def _duty_costs(self, duties: Listed) -> Floats:
         schedule = self.schedule
         rules = self.rules
@@ -223,6 +223,16 @@ class Network:
         return sorted(set(crew_families(self.schedule, self.rules)))
 
     @cached_property
+    def duties_by_legs(self) -> tuple[Ints, Legs]:
+        """The numbers and the legs of the listed duties, in the order of their legs."""
+        order = np.lexsort(self.duties.legs.T[::-1])
+        return order, self.duties.legs[order]
+
+    @cached_property
+    def turns(self) -> Links:
+        return list_turns(self.flights, self.limits.period)
+
+    @cached_property
     def rests(self) -> Links:
         return list_rests(self.flights, self.schedule, self.rules)
 
@@ -239,6 +249,12 @@ class Network:
         rates += [limits.per_diem, limits.deadhead_fee]
         rates += [limits.deadhead_credit if limits.deadheads else 0, np.nan if self.rules.pairing_rule else 0]
         return np.unique(np.append(rates, extra[extra % 1 > 0]))
+
+    def check_scenarios(self) -> None:
+        if self.scenarios is None:
+            raise InputError(
+                "these pairings have no delays: list them, or build their network, with scenarios"
+            )
 
     def check_fits(self, other: Network) -> None:
         """Refuse columns of a network that has other pairings, since they would be misread."""
@@ -265,6 +281,8 @@ class Network:
         away = np.empty(len(codes), np.int64)
         work = np.empty((3, self.limits.max_duties), np.int64)
         _measure(self.flights, self.limits, self.duties, self.link_delays.rest, codes, work, out, away)
+        if self.scenarios is None:
+            out.delay[:] = np.nan
         if self.rules.pairing_rule is None or not len(legal := np.flatnonzero(out.surcharge == 0)):
             return out
         # Pricing meets the same pairings again and again, and each call of the rule costs milliseconds.

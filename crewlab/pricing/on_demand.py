@@ -12,8 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.pricing.choices import Shortlist
-from crewlab.pricing.duties import Legs
-from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.flights import Floats, Ints, Legs, Mask
 from crewlab.pricing.formulas import duty_pay
 from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.leg_labels import MIXES, Crews, Labels, closing_charge, label_legs, leg_at, search_back

@@ -29,6 +29,7 @@ MAX_PAIRINGS = 100_000_000
 @dataclass(frozen=True, eq=False, repr=False)
 class Pool:
     """Listed pairings: `cost` and `delay` have a value for each, and `pool[k]` is one of them.
+    Listed without scenarios, their `delay` is NaN.
 
     `columns` holds them all, for a pricer. `seconds` is how long the listing took. A sample is not `complete`.
     """
@@ -44,6 +45,11 @@ class Pool:
     @property
     def delay(self) -> Floats:
         return self.columns.delay
+
+    @property
+    def scenario_delays(self) -> Floats:
+        """Pairings × scenarios: the delay of each in each."""
+        return self.columns.scenario_delays
 
     def __len__(self) -> int:
         return len(self.columns)

@@ -7,10 +7,12 @@ from collections.abc import Iterator, Set
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from crewlab.core.errors import InputError
 from crewlab.pricing.arcs import arc_count, arc_into, on_legs
 from crewlab.pricing.columns import Columns
+from crewlab.pricing.delays import weigh_duties, weigh_links
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_number
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits
@@ -165,6 +167,33 @@ class Prices:
             if not len(parts[part]):
                 parts[part] = np.zeros(sizes[part])
             parts[part][where] += amounts
+
+    def charge_scenarios(self, weights: ArrayLike) -> None:
+        """Add to each pairing's reduced cost its delay in each scenario, times that scenario's weight of any sign."""
+        network = self.network
+        network.check_scenarios()
+        weights = np.asarray(weights, float)
+        if weights.shape != (network.scenario_count,) or not np.isfinite(weights).all():
+            raise InputError(
+                f"weights must have one finite number for each of the {network.scenario_count} scenarios"
+            )
+        if network.register and network.delay_model != "network":
+            raise InputError(
+                f"the {network.delay_model!r} model can charge scenarios only to listed duties, and these are "
+                "made on demand: list them all, or use delay_model='network'"
+            )
+        if not weights.any():
+            return
+        delays = network.delays.only(np.flatnonzero(weights))
+        weights = weights[weights != 0]
+        if network.delay_model == "network":
+            self.charge("arc", weigh_links(delays, weights, network.turns), slice(len(network.turns.before)))
+            self.charge("rest", weigh_links(delays, weights, network.rests))
+        else:
+            numbers, legs = network.duties_by_legs
+            amounts = np.empty(len(legs))
+            amounts[numbers] = weigh_duties(network.flights, delays, weights, legs, np.empty(0))
+            self.charge("duty", amounts)
 
     def with_legs(self, leg: Floats) -> Prices:
         other = copy.copy(self)

@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.pricing.arcs import arc_ends
-from crewlab.pricing.duties import DutyMaker, Legs, joined
+from crewlab.pricing.duties import DutyMaker, joined
 from crewlab.pricing.encoding import keys_of
-from crewlab.pricing.flights import Floats, Ints, list_turns
+from crewlab.pricing.flights import Floats, Ints, Legs, list_turns
 
 
 class Arcs(NamedTuple):
