@@ -14,7 +14,15 @@ from crewlab.pricing.pool import list_pool
 from crewlab.pricing.pool_pricer import PoolPricer
 
 MODELS = ["turns", "aircraft", "network"]  # the first has the `crew` model
-KINDS = ["pay", "deadheads", "daily", "short_rests", "weekly+deadheads", "fleets+nights", "week_limits"]
+KINDS = [
+    "pay",
+    "deadheads",
+    "daily",
+    "short_rests+deadheads",
+    "weekly+deadheads",
+    "fleets+nights",
+    "week_limits",
+]
 
 
 @cache
