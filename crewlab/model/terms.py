@@ -83,7 +83,7 @@ class Sum:
 
     def of(self, columns: Columns) -> Floats:
         values = np.full(len(columns), float(self.pairing))
-        if self.delay:
+        if self.delay and columns.network.scenario_count:  # without scenarios, pricing counts no delay either
             values += self.delay * columns.delay
         if self.block:
             values += self.block.of(columns, np.array([self.place]))[0]
