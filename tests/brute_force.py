@@ -520,15 +520,17 @@ class BruteForce:
             self._robust[epsilon, objective] = self.optimum((1 + epsilon) * self.cheapest.value, objective)
         return self._robust.get((epsilon, objective))
 
-    def optimum(self, budget=None, own_objective=None, more_rows=(), surcharge=0):
-        """The cheapest plan, or the robust one within `budget`. Each column costs its `surcharge` more."""
+    def program(self, own_sums=(), more_rows=(), surcharge=0, one_crew=False):
+        """The rows as (coefficients, low, high) and the costs, over the columns and then an excess for each soft limit;
+        and those limits."""
         rules, columns, limits = self.rules, self.columns, self.rules.base_limits
-        if not columns:
-            return None if any(low for low, _ in limits.values()) else Optimum(0.0, [])
         # With deadheads a second crew on a leg rides it, which matters to any rule that can tell.
-        sums = [*rules.constraints, *filter(None, [own_objective])]
+        sums = [*rules.constraints, *own_sums]
         once = rules.deadheads and (
-            rules.pairing_rule or rules.deadhead_fee or any(callable(total.legs) for total in sums)
+            one_crew
+            or rules.pairing_rule
+            or rules.deadhead_fee
+            or any(callable(total.legs) for total in sums)
         )
         times = [
             Counter(step.leg for duty in column.duties for step in duty if not step.deadhead)
@@ -552,6 +554,14 @@ class BruteForce:
             np.add([column.cost for column in columns], surcharge),
             [rules.excess_price[rule] for rule, *_ in soft],
         )
+        return rows, cost, soft
+
+    def optimum(self, budget=None, own_objective=None, more_rows=(), surcharge=0):
+        """The cheapest plan, or the robust one within `budget`. Each column costs its `surcharge` more."""
+        columns = self.columns
+        if not columns:
+            return None if any(low for low, _ in self.rules.base_limits.values()) else Optimum(0.0, [])
+        rows, cost, soft = self.program(filter(None, [own_objective]), more_rows, surcharge)
         objective = cost
         if budget is not None:
             rows.append((cost, 0, budget + 1e-6))

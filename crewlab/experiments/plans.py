@@ -92,7 +92,7 @@ def plan_finding(result: Result) -> str:
         return sentences(f"there is no plan ({verdict(result)})", result.cause or "")
     robust, cheapest = _judge(result), _judge(result, result.cheapest_plan)
     before, after = cheapest.expected_delay or 0, robust.expected_delay or 0
-    unit = result.objective.label if result.objective else "minutes"
+    unit = result.objective_name or "minutes"
     proof = (
         "the plan is proven optimal"
         if result.status == "optimal"

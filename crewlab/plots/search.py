@@ -32,10 +32,14 @@ def convergence(result: Result, problem: str | None = None, *, ax: Axes | None =
         ax.set_ylim(max(low, below * last.min()), min(high, above * last.max()))
     ax.yaxis.set_major_formatter(THOUSANDS)
     quantity = "Cost" if problem == "cheapest" else "Expected delay"
-    own = result.objective if problem == "robust" else None
+    own = (
+        result.objective_name
+        if problem == "robust" or not result.robust and "extend" in result.settings
+        else None
+    )
     ax.set(
         xlabel="Time since the solve began (seconds)",
-        ylabel=plain(own.label) if own else f"{quantity} (minutes)",
+        ylabel=plain(own) if own else f"{quantity} (minutes)",
     )
     ax.legend()
     return ax

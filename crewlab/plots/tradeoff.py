@@ -52,10 +52,10 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
     ax = canvas(ax, "What extra crew cost buys", cheapest.schedule.synthetic, (7.5, 4.4))
     if cheapest.plan is None or not front.results:
         return nothing(ax, "No plan was found")
-    objective, model = cheapest.objective, cheapest.delay_model
+    objective, model = front.objective_name, cheapest.delay_model
     if future is not None and objective:
         raise InputError(
-            f"this frontier is of {objective.label}, which future delays do not change; leave them out"
+            f"this frontier is of {objective}, and not of expected delay; leave the future delays out"
         )
     rules = cheapest.rules.replace(duty_rule=None, pairing_rule=None, constraints=())
 
@@ -95,9 +95,9 @@ def frontier(front: Frontier, future: Scenarios | None = None, *, ax: Axes | Non
     ax.plot(extra(front.results), bounds, "_", color="black", markersize=13, label="proven lower bound")
     ax.set(
         xlabel=EXTRA_COST,
-        ylabel=plain(objective.label) if objective else f"Expected delay, {model} model (minutes)",
+        ylabel=plain(objective) if objective else f"Expected delay, {model} model (minutes)",
     )
-    ax.set_ylim(0, 1.05 * ax.get_ylim()[1])
+    ax.set_ylim(min(0, 1.05 * bounds.min()), 1.05 * ax.get_ylim()[1])
     ax.yaxis.set_major_formatter(THOUSANDS)
     ax.legend()
     return ax

@@ -26,7 +26,6 @@ _CUT_ROUNDS = 12
 _PLUNGE = 0.3  # of the gap
 _TURNS_TO_A_FULL_PLUNGE = 4
 _LEVEL_NODES = 21  # in the first plunge; a later one may add as many as the tree has solved
-_PAIRINGS_FOR_A_NODE = 8  # an integer solver needs about as long for these as the tree does for a node
 _NODES_WITHOUT_A_PLAN = 200
 
 
@@ -138,7 +137,7 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
     waiting = [(root.bound, 0, root)]
     closed = math.inf
     floor = root.bound
-    spent = spent_at_handover = 0
+    spent = 0
     for turn in count():
         nodes = [heapq.heappop(waiting)[2] for _ in range(2) if waiting and waiting[0][0] < cutoff()]
         if not nodes:
@@ -159,12 +158,5 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
                 outcome = solve_integer(search, lp.pairings(stuck), None if search.whole is None else 50)
                 closed = min(closed, max(stuck.bound, outcome.bound))
         yield (floor := min(max(floor, min(waiting[0][0] if waiting else math.inf, closed)), cutoff()))
-        # Among a few pairings with lumpy costs, a solver's knapsack cuts can do what no branch does.
-        left = root.with_only(lp.proven(root) + root.reduced < cutoff())
-        if floor < cutoff() and spent > 3 * spent_at_handover + len(left.columns) / _PAIRINGS_FOR_A_NODE:
-            spent_at_handover = spent
-            limit = cutoff()
-            floor = max(floor, min(solve_integer(search, lp.pairings(left), 10 * spent).bound, limit))
-            yield min(floor, cutoff())
         if floor >= cutoff() or (proof.incumbent is None and spent > _NODES_WITHOUT_A_PLAN):
             return
