@@ -1,7 +1,6 @@
 """Tables and findings for the experiments in the notebooks. Each finding is worded from its numbers."""
 
-from crewlab.experiments.answer import Contest, measures_table, question
-from crewlab.experiments.backtests import backtest_finding, backtest_table
+from crewlab.experiments.answer import Contest, backtest_finding, backtest_table, measures_table, question
 from crewlab.experiments.delays import delay_costs_table, delay_finding, delay_table
 from crewlab.experiments.first_release import (
     assumptions_table,

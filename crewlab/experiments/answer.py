@@ -9,10 +9,11 @@ import pandas as pd
 
 from crewlab.core.result import Result
 from crewlab.display import Table, percent
-from crewlab.evaluation.simulation import Saving, Simulation
+from crewlab.evaluation.simulation import Estimate, Saving, Simulation
 from crewlab.experiments.wording import change, doubt, limit_note, operation, sentences, shift
 from crewlab.planning.study import Study
-from crewlab.summaries import synthetic_mark
+from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES, synthetic_mark
+from crewlab.workbench.backtesting import Backtest
 
 
 @dataclass(frozen=True, eq=False)
@@ -170,3 +171,52 @@ def measures_table(delays: Mapping[tuple[str, str], Mapping[str, float]], synthe
         for (measure, against), minutes in delays.items()
     ]
     return Table(pd.DataFrame(rows), "The same plans by each measure in this report", synthetic=synthetic)
+
+
+def _backtested(found: Backtest, operation: str) -> pd.DataFrame:
+    rows = found.summary[found.summary["operation"] == operation]
+    return rows.assign(name=rows["plan"].map(BACKTESTED_PLANS))
+
+
+def backtest_finding(found: Backtest, operation: str = "recovery") -> str:
+    """Each robust plan's delay against the reference's, over all planning windows and in its worst."""
+
+    def part(row: pd.Series) -> str:
+        if pd.isna(row["ratio"]):
+            return f"the {row['name']} cannot be compared, as there was no delay"
+        gap = Estimate(*(100 * (row[["ratio", "ratio_low", "ratio_high"]].astype(float) - 1)))
+        return (
+            f"the {row['name']}'s delay is {shift(gap, '%', 1)}{doubt(gap)}. In its worst window it is "
+            f"{change(row['worst_ratio'], 1)}. On average it needs {row['crews']:.1f} crews against {crews:.1f}"
+        )
+
+    rows = _backtested(found, operation)
+    crews = rows.loc[rows["plan"] == found.reference, "crews"].mean()
+    return sentences(
+        f"we repeated the test against the {BACKTESTED_PLANS[found.reference]} on "
+        f"{found.plans['window'].nunique()} windows of {found.settings['days']} days",
+        *(part(row) for _, row in rows.iterrows() if row["plan"] not in ("cheapest", found.reference)),
+    )
+
+
+def backtest_table(found: Backtest) -> Table:
+    """Each plan's delay as a ratio to the reference's, with and without recovery."""
+    plans = _backtested(found, "recovery")
+    columns = {
+        ("", "Plan"): plans["name"].str.capitalize().to_numpy(),
+        ("", "Crews"): plans["crews"].to_numpy(),
+    }
+    for key, name in OPERATION_NAMES.items():
+        group, rows = name.capitalize(), _backtested(found, key)
+        rivals = rows["plan"] != found.reference
+        ratios = [str(Estimate(*ends)) for ends in rows[["ratio", "ratio_low", "ratio_high"]].to_numpy()]
+        columns[group, "Delay (min)"] = rows["propagated_delay"].round().to_numpy()
+        columns[group, "Ratio (95% interval)"] = pd.Series(ratios).where(rivals.to_numpy()).to_numpy()
+        columns[group, "Worst window"] = rows["worst_ratio"].where(rivals).to_numpy()
+    note = sentences(
+        f"means over {found.plans['window'].nunique()} windows of {found.settings['days']} days. Each was planned on "
+        f"the days before it, and flown through the {found.settings['future_days']} days from its start",
+        f"a ratio is of propagated delay to the {BACKTESTED_PLANS[found.reference]}'s, so under 1 is better",
+        *found.notes,
+    )
+    return Table(pd.DataFrame(columns), "The backtest", note, found.summary, found.synthetic)

@@ -14,8 +14,7 @@ from crewlab.io.clocks import check_clock, zone_of
 from crewlab.io.layouts import WORDS, plain
 from crewlab.io.selection import NUMBERED
 from crewlab.io.table import Table
-from crewlab.io.times import Stamps, read_times
-from crewlab.io.zero_times import fault_zeros
+from crewlab.io.times import Stamps, fault_zeros, read_times
 
 WHEN = ("date", "year", "month", "day", "departure", "departure_date")
 SCHEDULED = (

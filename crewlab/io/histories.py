@@ -23,8 +23,7 @@ from crewlab.io.loading import MAX_ROWS, read_table
 from crewlab.io.options import ReadOptions
 from crewlab.io.selection import Selection
 from crewlab.io.table import Table
-from crewlab.io.times import read_times
-from crewlab.io.zero_times import restore_zeros
+from crewlab.io.times import read_times, restore_zeros
 
 MAX_EARLY = 6 * 60
 MAX_LATE = 48 * 60

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
 from itertools import groupby, pairwise
 from math import ceil, isnan, nan
 from typing import Any, NamedTuple
@@ -12,7 +14,8 @@ import numpy as np
 import pandas as pd
 
 from crewlab.core.airports import Clocks, airport_code
-from crewlab.core.history import MAX_LEGS, flight_keys
+from crewlab.core.errors import InputError
+from crewlab.core.history import MAX_LEGS, flight_keys, leg_ids
 from crewlab.core.options import takes
 from crewlab.core.plan import Pairing, Plan, Step
 from crewlab.core.rules import Rules
@@ -20,9 +23,8 @@ from crewlab.core.schedule import DAY, Schedule
 from crewlab.io import gerad
 from crewlab.io.cells import each_value
 from crewlab.io.clocks import zone_of
-from crewlab.io.earlier_legs import as_it_was
 from crewlab.io.files import File, Source, one_source
-from crewlab.io.flights import SCHEDULED, WHEN, read_airports
+from crewlab.io.flights import SCHEDULED, WHEN, Flights, read_airports, settle_names
 from crewlab.io.layouts import plain
 from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
@@ -64,7 +66,7 @@ def read_plan(
     legs, shifts = _find_legs(table, schedule, earlier)
     lost: dict[int, str] = {}
     if earlier:
-        schedule, legs, lost = as_it_was(table, schedule, legs)
+        schedule, legs, lost = _as_it_was(table, schedule, legs)
     bases = each_value(table["base"], airport_code)
     table.refuse_faults()
     members: dict[str, list[_Row]] = defaultdict(list)
@@ -195,3 +197,55 @@ def _to_duties(rows: list[_Row], schedule: Schedule, rules: Rules | None) -> tup
         )
         for _, duty in groupby(rows, lambda row: row.duty)
     )
+
+
+def _as_it_was(
+    table: Table, schedule: Schedule, places: list[int]
+) -> tuple[Schedule, list[int], dict[int, str]]:
+    """The schedule of the plan's own legs, each row's place in it, and a name for each row that says too little.
+
+    `places` has each row's place in `schedule`, or -1. The legs that today's schedule lacks are taken as the plan's own
+    rows describe them.
+    """
+    ids = {row: schedule.ids[place] for row, place in enumerate(places) if place >= 0}
+    strange = [row for row, place in enumerate(places) if place < 0]
+    others, zones = _described(table, strange, schedule)
+    named, ends, lost = table.names("leg", required=False), read_airports(table, required=False), {}
+    for row in (row for row in strange if row not in others.index):
+        leg, place = named.iat[row], schedule.position.get(named.iat[row])
+        if place is not None and all(
+            ends[end].iat[row] in ("", schedule.legs[end].iat[place]) for end in ends
+        ):
+            ids[row] = leg  # at another time
+        else:
+            lost[row] = (
+                f"{leg} on another route"
+                if place is not None
+                else leg or f"of flight {table['flight'].iat[row]}"
+            )
+    legs = schedule.legs[schedule.legs["leg"].isin(set(ids.values()))]
+    if len(others):
+        distinct = others.drop_duplicates(key := ["flight", "origin", "departure"])
+        own = named[distinct.index]
+        if own.eq("").any() or own.duplicated().any() or own.isin(legs["leg"]).any():
+            own = leg_ids(distinct)
+            own = own.mask(own.isin(legs["leg"]), own + " earlier")
+        distinct = distinct.assign(leg=own)
+        ids |= dict(zip(others.index, others[key].merge(distinct, "left", key)["leg"], strict=True))
+        times = schedule.legs.dtypes[["departure", "arrival"]].to_dict()
+        legs = pd.concat([legs, distinct.astype(times)]) if len(legs) else distinct
+    earlier = Schedule(legs, {**zones, **schedule.zones}, schedule.period, schedule.synthetic)
+    return earlier, [earlier.position.get(ids.get(row, ""), -1) for row in range(len(table))], lost
+
+
+def _described(table: Table, rows: list[int], schedule: Schedule) -> tuple[pd.DataFrame, dict[str, str]]:
+    """Those rows that give a leg in full, and their airports' zones. A repeating schedule has no other dates."""
+    if rows and not schedule.period:
+        zones = {airport: schedule.zone(airport) for airport in schedule.airports} | dict(table.options.zones)
+        part = replace(table.take(rows), options=replace(table.options, zones=zones), faults={})
+        with suppress(InputError):  # a plan need not have those columns
+            flights = Flights(part)
+            legs = settle_names(flights.to_frame()).set_axis(rows)
+            beyond = {at: zone for at, zone in flights.zones.items() if at not in schedule.airports}
+            return legs.drop(index=[rows[place] for place in part.faults]), beyond
+    return pd.DataFrame(), {}

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections import Counter
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from math import inf, isnan
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,7 +17,6 @@ from crewlab.core.schedule import DAY
 from crewlab.io.files import File
 from crewlab.io.flights import MAX_BLOCK
 from crewlab.io.layouts import WORDS
-from crewlab.io.onward import Leg, rotations
 from crewlab.io.options import ReadOptions
 from crewlab.io.periods import Period, check_count
 from crewlab.io.selection import Selection
@@ -63,6 +64,20 @@ _NOT_ASKED = "other carriers and airports"
 Record = dict[str, str]
 Flown = tuple[int, Record, int, int]  # a record's row, the record, and one day's departure and arrival
 Itineraries = dict[tuple[str, ...], dict[int, Record]]  # each flight's records, by leg sequence
+
+
+class Leg(NamedTuple):
+    """Times are minutes since 1970 UTC. The aircraft flies `onward` next, within a day after `layover` whole days."""
+
+    row: int
+    flight: str
+    origin: str
+    destination: str
+    departure: int
+    arrival: int
+    aircraft_type: str
+    onward: str
+    layover: int
 
 
 def is_ssim(file: File) -> bool:
@@ -180,7 +195,7 @@ def _add_rotations(table: Table, flown: list[Flown], itineraries: Itineraries) -
             onward, layover = flight, leg["transit layover"]
         route = leg["origin"], leg["destination"]
         legs.append(Leg(row, flight, *route, leaves, lands, leg["aircraft type"], onward, _digits(layover)))
-    tails, clashes = rotations(legs)
+    tails, clashes = _rotations(legs)
     if any(tails):
         table.text["tail"] = pd.Series(tails, dtype="str")
         ends, rows = ({leg.row for leg in legs if not leg.onward}), {leg.row for leg in legs}
@@ -191,6 +206,30 @@ def _add_rotations(table: Table, flown: list[Flown], itineraries: Itineraries) -
     table.count(
         table["row"].isin(clashes), "onward flights not followed, as they have another aircraft or type"
     )
+
+
+def _rotations(legs: Sequence[Leg]) -> tuple[list[str], set[int]]:
+    """A name for each leg's rotation, empty where it is in none; and the rows whose onward flight cannot be theirs,
+    as it is of another aircraft type or already has an aircraft."""
+    order = sorted(range(len(legs)), key=lambda place: (legs[place].departure, legs[place].flight))
+    departures = defaultdict(list)
+    for place in order:
+        departures[legs[place].flight, legs[place].origin].append(place)
+    names, count, clashes = [""] * len(legs), 0, set()
+    for place in order:
+        leg = legs[place]
+        ready = max(leg.arrival, leg.departure + 1) + leg.layover * DAY
+        later = departures.get((leg.onward, leg.destination), [])
+        first = bisect_left(later, ready, key=lambda other: legs[other].departure)
+        if first == len(later) or legs[onward := later[first]].departure >= ready + DAY:
+            continue
+        if names[onward] or legs[onward].aircraft_type != leg.aircraft_type:
+            clashes.add(leg.row)
+            continue
+        if not names[place]:
+            names[place] = f"R{(count := count + 1)}"
+        names[onward] = names[place]
+    return names, clashes
 
 
 def _records(file: File, options: ReadOptions) -> Iterator[tuple[int, str]]:

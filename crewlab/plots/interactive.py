@@ -2,10 +2,20 @@
 
 from __future__ import annotations
 
+import base64
+import gzip
+import json
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from html import escape
+from importlib.resources import files
 from pathlib import Path
+from string import Template
+from typing import Any
+
+import numpy as np
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import to_hex
 
 from crewlab.core.errors import InputError
 from crewlab.core.options import takes
@@ -15,10 +25,13 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.io.atomic import write_file
 from crewlab.planning.handover.subject import judged_alike
-from crewlab.plots.gantt_data import chart_data
-from crewlab.plots.gantt_page import page
+from crewlab.plots.gantt_data import REST, chart_data
 from crewlab.plots.gantt_rows import axis_airport
-from crewlab.plots.style import COLOUR_LIMIT, risk_scale
+from crewlab.plots.style import BLUE, COLOUR_LIMIT, GREY, LIGHT_BLUE, PALE, RED, risk_scale, risk_ticks
+
+PURPLE, LIGHT_PURPLE = "#7B3FB5", "#ECE1F7"
+# Some versions of Bokeh escape a value here and some do not, so it comes escaped and is taken as it is.
+_HOVER = '<div class="gantt-hover" style="white-space: pre; font-size: 12px">@tip{safe}</div>'
 
 
 @dataclass(frozen=True, repr=False)
@@ -79,7 +92,7 @@ def interactive_gantt(
     notes += [f"The schedule repeats every {schedule.period // 60} hours."] if schedule.period else []
     has_risk = any(one.scenarios is not None for one in subjects.values())
     notes += [f"Crew risk is that of the {first.delay_model} model." if has_risk else "Risk needs scenarios."]
-    content = page(title, " ".join(notes), chart_data(subjects, scale), scale if has_risk else None)
+    content = _page(title, " ".join(notes), chart_data(subjects, scale), scale if has_risk else None)
     return InteractiveGantt(title, content)
 
 
@@ -96,3 +109,114 @@ def _named(
     other = against.label if isinstance(against, Result) else "other plan"
     other = "cheapest" if isinstance(plan, Result) and against is plan.cheapest_plan else other
     return {f"{name} 1": plan, f"{name} 2": against} if name == other else {name: plan, other: against}
+
+
+def _page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | None) -> str:
+    """Bokeh draws an empty figure, which gantt.js fills. Without a `scale`, the page has no key to risk."""
+    # Bokeh takes a second to import, which the static pictures should not wait for.
+    from bokeh.embed import json_item
+    from bokeh.resources import Resources
+
+    # Packed, a month is a tenth of the size, and no name in it can be read as HTML.
+    content = json.dumps({**data, "figure": json_item(_figure())}, separators=(",", ":"))
+    folder = files("crewlab.plots")
+    return Template((folder / "gantt.html").read_text(encoding="utf-8")).substitute(
+        title=escape(title),
+        note=escape(note),
+        scale=_scale(scale) if scale else "",
+        content=base64.b64encode(gzip.compress(content.encode(), 6, mtime=0)).decode(),
+        bokeh="\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),
+        script=(folder / "gantt.js").read_text(encoding="utf-8"),
+        **{"blue": BLUE, "grey": GREY, "light_blue": LIGHT_BLUE, "pale": PALE, "red": RED},
+        **{"purple": PURPLE, "light_purple": LIGHT_PURPLE, "rest": REST},
+    )
+
+
+def _scale(scale: ScalarMappable) -> str:
+    colours = ", ".join(to_hex(scale.cmap(step / 8)) for step in range(9))
+    ticks = risk_ticks(scale.get_clim()[1])
+    texts = [*(f"{tick:g}" for tick in ticks[:-1]), f"{ticks[-1]:g}+"]
+    marks = zip(np.asarray(scale.norm(np.array(ticks))), texts, strict=True)
+    numbers = "".join(f'<small style="left: {place:.0%}">{text}</small>' for place, text in marks)
+    ramp = f'<i id="scale" style="background: linear-gradient(to right, {colours})">{numbers}</i>'
+    return f"<span>expected delay (min){ramp}</span>"
+
+
+def _figure() -> Any:
+    from bokeh import models, plotting
+
+    wheel = models.WheelZoomTool(dimensions="width", maintain_focus=False, speed=1 / 400)
+    figure: Any = plotting.figure(
+        name="plot",
+        sizing_mode="stretch_both",
+        x_range=models.Range1d(start=0, end=1, min_interval=60),
+        y_range=models.Range1d(start=1, end=0),
+        x_axis_location="above",
+        tools=[models.PanTool(), models.BoxZoomTool(), wheel, models.SaveTool(filename="gantt")],
+        active_scroll=wheel,
+        min_border_left=90,
+        min_border_top=42,
+        lod_threshold=None,
+        outline_line_color=PALE,
+    )
+    figure.toolbar.logo = None
+    for name, axis in (("time", figure.xaxis), ("lane", figure.yaxis)):
+        axis.ticker = models.FixedTicker(name=f"{name} ticks")
+        axis.formatter = models.CustomJSTickFormatter(code=f"return window.gantt.{name}Label(tick)")
+        axis.axis_line_color = axis.major_tick_line_color = None
+        axis.major_label_text_font_size = "12px"
+    figure.xgrid.grid_line_color = "#F0F0F0"
+    figure.ygrid.update(ticker=models.FixedTicker(name="lane edges"), grid_line_color="#F0F0F0")
+    midnights = models.FixedTicker(name="midnights")
+    figure.add_layout(models.Grid(dimension=0, ticker=midnights, grid_line_color="#BBBBBB"))
+
+    def source(name: str, *columns: str) -> Any:
+        return models.ColumnDataSource({column: [] for column in ("y", "alpha", *columns)}, name=name)
+
+    def bars(name: str, height: float, **style: Any) -> Any:
+        data = source(name, "start", "end", "colour", "tip")
+        style = {"line_color": None, "alpha": "alpha"} | style
+        return figure.hbar("y", height, right="end", left="start", source=data, **style)
+
+    bars("band", 0.94, fill_color=LIGHT_PURPLE)
+    bars("duty", 0.4, fill_color=PALE)
+    hovered = [
+        bars("rest", 0.08, fill_color="colour"),
+        bars("connection", 0.34, fill_color="colour"),
+        bars("leg", 0.34, fill_color=LIGHT_BLUE, line_color=BLUE, line_width=0.5),
+        bars(
+            "deadhead",
+            0.34,
+            fill_color="white",
+            line_color=BLUE,
+            hatch_pattern="/",
+            hatch_color=BLUE,
+            hatch_scale=5,
+        ),
+        bars("uncovered", 0.34, fill_color="white", line_color=RED, line_width=1.5),
+    ]
+    bars("found", 0.42, fill_color=None, line_color="black", line_width=2)
+    for name, marker, colour in (("change", "triangle", "black"), ("new", "diamond", PURPLE)):
+        marks = source(name, "at", "size")
+        figure.scatter(
+            "at",
+            "y",
+            "size",
+            marker=marker,
+            source=marks,
+            fill_color=colour,
+            line_color="white",
+            line_width=0.7,
+        )
+    texts: dict[str, dict[str, Any]] = {
+        "flight": {"text_color": "#111111", "text_align": "center"},
+        "airport": {"text_color": GREY, "text_align": "center"},
+        "name": {"text_color": "#111111", "text_align": "right", "text_font_style": "bold", "x_offset": -4},
+    }
+    for name, style in texts.items():
+        labels = source(name, "at", "text")
+        font = {"text_font": {"value": "sans-serif"}, "text_font_size": "11px", "text_baseline": "middle"}
+        figure.text("at", "y", "text", source=labels, **font, **style)
+    hover = models.HoverTool(renderers=hovered, tooltips=_HOVER, point_policy="follow_mouse", visible=False)
+    figure.add_tools(hover)
+    return figure

@@ -20,8 +20,8 @@ from crewlab.io import grids, inspect, read_history, read_plan, read_scenarios, 
 from crewlab.io.cells import clean, number
 from crewlab.io.files import File
 from crewlab.io.options import ReadOptions
+from crewlab.io.periods import WEEKDAYS, read_weekdays
 from crewlab.io.times import read_clock, read_day
-from crewlab.io.weekdays import WEEKDAYS, read_weekdays
 
 SCALE = int(os.environ.get("CREWLAB_FUZZ", "1"))
 PIECES = [*map(str.encode, ",;\t\n\r\"' -+:./09AZ=\0٣²İ"), b"\xff", b"\xfd", b"NA", b"1e999", b"9" * 25, b""]

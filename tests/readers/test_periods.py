@@ -10,7 +10,7 @@ from crewlab import Study
 from crewlab.cli import main
 from crewlab.core.errors import InputError
 from crewlab.io import inspect, periods, read_schedule
-from crewlab.io.weekdays import read_weekdays
+from crewlab.io.periods import read_weekdays
 
 ROUTE = "1;IST;ESB;07:00;08:05"
 HEADER = "flight;from;to;std;sta"

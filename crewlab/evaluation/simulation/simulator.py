@@ -1,14 +1,15 @@
-"""Fly plans through many runs of future delay."""
+"""Fly plans through many runs, whose delays and cancellations are drawn from days that really happened."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict
+from dataclasses import asdict, dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from crewlab.core.errors import InputError
 from crewlab.core.history import History
@@ -18,15 +19,18 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import COLUMNS, DAY, Schedule
 from crewlab.core.trial_settings import SimulationOptions
-from crewlab.evaluation.simulation.draws import Ints, Mask, Record, draw_days, draw_flights, read_record
-from crewlab.evaluation.simulation.flying import build_timetable
+from crewlab.delays.matching import match_flights
+from crewlab.delays.scenarios import daily_delays
 from crewlab.evaluation.simulation.intervals import resampled_errors
-from crewlab.evaluation.simulation.operations import METRICS, Policy, Values, fly, seat_crews
+from crewlab.evaluation.simulation.operations import METRICS, Policy, Values, build_timetable, fly, seat_crews
 from crewlab.evaluation.simulation.outcome import DELAY, Simulation
 from crewlab.evaluation.timeline import lay_out
 
 BATCH = 4_000_000  # flights × runs held in memory at once
 FEW_DAYS = 30
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 
 
 @takes(SimulationOptions)
@@ -84,6 +88,57 @@ def flown_delays(plan: Plan, rules: Rules, scenarios: Scenarios) -> Values:
 
 def flown_delay(plan: Plan, rules: Rules, scenarios: Scenarios) -> float:
     return float(flown_delays(plan, rules, scenarios).mean())
+
+
+@dataclass(frozen=True)
+class Record:
+    """What happened to each planned leg's flight on each day, as legs × days.
+
+    Where the flight was not `flown`, `delays` holds its mean or a stand-in's delay.
+    """
+
+    dates: pd.DatetimeIndex
+    delays: Values
+    flown: Mask
+    cancelled: Mask
+    notes: tuple[str, ...]
+
+    @property
+    def days(self) -> int:
+        return self.delays.shape[1]
+
+
+def read_record(
+    schedule: Schedule, history: History, aircraft_turn: float, stand_ins: np.random.Generator | None = None
+) -> Record:
+    scenarios = daily_delays(schedule, history, aircraft_turn, stand_ins)
+    days, flights = pd.to_datetime(scenarios.delays.columns), history.flights
+
+    def on_each_day(rows: pd.DataFrame, happened: Mask) -> Mask:
+        flight_of_row, flight_of_leg, _ = match_flights(schedule, rows)
+        # The spare last row serves the legs that match no flight, whose number is -1.
+        table = np.zeros((flight_of_row.max() + 2, len(days)), dtype=bool)
+        table[flight_of_row[happened], days.get_indexer(pd.Index(rows["date"]))[happened]] = True
+        return table[flight_of_leg]
+
+    arrived = flights[~flights["cancelled"] & ~flights["diverted"] & flights["arrival_delay"].notna()]
+    flown = on_each_day(arrived, np.ones(len(arrived), dtype=bool))
+    cancelled = on_each_day(flights, flights["cancelled"].to_numpy())
+    return Record(days, scenarios.matrix(schedule), flown, cancelled, scenarios.notes)
+
+
+def draw_days(days: Ints, operating_days: int, runs: int, rng: np.random.Generator) -> Ints:
+    """For each operating day and run, one of `days`. Each is used once before any is used again."""
+    rounds = np.tile(days, (operating_days, -(-runs // len(days)), 1))
+    return rng.permuted(rounds, axis=2).reshape(operating_days, -1)[:, :runs]
+
+
+def draw_flights(record: Record, rows: Ints, runs: int, rng: np.random.Generator) -> Ints:
+    """For each of the legs `rows` and each run, a day on which that flight was flown or cancelled."""
+    seen = record.flown | record.cancelled
+    seen[~seen.any(axis=1)] = True
+    seen_first = np.argsort(~seen, axis=1, kind="stable")
+    return seen_first[rows[:, None], rng.integers(seen.sum(axis=1)[rows, None], size=(len(rows), runs))]
 
 
 class _Airline:
