@@ -94,13 +94,10 @@ def evaluate(flags: Namespace) -> int:
     found = crewlab.evaluate(plan, study.rules, scenarios, delay_model=model, excused=uncovered["leg"])
     if flags.out:
         tables = {"faults": found.faults, "costs": found.pairings, "connections": found.connections}
-        _write_tables(
-            Path(flags.out),
-            study,
-            **tables,
-            breakdown=found.breakdown,
-            **({"limits": found.limits} if len(found.limits) else {}),
-        )
+        tables["breakdown"] = found.breakdown
+        if len(found.limits):
+            tables["limits"] = found.limits
+        _write_tables(Path(flags.out), study, **tables)
     notes = [f"delay is that of the {model} model", *scenarios.notes] if scenarios else []
     _say(str(found), _uncovered_text(uncovered, _LISTED), _notes_text([*study.schedule.notes, *notes]))
     return 0

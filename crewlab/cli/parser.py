@@ -94,12 +94,10 @@ def parser() -> argparse.ArgumentParser:
     subject.add_argument("--leg", metavar="ID", help="give it another leg or rest before or after it")
     subject.add_argument("--pairing", metavar="NAME", help="do without it")
     what_if.add_argument(
-        "--change-price", type=_number(float, False), metavar="MINUTES", help="for each changed pairing"
+        "--change-price", type=_number(float), metavar="MINUTES", help="for each changed pairing"
     )
-    what_if.add_argument(
-        "--free-legs", type=_number(int, False), metavar="N", help="that may change; default: 250"
-    )
-    what_if.add_argument("--time-limit", type=_number(float, False), metavar="SECONDS", help="default: 60")
+    what_if.add_argument("--free-legs", type=_number(int), metavar="N", help="that may change; default: 250")
+    what_if.add_argument("--time-limit", type=_number(float), metavar="SECONDS", help="default: 60")
     _flags(what_if, SearchOptions, "delay_model", default="as solved, or crew")
     what_if.add_argument("--out", metavar="DIR", help="write the other way as pairings.csv")
     _problem(what_if, of_plan=True)
@@ -120,7 +118,7 @@ def parser() -> argparse.ArgumentParser:
     )
     gantt.add_argument(
         "--colour-limit",
-        type=_number(float, False),
+        type=_number(float),
         metavar="MINUTES",
         help="the expected delay that gets the darkest colour; default: 60",
     )
@@ -241,7 +239,7 @@ def _flags(group: argparse._ActionsContainer, cls: type, *names: str, default: s
         group.add_argument(flag, default=argparse.SUPPRESS, help=text.replace("%", "%%"), **how)
 
 
-def _number(kind: type, may_be_none: bool) -> Callable[[str], float | None]:
+def _number(kind: type, may_be_none: bool = False) -> Callable[[str], float | None]:
     def number(text: str) -> float | None:
         try:
             return None if may_be_none and text.lower() == "none" else kind(text)

@@ -97,13 +97,13 @@ def _names(name: Any, example: str) -> Any:
     return _then(list_of(name, example, single=True), tuple)
 
 
-def _int_if_whole(value: float) -> float:
+def int_if_whole(value: float) -> float:
     return value if value % 1 else int(value)
 
 
 WHOLE, POSITIVE, _BAND = between(int), between(int, 1), _then(Any, _band)
 LIMIT, FREE_TIME = _liftable(POSITIVE), _liftable(between(int, 0, WEEK))
-COST, FRACTION = (_then(between(float, 0, most), _int_if_whole) for most in (MOST_COST, 1))
+COST, FRACTION = (_then(between(float, 0, most), int_if_whole) for most in (MOST_COST, 1))
 BASES = _then(list_of(Airport, '["HNL", "OGG"]'), lambda bases: tuple(dict.fromkeys(bases)))
 BASE_LIMITS = _table(Airport, _then(list_of(WHOLE, "[low, high]"), _low_and_high), '{"OGG": [2, 9]}')
 MINUTES_AT = _table(Airport, WHOLE, '{"HNL": 30}')
@@ -119,7 +119,7 @@ _EACH_DAY = _one_or_each_day(list_of(WHOLE, "[6, 8, 8]", single=True))
 CREW_DAYS = _table(Airport, _EACH_DAY, '{"HNL": 30, "OGG": [6, 8, 8]}')
 EXCESS_PRICES = _table(Literal[CREW_LIMITS], _then(COST, _above_zero), '{"max_credit": 2}')
 
-MONEY = _then(between(float, 0, LARGEST), _int_if_whole)
+MONEY = _then(between(float, 0, LARGEST), int_if_whole)
 PAY_RATE = _liftable(_then(MONEY, _above_zero))
 MONEY_AT = _table(Airport, MONEY, '{"HNL": 240}')
 

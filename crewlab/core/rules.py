@@ -16,11 +16,8 @@ from crewlab.core.constraints import MOST_COST, Constraint, TableFunction, Unsav
 from crewlab.core.errors import InputError, hint
 from crewlab.core.options import REQUIRED, Flag, Text, declared, option, options_of, refuse_unknown
 from crewlab.core.presets import PRESETS
-from crewlab.core.schedule import WEEK, Schedule
+from crewlab.core.schedule import Schedule
 
-__all__ = ["WEEK", "DutyRule", "Rules", "UnsavedRule"]
-
-DutyRule = TableFunction
 # Format 1 first had these alone. The others are saved only where they differ from their defaults.
 _ALWAYS_SAVED = (
     *("bases", "base_limits", "min_turn_base", "min_turn_other", "min_turn_at", "aircraft_change_turn", "max_turn"),

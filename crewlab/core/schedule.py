@@ -136,10 +136,8 @@ class Schedule:
 
     def noting_types(self) -> Schedule:
         """With a note that counts the legs of each aircraft type, if there are several."""
-        notes, legs = (
-            [note for note in self.notes if not note.startswith(_MIXED)],
-            Counter(self.aircraft_types),
-        )
+        notes = [note for note in self.notes if not note.startswith(_MIXED)]
+        legs = Counter(self.aircraft_types)
         if len(legs) > 1:
             counts = ", ".join(
                 f"{kind or 'unknown'} ({count:,} legs)" for kind, count in sorted(legs.items())

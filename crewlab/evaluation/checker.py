@@ -11,6 +11,7 @@ import pandas as pd
 
 from crewlab.core.options import takes
 from crewlab.core.plan import Plan
+from crewlab.core.rule_kinds import int_if_whole
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.evaluation.gauges import Gauge, between, gauge, trip_gauges
@@ -47,7 +48,7 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
     for over in limit_table(trips, schedule, rules).query("excess > 0").to_dict("records"):
         if over["rule"] not in rules.excess_price:
             where = f"base {over['base']} {over['day']}".strip()
-            rows.append(("", over["rule"], _whole(over["use"]), _whole(over["limit"]), where))
+            rows.append(("", over["rule"], int_if_whole(over["use"]), int_if_whole(over["limit"]), where))
     for constraint in rules.constraints:
         total, size = add_up(constraint, trips, schedule, rules)
         for sign, limit in zip((-1, 1), constraint.limits, strict=True):
@@ -55,10 +56,6 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
                 rows.append(("", "constraints", total, limit, constraint.label))
     faults = pd.DataFrame(rows, columns=["pairing", *Fault._fields], dtype=object)
     return faults.astype({"pairing": "str", "rule": "str", "where": "str"})
-
-
-def _whole(value: float) -> float:
-    return value if value % 1 else int(value)
 
 
 def _past(gauges: Iterable[Gauge]) -> Iterator[Fault]:

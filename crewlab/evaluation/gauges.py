@@ -56,10 +56,8 @@ def trip_gauges(trip: Trip, rules: Rules) -> Iterator[Gauge]:
 
 def _duty_gauges(duty: Duty, base: str, rules: Rules, where: str) -> Iterator[Gauge]:
     for connection in duty.connections:
-        turn, airport = (
-            f"{where}, {between(connection.inbound, connection.outbound)}",
-            connection.inbound.destination,
-        )
+        turn = f"{where}, {between(connection.inbound, connection.outbound)}"
+        airport = connection.inbound.destination
         yield from gauge("min_turn", connection.minutes, turn, low=connection.min_turn)
         yield from gauge("max_turn", connection.minutes, turn, high=rules.longest_turn(airport))
     yield from gauge("max_duty", duty.length, where, high=rules.max_duty)

@@ -110,11 +110,8 @@ def _kind(source: Source, options: ReadOptions) -> str:
         return "plan"
     if found & set(ACTUAL):
         return "history"
-    return (
-        "scenarios"
-        if ("leg" in found or list(header.names[:1]) == [""]) and not found & {"origin", "departure"}
-        else "schedule"
-    )
+    has_ids = "leg" in found or list(header.names[:1]) == [""]
+    return "scenarios" if has_ids and not found & {"origin", "departure"} else "schedule"
 
 
 def _describe(table: Table, kind: str) -> list[str]:

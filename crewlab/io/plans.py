@@ -145,13 +145,10 @@ def _find_legs(table: Table, schedule: Schedule, earlier: bool) -> tuple[list[in
     legs, shifts = [-1] * len(table), [nan] * len(table)
     counts = np.zeros(len(table), int)
     for row, leg in enumerate(ids):
-        places = (
-            by_flight.get(flights[row], [])
-            if not leg
-            else [schedule.position[leg]]
-            if leg in schedule.position
-            else []
-        )
+        if leg:
+            places = [schedule.position[leg]] if leg in schedule.position else []
+        else:
+            places = by_flight.get(flights[row], [])
         for place in places:
             if (periods := shift(row, place)) is not None:
                 legs[row], shifts[row] = place, periods

@@ -9,8 +9,9 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from crewlab.core.constraints import UnsavedRule
 from crewlab.core.errors import InputError
-from crewlab.core.rules import Rules, UnsavedRule
+from crewlab.core.rules import Rules
 
 LARGEST_FILE = 2**20
 

@@ -187,10 +187,8 @@ def _add_rotations(table: Table, flown: list[Flown], itineraries: Itineraries) -
     legs = []
     for (row, leg, leaves, lands), flight in zip(flown, table["flight"].tolist(), strict=True):
         airline, number = leg["onward flight"][:3].strip() or leg["airline"], leg["onward flight"][3:]
-        onward, layover = (
-            _flight(airline, number, leg["onward suffix"]) if _digits(number) else "",
-            leg["layover"],
-        )
+        onward = _flight(airline, number, leg["onward suffix"]) if _digits(number) else ""
+        layover = leg["layover"]
         if not onward and _digits(leg["leg sequence"]) + 1 in itineraries[_itinerary(leg)]:
             onward, layover = flight, leg["transit layover"]
         route = leg["origin"], leg["destination"]

@@ -148,6 +148,7 @@ def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
     if not of_dates and not any(value % 1 for value in days.values()):
         return {}  # hhmm or hmmss
     fractions = not of_dates and 0 <= min(days.values()) < 1 and max(days.values()) < 2
+    spelling = "%Y-%m-%d" if of_dates else "%H:%M" if fractions else "%Y-%m-%d %H:%M"
     spelt = {}
     for cell, value in days.items():
         if fractions or _SERIALS.start <= value < _SERIALS.stop:
@@ -155,13 +156,7 @@ def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
             # Fewer than five decimals may have been rounded too far to say which minute it is.
             if of_dates or abs(value * DAY - minutes) <= 0.08 or re.search(r"[.,]\d{5}", cell):
                 time = _SERIAL_EPOCH + datetime.timedelta(minutes=minutes)
-                spelt[cell] = (
-                    f"{time:%Y-%m-%d}"
-                    if of_dates
-                    else f"{time:%H:%M}"
-                    if fractions
-                    else f"{time:%Y-%m-%d %H:%M}"
-                )
+                spelt[cell] = time.strftime(spelling)
     if first := next(iter(spelt), None):
         table.note(f"{table.titles[column]} holds a spreadsheet's serial numbers: {first} is {spelt[first]}")
     return spelt

@@ -3,25 +3,6 @@
 `interactive_gantt` alone returns a web page.
 """
 
-from crewlab.plots.delays import delay_by_airport, delay_by_cause, delay_by_hour
-from crewlab.plots.interactive import interactive_gantt
-from crewlab.plots.network import flight_network, route_map
-from crewlab.plots.pairings import gantt
-from crewlab.plots.search import convergence, method_comparison
-from crewlab.plots.tradeoff import backtest_windows, distribution, frontier, simulated_frontier
+import lazy_loader
 
-__all__ = [
-    "backtest_windows",
-    "convergence",
-    "delay_by_airport",
-    "delay_by_cause",
-    "delay_by_hour",
-    "distribution",
-    "flight_network",
-    "frontier",
-    "gantt",
-    "interactive_gantt",
-    "method_comparison",
-    "route_map",
-    "simulated_frontier",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

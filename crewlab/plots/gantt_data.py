@@ -115,7 +115,7 @@ class _Side:
             title = f"{name}  {flight.origin} → {flight.destination}" + (
                 "  (deadhead)" if flight.deadhead else ""
             )
-            lines = [*self._about_leg(flight), *self._about_crew(flight, crew, link)]
+            lines = [*self._about_leg(flight), *self._about_crew(crew, link)]
             lines += _about_link(bar.link, False) if bar.link and not of_crews else []
             difference = self._leg_difference(flight, row, of_crews, other) if other else ""
         elif link := bar.link:
@@ -154,7 +154,7 @@ class _Side:
         yield f"Tail: {flight.tail or 'unknown'}" + (f" (planned: {planned})" if planned else "")
         yield f"Leg: {flight.leg}" + (f", in period {flight.shift + 1}" if flight.shift else "")
 
-    def _about_crew(self, flight: Flight, crew: Row | None, link: Link | None) -> Iterator[str]:
+    def _about_crew(self, crew: Row | None, link: Link | None) -> Iterator[str]:
         if crew is None:
             yield "No pairing flies this leg"
             return

@@ -16,10 +16,8 @@ from crewlab.pricing.jit import kernel
 
 Minutes = NDArray[np.int16]
 LONGEST = 10_000  # delays and slacks are cut here
-FIXED, BROKEN = (
-    -1,
-    -2,
-)  # the stands of nodes that keep their onward leg; after the second, it leaves from elsewhere
+FIXED = -1  # the stand of a node that keeps its onward leg
+BROKEN = -2  # the same, where that leg leaves from elsewhere
 _LOOK_AHEAD = 12  # the legs within which two aircraft must meet again to swap back
 
 
@@ -186,9 +184,8 @@ def _next_meeting(ground: Ground, flown: Flown, one: int, other: int) -> tuple[i
 @kernel
 def try_swaps(
     ground: Ground, crews: Crews, flown: Flown, pairs: Ints, back: Mask, allowed: Floats, swap_price: float
-) -> int:
+) -> None:
     """Swap at each pair of nodes, and `back` where the two meet again, if that adds less delay than is `allowed`."""
-    tried = 0
     for move in range(len(pairs)):
         one, other = pairs[move, 0], pairs[move, 1]
         third, fourth = -1, -1
@@ -207,7 +204,6 @@ def try_swaps(
             if leg >= 0:
                 flown.stale[leg], first, last = True, min(first, leg), max(last, leg)
         count, added = fly_stale(ground, crews, flown, first, last)
-        tried += 1
         if added + swap_price * swaps < allowed[move]:
             continue
         for place in range(count):
@@ -218,4 +214,3 @@ def try_swaps(
         if third >= 0:
             _swap(ground, flown, third, fourth)
         _swap(ground, flown, one, other)
-    return tried

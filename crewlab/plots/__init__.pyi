@@ -1,0 +1,13 @@
+from .delays import delay_by_airport as delay_by_airport
+from .delays import delay_by_cause as delay_by_cause
+from .delays import delay_by_hour as delay_by_hour
+from .interactive import interactive_gantt as interactive_gantt
+from .network import flight_network as flight_network
+from .network import route_map as route_map
+from .pairings import gantt as gantt
+from .search import convergence as convergence
+from .search import method_comparison as method_comparison
+from .tradeoff import backtest_windows as backtest_windows
+from .tradeoff import distribution as distribution
+from .tradeoff import frontier as frontier
+from .tradeoff import simulated_frontier as simulated_frontier
