@@ -15,7 +15,7 @@ from crewlab.core.schedule import DAY, time_difference
 from crewlab.io.cells import recode
 from crewlab.io.columns import stated_zone
 from crewlab.io.layouts import WORDS, plain
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 _FASTEST = 1300 / 60  # km a minute, with a jet stream behind and no time to taxi
 _SLOWEST, _SLOW_MARGIN = 480 / 60, 180  # the margin lets a small aircraft fly its short legs
@@ -25,7 +25,7 @@ _ROUTE = ["origin", "destination"]
 _SAYS_UTC = re.compile(r"(?<![\d:] )(?<![a-z\d])(utc|gmt|zulu)\b", re.I)  # but not "printed at 12:00 UTC"
 
 
-def zone_of(table: Table, column: str) -> str:
+def zone_of(table: TextTable, column: str) -> str:
     """The clock of a column's times that have no offset: "local" or a zone."""
     zone, layout = _stated(table, column), table.layout
     if zone and layout.timezone not in (None, zone) and zone == table.options.timezone:
@@ -47,14 +47,14 @@ def zone_of(table: Table, column: str) -> str:
     return zone
 
 
-def _stated(table: Table, column: str) -> str | None:
+def _stated(table: TextTable, column: str) -> str | None:
     layout = table.layout
     return stated_zone(table.titles.get(column, "")) or (
         layout.timezone if layout.ignores_options else table.options.timezone
     )
 
 
-def check_clock(table: Table, legs: pd.DataFrame, zones: Mapping[str, str]) -> None:
+def check_clock(table: TextTable, legs: pd.DataFrame, zones: Mapping[str, str]) -> None:
     """Refuse a file whose flights make sense only on another clock, or note it if this clock was stated.
 
     `legs` has the rows whose times have no offset: `origin`, `destination`, `departure` (UTC), the `minutes` between
@@ -125,7 +125,7 @@ def _routes(legs: pd.DataFrame, reading: str) -> pd.DataFrame:
     return routes.assign(back=back, uneven=uneven, wrong=(routes["odd"] > 0.5) | (uneven > 1))
 
 
-def _witness(table: Table, legs: pd.DataFrame) -> str:
+def _witness(table: TextTable, legs: pd.DataFrame) -> str:
     """A flight that shows the other reading to be the right one, if most routes between time zones agree."""
     read, other = _routes(legs, "minutes"), _routes(legs, "other")
     agree = read["wrong"] & ~other["wrong"]
@@ -140,7 +140,7 @@ def _witness(table: Table, legs: pd.DataFrame) -> str:
     return _first_of(table, legs[(legs["origin"] == origin) & (legs["destination"] == destination)])
 
 
-def _first_of(table: Table, legs: pd.DataFrame) -> str:
+def _first_of(table: TextTable, legs: pd.DataFrame) -> str:
     origin, destination, minutes, block, kilometres = legs[[*_ROUTE, "minutes", "block", "km"]].iloc[0]
     text = (
         f"{origin} to {destination} in row {table.text['row'].iat[legs.index[0]]} takes {minutes:.0f} minutes"
@@ -150,7 +150,7 @@ def _first_of(table: Table, legs: pd.DataFrame) -> str:
     return text if np.isnan(kilometres) else f"{text} for {kilometres:,.0f} km"
 
 
-def _on_other_clocks(table: Table, real: Mapping[str, str], clock: str, when: float) -> str:
+def _on_other_clocks(table: TextTable, real: Mapping[str, str], clock: str, when: float) -> str:
     """The airports that are not in the user's zone, if any is far from it. Made-up codes often belong to real
     airports, whose local days and hours of the night would then count."""
     if clock != table.options.timezone or clock in ("local", "UTC"):

@@ -13,7 +13,7 @@ from crewlab.io import cells
 from crewlab.io.clocks import check_clock, zone_of
 from crewlab.io.layouts import WORDS, plain
 from crewlab.io.selection import NUMBERED
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import Stamps, fault_zeros, read_times
 
 WHEN = ("date", "year", "month", "day", "departure", "departure_date")
@@ -34,7 +34,7 @@ SPARE = ("carrier", "tail", AIRCRAFT_TYPE)
 MAX_BLOCK = 20 * 60
 
 
-def need_flights(table: Table) -> None:
+def need_flights(table: TextTable) -> None:
     """Refuse a table that lacks a column which every flight needs."""
     for needed in TELLING:
         table.need(needed)
@@ -44,10 +44,10 @@ def need_flights(table: Table) -> None:
     _refuse_actual_times(table)
 
 
-class Flights:
+class FlightRows:
     """A table's flights as scheduled. Faults are recorded in the table, and those rows are still here."""
 
-    def __init__(self, table: Table) -> None:
+    def __init__(self, table: TextTable) -> None:
         need_flights(table)
         self.table = table
         if table.layout.note:
@@ -214,7 +214,7 @@ def _is_unknown(kind: str) -> bool:
     return cells.is_nothing(kind) or kind.lower() in WORDS["unknown"] or kind.startswith("#")
 
 
-def _refuse_actual_times(table: Table) -> None:
+def _refuse_actual_times(table: TextTable) -> None:
     """DEP_TIME and ARR_TIME are scheduled times in many tables, but actual ones in those made from BTS's."""
     if not any(
         plain(name).startswith(("crs", "sched", "depdelay", "arrdelay")) for name in table.header.names
@@ -229,7 +229,7 @@ def _refuse_actual_times(table: Table) -> None:
             )
 
 
-def read_airports(table: Table, required: bool = True) -> dict[str, pd.Series]:
+def read_airports(table: TextTable, required: bool = True) -> dict[str, pd.Series]:
     return {end: cells.recode(table.names(end, required), airport_code) for end in ("origin", "destination")}
 
 

@@ -14,7 +14,7 @@ from crewlab.io.files import File, find_files
 from crewlab.io.flights import SCHEDULED, TELLING
 from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 _PAIRING = re.compile(r"\s*Pairing\s+(\S+?)\s*:\s*Base\s+(\S+?)\s*:([^;:{}]*);", re.I)
 _OPENING = re.compile(r"\s*Solution\s*=\s*\{", re.I)
@@ -26,7 +26,7 @@ def day_files(folder: Path) -> dict[int, File]:
     return dict(sorted((int(name[1]), file) for name, file in files.items() if name))
 
 
-def read_instance(folder: Path, days: dict[int, File], options: ReadOptions) -> Table:
+def read_instance(folder: Path, days: dict[int, File], options: ReadOptions) -> TextTable:
     if missing := sorted(set(range(min(days), max(days))) - set(days)):
         raise InputError(f"{folder}: day_{missing[0]}.csv is missing")
     options = replace(options, timezone="UTC")  # all on one clock
@@ -51,7 +51,7 @@ def is_solution(file: File) -> bool:
     return bool(_OPENING.match(file.start()))
 
 
-def read_solution(file: File, options: ReadOptions) -> Table:
+def read_solution(file: File, options: ReadOptions) -> TextTable:
     """A row for each leg of each pairing. TDH_ before a leg marks a deadhead."""
     text = "".join(file.blocks(options.encoding))
     opening = _OPENING.match(text)
@@ -74,6 +74,6 @@ def read_solution(file: File, options: ReadOptions) -> Table:
         row = text.count("\n", 0, len(text) - len(rest)) + 1
         met = repr(rest[:30]) if rest else "the end of the file"
         raise InputError(f"{file.name}, row {row}: expected 'Pairing N : Base B : legs;' or '}};', not {met}")
-    table = Table.of(file.name, ["pairing", "base", "leg", "role"], rows, options)
+    table = TextTable.of(file.name, ["pairing", "base", "leg", "role"], rows, options)
     table.facts.append("GERAD solution")
     return table

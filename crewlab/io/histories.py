@@ -17,12 +17,12 @@ from crewlab.core.history import CAUSES, History
 from crewlab.core.options import takes
 from crewlab.io.cells import each_value, is_nothing
 from crewlab.io.files import File, Source, find_files
-from crewlab.io.flights import SCHEDULED, SPARE, TELLING, Flights, need_flights, repeats, settle_names
+from crewlab.io.flights import SCHEDULED, SPARE, TELLING, FlightRows, need_flights, repeats, settle_names
 from crewlab.io.layouts import WORDS, plain
 from crewlab.io.loading import MAX_ROWS, read_table
 from crewlab.io.options import ReadOptions
 from crewlab.io.selection import Selection
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import read_times, restore_zeros
 
 MAX_EARLY = 6 * 60
@@ -54,7 +54,7 @@ def read_history(
 
 def history_tables(
     sources: Source | Iterable[Source], selection: Selection, options: ReadOptions
-) -> Iterator[Table]:
+) -> Iterator[TextTable]:
     several = isinstance(sources, Iterable) and not isinstance(sources, str | pd.DataFrame)
     files: list[File | pd.DataFrame] = []
     for source in sources if several else [sources]:  # type: ignore[union-attr]
@@ -81,7 +81,7 @@ def _check_count(rows: int, name: str) -> None:
         raise InputError(f"{name}: takes the history over the limit of {MAX_ROWS:,} rows; {advice}")
 
 
-def join_history(tables: Iterable[Table], selection: Selection) -> History:
+def join_history(tables: Iterable[TextTable], selection: Selection) -> History:
     parts, notes = [], []
     names: list[str] = []
     zones: dict[str, str] = {}
@@ -91,7 +91,7 @@ def join_history(tables: Iterable[Table], selection: Selection) -> History:
         need_flights(table)
         table.need("actual_arrival", "arrival_delay")
         restore_zeros(table)
-        flights = Flights(table)
+        flights = FlightRows(table)
         parts.append(_flown(flights).assign(file=len(names), row=table.text["row"]))
         reasons |= {count + position: fault for position, fault in table.faults.items()}
         count += len(table)
@@ -124,7 +124,7 @@ def join_history(tables: Iterable[Table], selection: Selection) -> History:
     return History(rows, zones, aside.reset_index(drop=True), notes=tuple(notes))
 
 
-def _outcomes(table: Table) -> dict[str, NDArray[np.bool_]]:
+def _outcomes(table: TextTable) -> dict[str, NDArray[np.bool_]]:
     """Which flights were cancelled and which diverted: as flagged, or in a file without flags, by what they lack."""
     outcomes = {
         name: table.flags(name, *WORDS[name])
@@ -152,7 +152,7 @@ def _outcomes(table: Table) -> dict[str, NDArray[np.bool_]]:
     return outcomes
 
 
-def _flown(flights: Flights) -> pd.DataFrame:
+def _flown(flights: FlightRows) -> pd.DataFrame:
     table = flights.table
     outcomes = _outcomes(table)
     flown = ~(outcomes["cancelled"] | outcomes["diverted"])
@@ -176,7 +176,7 @@ def _flown(flights: Flights) -> pd.DataFrame:
 
 
 def _delay(
-    flights: Flights, end: str, stated: Minutes, scheduled: Minutes, expected: Minutes | int
+    flights: FlightRows, end: str, stated: Minutes, scheduled: Minutes, expected: Minutes | int
 ) -> Minutes:
     """The delay as stated, or else from the actual time."""
     table, column, delay = flights.table, f"actual_{end}", stated

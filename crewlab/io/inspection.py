@@ -20,7 +20,7 @@ from crewlab.io.plans import plan_table
 from crewlab.io.scenarios import scenario_table, to_scenarios
 from crewlab.io.schedules import sift_schedule
 from crewlab.io.selection import Selection
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 SHOWN = 10
 
@@ -55,7 +55,7 @@ def inspect(
     lines: list[str] = []
     if kind == "history":
 
-        def described() -> Iterator[Table]:
+        def described() -> Iterator[TextTable]:
             for table in history_tables(source, selection, settings):
                 yield table
                 lines.extend(_describe(table, kind))
@@ -114,7 +114,7 @@ def _kind(source: Source, options: ReadOptions) -> str:
     return "scenarios" if has_ids and not found & {"origin", "departure"} else "schedule"
 
 
-def _describe(table: Table, kind: str) -> list[str]:
+def _describe(table: TextTable, kind: str) -> list[str]:
     lines = [f"{table.name}: {f'{table.layout.name} {kind}'.lstrip()}", *table.facts]
     used = {ours: theirs for ours, theirs in table.titles.items() if not ours.startswith("#")}
     if used:

@@ -1,4 +1,4 @@
-"""From a file's grid of cells to a Table: the wanted columns of the wanted rows."""
+"""From a file's grid of cells to a TextTable: the wanted columns of the wanted rows."""
 
 from __future__ import annotations
 
@@ -16,7 +16,7 @@ from crewlab.io.files import UNREADABLE, File
 from crewlab.io.grids import SHAPE, Grid, open_grid
 from crewlab.io.layouts import plain
 from crewlab.io.options import ReadOptions
-from crewlab.io.table import NOT_A_NAME, Table
+from crewlab.io.table import NOT_A_NAME, TextTable
 
 MAX_ROWS = 20_000_000
 
@@ -33,7 +33,7 @@ def read_table(
     spare: Collection[str] = (),
     keep: Callable[[pd.DataFrame], ArrayLike] | None = None,
     limit: int = MAX_ROWS,
-) -> Table:
+) -> TextTable:
     """Read the `wanted` columns, and with `others` the rest too, as "#1", "#2", ... by their places.
 
     `keep` picks rows while the file streams by, so the others take no memory. A `spare` column can do without a cell
@@ -46,7 +46,7 @@ def read_table(
     names = _name_columns(grid, wanted, others)
     titles = {ours: grid.header.names[place] for place, ours in names.items()}
     empty = pd.DataFrame(columns=list(names.values()), index=pd.RangeIndex(0), dtype="str")
-    table = Table(
+    table = TextTable(
         grid.name, empty, options, titles, grid.header, title=grid.title, point=grid.point, facts=[grid.form]
     )
     for ours, theirs in options.columns.items():
@@ -95,7 +95,7 @@ def _name_columns(grid: Grid, wanted: Collection[str], others: bool) -> dict[int
     return dict(sorted(names.items()))
 
 
-def _check_bytes(table: Table, guess: str | None, spare: Collection[str]) -> None:
+def _check_bytes(table: TextTable, guess: str | None, spare: Collection[str]) -> None:
     """Stray bytes and code pages matter only in the cells that are used. There is a `guess` for legacy text."""
     encoding = table.options.encoding
     for column, title in table.titles.items():

@@ -16,7 +16,7 @@ from crewlab.core.history import MAX_LEGS
 from crewlab.core.schedule import DAY, PERIODS, WEEK
 from crewlab.io.cells import each_value, is_nothing, recode
 from crewlab.io.layouts import LOOKS, WORDS, plain
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import midnight, read_stamps, read_times
 
 WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
@@ -77,7 +77,7 @@ def check_count(legs: int, name: str, start: float, end: float) -> None:
         raise InputError(f"{name}: has more legs than the limit of {MAX_LEGS:,}; set start and end")
 
 
-def expand(table: Table, start: float, end: float, repeat: str | None) -> tuple[Table, float, float]:
+def expand(table: TextTable, start: float, end: float, repeat: str | None) -> tuple[TextTable, float, float]:
     """A table with a row for each leg, and the days to keep of it. One whose rows have dates stays as it is."""
     if not len(table) or _is_dated(table):
         return table, start, end
@@ -115,7 +115,7 @@ def expand(table: Table, start: float, end: float, repeat: str | None) -> tuple[
     return legs, start, end
 
 
-def _days(table: Table, row: int, period: Period, start: float, end: float) -> list[float]:
+def _days(table: TextTable, row: int, period: Period, start: float, end: float) -> list[float]:
     """A faulty row keeps one leg, without a date, to carry its fault."""
     if isnan(period.first) or isnan(period.last) or not period.weekdays:
         return [np.nan]
@@ -126,7 +126,7 @@ def _days(table: Table, row: int, period: Period, start: float, end: float) -> l
         return [np.nan]
 
 
-def _is_dated(table: Table) -> bool:
+def _is_dated(table: TextTable) -> bool:
     """Whether each row is one leg. A date that only repeats the start of a period does not make it so."""
     # A month without its day only says which extract this is.
     columns = ("date", "departure_date", "month") if "day" in table else ("date", "departure_date")
@@ -149,13 +149,13 @@ def _is_dated(table: Table) -> bool:
     return True
 
 
-def _times_have_dates(table: Table) -> bool:
+def _times_have_dates(table: TextTable) -> bool:
     # The first row nearly always shows it, which saves reading the whole column twice.
     first_row = replace(table.take([0]), notes=[])
     return any(not np.isnan(read_times(rows, "departure").day).all() for rows in (first_row, table))
 
 
-def _split_period(table: Table) -> None:
+def _split_period(table: TextTable) -> None:
     """A cell such as 03NOV25-16NOV25 holds both dates. A period with a single date is that day alone."""
     column = "first_date" if "first_date" in table else "period"
     if column not in table or "last_date" in table:
@@ -173,7 +173,7 @@ def _split_period(table: Table) -> None:
         table.find_orders(table.text.set_index("row"))
 
 
-def _refuse_overlooked_dates(table: Table) -> None:
+def _refuse_overlooked_dates(table: TextTable) -> None:
     """A period is not taken as open while a column that means nothing to us holds dates."""
     lacking = [end for end in ("first_date", "last_date") if end not in table]
     if lacking and table.header.could_be("date"):
@@ -182,7 +182,7 @@ def _refuse_overlooked_dates(table: Table) -> None:
             table.need(ours, otherwise=f"set {ours} = '' to do without")
 
 
-def _bound(table: Table, column: str, endless: float) -> Minutes:
+def _bound(table: TextTable, column: str, endless: float) -> Minutes:
     is_open = each_value(
         table[column],
         lambda cell: is_nothing(cell) or plain(cell) in WORDS["open_ended"] or "9999" in cell,
@@ -192,7 +192,7 @@ def _bound(table: Table, column: str, endless: float) -> Minutes:
     return np.where(is_open, endless, read_stamps(table, column).day)
 
 
-def _weekdays(table: Table, lengths: Minutes) -> list[frozenset[int]]:
+def _weekdays(table: TextTable, lengths: Minutes) -> list[frozenset[int]]:
     if column := next((name for name in ("weekdays", "day") if name in table), None):
         cells, title = table[column].unique().tolist(), table.titles[column]
         counts = plain(title).startswith("freq") and all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in cells)
@@ -230,7 +230,7 @@ def _marks(day: str) -> tuple[str, str]:
 
 
 def _place(
-    table: Table, weekdays: list[frozenset[int]], start: float, end: float, repeat: str | None
+    table: TextTable, weekdays: list[frozenset[int]], start: float, end: float, repeat: str | None
 ) -> tuple[float, float]:
     """The first and last day on which to fly a timetable without dates."""
     chosen = not (isinf(start) and isinf(end))

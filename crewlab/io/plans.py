@@ -24,11 +24,11 @@ from crewlab.io import gerad
 from crewlab.io.cells import each_value
 from crewlab.io.clocks import zone_of
 from crewlab.io.files import File, Source, one_source
-from crewlab.io.flights import SCHEDULED, WHEN, Flights, read_airports, settle_names
+from crewlab.io.flights import SCHEDULED, WHEN, FlightRows, read_airports, settle_names
 from crewlab.io.layouts import plain
 from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import read_times
 
 USUAL_REST = 8 * 60
@@ -91,7 +91,7 @@ def read_plan(
     return Plan(schedule, tuple(pairings))
 
 
-def plan_table(source: Source, options: ReadOptions, also: Sequence[str] = ()) -> Table:
+def plan_table(source: Source, options: ReadOptions, also: Sequence[str] = ()) -> TextTable:
     file = one_source(source)
     if isinstance(file, File) and gerad.is_solution(file):
         return gerad.read_solution(file, options)
@@ -107,7 +107,7 @@ def _filled_down(column: pd.Series, groups: pd.Series | None = None) -> pd.Serie
     return (text if groups is None else text.groupby(groups)).ffill().fillna("").astype("str")
 
 
-def _find_legs(table: Table, schedule: Schedule, earlier: bool) -> tuple[list[int], list[float]]:
+def _find_legs(table: TextTable, schedule: Schedule, earlier: bool) -> tuple[list[int], list[float]]:
     """Each row's place in the schedule, and how many periods later it is flown (NaN if it does not say).
 
     A leg is found by its id, or else by its flight. Whatever more the row says about it must agree. In an
@@ -197,7 +197,7 @@ def _to_duties(rows: list[_Row], schedule: Schedule, rules: Rules | None) -> tup
 
 
 def _as_it_was(
-    table: Table, schedule: Schedule, places: list[int]
+    table: TextTable, schedule: Schedule, places: list[int]
 ) -> tuple[Schedule, list[int], dict[int, str]]:
     """The schedule of the plan's own legs, each row's place in it, and a name for each row that says too little.
 
@@ -235,13 +235,13 @@ def _as_it_was(
     return earlier, [earlier.position.get(ids.get(row, ""), -1) for row in range(len(table))], lost
 
 
-def _described(table: Table, rows: list[int], schedule: Schedule) -> tuple[pd.DataFrame, dict[str, str]]:
+def _described(table: TextTable, rows: list[int], schedule: Schedule) -> tuple[pd.DataFrame, dict[str, str]]:
     """Those rows that give a leg in full, and their airports' zones. A repeating schedule has no other dates."""
     if rows and not schedule.period:
         zones = {airport: schedule.zone(airport) for airport in schedule.airports} | dict(table.options.zones)
         part = replace(table.take(rows), options=replace(table.options, zones=zones), faults={})
         with suppress(InputError):  # a plan need not have those columns
-            flights = Flights(part)
+            flights = FlightRows(part)
             legs = settle_names(flights.to_frame()).set_axis(rows)
             beyond = {at: zone for at, zone in flights.zones.items() if at not in schedule.airports}
             return legs.drop(index=[rows[place] for place in part.faults]), beyond

@@ -19,7 +19,7 @@ from crewlab.io.histories import MAX_LATE
 from crewlab.io.layouts import plain
 from crewlab.io.loading import read_table
 from crewlab.io.options import ReadOptions
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 _DESCRIBING = ("flight", "carrier", "origin", "destination", "date", "departure", "arrival", "tail")
 _SUMMARY = re.compile("total|sum|mean|average|avg|median|min|max")
@@ -32,7 +32,7 @@ def read_scenarios(source: Source, **options: Any) -> Scenarios:
     return to_scenarios(scenario_table(source, ReadOptions.of(options)))
 
 
-def scenario_table(source: Source, options: ReadOptions) -> Table:
+def scenario_table(source: Source, options: ReadOptions) -> TextTable:
     wanted = ("leg", *_DESCRIBING)
     table = read_table(
         one_source(source), options, wanted, ["leg"], others=True, spare=_DESCRIBING, limit=MAX_LEGS
@@ -46,7 +46,7 @@ def scenario_table(source: Source, options: ReadOptions) -> Table:
     return table
 
 
-def to_scenarios(table: Table) -> Scenarios:
+def to_scenarios(table: TextTable) -> Scenarios:
     legs = table.names("leg")
     table.fault(legs.duplicated(), "the leg id is used twice", "leg")
     weights = legs.str.lower().isin(["probability", "weight"])

@@ -22,7 +22,7 @@ from crewlab.io.flights import (
     SCHEDULED,
     SPARE,
     TELLING,
-    Flights,
+    FlightRows,
     need_flights,
     read_airports,
     repeats,
@@ -33,7 +33,7 @@ from crewlab.io.loading import MAX_ROWS, read_table
 from crewlab.io.options import ReadOptions
 from crewlab.io.periods import PERIOD, expand
 from crewlab.io.selection import Selection
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 _WANTED = ("leg", *SCHEDULED, *PERIOD, "marketing_carrier", "operates", "stops")
 
@@ -85,7 +85,7 @@ def sift_schedule(
     repeat: str | None,
     selection: Selection,
     options: ReadOptions,
-) -> tuple[Table, Schedule]:
+) -> tuple[TextTable, Schedule]:
     """The table with its faults, and the schedule of its sound rows."""
     first = -inf if start is None else to_day(start).timestamp() / 60
     last = inf if end is None else to_day(end).timestamp() / 60
@@ -96,7 +96,7 @@ def sift_schedule(
     table = _read(source, first, last, selection, options)
     need_flights(table)
     table, first, last = expand(_own_legs(_without_margins(table)), first, last, repeat)
-    flights = Flights(table)
+    flights = FlightRows(table)
     legs = flights.to_frame()
     if "leg" in table:
         legs["leg"] = table.names("leg")
@@ -125,7 +125,7 @@ def sift_schedule(
     return table, Schedule(legs, zones, notes=tuple(table.notes)).noting_types()
 
 
-def _without_margins(table: Table) -> Table:
+def _without_margins(table: TextTable) -> TextTable:
     """Less the rows above and below the legs that have no airport and no time: units, totals, footnotes."""
     timed = table["departure"].str.contains("[0-9]")
     leg = ((table["origin"] != "") | (table["destination"] != "") | timed).to_numpy() | table.faulty
@@ -139,7 +139,7 @@ def _without_margins(table: Table) -> Table:
     return table.take(np.flatnonzero(~margins))
 
 
-def _own_legs(table: Table) -> Table:
+def _own_legs(table: TextTable) -> TextTable:
     """Less the rows that a vendor lists for passengers, and that are no leg for a crew to fly."""
     seller, operator = (recode(table[column], carrier_code) for column in ("marketing_carrier", "carrier"))
     shared = (seller != "") & (seller != operator)
@@ -159,7 +159,7 @@ def _own_legs(table: Table) -> Table:
     return table.take(np.flatnonzero(~np.any(list(others.values()), axis=0)))
 
 
-def _read(source: Source, first: float, last: float, selection: Selection, options: ReadOptions) -> Table:
+def _read(source: Source, first: float, last: float, selection: Selection, options: ReadOptions) -> TextTable:
     if not isinstance(source, pd.DataFrame) and (days := gerad.day_files(as_path(source))):
         table = gerad.read_instance(as_path(source), days, options)
         return table.take(np.flatnonzero(selection(table.text)))

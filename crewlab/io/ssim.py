@@ -20,7 +20,7 @@ from crewlab.io.layouts import WORDS
 from crewlab.io.options import ReadOptions
 from crewlab.io.periods import Period, check_count
 from crewlab.io.selection import Selection
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import read_day
 
 _DATE = r"[0-9]{2}[A-Z]{3}[0-9]{2}"
@@ -84,7 +84,7 @@ def is_ssim(file: File) -> bool:
     return bool(re.search(rf"(?mi)^(1AIRLINE STANDARD SCHEDULE|3.{{13}}{_DATE}{_DATE})", file.start()))
 
 
-def read_ssim(file: File, options: ReadOptions, selection: Selection, start: float, end: float) -> Table:
+def read_ssim(file: File, options: ReadOptions, selection: Selection, start: float, end: float) -> TextTable:
     """A row for each day on which a leg is flown, about from `start` to `end` (midnights, or infinite)."""
     mode = {"UTC": "U", "local": "L"}.get(options.timezone or "", "")
     season, season_row = (_OPEN, _OPEN), 0
@@ -121,7 +121,7 @@ def read_ssim(file: File, options: ReadOptions, selection: Selection, start: flo
             raise InputError(f"{file.name}, row {row}: {error}") from None
         flown += [(row, leg, *_times(leg, day, mode)) for day in days]
         check_count(len(flown), file.name, start, end)
-    table = Table.of(file.name, _COLUMNS, (_row(*one) for one in flown), options)
+    table = TextTable.of(file.name, _COLUMNS, (_row(*one) for one in flown), options)
     table.facts.append(f"SSIM chapter 7, in {'UTC' if mode == 'U' else 'local time'}")
     del passed_over[_NOT_ASKED]
     table.notes += [f"records of {what} left out: {count:,}" for what, count in passed_over.items()]
@@ -180,7 +180,7 @@ def _row(row: int, leg: Record, *times: int) -> tuple[int | str, ...]:
     )
 
 
-def _add_rotations(table: Table, flown: list[Flown], itineraries: Itineraries) -> None:
+def _add_rotations(table: TextTable, flown: list[Flown], itineraries: Itineraries) -> None:
     """Give the legs of each rotation its name for a tail. Within one flight, the aircraft flies on to the next leg."""
     if not any(_digits(leg["onward flight"][3:]) for _, leg, _, _ in flown):
         return

@@ -25,7 +25,7 @@ NOT_A_NAME = re.compile(r"[\x00-\x1f]|^#(N/A|REF!|VALUE!|NAME\?|DIV/0!|NUM!|NULL
 
 
 @dataclass
-class Table:
+class TextTable:
     """`text` has the columns `file` and `row`, and those of ours that the file has.
 
     `titles` gives the file's own name for each. `orders` holds, for "dmy" and "mdy", the first date that can
@@ -47,7 +47,9 @@ class Table:
     notes: list[str] = field(default_factory=list)
 
     @classmethod
-    def of(cls, name: str, columns: list[str], rows: Iterable[Sequence[Any]], options: ReadOptions) -> Table:
+    def of(
+        cls, name: str, columns: list[str], rows: Iterable[Sequence[Any]], options: ReadOptions
+    ) -> TextTable:
         """From rows that start with their number."""
         text = pd.DataFrame(list(rows), columns=["row", *columns]).astype(dict.fromkeys(columns, "str"))
         return cls(name, text.assign(file=name), options)
@@ -70,7 +72,7 @@ class Table:
     def faulty(self) -> NDArray[np.bool_]:
         return np.isin(np.arange(len(self)), list(self.faults))
 
-    def take(self, positions: ArrayLike) -> Table:
+    def take(self, positions: ArrayLike) -> TextTable:
         """These rows, each with its fault. Facts and notes stay shared."""
         rows = np.asarray(positions, np.intp)
         faulty = np.flatnonzero(self.faulty[rows]).tolist()

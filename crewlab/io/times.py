@@ -18,7 +18,7 @@ from crewlab.core.errors import InputError
 from crewlab.core.schedule import DAY
 from crewlab.io.cells import each_value, is_nothing, number, reads_both_ways, recode, ungrouped
 from crewlab.io.layouts import plain
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 _ENGLISH = "january february march april may june july august september october november december"
 _TURKISH = "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"
@@ -118,7 +118,7 @@ def read_clock(text: str, packed: bool = True) -> tuple[float, float, float]:
     return hour * 60 + minute + (second >= 30), offset, int(found["days"]) * DAY if found["days"] else nan
 
 
-def _date_order(table: Table) -> str | None:
+def _date_order(table: TextTable) -> str | None:
     """Day first or month first, for the whole file."""
     layout = table.layout
     if layout.date_order and len(table.orders) < 2:
@@ -136,7 +136,7 @@ def _date_order(table: Table) -> str | None:
     return next(iter(table.orders), None)
 
 
-def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
+def _serials(table: TextTable, column: str, cells: list[str]) -> dict[str, str]:
     """A spreadsheet's days since 1899, or its fractions of a day, as dates and times."""
     of_dates, cells = column.endswith("date"), [cell for cell in cells if ":" not in cell]
     # Among dates, the mark in 45,418 groups thousands.
@@ -162,7 +162,7 @@ def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
     return spelt
 
 
-def _without_day_zero(table: Table, column: str, cells: list[str]) -> dict[str, str]:
+def _without_day_zero(table: TextTable, column: str, cells: list[str]) -> dict[str, str]:
     """The times alone, where every date in a column of times is only a program's first day."""
     elsewhere, times = any(name in table for name in ("date", "departure_date", "day", "first_date")), {}
     for cell in [] if column.endswith("date") else cells:
@@ -175,7 +175,7 @@ def _without_day_zero(table: Table, column: str, cells: list[str]) -> dict[str, 
     return times
 
 
-def read_stamps(table: Table, column: str) -> Stamps:
+def read_stamps(table: TextTable, column: str) -> Stamps:
     """A column of dates, times of day, or both."""
     if column not in table or not len(table):
         return Stamps(*np.full((4, len(table)), nan))
@@ -212,7 +212,7 @@ def read_stamps(table: Table, column: str) -> Stamps:
     return stamps
 
 
-def read_times(table: Table, column: str) -> Stamps:
+def read_times(table: TextTable, column: str) -> Stamps:
     """A column of times, with the days that other columns give to those that have none."""
     stamps = read_stamps(table, column)
     sources = [f"{column}_date"]
@@ -232,7 +232,7 @@ def _whole(cell: str) -> str:
     return f"{number(ungrouped(cell)):g}"
 
 
-def _calendar(table: Table) -> Minutes:
+def _calendar(table: TextTable) -> Minutes:
     """From the columns year, month and day."""
     if not all(part in table for part in ("year", "month", "day")):
         return np.full(len(table), nan)
@@ -242,12 +242,12 @@ def _calendar(table: Table) -> Minutes:
     )
 
 
-def _zeros(table: Table, end: str) -> NDArray[np.bool_]:
+def _zeros(table: TextTable, end: str) -> NDArray[np.bool_]:
     """Some sources write 0 for a scheduled time that they lack, where others mean midnight by it."""
     return each_value(table[end], lambda cell: cell[:1] == "0" and number(cell.replace(":", "")) == 0, bool)
 
 
-def restore_zeros(table: Table) -> None:
+def restore_zeros(table: TextTable) -> None:
     """In history, the actual time less the delay gives the scheduled time back."""
     for end in _ENDS:
         rows = np.flatnonzero(_zeros(table, end))
@@ -266,7 +266,9 @@ def restore_zeros(table: Table) -> None:
             table.count(restored, f"scheduled {end}s of 0, taken as the actual time less the delay")
 
 
-def fault_zeros(table: Table, timed: NDArray[np.bool_], disagrees: NDArray[np.bool_]) -> NDArray[np.bool_]:
+def fault_zeros(
+    table: TextTable, timed: NDArray[np.bool_], disagrees: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
     """The rows in which 0 is no midnight: both times are 0, or a `timed` row's block time `disagrees` with them."""
     unknown = _zeros(table, "departure") & np.where(timed, disagrees, _zeros(table, "arrival"))
     advice = "if it is midnight, write the date before it"

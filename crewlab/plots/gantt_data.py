@@ -17,8 +17,8 @@ from crewlab.evaluation.timeline import Flight
 from crewlab.planning.handover.subject import Subject
 from crewlab.plots.gantt_rows import (
     Bar,
+    ChartRow,
     Link,
-    Row,
     aircraft_rows,
     axis_airport,
     crew_rows,
@@ -41,7 +41,7 @@ def chart_data(subjects: Mapping[str, Subject], scale: ScalarMappable) -> dict[s
     }
 
 
-def _clock(subject: Subject, rows: list[Row]) -> list[tuple[int, int]]:
+def _clock(subject: Subject, rows: list[ChartRow]) -> list[tuple[int, int]]:
     """Each time from which the axis' clock is ahead of UTC by another number of minutes."""
     if not rows:
         return [(0, 0)]
@@ -90,7 +90,7 @@ class _Side:
             "aircraft": [self._row(row, False, other) for row in aircraft],
         }
 
-    def _row(self, row: Row, of_crews: bool, other: _Side | None) -> dict[str, Any]:
+    def _row(self, row: ChartRow, of_crews: bool, other: _Side | None) -> dict[str, Any]:
         bars = [self._bar(bar, row, of_crews, other) for bar in row.bars(self.uncovered)]
         if other is None:
             differs = False
@@ -103,7 +103,7 @@ class _Side:
             **{"bars": bars, "labels": [label._asdict() for label in row.labels(self.flight_names)]},
         }
 
-    def _bar(self, bar: Bar, row: Row, of_crews: bool, other: _Side | None) -> dict[str, Any]:
+    def _bar(self, bar: Bar, row: ChartRow, of_crews: bool, other: _Side | None) -> dict[str, Any]:
         data: dict[str, Any] = {"kind": bar.kind, "start": bar.start, "end": bar.end}
         if flight := bar.flight:
             crew, link = (
@@ -134,7 +134,7 @@ class _Side:
             lines.append(difference)
         return data | {"tip": "\n".join([f"<b>{escape(title)}</b>", *map(escape, lines)])}
 
-    def _leg_difference(self, flight: Flight, row: Row, of_crews: bool, other: _Side) -> str:
+    def _leg_difference(self, flight: Flight, row: ChartRow, of_crews: bool, other: _Side) -> str:
         if of_crews and row.name:
             return ""
         if flight.leg not in other.tails:
@@ -154,7 +154,7 @@ class _Side:
         yield f"Tail: {flight.tail or 'unknown'}" + (f" (planned: {planned})" if planned else "")
         yield f"Leg: {flight.leg}" + (f", in period {flight.shift + 1}" if flight.shift else "")
 
-    def _about_crew(self, crew: Row | None, link: Link | None) -> Iterator[str]:
+    def _about_crew(self, crew: ChartRow | None, link: Link | None) -> Iterator[str]:
         if crew is None:
             yield "No pairing flies this leg"
             return

@@ -22,7 +22,7 @@ SHORT_STOP = 120  # up to here, one label names the airport for both legs
 BESIDE = 15  # how far from its leg any other airport's label stands
 
 
-class Risk(NamedTuple):
+class LinkRisk(NamedTuple):
     delay: float  # expected, in minutes
     probability: float
 
@@ -34,7 +34,7 @@ class Link(NamedTuple):
     after: Flight
     rest: bool
     slack: int | None
-    risk: Risk | None
+    risk: LinkRisk | None
     change: bool  # the crew changes aircraft, or the aircraft changes crew
 
 
@@ -54,7 +54,7 @@ class Label(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Row:
+class ChartRow:
     """A pairing, an aircraft's rotation, or with no `name` a leg that belongs to none."""
 
     name: str
@@ -119,14 +119,14 @@ def axis_airport(subject: Subject) -> str:
     return subject.rules.bases[0]
 
 
-def crew_rows(subject: Subject) -> list[Row]:
+def crew_rows(subject: Subject) -> list[ChartRow]:
     """One for each pairing. No own rule is called: it moves no bar, and a saved result cannot call it."""
     schedule, judge = subject.plan.schedule, None
     trips = lay_out(subject.plan, subject.rules)
     if subject.scenarios is not None and trips:
         judge = DelayJudge(schedule, subject.rules, subject.scenarios.matrix(schedule), subject.delay_model)
     return [
-        Row(
+        ChartRow(
             trip.name,
             trip.base,
             trip.flights,
@@ -149,11 +149,11 @@ def _crew_links(trip: Trip, judge: DelayJudge | None, has_tails: bool) -> Iterat
         yield Link(before, after, turn is None, slack, _risk(judged.added) if judged else None, change)
 
 
-def _risk(delays: NDArray[np.float64]) -> Risk:
-    return Risk(float(delays.mean()), float((delays > 0).mean()))
+def _risk(delays: NDArray[np.float64]) -> LinkRisk:
+    return LinkRisk(float(delays.mean()), float((delays > 0).mean()))
 
 
-def aircraft_rows(subject: Subject, crews: list[Row]) -> list[Row]:
+def aircraft_rows(subject: Subject, crews: list[ChartRow]) -> list[ChartRow]:
     """One for each tail. The risk of a turn is the delay that the aircraft itself brings to its next leg."""
     schedule, least_turn, late = subject.plan.schedule, subject.rules.aircraft_turn, None
     if subject.scenarios is not None and schedule.has_tails:
@@ -170,14 +170,14 @@ def aircraft_rows(subject: Subject, crews: list[Row]) -> list[Row]:
             change = ground <= PARKED and (before.leg, after.leg) not in stays
             risk = None if late is None else _risk(late[after.row])
             links.append(Link(before, after, ground > PARKED, ground - least_turn, risk, change))
-        rows.append(Row(tail, "", flights, links, []))
+        rows.append(ChartRow(tail, "", flights, links, []))
     return rows
 
 
-def loose_rows(schedule: Schedule, legs: Iterable[str], lacking: str) -> list[Row]:
+def loose_rows(schedule: Schedule, legs: Iterable[str], lacking: str) -> list[ChartRow]:
     """One for each of these legs, which have no crew or no tail."""
     flights = _scheduled(schedule)
-    return [Row("", lacking, [flights[schedule.position[leg]]], [], []) for leg in legs]
+    return [ChartRow("", lacking, [flights[schedule.position[leg]]], [], []) for leg in legs]
 
 
 def _scheduled(schedule: Schedule) -> list[Flight]:

@@ -21,7 +21,7 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import DAY, Schedule
 from crewlab.planning.handover.subject import Subject
-from crewlab.plots.gantt_rows import Bar, Label, Row, axis_airport, crew_rows, flight_names
+from crewlab.plots.gantt_rows import Bar, ChartRow, Label, axis_airport, crew_rows, flight_names
 from crewlab.plots.style import (
     BLUE,
     COLOUR_LIMIT,
@@ -85,7 +85,7 @@ def gantt(
     return ax
 
 
-def _chosen(subject: Subject, pairings: object) -> tuple[list[Row], str]:
+def _chosen(subject: Subject, pairings: object) -> tuple[list[ChartRow], str]:
     """The rows to draw, and a title that says what is left out."""
     rows = crew_rows(subject)
     if isinstance(pairings, Iterable):

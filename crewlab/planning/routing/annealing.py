@@ -14,7 +14,7 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.delays.rotations import MAX_GROUND
 from crewlab.evaluation.timeline import lay_out
-from crewlab.planning.routing.swaps import BROKEN, FIXED, LONGEST, Crews, Flown, Ground, fly_stale, try_swaps
+from crewlab.planning.routing.swaps import BROKEN, FIXED, LONGEST, Flown, Ground, Stays, fly_stale, try_swaps
 from crewlab.pricing.flights import Ints
 from crewlab.search.monitor import Monitor
 
@@ -142,7 +142,7 @@ def _ground(planned: Schedule, rules: Rules) -> Ground:
     )
 
 
-def _crews(plan: Plan, rules: Rules) -> Crews:
+def _crews(plan: Plan, rules: Rules) -> Stays:
     links = []
     for trip in lay_out(plan, rules):
         for turn in (turn for duty in trip.duties for turn in duty.connections):
@@ -158,4 +158,4 @@ def _crews(plan: Plan, rules: Rules) -> Crews:
     after, before, slack, change_turn = np.ascontiguousarray(table.T)
     legs, order = np.arange(len(plan.schedule) + 1), np.argsort(before, kind="stable")
     start, out_start = np.searchsorted(after, legs), np.searchsorted(before[order], legs)
-    return Crews(start, before, slack, change_turn, out_start, after[order])
+    return Stays(start, before, slack, change_turn, out_start, after[order])

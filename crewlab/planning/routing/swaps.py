@@ -38,7 +38,7 @@ class Ground(NamedTuple):
     bound: bool  # whether any code is set
 
 
-class Crews(NamedTuple):
+class Stays(NamedTuple):
     """The crews' connections and rests: those into leg j are start[j] to start[j + 1]."""
 
     start: Ints
@@ -72,7 +72,7 @@ def _hold(wait: Minutes, late: Minutes, slack: int) -> None:
 
 
 @kernel
-def _fly_leg(ground: Ground, crews: Crews, flown: Flown, leg: int, old: Minutes) -> bool:
+def _fly_leg(ground: Ground, crews: Stays, flown: Flown, leg: int, old: Minutes) -> bool:
     """Work out the leg's delays again, keep the `old` ones, and say whether any has changed."""
     wait, late, iad, inbound = flown.wait, flown.late[leg], flown.iad[leg], flown.inbound[leg]
     for day in range(len(wait)):
@@ -98,7 +98,7 @@ def _fly_leg(ground: Ground, crews: Crews, flown: Flown, leg: int, old: Minutes)
 
 
 @kernel
-def fly_stale(ground: Ground, crews: Crews, flown: Flown, first: int, last: int) -> tuple[int, int]:
+def fly_stale(ground: Ground, crews: Stays, flown: Flown, first: int, last: int) -> tuple[int, int]:
     """Fly the stale legs, from `first` on, and all that they affect. Returns their count and the added delay."""
     count, added, leg = 0, 0, first
     while leg <= last:
@@ -183,7 +183,7 @@ def _next_meeting(ground: Ground, flown: Flown, one: int, other: int) -> tuple[i
 
 @kernel
 def try_swaps(
-    ground: Ground, crews: Crews, flown: Flown, pairs: Ints, back: Mask, allowed: Floats, swap_price: float
+    ground: Ground, crews: Stays, flown: Flown, pairs: Ints, back: Mask, allowed: Floats, swap_price: float
 ) -> None:
     """Swap at each pair of nodes, and `back` where the two meet again, if that adds less delay than is `allowed`."""
     for move in range(len(pairs)):
