@@ -96,7 +96,7 @@ def instance_of(words: str, *names: str) -> Any:
 def option(default: Any, help: str, kind: Any, flag: str | None = None) -> Any:
     """Declare a field. `kind` is its type and range. With `flag`, the name of its value, the command takes it too."""
     how: dict[str, Any] = {"default_factory": dict} if default == {} else {"default": default}
-    return dataclasses.field(**how, metadata={"kind": kind, "default": default, "help": help, "flag": flag})
+    return dataclasses.field(**how, metadata={"option": (kind, default, help, flag)})
 
 
 class Option(NamedTuple):
@@ -109,7 +109,7 @@ class Option(NamedTuple):
 
 @cache
 def options_of(cls: type) -> dict[str, Option]:
-    return {field.name: Option(field.name, **field.metadata) for field in dataclasses.fields(cls)}
+    return {field.name: Option(field.name, *field.metadata["option"]) for field in dataclasses.fields(cls)}
 
 
 def parts_of(kind: Any) -> list[Any]:
