@@ -16,16 +16,28 @@ from crewlab.core.history import MAX_LEGS
 from crewlab.core.schedule import DAY, PERIODS, WEEK
 from crewlab.io.cells import each_value, is_nothing, recode
 from crewlab.io.layouts import LOOKS, WORDS, plain
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import midnight, read_stamps, read_times
-from crewlab.io.weekdays import EVERY_DAY, WEEKDAYS, read_weekdays
 
+WEEKDAYS = ("monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday")
+EVERY_DAY = frozenset(range(1, 8))
 PERIOD = ("first_date", "last_date", "period", "weekdays", *WEEKDAYS)
 # A timetable without dates starts here: on a Monday, and after any history, which must lie in a plan's past.
 NOMINAL_START = midnight(2035, 1, 1)
 
 _ONE_DATE = r"\d{1,4}[-/.]\d\d?[-/.]\d{1,4}|\d\d?[-/. ]?[^\W\d]{3,9}[-/. ]?\d\d(?:\d\d(?![^\W\d]))?|\d{8}"
 _TWO_DATES = re.compile(rf"({_ONE_DATE})\s*(?:[-–—/]|to)?\s*({_ONE_DATE})?", re.I)
+
+# Days of operation as timetables spell them. Monday is 1.
+_NO_DAY = frozenset[int]()
+_GAP = " ._-–·*0"
+_GROUPS = dict.fromkeys(["daily", "dly", "d", "everyday", "all", "hergun"], EVERY_DAY)
+_GROUPS |= dict.fromkeys(["weekday", "weekdays"], frozenset(range(1, 6)))
+_GROUPS |= dict.fromkeys(["weekend", "weekends"], frozenset({6, 7}))
+_NAMES = {name[:size]: day for day, name in enumerate(WEEKDAYS, 1) for size in range(2, 10)}
+_NAMES |= {f"{name}s": day for day, name in enumerate(WEEKDAYS, 1)} | {"m": 1, "w": 3, "f": 5}
+_EXCEPT = re.compile(r"(?:(?:daily|dly|d)\W*)?(?:except|exc?|x)\W*(.+)")
+_DAY = re.compile(r"[a-z]+|\d")
 
 
 @dataclass(frozen=True)
@@ -65,7 +77,7 @@ def check_count(legs: int, name: str, start: float, end: float) -> None:
         raise InputError(f"{name}: has more legs than the limit of {MAX_LEGS:,}; set start and end")
 
 
-def expand(table: Table, start: float, end: float, repeat: str | None) -> tuple[Table, float, float]:
+def expand(table: TextTable, start: float, end: float, repeat: str | None) -> tuple[TextTable, float, float]:
     """A table with a row for each leg, and the days to keep of it. One whose rows have dates stays as it is."""
     if not len(table) or _is_dated(table):
         return table, start, end
@@ -103,7 +115,7 @@ def expand(table: Table, start: float, end: float, repeat: str | None) -> tuple[
     return legs, start, end
 
 
-def _days(table: Table, row: int, period: Period, start: float, end: float) -> list[float]:
+def _days(table: TextTable, row: int, period: Period, start: float, end: float) -> list[float]:
     """A faulty row keeps one leg, without a date, to carry its fault."""
     if isnan(period.first) or isnan(period.last) or not period.weekdays:
         return [np.nan]
@@ -114,7 +126,7 @@ def _days(table: Table, row: int, period: Period, start: float, end: float) -> l
         return [np.nan]
 
 
-def _is_dated(table: Table) -> bool:
+def _is_dated(table: TextTable) -> bool:
     """Whether each row is one leg. A date that only repeats the start of a period does not make it so."""
     # A month without its day only says which extract this is.
     columns = ("date", "departure_date", "month") if "day" in table else ("date", "departure_date")
@@ -137,13 +149,13 @@ def _is_dated(table: Table) -> bool:
     return True
 
 
-def _times_have_dates(table: Table) -> bool:
+def _times_have_dates(table: TextTable) -> bool:
     # The first row nearly always shows it, which saves reading the whole column twice.
     first_row = replace(table.take([0]), notes=[])
     return any(not np.isnan(read_times(rows, "departure").day).all() for rows in (first_row, table))
 
 
-def _split_period(table: Table) -> None:
+def _split_period(table: TextTable) -> None:
     """A cell such as 03NOV25-16NOV25 holds both dates. A period with a single date is that day alone."""
     column = "first_date" if "first_date" in table else "period"
     if column not in table or "last_date" in table:
@@ -161,7 +173,7 @@ def _split_period(table: Table) -> None:
         table.find_orders(table.text.set_index("row"))
 
 
-def _refuse_overlooked_dates(table: Table) -> None:
+def _refuse_overlooked_dates(table: TextTable) -> None:
     """A period is not taken as open while a column that means nothing to us holds dates."""
     lacking = [end for end in ("first_date", "last_date") if end not in table]
     if lacking and table.header.could_be("date"):
@@ -170,7 +182,7 @@ def _refuse_overlooked_dates(table: Table) -> None:
             table.need(ours, otherwise=f"set {ours} = '' to do without")
 
 
-def _bound(table: Table, column: str, endless: float) -> Minutes:
+def _bound(table: TextTable, column: str, endless: float) -> Minutes:
     is_open = each_value(
         table[column],
         lambda cell: is_nothing(cell) or plain(cell) in WORDS["open_ended"] or "9999" in cell,
@@ -180,7 +192,7 @@ def _bound(table: Table, column: str, endless: float) -> Minutes:
     return np.where(is_open, endless, read_stamps(table, column).day)
 
 
-def _weekdays(table: Table, lengths: Minutes) -> list[frozenset[int]]:
+def _weekdays(table: TextTable, lengths: Minutes) -> list[frozenset[int]]:
     if column := next((name for name in ("weekdays", "day") if name in table), None):
         cells, title = table[column].unique().tolist(), table.titles[column]
         counts = plain(title).startswith("freq") and all(re.fullmatch(r"\d\d?(\.0)?", cell) for cell in cells)
@@ -218,7 +230,7 @@ def _marks(day: str) -> tuple[str, str]:
 
 
 def _place(
-    table: Table, weekdays: list[frozenset[int]], start: float, end: float, repeat: str | None
+    table: TextTable, weekdays: list[frozenset[int]], start: float, end: float, repeat: str | None
 ) -> tuple[float, float]:
     """The first and last day on which to fly a timetable without dates."""
     chosen = not (isinf(start) and isinf(end))
@@ -240,3 +252,44 @@ def _place(
         f"the timetable has no dates, so it was flown from {pd.Timestamp(start, unit='m'):%A %Y-%m-%d}{advice}"
     )
     return start, end
+
+
+def read_weekdays(text: str, dashes_join: bool = False) -> frozenset[int]:
+    """Empty where the text names none. With `dashes_join`, 1-5 is Monday and Friday, and not the days between."""
+    text = re.sub(r"^(\d+)[.,]0+$", r"\1", text.strip())
+    if group := _GROUPS.get(plain(text)):
+        return group
+    if (days := _by_position(text.lower())) is not None:
+        return days
+    text = re.sub(r"(?<=[a-z])(?=[A-Z][a-z])", " ", text).lower()  # MoWeFr
+    if others := _EXCEPT.fullmatch(text):
+        days = read_weekdays(others[1], dashes_join)
+        return EVERY_DAY - days if days else _NO_DAY
+    return _listed(text, dashes_join)
+
+
+def _by_position(text: str) -> frozenset[int] | None:
+    """Where each of seven places stands for a day. A spreadsheet takes leading zeros off."""
+    if "0" in text and text.isdigit():
+        text = text.zfill(7)
+    for marks, first in (("1234567", 1), ("mtwtfss", 1), ("smtwtfs", 7), ("1" * 7, 1), ("y" * 7, 1)):
+        gaps = _GAP + "n" * (marks[0] == "y")
+        if len(text) == 7 and all(cell in mark + gaps for cell, mark in zip(text, marks, strict=True)):
+            return frozenset(
+                (first + place - 1) % 7 + 1 for place, cell in enumerate(text) if cell not in gaps
+            )
+    return None
+
+
+def _listed(text: str, dashes_join: bool) -> frozenset[int]:
+    text = re.sub(r"\b(to|thru|through)\b|–", "-", text.replace(" and ", " "))
+    days = [_NAMES.get(word) or (int(word) if word in "1234567" else 0) for word in _DAY.findall(text)]
+    gaps = _DAY.split(text)
+    if not all(days) or not all(re.fullmatch(r"[\s,;/&|+._·*'\"\[\]()-]*", gap) for gap in gaps):
+        return _NO_DAY
+    ranges = [gap.strip() == "-" and not dashes_join for gap in gaps[1:-1]]
+    if any(one and other for one, other in zip(ranges, ranges[1:], strict=False)):
+        ranges = [False] * len(ranges)  # Mon-Wed-Fri
+    for first, last, is_range in zip(days.copy(), days[1:], ranges, strict=False):
+        days += [(first + step - 1) % 7 + 1 for step in range(1, (last - first) % 7 * is_range)]
+    return frozenset(days) if len(set(days)) == len(days) else _NO_DAY

@@ -4,9 +4,11 @@ from __future__ import annotations
 
 import datetime
 import re
-from collections import Counter
-from collections.abc import Iterator
+from bisect import bisect_left
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
 from math import inf, isnan
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -15,11 +17,10 @@ from crewlab.core.schedule import DAY
 from crewlab.io.files import File
 from crewlab.io.flights import MAX_BLOCK
 from crewlab.io.layouts import WORDS
-from crewlab.io.onward import Leg, rotations
 from crewlab.io.options import ReadOptions
 from crewlab.io.periods import Period, check_count
 from crewlab.io.selection import Selection
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 from crewlab.io.times import read_day
 
 _DATE = r"[0-9]{2}[A-Z]{3}[0-9]{2}"
@@ -65,11 +66,25 @@ Flown = tuple[int, Record, int, int]  # a record's row, the record, and one day'
 Itineraries = dict[tuple[str, ...], dict[int, Record]]  # each flight's records, by leg sequence
 
 
+class Leg(NamedTuple):
+    """Times are minutes since 1970 UTC. The aircraft flies `onward` next, within a day after `layover` whole days."""
+
+    row: int
+    flight: str
+    origin: str
+    destination: str
+    departure: int
+    arrival: int
+    aircraft_type: str
+    onward: str
+    layover: int
+
+
 def is_ssim(file: File) -> bool:
     return bool(re.search(rf"(?mi)^(1AIRLINE STANDARD SCHEDULE|3.{{13}}{_DATE}{_DATE})", file.start()))
 
 
-def read_ssim(file: File, options: ReadOptions, selection: Selection, start: float, end: float) -> Table:
+def read_ssim(file: File, options: ReadOptions, selection: Selection, start: float, end: float) -> TextTable:
     """A row for each day on which a leg is flown, about from `start` to `end` (midnights, or infinite)."""
     mode = {"UTC": "U", "local": "L"}.get(options.timezone or "", "")
     season, season_row = (_OPEN, _OPEN), 0
@@ -106,7 +121,7 @@ def read_ssim(file: File, options: ReadOptions, selection: Selection, start: flo
             raise InputError(f"{file.name}, row {row}: {error}") from None
         flown += [(row, leg, *_times(leg, day, mode)) for day in days]
         check_count(len(flown), file.name, start, end)
-    table = Table.of(file.name, _COLUMNS, (_row(*one) for one in flown), options)
+    table = TextTable.of(file.name, _COLUMNS, (_row(*one) for one in flown), options)
     table.facts.append(f"SSIM chapter 7, in {'UTC' if mode == 'U' else 'local time'}")
     del passed_over[_NOT_ASKED]
     table.notes += [f"records of {what} left out: {count:,}" for what, count in passed_over.items()]
@@ -165,22 +180,20 @@ def _row(row: int, leg: Record, *times: int) -> tuple[int | str, ...]:
     )
 
 
-def _add_rotations(table: Table, flown: list[Flown], itineraries: Itineraries) -> None:
+def _add_rotations(table: TextTable, flown: list[Flown], itineraries: Itineraries) -> None:
     """Give the legs of each rotation its name for a tail. Within one flight, the aircraft flies on to the next leg."""
     if not any(_digits(leg["onward flight"][3:]) for _, leg, _, _ in flown):
         return
     legs = []
     for (row, leg, leaves, lands), flight in zip(flown, table["flight"].tolist(), strict=True):
         airline, number = leg["onward flight"][:3].strip() or leg["airline"], leg["onward flight"][3:]
-        onward, layover = (
-            _flight(airline, number, leg["onward suffix"]) if _digits(number) else "",
-            leg["layover"],
-        )
+        onward = _flight(airline, number, leg["onward suffix"]) if _digits(number) else ""
+        layover = leg["layover"]
         if not onward and _digits(leg["leg sequence"]) + 1 in itineraries[_itinerary(leg)]:
             onward, layover = flight, leg["transit layover"]
         route = leg["origin"], leg["destination"]
         legs.append(Leg(row, flight, *route, leaves, lands, leg["aircraft type"], onward, _digits(layover)))
-    tails, clashes = rotations(legs)
+    tails, clashes = _rotations(legs)
     if any(tails):
         table.text["tail"] = pd.Series(tails, dtype="str")
         ends, rows = ({leg.row for leg in legs if not leg.onward}), {leg.row for leg in legs}
@@ -191,6 +204,30 @@ def _add_rotations(table: Table, flown: list[Flown], itineraries: Itineraries) -
     table.count(
         table["row"].isin(clashes), "onward flights not followed, as they have another aircraft or type"
     )
+
+
+def _rotations(legs: Sequence[Leg]) -> tuple[list[str], set[int]]:
+    """A name for each leg's rotation, empty where it is in none; and the rows whose onward flight cannot be theirs,
+    as it is of another aircraft type or already has an aircraft."""
+    order = sorted(range(len(legs)), key=lambda place: (legs[place].departure, legs[place].flight))
+    departures = defaultdict(list)
+    for place in order:
+        departures[legs[place].flight, legs[place].origin].append(place)
+    names, count, clashes = [""] * len(legs), 0, set()
+    for place in order:
+        leg = legs[place]
+        ready = max(leg.arrival, leg.departure + 1) + leg.layover * DAY
+        later = departures.get((leg.onward, leg.destination), [])
+        first = bisect_left(later, ready, key=lambda other: legs[other].departure)
+        if first == len(later) or legs[onward := later[first]].departure >= ready + DAY:
+            continue
+        if names[onward] or legs[onward].aircraft_type != leg.aircraft_type:
+            clashes.add(leg.row)
+            continue
+        if not names[place]:
+            names[place] = f"R{(count := count + 1)}"
+        names[onward] = names[place]
+    return names, clashes
 
 
 def _records(file: File, options: ReadOptions) -> Iterator[tuple[int, str]]:

@@ -5,18 +5,20 @@ from __future__ import annotations
 import calendar
 import datetime
 import re
+from dataclasses import replace
 from functools import cache
 from math import isnan, nan
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crewlab.core.airports import Minutes
 from crewlab.core.errors import InputError
 from crewlab.core.schedule import DAY
 from crewlab.io.cells import each_value, is_nothing, number, reads_both_ways, recode, ungrouped
 from crewlab.io.layouts import plain
-from crewlab.io.table import Table
+from crewlab.io.table import TextTable
 
 _ENGLISH = "january february march april may june july august september october november december"
 _TURKISH = "ocak subat mart nisan mayis haziran temmuz agustos eylul ekim kasim aralik"
@@ -50,6 +52,10 @@ _EPOCH = datetime.date(1970, 1, 1)
 _SERIAL_EPOCH = datetime.datetime(1899, 12, 30)
 _SERIALS = range(29_221, 58_441)  # 1980 to 2059
 _DAY_ZERO = re.compile(r"(?<!\d)(0001|1899|1900|1904)(?!\d)")
+
+_ENDS = ("departure", "arrival")
+# Some columns of delay hide an early flight's minutes, so a time this near to midnight proves nothing.
+_NEAR = 60
 
 
 class Stamps(NamedTuple):
@@ -112,7 +118,7 @@ def read_clock(text: str, packed: bool = True) -> tuple[float, float, float]:
     return hour * 60 + minute + (second >= 30), offset, int(found["days"]) * DAY if found["days"] else nan
 
 
-def _date_order(table: Table) -> str | None:
+def _date_order(table: TextTable) -> str | None:
     """Day first or month first, for the whole file."""
     layout = table.layout
     if layout.date_order and len(table.orders) < 2:
@@ -130,7 +136,7 @@ def _date_order(table: Table) -> str | None:
     return next(iter(table.orders), None)
 
 
-def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
+def _serials(table: TextTable, column: str, cells: list[str]) -> dict[str, str]:
     """A spreadsheet's days since 1899, or its fractions of a day, as dates and times."""
     of_dates, cells = column.endswith("date"), [cell for cell in cells if ":" not in cell]
     # Among dates, the mark in 45,418 groups thousands.
@@ -142,6 +148,7 @@ def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
     if not of_dates and not any(value % 1 for value in days.values()):
         return {}  # hhmm or hmmss
     fractions = not of_dates and 0 <= min(days.values()) < 1 and max(days.values()) < 2
+    spelling = "%Y-%m-%d" if of_dates else "%H:%M" if fractions else "%Y-%m-%d %H:%M"
     spelt = {}
     for cell, value in days.items():
         if fractions or _SERIALS.start <= value < _SERIALS.stop:
@@ -149,19 +156,13 @@ def _serials(table: Table, column: str, cells: list[str]) -> dict[str, str]:
             # Fewer than five decimals may have been rounded too far to say which minute it is.
             if of_dates or abs(value * DAY - minutes) <= 0.08 or re.search(r"[.,]\d{5}", cell):
                 time = _SERIAL_EPOCH + datetime.timedelta(minutes=minutes)
-                spelt[cell] = (
-                    f"{time:%Y-%m-%d}"
-                    if of_dates
-                    else f"{time:%H:%M}"
-                    if fractions
-                    else f"{time:%Y-%m-%d %H:%M}"
-                )
+                spelt[cell] = time.strftime(spelling)
     if first := next(iter(spelt), None):
         table.note(f"{table.titles[column]} holds a spreadsheet's serial numbers: {first} is {spelt[first]}")
     return spelt
 
 
-def _without_day_zero(table: Table, column: str, cells: list[str]) -> dict[str, str]:
+def _without_day_zero(table: TextTable, column: str, cells: list[str]) -> dict[str, str]:
     """The times alone, where every date in a column of times is only a program's first day."""
     elsewhere, times = any(name in table for name in ("date", "departure_date", "day", "first_date")), {}
     for cell in [] if column.endswith("date") else cells:
@@ -174,7 +175,7 @@ def _without_day_zero(table: Table, column: str, cells: list[str]) -> dict[str, 
     return times
 
 
-def read_stamps(table: Table, column: str) -> Stamps:
+def read_stamps(table: TextTable, column: str) -> Stamps:
     """A column of dates, times of day, or both."""
     if column not in table or not len(table):
         return Stamps(*np.full((4, len(table)), nan))
@@ -211,7 +212,7 @@ def read_stamps(table: Table, column: str) -> Stamps:
     return stamps
 
 
-def read_times(table: Table, column: str) -> Stamps:
+def read_times(table: TextTable, column: str) -> Stamps:
     """A column of times, with the days that other columns give to those that have none."""
     stamps = read_stamps(table, column)
     sources = [f"{column}_date"]
@@ -231,7 +232,7 @@ def _whole(cell: str) -> str:
     return f"{number(ungrouped(cell)):g}"
 
 
-def _calendar(table: Table) -> Minutes:
+def _calendar(table: TextTable) -> Minutes:
     """From the columns year, month and day."""
     if not all(part in table for part in ("year", "month", "day")):
         return np.full(len(table), nan)
@@ -239,3 +240,39 @@ def _calendar(table: Table) -> Minutes:
     return each_value(
         year + "-" + month + "-" + day, lambda text: read_day(text, "dmy") if text[4:5] == "-" else nan, float
     )
+
+
+def _zeros(table: TextTable, end: str) -> NDArray[np.bool_]:
+    """Some sources write 0 for a scheduled time that they lack, where others mean midnight by it."""
+    return each_value(table[end], lambda cell: cell[:1] == "0" and number(cell.replace(":", "")) == 0, bool)
+
+
+def restore_zeros(table: TextTable) -> None:
+    """In history, the actual time less the delay gives the scheduled time back."""
+    for end in _ENDS:
+        rows = np.flatnonzero(_zeros(table, end))
+        delay = each_value(table[f"{end}_delay"].take(rows), number, float)
+        rows, delay = rows[np.isfinite(delay)], delay[np.isfinite(delay)]
+        if len(rows):
+            clock = (
+                np.round(read_stamps(replace(table.take(rows), notes=[]), f"actual_{end}").clock - delay)
+                % DAY
+            )
+            lost = (clock > _NEAR) & (clock < DAY - _NEAR)
+            table.text.loc[rows[lost], end] = [
+                f"{time // 60:02.0f}:{time % 60:02.0f}" for time in clock[lost]
+            ]
+            restored = table.text.index.isin(rows[lost])
+            table.count(restored, f"scheduled {end}s of 0, taken as the actual time less the delay")
+
+
+def fault_zeros(
+    table: TextTable, timed: NDArray[np.bool_], disagrees: NDArray[np.bool_]
+) -> NDArray[np.bool_]:
+    """The rows in which 0 is no midnight: both times are 0, or a `timed` row's block time `disagrees` with them."""
+    unknown = _zeros(table, "departure") & np.where(timed, disagrees, _zeros(table, "arrival"))
+    advice = "if it is midnight, write the date before it"
+    table.fault(unknown, "a scheduled time of 0 stands for an unknown one", *_ENDS, advice=advice)
+    bare = (table["departure"] == "0") | (table["arrival"] == "0")
+    table.count(bare & ~timed & ~unknown, "scheduled times of 0, taken as midnight")
+    return unknown
