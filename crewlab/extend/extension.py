@@ -133,6 +133,7 @@ class Extension:
             name=limit.name,
             scale=2.0 ** -round(math.log2(size)),
             tolerance=rounding,
+            lazy=bool(line.sums[self._form.scenarios].any()),  # few scenarios bind
             elastic=not line.variables.any(),
         )
 
