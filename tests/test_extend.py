@@ -264,7 +264,8 @@ def test_an_edit_does_what_the_same_constraint_and_objective_do():
 
     usual = crewlab.solve(schedule, limited, **options)
     assert (
-        crewlab.solve(schedule, rules, extend=many_changes, **options).objective_value == usual.objective_value
+        crewlab.solve(schedule, rules, extend=many_changes, **options).objective_value
+        == usual.objective_value
     )
     cheapest = crewlab.solve(schedule, rules, extend=many_changes, **EXACTLY)
     assert cheapest.min_cost == cheapest.objective_value == crewlab.solve(schedule, limited, **EXACTLY).cost

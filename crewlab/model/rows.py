@@ -146,6 +146,5 @@ def one_crew_row(network: Network, legs: Ints, excess: Excess | None = None) -> 
     therefore see it so in the model too. Where only the deadhead fee tells them apart, an `excess` charges it instead.
     """
     term = Sum(leg=np.ones(len(network.block)), addends=np.ones(1))
-    return Row(
-        term, AT_MOST, len(legs), "one_crew", None, "deadheads", "one crew operates each leg", excess=excess
-    )
+    name = "one crew operates each leg"
+    return Row(term, AT_MOST, len(legs), "one_crew", None, "deadheads", name, excess=excess)

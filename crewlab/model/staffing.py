@@ -57,11 +57,8 @@ class UnderWay:
         busy = np.bincount(pairing, duties.length[groups] + self._rest_after(groups), len(columns))
         busy = busy + np.bincount(resting, self.network.rests.minutes[rest], len(columns))
         busy *= (columns.base == self.base) & (self.family is None or columns.family == self.family)
-        since = (
-            self.times[places, None]
-            - self.network.flights.departure[columns.first_leg]
-            + self.network.limits.brief
-        )
+        reports = self.network.flights.departure[columns.first_leg] - self.network.limits.brief
+        since = self.times[places, None] - reports
         if self.period:  # each whole period keeps one more copy under way
             return np.ceil((busy - since % self.period) / self.period)
         return ((since >= 0) & (since < busy)).astype(float)
@@ -77,16 +74,14 @@ class UnderWay:
             return running[np.searchsorted(times, self._folded(moments))] + periods * running[-1]
 
         def charge(part: Any, begin: Ints, minutes: Ints, each: Any = slice(None)) -> None:
-            prices.charge(
-                part, (before(begin + minutes) - before(begin))[each], base=self.base, family=self.family
-            )
+            during = before(begin + minutes) - before(begin)
+            prices.charge(part, during[each], base=self.base, family=self.family)
 
         flights = network.flights
         limits = network.limits
         turns = list_turns(network.flights, self.period)
-        begin = np.concatenate(
-            [flights.arrival[turns.before], flights.departure - limits.brief, flights.arrival]
-        )
+        reports = flights.departure - limits.brief
+        begin = np.concatenate([flights.arrival[turns.before], reports, flights.arrival])
         closing = limits.debrief + self.home * self.least_rest
         onto_legs = (turns.minutes + network.block[turns.after], limits.brief + network.block)
         charge("arc", begin, np.concatenate([*onto_legs, closing]))
@@ -149,7 +144,6 @@ def _credit(network: Network, base: int) -> Sum:
 
 def crew_limit_rows(network: Network) -> Iterator[Row]:
     rules = network.rules
-    schedule = network.schedule
     for place, base in enumerate(rules.bases):
         if (most := rules.max_crews.get(base)) is not None:
             name = f"{_crews(most)} at {base}"
@@ -162,7 +156,7 @@ def crew_limit_rows(network: Network) -> Iterator[Row]:
             block = AtWork(network, place)
             for number, day in enumerate(block.days.tolist()):
                 most = rules.crews_on(base, day)
-                date = str(np.datetime64(schedule.days.start + day, "D"))
+                date = str(np.datetime64(network.schedule.days.start + day, "D"))
                 name = f"{_crews(most)} of {base} at work on {date}"
                 yield _limit(network, _count(block, number), most, "max_crew_days", (base, date), name)
 

@@ -210,9 +210,8 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         return weights
 
     def weigh_links(part: str, links: Links) -> Floats:
-        return weigh(
-            part, len(links.before), lambda rows: link_table(schedule, flights, *(one[rows] for one in links))
-        )
+        size = len(links.before)
+        return weigh(part, size, lambda rows: link_table(schedule, flights, *(one[rows] for one in links)))
 
     if total.legs is not None:
         leg = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, False).iloc[rows])
@@ -225,11 +224,8 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
     if total.rests is not None:
         rest = weigh_links("rests", network.rests)
     if total.duties is not None:
-        duty = weigh(
-            "duties",
-            len(network.duties.legs),
-            lambda rows: duty_table(schedule, rules, flights, network.listed(rows)),
-        )
+        size = len(network.duties.legs)
+        duty = weigh("duties", size, lambda rows: duty_table(schedule, rules, flights, network.listed(rows)))
     if 0 < (largest := np.abs(np.concatenate(addends)).max()) < 1e-6:
         raise InputError(
             f"no addend of {total.name!r} is above {largest:.1g}, which rounding would hide; scale it up"

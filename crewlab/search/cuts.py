@@ -1,7 +1,7 @@
-"""Odd-set cuts over a fixed list of pairings.
+"""Odd-set cuts over the enumerated pairings.
 
 Add the covering rows of an odd number of legs, halve the sum and round up. Pricing could not follow such a row,
-so the cuts serve only where the pairings that matter are all listed. Unlike branches, their gains on different
+so the cuts serve only where the pairings that matter are all enumerated. Unlike branches, their gains on different
 days of a long schedule add up.
 """
 
@@ -40,12 +40,12 @@ def _sum_of(bits: Bits, weights: Floats, most: float, places: Ints) -> tuple[flo
         while left:
             lowest = left & (~left + np.uint64(1))
             place = 64 * word + int(np.log2(float(lowest)) + 0.5)
-            left = left ^ lowest
+            left ^= lowest
             total += weights[place]
             if total >= most or size == len(places):
                 return np.inf, size
             places[size] = place
-            size = size + 1
+            size += 1
     return total, size
 
 
@@ -65,7 +65,9 @@ def _eliminate(
                 pivot = line
                 pivoted[line] = 1
                 break
-        for line in range(len(odd) if pivot >= 0 else 0):
+        if pivot < 0:
+            continue
+        for line in range(len(odd)):
             if line == pivot or not odd[line, word] & bit:
                 continue
             for place in range(odd.shape[1]):
@@ -123,13 +125,13 @@ def _add_rows(matrix: _Sparse, by_leg: _Sparse, flown: Ints, out: _Sparse) -> No
         for place in range(matrix.start[column], matrix.start[column + 1]):
             out.row[size] = matrix.row[place]
             out.entry[size] = matrix.entry[place]
-            size = size + 1
+            size += 1
         first = size
         for place in range(matrix.start[column], matrix.start[column + 1]):
             for row in by_leg.row[by_leg.start[matrix.row[place]] : by_leg.start[matrix.row[place] + 1]]:
                 if not flown[row]:
                     out.row[size] = row
-                    size = size + 1
+                    size += 1
                 flown[row] += int(matrix.entry[place])
         for place in range(first, size):
             out.entry[place] = (flown[out.row[place]] + 1) // 2

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from crewlab.core.result import size_of
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats
 from crewlab.search.heuristics import disjoint, finish, part_after, relax, spare_legs, with_soft_limits
@@ -23,11 +24,11 @@ _RETRIES = 3
 
 def _most_used(master: Master, x: Floats, share: float) -> Columns:
     """Pairings that fly this share of the legs between them, and all that are whole."""
-    problem = master.problem
-    columns = master.columns
-    best = disjoint(problem, columns, np.argsort(-x, kind="stable")[: max(np.count_nonzero(x > 0.02), 1)])
-    flown = np.cumsum(problem.cover.of(columns[best]).sum(axis=0))
-    return columns[best[: max(np.count_nonzero((flown <= share * len(problem.legs)) | (x[best] > 0.97)), 1)]]
+    used = np.argsort(-x, kind="stable")[: max(np.count_nonzero(x > 0.02), 1)]
+    best = disjoint(master.problem, master.columns, used)
+    flown = np.cumsum(master.problem.cover.of(master.columns[best]).sum(axis=0))
+    fixed = (flown <= share * len(master.problem.legs)) | (x[best] > 0.97)
+    return master.columns[best[: max(np.count_nonzero(fixed), 1)]]
 
 
 def dive(search: Search, master: Master, solution: Solution, rough: bool = False) -> None:
@@ -36,10 +37,11 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
     part = search
     spare = spare_legs(master, solution.x)
     last = (plan, part, master)
-    noise = search.precision * max(solution.value, 1.0)
+    noise = search.precision * size_of(solution.value)
     paces: list[float] = []  # of each step: its seconds for each leg that was left
     while legs := len(part.problem.legs):
-        last = (plan, part, master) if legs >= search.options.tuning.last_legs else last
+        if legs >= search.options.tuning.last_legs:
+            last = (plan, part, master)
         # An unfinished dive is worth nothing. The steps to come take as long as one of them, divided by the share.
         needed = min(paces[-3:], default=0.0) * legs / max(_TIME_SHARE * search.monitor.remaining, 1e-3)
         share = min(max((_ROUGH_SHARE if rough else _SHARE) * max(1000 / legs, 1) ** 0.5, needed), 0.5)
@@ -53,11 +55,10 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
         try:
             part = part_after(part, chosen, part.proof.gap, spare)
             if len(part.problem.legs):
-                master = master.part(
-                    part.problem, master.columns.clear_of(chosen) | (solution.x > 1e-3), part.watched
-                )
+                kept = master.columns.clear_of(chosen) | (solution.x > 1e-3)
+                master = master.part(part.problem, kept, part.watched)
                 lossless = solution.value - part.problem.objective.of(chosen).sum()
-                solution = relax(part, master, min(noise / max(lossless, 1.0), 1e-3), rounds, lossless)
+                solution = relax(part, master, min(noise / size_of(lossless), 1e-3), rounds, lossless)
         except Stopped:  # the LP's own pairings fly the legs that are left, if with too many crews
             search.offer(plan | used)
             raise
@@ -77,13 +78,13 @@ def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, rou
     for _ in range(_RETRIES):
         if plan is None or not (margins := 2 * lenient.problem.shortfalls(plan)).any():
             return
-        rows = (
-            replace(row, rhs=row.rhs + row.sense * by) for row, by in zip(problem.rows, margins, strict=True)
-        )
-        stricter = lenient.part(problem := replace(problem, rows=tuple(rows)), lenient.proof.gap)
+        by_row = zip(problem.rows, margins, strict=True)
+        problem = replace(problem, rows=tuple(replace(r, rhs=r.rhs + r.sense * by) for r, by in by_row))
+        stricter = lenient.part(problem, lenient.proof.gap)
         own = master.part(problem, np.ones(len(master.columns), bool), stricter.watched)
         dive(stricter, own, relax(stricter, own, lenient.precision, 3 if rough else 15), rough)
-        lenient.offer(plan := stricter.proof.incumbent)
+        plan = stricter.proof.incumbent
+        lenient.offer(plan)
 
 
 def rough_dives(search: Search, master: Master, root: Relaxation) -> None:

@@ -39,11 +39,10 @@ class Earlier:
             self.near, weeks = move(plan_of(options.near, "near"), self.schedule, rules)
             if not any(step.leg in self.schedule.position for one in self.near for step in one.pairing.steps):
                 raise InputError("the plan to stay near has no pairing on this schedule's legs")
-            self.notes += (
-                [f"The earlier plan is of other dates, and was taken{weeks_later(weeks)[1:]}."]
-                if weeks
-                else []
-            )
+            if weeks:
+                self.notes.append(
+                    f"The earlier plan is of other dates, and was taken{weeks_later(weeks)[1:]}."
+                )
 
     def legs(self, roles: tuple[bool, ...]) -> list[int]:
         """Those of the window that locked pairings operate (False) or ride (True)."""
@@ -61,9 +60,8 @@ class Earlier:
             # No two of a plan's pairings operate one leg, so it could not keep both as they are.
             columns = columns.with_deadheads(operated) if network.limits.deadheads else columns
             held = {pairing.duties for pairing in self.locked.pairings}
-            usable = np.isfinite(columns.cost) & np.array(
-                [one.pairing.duties not in held for one in legal], bool
-            )
+            unlocked = np.array([one.pairing.duties not in held for one in legal], bool)
+            usable = np.isfinite(columns.cost) & unlocked
             self._by_key = dict(compress(zip(columns.keys, legal, strict=True), usable))
             problem = problem.near(columns[usable], self.price)
         return problem

@@ -27,7 +27,7 @@ _LEGS_A_CUT = 10  # in one round
 
 
 class Node(NamedTuple):
-    """Some `rows` of the list's table, each read as sense × row ≥ rhs, over some of its `columns`, of which the
+    """Some `rows` of the LP's table, each read as sense × row ≥ rhs, over some of its `columns`, of which the
     variables are the last. No plan of the node is worth less than `bound`, unless it is no better than a cutoff."""
 
     columns: Ints
@@ -98,12 +98,8 @@ class EnumeratedLP:
         if node.cuts:
             matrix = odd_set_rows(matrix, node.cuts, np.flatnonzero(node.rows == _CUT))
         penalties = self.penalties[np.minimum(node.rows, len(self.rhs))]
-        return Descent(
-            LP(matrix, self.legs, node.rhs, self.objective[node.columns], penalties),
-            node.x,
-            node.duals,
-            RHO_LOW,
-        )
+        lp = LP(matrix, self.legs, node.rhs, self.objective[node.columns], penalties)
+        return Descent(lp, node.x, node.duals, RHO_LOW)
 
     def _certificate(self, node: Node, descent: Descent) -> _Certificate:
         """It holds however rough the duals are."""
@@ -181,9 +177,8 @@ class EnumeratedLP:
         """The node with cuts that its solution breaks in place of its idle ones, or None if none are found."""
         used = np.flatnonzero(node.x)
         rng = np.random.default_rng(len(node.columns))
-        sets = odd_sets(
-            self.table[:, node.columns[used]][: self.legs], node.x[used], self.legs // _LEGS_A_CUT + 1, rng
-        )
+        cover = self.table[:, node.columns[used]][: self.legs]
+        sets = odd_sets(cover, node.x[used], self.legs // _LEGS_A_CUT + 1, rng)
         if not sets:
             return None
         kept = (node.rows != _CUT) | (node.duals > 1e-3)
@@ -219,12 +214,8 @@ class EnumeratedLP:
             np.array([row.max_pairings_required > 0 for row in problem.rows], bool),
             next((place for place, row in enumerate(problem.rows) if row.family == "budget"), -1),
         )
-        program = (
-            self.table[:, columns][: len(self.rhs)],
-            self.objective[columns],
-            rows,
-            node.duals[: self.legs],
-        )
+        matrix = self.table[:, columns][: len(self.rhs)]
+        program = (matrix, self.objective[columns], rows, node.duals[: self.legs])
         chosen, proven = exhaust(
             *program, prices[prices < room], bound, room, best - problem.constant, effort, self.monitor.check
         )

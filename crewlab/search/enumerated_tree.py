@@ -1,4 +1,4 @@
-"""Branch and cut over a fixed list of pairings, on two cores."""
+"""Branch and cut over the enumerated pairings, on two cores."""
 
 from __future__ import annotations
 
@@ -19,7 +19,8 @@ from crewlab.search.search import Search
 
 _TRIALS = 10
 _COLUMNS_IN_A_TRIAL = 3  # for each leg, as are the next two
-_FEW, _FEW_IF_WHOLE = 1.3, 1.6  # a node with no more than this is worth exhausting
+_FEW = 1.3  # a node with no more than this is worth exhausting
+_FEW_IF_WHOLE = 1.6
 _EFFORT = 500_000  # of exhaustion, tripled for each stall
 _MOST_STALLS = 4
 _CUT_ROUNDS = 12
@@ -39,7 +40,7 @@ class _Plunge(NamedTuple):
 
 def _children(lp: EnumeratedLP, node: Node, cutoff: float) -> list[Node]:
     """Split on the count whose two sides raise the LP most in short trials. The lower child comes first. There are
-    none if all counts are within `whole` of a whole number."""
+    none if all counts are whole."""
     totals = lp.totals(node)
     doubt = np.abs(totals - totals.round())
     doubt[: lp.counts.start] = 0
@@ -55,18 +56,14 @@ def _children(lp: EnumeratedLP, node: Node, cutoff: float) -> list[Node]:
     rows = np.repeat(counts, 2)
     sense = np.tile([-1.0, 1.0], len(counts))
     rhs = np.ceil(sense * totals[rows])
-    likely = np.argsort(np.where(node.x > 0, -np.inf, node.reduced), kind="stable")[
-        : _COLUMNS_IN_A_TRIAL * lp.legs
-    ]
-    values = (
-        lp.descent(node.with_only(likely).with_rows(rows, sense, rhs)).trials(len(rows)) + lp.problem.constant
-    )
+    by_promise = np.argsort(np.where(node.x > 0, -np.inf, node.reduced), kind="stable")
+    trial = node.with_only(by_promise[: _COLUMNS_IN_A_TRIAL * lp.legs]).with_rows(rows, sense, rhs)
+    values = lp.descent(trial).trials(len(rows)) + lp.problem.constant
     room = max(cutoff - node.value, 1e-6)
     gains = np.clip(values - node.value, 1e-3 * min(room, 1 + abs(node.value) / 100), room).reshape(-1, 2)
     best, *others = np.argsort(-gains.prod(axis=1), kind="stable")
-    node = node._replace(
-        promising=tuple(dict.fromkeys([*counts[others].tolist(), *node.promising]))[: 4 * _TRIALS]
-    )
+    promising = tuple(dict.fromkeys([*counts[others].tolist(), *node.promising]))
+    node = node._replace(promising=promising[: 4 * _TRIALS])
     children = []
     for side in 2 * best + np.argsort(gains[best], kind="stable"):
         child = node._replace(value=values[side])
@@ -94,11 +91,13 @@ def _plunge(lp: EnumeratedLP, cutoff: float, best: float, worth: float, patience
             bound, plan = lp.exhausted(node, cutoff, best, len(node.columns) if few else lp.legs + 50, effort)
             node = node._replace(bound=max(node.bound, bound))
             if plan is not None:
-                cutoff = min(cutoff, best := lp.problem.value(plan))
+                best = lp.problem.value(plan)
+                cutoff = min(cutoff, best)
             plans.append(lp.pairings(node, 0.5) if plan is None else plan)
         if node.bound >= cutoff:
             break
-        children = _children(lp, node := node._replace(stalls=node.stalls + whole), cutoff)
+        node = node._replace(stalls=node.stalls + whole)
+        children = _children(lp, node, cutoff)
         if not children and (node.stalls > _MOST_STALLS or not whole):
             return _Plunge(waiting, plans, solved, best, node)
         node, *others = children or [node]
@@ -114,8 +113,11 @@ def _root_with_cuts(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[N
     root = lp.root
     values = [-math.inf] * 2
     # In a short schedule, cuts hinder exhaustion more than they help the bound.
-    for rounds_left in range(_CUT_ROUNDS * (lp.legs >= 2 * search.options.tuning.window_legs), -1, -1):
-        yield (root := lp.solved(root, cutoff := min(search.proof.pruning_threshold, edge), 15))
+    rounds = _CUT_ROUNDS if lp.legs >= 2 * search.options.tuning.window_legs else 0
+    for rounds_left in range(rounds, -1, -1):
+        cutoff = min(search.proof.pruning_threshold, edge)
+        root = lp.solved(root, cutoff, 15)
+        yield root
         values.append(root.value)
         stalled = values[-1] - values[-3] < 0.02 * (cutoff - values[-1])
         if stalled or not rounds_left or root.bound >= cutoff or not (tighter := lp.with_cuts(root)):
@@ -124,7 +126,7 @@ def _root_with_cuts(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[N
 
 
 def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[float]:
-    """Offers the search the plans that it finds, and yields ever higher bounds on the listed plans. It ends once none
+    """Offers the search the plans that it finds, and yields ever higher bounds on the plans among them. It ends once none
     of them can beat the search's cutoff, or `edge`, or if it finds no plan at all for long."""
     proof = search.proof
     ticket = count(1)
@@ -147,8 +149,8 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
         worth = least + _PLUNGE * (cutoff() - least) if turn % _TURNS_TO_A_FULL_PLUNGE else math.inf
         plunge = partial(_plunge, lp, cutoff(), proof.value, worth, _LEVEL_NODES + spent)
         for opened, plans, solved, best, stuck in on_two_cores(plunge, nodes, len(nodes) > 1):
-            search.nodes = search.nodes + solved
-            spent = spent + solved
+            search.nodes += solved
+            spent += solved
             closed = min(closed, best)
             for node in opened:
                 heapq.heappush(waiting, (node.bound, next(ticket), node))
@@ -157,6 +159,8 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
             if stuck and stuck.bound < cutoff():
                 outcome = solve_integer(search, lp.pairings(stuck), None if search.whole is None else 50)
                 closed = min(closed, max(stuck.bound, outcome.bound))
-        yield (floor := min(max(floor, min(waiting[0][0] if waiting else math.inf, closed)), cutoff()))
+        least_open = waiting[0][0] if waiting else math.inf
+        floor = min(max(floor, min(least_open, closed)), cutoff())
+        yield floor
         if floor >= cutoff() or (proof.incumbent is None and spent > _NODES_WITHOUT_A_PLAN):
             return

@@ -1,8 +1,8 @@
 """Trying every plan among a few hundred pairings, by depth-first search.
 
-Near the optimum, a budget turns the problem into a knapsack: the LP mends any plan that is a minute too dear with a
-sliver of another, and no branch raises its bound. But a plan is worth at least the bound plus its pairings' *prices*:
-their reduced costs, and the duals of the legs that they fly a second time. Few sets of pairings fit into the gap.
+Near the optimum, a budget turns the problem into a knapsack: the LP brings a plan that costs a minute too much
+within it by mixing in a little of another, and no branch raises its bound. But a plan is worth at least the bound plus
+its pairings' *prices*: their reduced costs, and the duals of the legs that they fly twice. Few sets fit into the gap.
 """
 
 from __future__ import annotations
@@ -28,12 +28,12 @@ class Rows(NamedTuple):
 
     rhs: Floats
     tolerance: Floats
-    fine: Floats  # for each unit short; infinite unless the row is elastic
-    needs: Mask  # whether a further pairing may mend it
+    penalty: Floats  # for each unit short; infinite unless the row is elastic
+    mendable: Mask  # by a further pairing
     budget: int  # the place of the budget, or -1
 
 
-class _Columns(NamedTuple):
+class _Candidates(NamedTuple):
     """The first `pairings` are pairings, and the others excesses. Rows from `len(duals)` on are those of `Rows`."""
 
     start: NDArray[Any]
@@ -83,7 +83,7 @@ class _Work(NamedTuple):
 
 @kernel
 def _narrow(
-    columns: _Columns, path: _Path, work: _Work, depth: int, source: int, end: int, room: float
+    columns: _Candidates, path: _Path, work: _Work, depth: int, source: int, end: int, room: float
 ) -> int:
     """Keep those pairings from `source` to `end` that are still affordable. Returns -1 if they cannot finish a
     plan within `room`, and else the leg to go on with: one that has a single choice, or the earliest, so that different
@@ -95,21 +95,21 @@ def _narrow(
         price = path.price[place]
         new = 0
         for own in range(columns.start[column], columns.side[column]):
-            price = price + work.surcharge[columns.row[own]]
-            new = new + (work.crews[columns.row[own]] == 0)
+            price += work.surcharge[columns.row[own]]
+            new += work.crews[columns.row[own]] == 0
         if price >= room:
             continue
         path.open[size] = column
         path.price[size] = price
-        size = size + 1
+        size += 1
         for own in range(columns.start[column], columns.side[column]):
             leg = columns.row[own]
             if not work.crews[leg]:
                 if not work.choices[leg]:
                     work.touched[touched] = leg
                     work.least[leg] = np.inf
-                    touched = touched + 1
-                work.choices[leg] = work.choices[leg] + 1
+                    touched += 1
+                work.choices[leg] += 1
                 work.least[leg] = min(work.least[leg], price / new)
     path.begin[depth + 1] = size
     best = -1
@@ -118,11 +118,8 @@ def _narrow(
         least += work.least[leg]
         if best < 0 or (work.choices[leg] > 1, leg) < (work.choices[best] > 1, best):
             best = leg
-    if (
-        touched < path.left[depth]
-        or least >= room
-        or (best >= 0 and work.choices[best] > 1 and _seen(path, work, depth))
-    ):
+    hopeless = touched < path.left[depth] or least >= room
+    if hopeless or (best >= 0 and work.choices[best] > 1 and _seen(path, work, depth)):
         best = -1
     for leg in work.touched[:touched]:
         work.choices[leg] = 0
@@ -145,15 +142,16 @@ def _seen(path: _Path, work: _Work, depth: int) -> bool:
         elif not work.seen_key[slot]:
             free = slot if free < 0 else free
             break
-    for field in range(3 if free >= 0 else 0):
+    if free >= 0:
         work.seen_key[free] = key
-        work.seen_sums[free, field] = sums[field]
+        for field in range(3):
+            work.seen_sums[free, field] = sums[field]
     return False
 
 
 @inner
-def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int) -> tuple[float, bool]:
-    """Of the plan that the path holds, with excesses and fines; and whether a further pairing might lower it."""
+def _value(columns: _Candidates, rows: Rows, path: _Path, short: Floats, depth: int) -> tuple[float, bool]:
+    """Of the plan that the path holds, with excesses and penalties; and whether a further pairing might lower it."""
     legs = len(columns.duals)
     value = path.sums[depth, 1]
     mendable = False
@@ -163,7 +161,7 @@ def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int
         for own in range(columns.side[column], columns.start[column + 1]):
             short[columns.row[own] - legs] -= columns.entry[own]
     for row in range(len(short)):
-        mendable |= rows.needs[row] and short[row] > rows.tolerance[row]
+        mendable |= rows.mendable[row] and short[row] > rows.tolerance[row]
     for column in range(columns.pairings, len(columns.objective)):
         amount = 0.0
         for own in range(columns.side[column], columns.start[column + 1]):
@@ -173,14 +171,16 @@ def _value(columns: _Columns, rows: Rows, path: _Path, short: Floats, depth: int
             short[columns.row[own] - legs] -= amount * columns.entry[own]
         value += amount * columns.objective[column]
     for row in range(len(short)):
-        value += rows.fine[row] * short[row] if short[row] > rows.tolerance[row] else 0.0
+        value += rows.penalty[row] * short[row] if short[row] > rows.tolerance[row] else 0.0
     return value, mendable
 
 
 @inner
-def _next_pairing(columns: _Columns, path: _Path, depth: int, room: float) -> int:
+def _next_pairing(columns: _Candidates, path: _Path, depth: int, room: float) -> int:
     """Its place in `open`, or -1."""
-    for place in range(path.place[depth], path.begin[depth + 1] if path.leg[depth] >= 0 else 0):
+    if path.leg[depth] < 0:
+        return -1
+    for place in range(path.place[depth], path.begin[depth + 1]):
         column = path.open[place]
         for own in range(columns.start[column], columns.side[column]):
             if columns.row[own] == path.leg[depth] and path.price[place] < room:
@@ -190,7 +190,7 @@ def _next_pairing(columns: _Columns, path: _Path, depth: int, room: float) -> in
 
 
 @inner
-def _take(columns: _Columns, path: _Path, work: _Work, depth: int, place: int, room: float) -> None:
+def _take(columns: _Candidates, path: _Path, work: _Work, depth: int, place: int, room: float) -> None:
     """Add the pairing at this place of `open` to the path, and set up the next depth."""
     column = path.open[place]
     deeper = depth + 1
@@ -204,7 +204,7 @@ def _take(columns: _Columns, path: _Path, work: _Work, depth: int, place: int, r
     for leg in legs:
         if not work.crews[leg]:
             work.surcharge[leg] = columns.duals[leg]
-            path.left[deeper] = path.left[deeper] - 1
+            path.left[deeper] -= 1
             path.key[deeper] += columns.leg_key[leg]
         work.crews[leg] += 1
     room -= path.sums[deeper, 0]
@@ -215,17 +215,16 @@ def _take(columns: _Columns, path: _Path, work: _Work, depth: int, place: int, r
 
 @kernel
 def _search(
-    columns: _Columns, rows: Rows, path: _Path, work: _Work, bound: float, state: _State, effort: int
+    columns: _Candidates, rows: Rows, path: _Path, work: _Work, bound: float, state: _State, effort: int
 ) -> _State:
     depth, room, best, proven = state
     while depth >= 0 and effort > 0:
         place = _next_pairing(columns, path, depth, room - path.sums[depth, 0])
         if place < 0:
             depth -= 1
-            for own in range(
-                columns.start[path.chosen[depth]], columns.side[path.chosen[depth]] * (depth >= 0)
-            ):
-                work.crews[columns.row[own]] -= 1
+            if depth >= 0:
+                for own in range(columns.start[path.chosen[depth]], columns.side[path.chosen[depth]]):
+                    work.crews[columns.row[own]] -= 1
             continue
         effort -= path.begin[depth + 1] - path.begin[depth]
         _take(columns, path, work, depth, place, room)
@@ -280,7 +279,7 @@ def exhaust(
     side = matrix.indptr[:-1] + np.bincount(owner[row < legs], minlength=size)
     start, side, row = (part.astype(np.uint32) for part in (matrix.indptr, side, row))
     cost = np.bincount(owner[in_budget], -matrix.data[in_budget], size).astype(float)
-    columns = _Columns(start, side, row, matrix.data, objective, cost, key, len(prices), duals, keys)
+    columns = _Candidates(start, side, row, matrix.data, objective, cost, key, len(prices), duals, keys)
 
     stack = min(effort, legs * size) + 4 * size
     remembered = effort // 100 + 64
@@ -295,16 +294,8 @@ def exhaust(
     crews, choices, touched = np.zeros((3, legs), np.int64)
     surcharge, least = np.zeros((2, legs))
     seen = np.zeros(remembered, np.uint64), np.empty((remembered, 3))
-    work = _Work(
-        crews,
-        surcharge,
-        choices,
-        least,
-        touched,
-        np.empty(len(rows.rhs)),
-        *seen,
-        np.zeros(legs + 1, np.int64),
-    )
+    short = np.empty(len(rows.rhs))
+    work = _Work(crews, surcharge, choices, least, touched, short, *seen, np.zeros(legs + 1, np.int64))
     state = _State(0, float(room), float(best), np.inf)
     calls = effort // _EFFORT_IN_A_CALL + 1
     path.leg[0] = _narrow(columns, path, work, 0, 0, len(prices), state.room)

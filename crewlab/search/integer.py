@@ -42,16 +42,10 @@ def solve_integer(search: Search, columns: Columns, nodes: int | None = None) ->
     def should_stop() -> bool:
         return left_behind.is_set() or search.leader.proof.done or not monitor.remaining
 
-    # A slightly tighter gap, so that the solver's answer surely meets the cutoff.
+    gap = 0.99 * proof.gap  # so that the solver's answer surely meets the cutoff
     constant = search.problem.constant
-    limits = (
-        0.99 * proof.gap,
-        search.options.seed,
-        nodes,
-        start,
-        cutoff - constant if start is None else math.inf,
-    )
-    controls = Controls(*limits, monitor, on_solution, should_stop)
+    beat = cutoff - constant if start is None else math.inf
+    controls = Controls(gap, search.options.seed, nodes, start, beat, monitor, on_solution, should_stop)
     # A solver can go for seconds without looking at the clock, so it runs in a thread that need not be waited for.
     threads = ThreadPoolExecutor(1)
     solve = backend(search.options.solver).solve_integer

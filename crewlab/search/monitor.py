@@ -17,6 +17,7 @@ from crewlab.core.progress import logger
 from crewlab.core.result import LOG_COLUMNS, StopReason, relative_gap
 
 _SECONDS_BETWEEN_LINES = 2.0
+_HEADINGS = f"{'seconds':>8}  {'problem':<11}{'bound':>14}{'best plan':>14}{'gap':>9}"
 
 
 class Stopped(Exception):
@@ -107,9 +108,7 @@ class Monitor:
         if screen.seconds - screen._printed < _SECONDS_BETWEEN_LINES and not last:
             return
         if screen._printed < 0:
-            logger.log(
-                screen._level, f"{'seconds':>8}  {'problem':<11}{'bound':>14}{'best plan':>14}{'gap':>9}"
-            )
+            logger.log(screen._level, _HEADINGS)
         screen._printed = screen.seconds
         plan = f"{best:14,.2f}{relative_gap(best, bound):9.2%}" if math.isfinite(best) else f"{'none':>14}"
         logger.log(screen._level, f"{screen._printed:8.1f}  {self._label or problem:<11}{bound:14,.2f}{plan}")

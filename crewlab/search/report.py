@@ -35,11 +35,8 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
         "expected_delay": None if run.scenarios is None else float(whole.delay.sum()),
         "objective_value": float(run.objective.of(whole).sum()) if objective else None,
     }
-    differ = {
-        name
-        for name, own in figures.items()
-        if not np.isclose(getattr(second, name) or 0, own or 0, 1e-9, 1e-6)
-    }
+    theirs = {name: getattr(second, name) for name in figures}
+    differ = {name for name in figures if not np.isclose(theirs[name] or 0, figures[name] or 0, 1e-9, 1e-6)}
     # With deadheads the checker always pays a second crew on a leg as a rider; limits may bar that here.
     two_crews = whole.cover.sum(axis=1).max(initial=0) > 1
     if run.rules.deadheads and two_crews and second.cost < figures["cost"]:
@@ -47,7 +44,7 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
     limits = _limits(run, search, plan, second.limits)
     crowded = limits.query("rule == 'hold_crews' and excess > 0")
     if len(second.faults) or len(crowded) or differ:
-        found = [f"{name} {getattr(second, name)} against {figures[name]}" for name in sorted(differ)]
+        found = [f"{name} {theirs[name]} against {figures[name]}" for name in sorted(differ)]
         found += map(str, [*second.faults.head(1).to_dict("records"), *crowded.to_dict("records")])
         raise SolverError(
             f"the checker rejects the solver's plan ({', '.join(found)}): either a function of yours does not judge "
@@ -56,16 +53,9 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
     if search.extended and run.extension:
         checked = run.extension.checked(problem, chosen, plan, run.rules, second)
         figures["objective_value"], figures["variables"] = checked
-    counts = {"aircraft_changes": second.aircraft_changes, "crews": second.crews, "totals": second.totals}
-    return {
-        "plan": plan,
-        "limits": limits,
-        "breakdown": second.breakdown,
-        "changes": changes,
-        "change_charge": round(float((problem.cost.of(chosen) - chosen.cost).sum()), 6),
-        **figures,
-        **counts,
-    }
+    figures |= {name: getattr(second, name) for name in ("aircraft_changes", "crews", "totals", "breakdown")}
+    figures["change_charge"] = round(float((problem.cost.of(chosen) - chosen.cost).sum()), 6)
+    return figures | {"plan": plan, "limits": limits, "changes": changes}
 
 
 def _limits(run: Run, search: Search, plan: Plan, limits: pd.DataFrame) -> pd.DataFrame:
@@ -78,17 +68,15 @@ def _limits(run: Run, search: Search, plan: Plan, limits: pd.DataFrame) -> pd.Da
             most = run.held.get(group, 0)
             use = used.get(group, 0)
             row = ("hold_crews", " ".join(group) if mixed else group[0], "", most, use, max(use - most, 0), 0)
-            limits = pd.concat(
-                [limits, pd.DataFrame([row], columns=limits.columns).astype(limits.dtypes)], ignore_index=True
-            )
+            line = pd.DataFrame([row], columns=limits.columns).astype(limits.dtypes)
+            limits = pd.concat([limits, line], ignore_index=True)
             keys.append(("hold_crews", *group))
     duals: dict[tuple, float] = defaultdict(float)
     for one, dual in search.duals.items():
         if isinstance(one.index, tuple):
             duals[one.rule, *(one.index[:-1] if one.lazy else one.index)] += dual
-    return limits.assign(
-        shadow_price=np.array([round(duals[key], 4) if search.duals else np.nan for key in keys], float)
-    )
+    prices = [round(duals[key], 4) if search.duals else np.nan for key in keys]
+    return limits.assign(shadow_price=np.array(prices, float))
 
 
 def _cause(run: Run, search: Search) -> str:

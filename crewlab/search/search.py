@@ -92,9 +92,8 @@ class Search:
 
     def record(self, event: str, **more: float) -> None:
         if self.whole is None:
-            self.monitor.record(
-                self.problem.name, event, self.proof.bound, self.proof.value, node=self.nodes, **more
-            )
+            proof = self.proof
+            self.monitor.record(self.problem.name, event, proof.bound, proof.value, node=self.nodes, **more)
         self.heartbeat()
 
     def heartbeat(self) -> None:
@@ -115,16 +114,15 @@ class Search:
         self.monitor.show(self.problem.name, self.proof.proven, self.proof.value, last=True)
 
     def effort(self) -> Effort:
-        seconds = self.seconds
         root = self.root_effort
         if root is None:
             bound = None if self.root is None else max(self.root.bound, self.problem.floor)
-            return Effort(bound, self.iterations, self.generated, seconds, self.nodes)
+            return Effort(bound, self.iterations, self.generated, self.seconds, self.nodes)
         return replace(
             root,
             root_bound=None if self.proof.fault else root.root_bound,
             nodes=self.nodes,
             tree_iterations=self.iterations - root.root_iterations,
             tree_columns=self.generated - root.root_columns,
-            tree_seconds=seconds - root.root_seconds,
+            tree_seconds=self.seconds - root.root_seconds,
         )

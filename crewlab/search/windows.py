@@ -42,12 +42,11 @@ def _two_windows(
     shared = (plan.cover.T @ support.cover).tocsr()
     ties = ((shared * (x / np.maximum(support.cover.sum(axis=0), 1))) @ shared.T).tocsr()
     sizes = plan.cover.sum(axis=0)
-    first = plan.first_leg
     unused = np.ones(len(plan), bool)
     windows = list[Mask]()
     while len(windows) < 2 and unused.any():
         seeds = rng.choice(len(plan), 2, p=odds * unused / (odds @ unused))
-        pull = 1e-3 / (1 + np.abs(first - first[seeds[0]]))  # failing all else, those nearest in time
+        pull = 1e-3 / (1 + np.abs(plan.first_leg - plan.first_leg[seeds[0]]))  # at worst, the nearest in time
         pull[seeds] = 1e9
         noise = rng.uniform(0.3, 1.0, len(plan))
         free = np.zeros(len(plan), bool)
@@ -84,8 +83,8 @@ def _solve_window(search: Search, whole: Master, spare: Mask, plan: Columns, fre
 def _raise_penalties(proof: Proof, plan: Columns, factor: float) -> None:
     """Charge ever more for the elastic rows that stay broken."""
     rows = (
-        replace(row, penalty=min(factor * row.penalty, max(6400 * row.scale, row.penalty))) if breach else row
-        for row, breach in zip(proof.problem.rows, proof.problem.shortfalls(plan), strict=True)
+        replace(row, penalty=min(factor * row.penalty, max(6400 * row.scale, row.penalty))) if short else row
+        for row, short in zip(proof.problem.rows, proof.problem.shortfalls(plan), strict=True)
     )
     proof.problem = replace(proof.problem, rows=tuple(rows))
     proof.value = proof.problem.value(plan)
@@ -101,15 +100,15 @@ def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]
     failures = 0
     spare = spare_legs(master, root.solution.x)
     used = root.solution.x > 1e-3
-    support, x = master.columns[used], root.solution.x[used]  # now, since a paused root may go on
+    support = master.columns[used]  # now, since a paused root may go on
+    x = root.solution.x[used]
     while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
         search.monitor.check()
         plan = proof.incumbent
         before = proof.value
         windows = _two_windows(proof.problem, plan, root.prices, support, x, legs, rng)
-        answers = on_two_cores(
-            partial(_solve_window, search, master, spare, plan), windows, search.pricer.shareable
-        )
+        solve = partial(_solve_window, search, master, spare, plan)
+        answers = on_two_cores(solve, windows, search.pricer.shareable)
         for free, answer in zip(windows, answers, strict=True):
             search.offer(plan[~free] + answer)
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))

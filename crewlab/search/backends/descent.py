@@ -15,6 +15,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
+from crewlab.core.result import size_of
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.jit import inner, kernel
 
@@ -22,8 +23,8 @@ _SWEEPS = 50  # between two looks at the error
 _USUAL_SWEEPS = 4  # for each unit of 1 / √tolerance
 _DUAL_STEP = 0.7
 _NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
-# What a dual rises by for a leg that is not flown at all, as a share of the legs' mean dual. A stiff descent moves the
-# duals far, and a soft one settles them.
+# The augmented Lagrangian's ρ: what a dual rises by for a leg that is not flown at all, as a share of the legs' mean
+# dual. A high one moves the duals far, and a low one settles them.
 RHO_HIGH = 0.6
 RHO_MID = 0.2
 RHO_LOW = 0.12
@@ -51,8 +52,8 @@ class _Columns(NamedTuple):
 class _Rows(NamedTuple):
     rhs: Floats
     most: Floats  # that its dual can be
-    stiffness: Floats
-    pull: Floats  # the dual that the sweeps are anchored to, plus the stiffness × the shortfall
+    rho: Floats
+    pull: Floats  # the dual that the sweeps are anchored to, plus the rho × the shortfall
     limited: Floats  # the pull, from 0 to `most`
 
 
@@ -68,7 +69,7 @@ def _reduced_cost(columns: _Columns, duals: Floats, column: Any) -> float:
 def _move(columns: _Columns, rows: _Rows, column: Any, by: float) -> None:
     for place in range(columns.start[column], columns.start[column + np.uint32(1)]):
         row = columns.row[place]
-        rows.pull[row] -= rows.stiffness[row] * columns.entry[place] * by
+        rows.pull[row] -= rows.rho[row] * columns.entry[place] * by
         rows.limited[row] = min(max(rows.pull[row], 0.0), rows.most[row])
 
 
@@ -76,7 +77,7 @@ def _move(columns: _Columns, rows: _Rows, column: Any, by: float) -> None:
 def _sweep(columns: _Columns, rows: _Rows, x: Floats, duals: Floats, sweeps: int) -> float:
     """Move `x` and `duals` on. Returns the Lagrangian's value there."""
     for row in range(len(duals)):
-        rows.pull[row] = duals[row] + rows.stiffness[row] * rows.rhs[row]
+        rows.pull[row] = duals[row] + rows.rho[row] * rows.rhs[row]
         rows.limited[row] = min(max(rows.pull[row], 0.0), rows.most[row])
     for column in range(len(x)):
         if x[column]:
@@ -93,7 +94,7 @@ def _sweep(columns: _Columns, rows: _Rows, x: Floats, duals: Floats, sweeps: int
             move = -_reduced_cost(columns, rows.limited, own) * columns.step[own]
             if everything and (x[own] > 0 or move > -_NEARLY):
                 columns.working[size] = own
-                size = size + 1
+                size += 1
             move = max(move, -x[own])
             if move:
                 entered = max(entered, move * (x[own] == 0))
@@ -119,39 +120,36 @@ def _sweep(columns: _Columns, rows: _Rows, x: Floats, duals: Floats, sweeps: int
 def _measure(columns: _Columns, x: Floats, duals: Floats, reduced: Floats, short: Floats) -> None:
     for column in range(len(x)):
         reduced[column] = _reduced_cost(columns, duals, np.uint32(column))
-        for place in range(
-            columns.start[column], columns.start[column + 1] if x[column] else columns.start[column]
-        ):
-            short[columns.row[place]] -= columns.entry[place] * x[column]
+        if x[column]:
+            for place in range(columns.start[column], columns.start[column + 1]):
+                short[columns.row[place]] -= columns.entry[place] * x[column]
 
 
 @kernel
 def _weigh(columns: _Columns, legs: int, weights: Floats, held: Floats) -> None:
-    """Give the other rows about the stiffness of a leg, whatever their units; less, the more columns they hold."""
+    """Give the other rows about the rho of a leg, whatever their units; less, the more columns they hold."""
     for place in range(len(columns.row)):
         weights[columns.row[place]] += columns.entry[place] ** 2
         held[columns.row[place]] += 1
     usual = 1.0
     for row in range(legs):
         weights[row] = 1.0
-        usual = usual + held[row] / legs
+        usual += held[row] / legs
     for row in range(legs, len(weights)):
         weights[row] = held[row] / weights[row] * min(usual / held[row], 1.0) ** 0.5 if weights[row] else 1.0
 
 
 @kernel
-def _set_steps(columns: _Columns, stiffness: Floats) -> None:
+def _set_steps(columns: _Columns, rho: Floats) -> None:
     for column in range(len(columns.step)):
         curvature = 1e-12
         for place in range(columns.start[column], columns.start[column + 1]):
-            curvature += stiffness[columns.row[place]] * columns.entry[place] ** 2
+            curvature += rho[columns.row[place]] * columns.entry[place] ** 2
         columns.step[column] = 1 / curvature
 
 
 @kernel
-def _try_rows(
-    columns: _Columns, rows: _Rows, start: Floats, work: Floats, stiffness: Floats, out: Floats
-) -> None:
+def _try_rows(columns: _Columns, rows: _Rows, start: Floats, work: Floats, rho: Floats, out: Floats) -> None:
     """`start` and `work` hold the values and then the duals. The last rows are tried, one at a time."""
     first = len(rows.rhs) - len(out)
     size = len(columns.step)
@@ -159,8 +157,8 @@ def _try_rows(
         for place in range(len(start)):
             work[place] = start[place]
         for row in range(first, len(rows.rhs)):
-            rows.stiffness[row] = stiffness[row] if row == first + trial else 0.0
-        _set_steps(columns, rows.stiffness)
+            rows.rho[row] = rho[row] if row == first + trial else 0.0
+        _set_steps(columns, rows.rho)
         out[trial] = _sweep(columns, rows, work[:size], work[size:], _SWEEPS)
 
 
@@ -183,11 +181,11 @@ class Descent:
     cost, and by how much each row is `short`.
     """
 
-    def __init__(self, lp: LP, x: Floats, duals: Floats, stiffness: float) -> None:
+    def __init__(self, lp: LP, x: Floats, duals: Floats, rho: float) -> None:
         self.lp = lp
         self.x = x.copy()
         self.duals = np.clip(duals, 0, lp.penalties)
-        self.stiffness = stiffness
+        self.rho = rho
         matrix = lp.matrix
         self._weights = np.zeros(len(duals))
         self._level = 0.0
@@ -198,15 +196,15 @@ class Descent:
         self._least_level = max(np.abs(lp.objective).sum() / max(matrix.nnz, 1) / 10, 1e-3)
         _weigh(self._columns, lp.legs, self._weights, np.zeros(len(duals)))
 
-    def _stiffen(self) -> None:
+    def _set_rho(self) -> None:
         level = max(self.duals[: self.lp.legs].sum() / max(self.lp.legs, 1), self._least_level)
         if abs(level - self._level) > 0.1 * level:
             self._level = level
-            self._rows.stiffness[:] = self.stiffness * level * self._weights
-            _set_steps(self._columns, self._rows.stiffness)
+            self._rows.rho[:] = self.rho * level * self._weights
+            _set_steps(self._columns, self._rows.rho)
 
     def run(self, sweeps: int) -> None:
-        self._stiffen()
+        self._set_rho()
         self.value = _sweep(self._columns, self._rows, self.x, self.duals, sweeps)
         self.reduced = np.empty(len(self.x))
         self.short = self.lp.rhs.copy()
@@ -214,22 +212,17 @@ class Descent:
 
     @property
     def error(self) -> float:
-        duals = self.duals
-        short = self.short
-        worth = np.maximum(duals, max(self._level, 1) * self._weights**0.5) * (
-            duals < 0.999 * self.lp.penalties
-        )
-        return (
-            float(np.where(short > 0, short * worth, -short * duals).sum() + np.abs(self.reduced) @ self.x)
-            / 2
-        )
+        worth = np.maximum(self.duals, max(self._level, 1) * self._weights**0.5)
+        worth[self.duals >= 0.999 * self.lp.penalties] = 0.0
+        in_rows = np.where(self.short > 0, self.short * worth, -self.short * self.duals).sum()
+        return float(in_rows + np.abs(self.reduced) @ self.x) / 2
 
     def solve(self, tolerance: float, patience: int, checkpoint: Callable[[], None]) -> None:
         """Run until the relative error is within `tolerance`, or for `patience` times as long as that usually takes."""
         for _ in range(patience * (int(_USUAL_SWEEPS / tolerance**0.5 / _SWEEPS) + 2)):
             checkpoint()
             self.run(_SWEEPS)
-            if self.error <= tolerance * max(self.value, 1.0):
+            if self.error <= tolerance * size_of(self.value):
                 break
 
     def feasible_duals(self) -> Floats:
@@ -242,9 +235,9 @@ class Descent:
 
     def trials(self, rows: int) -> Floats:
         """A rough value of the LP with each one of its last `rows` rows, and without the others of them."""
-        self._stiffen()
+        self._set_rho()
         start = np.append(self.x, self.duals)
         values = np.empty(rows)
-        _try_rows(self._columns, self._rows, start, np.empty_like(start), self._rows.stiffness.copy(), values)
+        _try_rows(self._columns, self._rows, start, np.empty_like(start), self._rows.rho.copy(), values)
         self._level = 0.0
         return values

@@ -54,9 +54,8 @@ def lock_in(plan: Plan, schedule: Schedule, rules: Rules, before: Day | None = N
             who = f"pairing {name} breaks" if name else "pairings together break"
             raise InputError(f"the locked {who} {Fault(*fault)}")
     note = f"Of the locked plan's {len(plan):,} pairings, {len(kept):,} are kept"
-    note += f"; the others are outside the window{' or start later' if before else ''}" * (
-        len(kept) < len(plan)
-    )
+    if len(kept) < len(plan):
+        note += f"; the others are outside the window{' or start later' if before else ''}"
     return locked, note + (f". They bring {len(brought):,} legs from outside the window." if brought else ".")
 
 
@@ -65,12 +64,8 @@ def _typed(earlier: Schedule, pairings: list[Pairing], schedule: Schedule, ids: 
     types = list(earlier.aircraft_types)
     for pairing in pairings:
         legs = [step.leg for step in pairing.steps if not step.deadhead]
-        known = (
-            schedule.aircraft_types[schedule.position[ids[leg]]]
-            for leg in legs
-            if ids[leg] in schedule.position
-        )
-        own = next(known, "")
+        rows = (schedule.position[ids[leg]] for leg in legs if ids[leg] in schedule.position)
+        own = next((schedule.aircraft_types[row] for row in rows), "")
         for row in (earlier.position[leg] for leg in legs):
             types[row] = types[row] or own
     return replace(earlier, legs=earlier.legs.assign(aircraft_type=types))

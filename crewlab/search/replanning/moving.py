@@ -53,7 +53,8 @@ def match_legs(earlier: Schedule, schedule: Schedule, later: int = 0) -> dict[st
     for *_, leg, now in sorted(pairs):
         if leg not in found and now not in taken:
             found[leg] = now
-            taken |= set() if period and not earlier.period else {now}  # dated legs all fold onto one period
+            if earlier.period or not period:  # else dated legs all fold onto one period
+                taken.add(now)
     return found
 
 
@@ -62,11 +63,8 @@ def on_new_legs(pairing: Pairing, earlier: Schedule, schedule: Schedule, ids: di
 
     def shift(step: Step) -> float:
         flown = earlier.departures[earlier.position[step.leg]] + step.shift * (earlier.period or 0)
-        return (
-            (flown - schedule.departures[schedule.position[ids[step.leg]]]) / schedule.period
-            if schedule.period
-            else 0
-        )
+        planned = schedule.departures[schedule.position[ids[step.leg]]]
+        return (flown - planned) / schedule.period if schedule.period else 0
 
     first = shift(pairing.steps[0])
     duties = (
@@ -99,18 +97,12 @@ def move(plan: Plan, schedule: Schedule, rules: Rules, trust_ids: bool = False) 
     moved = []
     for name, pairing in zip(plan.names, plan.pairings, strict=True):
         missing = [step.leg for step in pairing.steps if step.leg not in ids]
+        named = replace(pairing, name=name)
         if not missing and pairing.steps:
-            now = on_new_legs(replace(pairing, name=name), earlier, schedule, ids)
-            retimed = any(
-                _times(earlier, step.leg) != _times(schedule, ids[step.leg]) for step in pairing.steps
-            )
-            moved.append(Moved(now, "", retimed))
-        elif len(missing) < len(pairing.steps) or not all(
-            outside(plan, leg, schedule, weeks * WEEK) for leg in missing
-        ):
-            moved.append(
-                Moved(replace(pairing, name=name), f"leg {missing[0]} is not in the schedule", False)
-            )
+            retimed = any(_times(earlier, leg) != _times(schedule, ids[leg]) for leg, *_ in pairing.steps)
+            moved.append(Moved(on_new_legs(named, earlier, schedule, ids), "", retimed))
+        elif sum(outside(plan, leg, schedule, weeks * WEEK) for leg in missing) < len(pairing.steps):
+            moved.append(Moved(named, f"leg {missing[0]} is not in the schedule", False))
     whole = [place for place, one in enumerate(moved) if not one.fault]
     judged = pairing_faults(Plan(schedule, tuple(moved[place].pairing for place in whole)), rules)
     for place, faults in zip(whole, judged, strict=True):
@@ -149,12 +141,11 @@ def join(
         rows.append((name, "kept" if old else "new", ", ".join(details)))
     flown = {id(old) for _, old in chosen}
     held = {pairing.duties for pairing in locked.pairings}
-    for old in (old for old in earlier if id(old) not in flown and old.pairing.duties not in held):
-        rows.append(
-            (old.pairing.name, "broken" if old.fault else "dropped", old.fault or "legal, but given up")
-        )
+    for old in earlier:
+        if id(old) not in flown and old.pairing.duties not in held:
+            change = ("broken", old.fault) if old.fault else ("dropped", "legal, but given up")
+            rows.append((old.pairing.name, *change))
     order = {"broken": 0, "dropped": 1, "new": 2, "kept": 3, "locked": 4}
-    table = pd.DataFrame(
-        sorted(rows, key=lambda row: order[row[1]]), columns=["pairing", "change", "reason"], dtype="str"
-    )
+    rows.sort(key=lambda row: order[row[1]])
+    table = pd.DataFrame(rows, columns=["pairing", "change", "reason"], dtype="str")
     return Plan(schedule, tuple(sorted(pairings, key=leaves))), table
