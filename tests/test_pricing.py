@@ -71,9 +71,8 @@ def test_labelling_never_overstates_the_least_reduced_cost(feature, widths, monk
         prices.banned = {min(value_of, key=value_of.get)} if seed % 2 and len(pool) else set()
         allowed = np.array([key not in prices.banned for key in value_of])
         least = values[allowed].min(initial=0)
-        codes, found, floor = pricer._label(
-            prices, widths, lambda: None, [Shortlist.of_all(prices.network)] * len(list(prices.groups()))
-        )
+        labelling = pricer._Labelling(prices, Shortlist.of_all(prices.network))
+        codes, found, floor = labelling.label(prices, widths, lambda: None)
         assert found == pytest.approx([value_of[key] for key in keys_of(codes)])
         assert floor <= least + 1e-6
         columns, lowered, proven = Pricer().price(prices)
@@ -92,7 +91,7 @@ def test_both_sources_list_exactly_the_pairings_under_a_threshold(feature, monke
         pool, prices, values = priced_by_hand(seed, feature)
         assert prices.reduced_costs(pool.columns) == pytest.approx(values)
         below = float(np.median(values)) + 1e-4 if len(values) else 0.0
-        # A pool is scanned in batches, whole or by picking out its hopeful rows.
+        # A pool is scanned in batches, whole or by picking out its promising rows.
         monkeypatch.setattr(pool_pricer, "_BATCH", len(values) // 3 + 1 if seed % 2 else 10**6)
         for source in (Pricer(), PoolPricer(pool, crewlab.PoolPricing())):
             assert sorted(source.enumerate(prices, below).keys) == sorted(pool.columns[values < below].keys)

@@ -141,7 +141,7 @@ def test_without_scenarios_delay_is_unknown_and_the_solver_does_not_mind():
 def test_scenario_weights_that_cannot_be_charged_are_refused():
     case = problem(0, "aircraft")
     for weights in ([1.0], [1, 2, np.nan, 4], np.ones((4, 1))):
-        with pytest.raises(InputError, match="one finite number for each of the 4 scenarios"):
+        with pytest.raises(InputError, match="one finite weight for each of the 4 scenarios"):
             Prices(network_of(case)).charge_scenarios(weights)
     with pytest.raises(InputError, match="only to listed duties"):
         Prices(network_of(case, most_listed=0)).charge_scenarios(np.ones(4))

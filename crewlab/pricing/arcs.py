@@ -33,15 +33,25 @@ def on_legs(flights: Flights, weights: NDArray[Any]) -> Floats:
 
 
 @inner
+def opening_arc(flights: Flights, leg: int) -> int:
+    return len(flights.next_leg) + leg
+
+
+@inner
+def closing_arc(flights: Flights, leg: int) -> int:
+    return len(flights.next_leg) + len(flights.departure) + leg
+
+
+@inner
 def arc_into(flights: Flights, legs: NDArray[Any], place: int) -> int:
     """The arc before this place of a duty's padded `legs`: the closing one just after its end, and -1 further on."""
     if not place:
-        return len(flights.next_leg) + legs[0]
+        return opening_arc(flights, legs[0])
     before = legs[place - 1]
     if before < 0:
         return -1
     if place == len(legs) or legs[place] < 0:
-        return len(flights.next_leg) + len(flights.departure) + before
+        return closing_arc(flights, before)
     arc = flights.next_start[before]
     while flights.next_leg[arc] != legs[place]:
         arc += 1
@@ -49,14 +59,8 @@ def arc_into(flights: Flights, legs: NDArray[Any], place: int) -> int:
 
 
 @kernel
-def _list_arcs(flights: Flights, legs: NDArray[Any], out: Ints) -> None:
+def write_arcs(flights: Flights, legs: NDArray[Any], out: Ints) -> None:
+    """A row of arcs for each row of legs. Both are padded with -1."""
     for row in range(len(legs)):
         for place in range(out.shape[1]):
             out[row, place] = arc_into(flights, legs[row], place)
-
-
-def arcs_of(flights: Flights, legs: NDArray[Any]) -> Ints:
-    """A row of arcs for each row of legs. Both are padded with -1."""
-    arcs = np.empty((len(legs), legs.shape[1] + 1), np.int64)
-    _list_arcs(flights, legs, arcs)
-    return arcs

@@ -1,4 +1,4 @@
-"""What each duty is worth at given prices.
+"""What each duty adds to a reduced cost. A *choice* is a duty together with the legs of it that the crew rides.
 
 A pairing's cost is the larger of two sums, the pay of its duties and its trip rig, so every path carries two values:
 `on_pay` counts the first and `on_rig` the second. Its reduced cost is the larger of the two at its end.
@@ -16,17 +16,16 @@ from crewlab.pricing.days import TWO_DAYS, duty_days, same_day
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Flights, Floats, Ints, Limits
-from crewlab.pricing.formulas import duty_load, duty_pay, legal_bases, night_bases
+from crewlab.pricing.formulas import duty_load, duty_pay, is_subset, legal_bases, night_bases
 from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, duty_charge
 
-# The marks of a duty's days take the lower bits. Each mark can only narrow what may follow, or make it dearer.
-CROSSES = 8
-BUSY = 16
+# Bits of a choice's `marks`, below those of its days. Each mark can only narrow what may follow, or make it dearer.
+CROSSES = 1  # time zones
+BUSY = 2  # a night duty with more than `max_night_legs`
 
-# A way to work a duty: its bases, value, on_pay, night and marks, as in `Choices`.
-Way = tuple[int, float, float, int, int]
+Choice = tuple[int, float, float, int, int]  # its bases, value, on_pay, night and marks, as in `Choices`
 
 
 class Shortlist(NamedTuple):
@@ -48,162 +47,166 @@ class Shortlist(NamedTuple):
 
 
 class Choices(NamedTuple):
-    """The undominated ways to work each group of duties. Those of the groups that open with leg j are start[j] to
-    end[j], in the order of their groups."""
+    """The undominated choices in each group of duties. Those that open with leg j are start[j] to end[j]."""
 
     start: Ints
     end: Ints
-    group: Ints
+    group: Ints  # in rising order for each first leg
     code: Ints
-    bases: Ints
+    bases: Ints  # the mask of bases for which it is legal
     value: Floats  # all of the reduced cost but the pay
     on_pay: Floats  # the same with the pay
     night: Ints  # the mask of bases for which it is a night duty
     marks: NDArray[np.int8]
 
 
+class DutyGraph(NamedTuple):
+    """The duty network at the charges of one group of crews, as kernels read it."""
+
+    flights: Flights
+    limits: Limits
+    duties: Duties
+    charges: Charges
+    choices: Choices
+
+
 @inner
-def way_to_work(
-    flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
-) -> Way:
-    """What a duty is worth with these deadheads, and what it asks of the duties around it."""
+def deadhead_choices(limits: Limits, legs: NDArray[np.int32]) -> int:
+    """How many masks of ridden legs a duty has. They are numbered from 0, which rides none."""
+    count = 0
+    while limits.deadheads and count < len(legs) and legs[count] >= 0:
+        count += 1
+    return 1 << count
+
+
+@inner
+def price_choice(graph: DutyGraph, duty: int, rides: int) -> Choice:
+    """What a duty adds with these deadheads, and what it asks of the duties around it."""
+    flights, limits, duties, charges, _ = graph
     legs = duties.legs[duty]
     block = duties.block[duty]
     length = duties.length[duties.group[duty]]
     bases = duties.bases[duty]
     flying = block
     night = 0
-    marks = CROSSES * duties.crosses[duty]
+    marks = CROSSES if duties.crosses[duty] else 0
     value = duty_charge(flights, limits, duties, charges, duty, rides)
     if rides or limits.minds_nights:
         operated, flying, fdp = duty_load(flights, limits, legs, rides)
-        if rides and bases != (1 << len(charges.base)) - 1:
+        every_base = (1 << len(charges.base)) - 1
+        if rides and bases != every_base:
             bases = legal_bases(flights, legs[0], operated, flying, fdp)
         night = night_bases(flights, limits, legs[0], fdp, length)
-        marks |= BUSY * (night > 0 and operated > limits.max_night_legs)
+        if night and operated > limits.max_night_legs:
+            marks |= BUSY
     if len(charges.day):
         days, day_marks = duty_days(flights, limits.period, charges.home, charges.day, legs, rides)
-        value = value + days
-        marks = marks | day_marks
+        value += days
+        marks |= day_marks
     return bases, value, value + charges.cost * duty_pay(limits, length, block, block - flying), night, marks
 
 
 @inner
-def _is_beaten(choices: Choices, begin: int, end: int, way: Way) -> bool:
-    bases, value, on_pay, night, marks = way
+def _is_dominated(choices: Choices, begin: int, end: int, choice: Choice) -> bool:
+    """Whether each of its bases has a choice from `begin` to `end` that is no worse in any respect."""
+    bases, value, on_pay, night, marks = choice
     for other in range(begin, end):
-        if choices.value[other] <= value and choices.on_pay[other] <= on_pay:  # noqa: SIM102
-            if not choices.night[other] & ~night | choices.marks[other] & ~marks:
-                bases &= ~choices.bases[other]
+        no_dearer = choices.value[other] <= value and choices.on_pay[other] <= on_pay
+        if no_dearer and is_subset(choices.night[other], night) & is_subset(choices.marks[other], marks):
+            bases &= ~choices.bases[other]
     return bases == 0 or value == np.inf
 
 
 @inner
-def _offer(choices: Choices, begin: int, end: int, code: int, way: Way) -> int:
-    """Add a choice to those from `begin` to `end` unless it is dominated. Returns their new end."""
-    if _is_beaten(choices, begin, end, way):
+def _store(choices: Choices, place: int, code: int, choice: Choice) -> None:
+    bases, value, on_pay, night, marks = choice
+    choices.code[place] = code
+    choices.bases[place] = bases
+    choices.value[place] = value
+    choices.on_pay[place] = on_pay
+    choices.night[place] = night
+    choices.marks[place] = marks
+
+
+@inner
+def _offer(graph: DutyGraph, duty: int, rides: int, begin: int, end: int) -> int:
+    """Add a choice to those from `begin` to `end`, and keep the undominated ones. Returns their new end."""
+    choices = graph.choices
+    choice = price_choice(graph, duty, rides)
+    if _is_dominated(choices, begin, end, choice):
         return end
-    bases, value, on_pay, night, marks = way
+    bases, value, on_pay, night, marks = choice
     kept = begin
-    for other in range(begin, end):
-        narrower = (
-            choices.bases[other] & ~bases | night & ~choices.night[other] | marks & ~choices.marks[other]
-        )
-        if narrower or value > choices.value[other] or on_pay > choices.on_pay[other]:
-            choices.code[kept] = choices.code[other]
-            choices.bases[kept] = choices.bases[other]
-            choices.value[kept] = choices.value[other]
-            choices.on_pay[kept] = choices.on_pay[other]
-            choices.night[kept] = choices.night[other]
-            choices.marks[kept] = choices.marks[other]
+    for k in range(begin, end):
+        no_narrower = is_subset(choices.bases[k], bases) & is_subset(night, choices.night[k])
+        no_narrower &= is_subset(marks, choices.marks[k])
+        if not no_narrower or value > choices.value[k] or on_pay > choices.on_pay[k]:
+            old = (choices.bases[k], choices.value[k], choices.on_pay[k], choices.night[k], choices.marks[k])
+            _store(choices, kept, choices.code[k], old)
             kept += 1
-    choices.code[kept] = code
-    choices.bases[kept] = bases
-    choices.value[kept] = value
-    choices.on_pay[kept] = on_pay
-    choices.night[kept] = night
-    choices.marks[kept] = marks
+    _store(choices, kept, duty << DUTY_SHIFT | rides, choice)
     return kept + 1
 
 
 @inner
-def _offer_deadheads(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    charges: Charges,
-    choices: Choices,
-    duty: int,
-    begin: int,
-    end: int,
-) -> int:
-    """Offer each way to ride or operate the legs of a duty that could be best. Returns the new end, or -1 if full.
+def _offer_deadheads(graph: DutyGraph, duty: int, begin: int, end: int, stop: int) -> int:
+    """Offer each choice of deadheads that could be best. Returns the new end, which is `stop` if room ran out.
 
     A leg with no price is always ridden. Riding another helps only where that saves more pay than its price, makes
     the duty legal or less of a night duty, or with the day's other legs saves the charge for a day.
     """
+    flights, limits, duties, charges, choices = graph
     legs = duties.legs[duty]
-    block = duties.block[duty]
     length = duties.length[duties.group[duty]]
     every_base = (1 << len(charges.base)) - 1
-    saving = charges.cost * (1.0 - limits.deadhead_credit)
-    strained = duties.bases[duty] != every_base or night_bases(flights, limits, legs[0], length, length) > 0
-    always = maybe = ridden = today = 0
+    saving = charges.cost * (1.0 - limits.deadhead_credit)  # for each minute ridden
+    restricted = duties.bases[duty] != every_base or night_bases(flights, limits, legs[0], length, length) > 0
+    always = maybe = today = 0  # masks of legs: always ridden, perhaps ridden, and with a price on this day
+    ridden = 0
+    gains = lost = 0.0
+    # On the way, bound the best of all the choices, starting from that which rides every leg.
     value = duty_charge(flights, limits, duties, charges, duty, -1)
-    gains = 0.0
-    lost = 0.0
-    least_marks = CROSSES * duties.crosses[duty]
-    for place in range(len(legs)):
-        leg = legs[place]
+    marks = CROSSES if duties.crosses[duty] else 0
+    for place, leg in enumerate(legs):
         if leg < 0:
             break
-        minutes = flights.arrival[leg] - flights.departure[leg]
         price = charges.cost * limits.deadhead_fee - charges.leg[leg]
+        saved = saving * flights.block[leg]
         if price <= 0:
-            always = always | 1 << place
-            ridden = ridden + minutes
+            always |= 1 << place
+            ridden += flights.block[leg]
         else:
-            value = value - price
-            gains = gains + max(saving * minutes - price, 0.0)
-            today = today | 1 << place
-            lost = lost + max(price - saving * minutes, 0.0)
-            maybe |= (strained or saving * minutes > price) << place
+            value -= price
+            gains += max(saved - price, 0.0)
+            lost += max(price - saved, 0.0)
+            today |= 1 << place
+            maybe |= 1 << place if restricted or saved > price else 0
         if len(charges.day):
             goes_on = place + 1 < len(legs) and legs[place + 1] >= 0
             if not goes_on or not same_day(flights, limits.period, charges.home, leg, legs[place + 1]):
                 # The day is paid for, or all its legs are ridden and their prices lost.
-                maybe |= today * (charges.day[leg] > lost)
-                value = value + min(charges.day[leg], lost)
+                maybe |= today if charges.day[leg] > lost else 0
+                marks |= TWO_DAYS if goes_on else 0
+                value += min(charges.day[leg], lost)
                 today = 0
                 lost = 0.0
-                least_marks |= TWO_DAYS * goes_on
-    least_pay = max(
-        charges.cost * duty_pay(limits, length, 0, 0), charges.cost * block - saving * ridden - gains
-    )
-    if _is_beaten(choices, begin, end, (every_base, value, value + least_pay, 0, least_marks)):
+    for_flying = charges.cost * duties.block[duty] - saving * ridden - gains
+    least_pay = max(charges.cost * duty_pay(limits, length, 0, 0), for_flying)
+    if _is_dominated(choices, begin, end, (every_base, value, value + least_pay, 0, marks)):
         return end
 
     rides = 0
-    while end < len(choices.code):
-        way = way_to_work(flights, limits, duties, charges, duty, rides | always)
-        end = _offer(choices, begin, end, duty << DUTY_SHIFT | rides | always, way)
-        if rides == maybe:
+    while True:
+        end = _offer(graph, duty, rides | always, begin, end)
+        if rides == maybe or end == stop:
             return end
-        rides = (rides - maybe) & maybe  # the next subset
-    return -1
+        rides = (rides - maybe) & maybe  # the next subset of `maybe`
 
 
 @kernel
-def _choose(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    charges: Charges,
-    choices: Choices,
-    groups: Ints,
-    end: int,
-) -> bool:
-    """Fill `choices` from place `end` on for these groups; False if they do not fit."""
+def _choose(graph: DutyGraph, groups: Ints, end: int, stop: int) -> bool:
+    """Fill the graph's choices for these groups from place `end` on; False if they reach `stop`."""
+    _, limits, duties, _, choices = graph
     leg = -1
     for group in groups:
         if duties.first[group] != leg:
@@ -212,36 +215,33 @@ def _choose(
         begin = end
         for duty in range(duties.group_start[group], duties.group_start[group + 1]):
             if limits.deadheads:
-                end = _offer_deadheads(flights, limits, duties, charges, choices, duty, begin, end)
+                end = _offer_deadheads(graph, duty, begin, end, stop)
             else:
-                way = way_to_work(flights, limits, duties, charges, duty, 0)
-                end = _offer(choices, begin, end, duty << DUTY_SHIFT, way)
-            if end < 0 or end == len(choices.code):
+                end = _offer(graph, duty, 0, begin, end)
+            if end == stop:
                 return False
-        for choice in range(begin, end):
-            choices.group[choice] = group
+        choices.group[begin:end] = group
         choices.end[leg] = end
     return True
 
 
-def best_choices(shortlist: Shortlist, charges: Charges) -> Choices:
-    network = shortlist.network
-    groups = shortlist.groups
+def duty_graph(shortlist: Shortlist, charges: Charges) -> DutyGraph:
+    """Two threads each take half of the first legs. They start again with more room if either runs out."""
+    network, groups, _ = shortlist
     duties = network.duties
-    room = 2 * len(groups) + 2
     middle = duties.leg_start[duties.first[groups[len(groups) // 2]]] if len(groups) else 0
     halves = np.split(groups, [np.searchsorted(groups, middle)])
 
-    def fill(half: int, room: int, choices: Choices) -> bool:
-        own = choices._replace(code=choices.code[: (half + 1) * room])
-        return _choose(network.flights, network.limits, duties, charges, own, halves[half], half * room)
+    def fill(graph: DutyGraph, room: int, half: int) -> bool:
+        return _choose(graph, halves[half], half * room, (half + 1) * room)
 
+    room = 2 * len(groups) + 2
     while True:
         start, end = np.zeros((2, len(network.block)), np.int64)
         group, codes, bases, night = np.empty((4, 2 * room), np.int64)
-        values = np.empty((2, 2 * room))
-        marks = np.empty(2 * room, np.int8)
-        choices = Choices(start, end, group, codes, bases, values[0], values[1], night, marks)
-        if all(on_two_cores(partial(fill, room=room, choices=choices), range(2), shortlist.is_long)):
-            return choices
+        value, on_pay = np.empty((2, 2 * room))
+        choices = Choices(start, end, group, codes, bases, value, on_pay, night, np.empty(2 * room, np.int8))
+        graph = DutyGraph(network.flights, network.limits, duties, charges, choices)
+        if all(on_two_cores(partial(fill, graph, room), range(2), shortlist.is_long)):
+            return graph
         room *= 4

@@ -13,19 +13,12 @@ from crewlab.core.errors import InputError
 from crewlab.core.plan import Pairing, Plan, Step
 from crewlab.core.schedule import DAY
 from crewlab.evaluation.checker import pairing_faults
-from crewlab.pricing.arcs import arcs_of
+from crewlab.pricing.arcs import write_arcs
 from crewlab.pricing.days import list_worked_days
 from crewlab.pricing.delays import add_duty_delays, delays_of_links
-from crewlab.pricing.encoding import (
-    DUTY_SHIFT,
-    RIDE_BITS,
-    RIDE_MASK,
-    WAIT_MASK,
-    keys_of,
-    rest_numbers,
-    wait_bits,
-)
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, periods_waited, rest_between, wait_bits
 from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.formulas import has_bit
 from crewlab.pricing.network import Network
 
 
@@ -39,7 +32,7 @@ class Columns:
         self, network: Network, codes: Ints | None = None, measured: tuple[Floats, Floats] | None = None
     ) -> None:
         self.network = network
-        self._codes = network.no_pairings() if codes is None else codes
+        self._codes = np.empty((0, network.limits.max_duties), np.int64) if codes is None else codes
         self.cost, self.delay = measured or network.measure(self._codes)[:2]
 
     @classmethod
@@ -47,11 +40,13 @@ class Columns:
         """These pairings, once the checker has found each legal."""
         pairings = [Pairing(pairing.base, pairing.duties) for pairing in pairings]
         faults = pairing_faults(Plan(network.schedule, tuple(pairings)), network.rules)
-        for pairing, (fault, *_) in (pair for pair in zip(pairings, faults, strict=True) if pair[1]):
-            if not skip_illegal:
+        legal = []
+        for pairing, found in zip(pairings, faults, strict=True):
+            if not found:
+                legal.append(pairing)
+            elif not skip_illegal:
                 legs = ", ".join(step.leg for step in pairing.steps)
-                raise InputError(f"the pairing of legs {legs} breaks {fault.rule} ({fault.where})")
-        legal = [pairing for pairing, found in zip(pairings, faults, strict=True) if not found]
+                raise InputError(f"the pairing of legs {legs} breaks {found[0].rule} ({found[0].where})")
         return cls(network, encode(network, legal))
 
     @classmethod
@@ -119,13 +114,13 @@ class Columns:
         if len(self.network.families) == 1:
             return np.zeros(len(self), np.int64)
         start, legs = operated_legs(self.network, self._codes)
-        return np.append(self.network.flights.family[legs], 0)[start[:-1]] * (np.diff(start) > 0)
+        return np.where(np.diff(start) > 0, np.append(self.network.flights.family[legs], 0)[start[:-1]], 0)
 
     @cached_property
     def worked_days(self) -> NDArray[np.int32]:
         """A row for each pairing, padded with -1: the first leg that it operates on each day of its base."""
         network = self.network
-        limits = self.network.limits
+        limits = network.limits
         in_a_duty = min(limits.max_duty // DAY + 3, network.duties.legs.shape[1])
         days = np.full((len(self), limits.max_duties * in_a_duty), -1, np.int32)
         list_worked_days(network.flights, limits.period, network.duties, self._codes, days)
@@ -140,20 +135,19 @@ class Columns:
     def arcs(self) -> tuple[Ints, Ints]:
         """Each arc of each duty of each pairing, as (pairing, arc) in order."""
         pairing, duty = self.duties
-        arcs = arcs_of(self.network.flights, self.network.duties.legs[duty])
+        legs = self.network.duties.legs[duty]
+        arcs = np.empty((len(legs), legs.shape[1] + 1), np.int64)
+        write_arcs(self.network.flights, legs, arcs)
         return pairing[np.nonzero(arcs >= 0)[0]], arcs[arcs >= 0]
 
     @cached_property
     def rests(self) -> tuple[Ints, Ints]:
         """Each rest of each pairing, as (pairing, rest) in order."""
         network = self.network
-        duties = self.network.duties
         pairing, place = np.nonzero(self._codes[:, 1:] >= 0)
         before = self._codes[pairing, place]
         after = self._codes[pairing, place + 1]
-        last = duties.last[duties.group[before >> DUTY_SHIFT]]
-        first = duties.legs[after >> DUTY_SHIFT, 0]
-        return pairing, rest_numbers(network.flights, network.limits.period, last, first, after)
+        return pairing, rest_between(network.flights, network.limits.period, network.duties, before, after)
 
     @cached_property
     def cover(self) -> sparse.csc_array:
@@ -175,9 +169,8 @@ class Columns:
             add_duty_delays(network.flights, network.delays, network.duties.legs[duty], pairing, late, out)
             return out
         for links, (pairing, number) in ((network.turns, self.arcs), (network.rests, self.rests)):
-            is_link = number < len(
-                links.before
-            )  # the arcs that open and close a duty come after the connections
+            # The arcs that open and close a duty are numbered after the connections, and add no delay.
+            is_link = number < len(links.before)
             used, place = np.unique(number[is_link], return_inverse=True)
             uses = sparse.coo_array((np.ones(len(place)), (pairing[is_link], place)), (len(self), len(used)))
             out += uses @ delays_of_links(network.delays, links.only(used))
@@ -199,8 +192,8 @@ class Columns:
         for (row, count), code in np.ndenumerate(self._codes):
             legs = self.network.duties.legs[code >> DUTY_SHIFT].tolist() if code >= 0 else []
             for place, leg in enumerate(legs):
-                if leg >= 0 and not code >> place & 1:
-                    codes[row, count] |= (leg in operated) << place
+                if leg >= 0 and not has_bit(code, place):
+                    codes[row, count] |= 1 << place if leg in operated else 0
                     operated.add(leg)
         return Columns(self.network, codes)
 
@@ -215,11 +208,11 @@ class Columns:
     def in_order(self) -> Columns:
         """By their first departures."""
         duties = self.network.duties
-        numbers = np.maximum(self._codes, 0) >> DUTY_SHIFT
-        # As listed duties are numbered; those of a register are in no order.
+        numbers, rides_and_wait = np.divmod(np.maximum(self._codes, 0), 1 << DUTY_SHIFT)
+        # Duties made on demand are numbered in no order, so sort by what orders listed ones.
         group = duties.group[numbers]
         ends = np.dstack([duties.first[group], duties.last[group], duties.length[group]])
-        traits = np.dstack([ends, duties.legs[numbers], self._codes & (1 << DUTY_SHIFT) - 1])
+        traits = np.dstack([ends, duties.legs[numbers], rides_and_wait])
         traits[self._codes < 0] = -1
         return self[np.lexsort(np.concatenate(traits.transpose(1, 2, 0))[::-1])]
 
@@ -236,7 +229,7 @@ def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
     legs = network.duties.legs[used >> DUTY_SHIFT]
     operated = legs >= 0
     if network.limits.deadheads:
-        operated &= (used & RIDE_MASK)[:, None] >> np.arange(legs.shape[1]) & 1 == 0
+        operated &= ~has_bit(used[:, None], np.arange(legs.shape[1]))
     ends = np.append(0, np.cumsum(operated.sum(axis=1)))
     return ends[np.searchsorted(owner, np.arange(len(codes) + 1))], legs[operated].astype(np.int64)
 
@@ -248,15 +241,17 @@ def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
     duties = []
     shift = 0
     before = -1
-    for code in (code for code in row if code >= 0):
-        shift += code >> RIDE_BITS & WAIT_MASK
+    for code in row:
+        if code < 0:
+            break
+        shift += periods_waited(code)
         duty = []
         for place, leg in enumerate(network.duties.legs[code >> DUTY_SHIFT].tolist()):
             if leg < 0:
                 break
             if period and before >= 0:
                 shift -= int(flights.departure[leg] - flights.arrival[before]) // period
-            rides = bool((code & RIDE_MASK) >> place & 1) or leg in operated
+            rides = has_bit(code & RIDE_MASK, place) or leg in operated
             if not rides:
                 operated.add(leg)
             duty.append(Step(network.schedule.ids[leg], rides, shift))
@@ -283,8 +278,7 @@ def encode(network: Network, pairings: list[Pairing]) -> Ints:
             if limits.deadheads:
                 row[count] |= sum(step.deadhead << place for place, step in enumerate(duty))
             if landed is not None:
-                row[count] |= wait_bits(
-                    limits, flights.departure[legs[0]] + duty[0].shift * limits.period - landed
-                )
+                leaves = flights.departure[legs[0]] + duty[0].shift * limits.period
+                row[count] |= wait_bits(limits, leaves - landed)
             landed = flights.arrival[legs[-1]] + duty[-1].shift * limits.period
     return codes

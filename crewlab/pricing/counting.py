@@ -11,40 +11,36 @@ from numpy.typing import NDArray
 
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
-from crewlab.pricing.choices import Shortlist
-from crewlab.pricing.duties import Duties
-from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, Mask, expand
-from crewlab.pricing.formulas import duty_load, legal_bases, longest_next_duty, next_nights, night_bases
-from crewlab.pricing.jit import kernel
-from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.choices import (
+    BUSY,
+    CROSSES,
+    DutyGraph,
+    Shortlist,
+    deadhead_choices,
+    duty_graph,
+    price_choice,
+)
+from crewlab.pricing.flights import NO_LIMIT, Ints, Limits, expand, rest_length
+from crewlab.pricing.formulas import has_bit, longest_next_duty, next_nights
+from crewlab.pricing.jit import Checkpoint, carry_on, kernel
+from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Prices
 from crewlab.pricing.walk import walk_pairings
 
-# A duty's kind is what it asks of the duties around it.
-_NIGHT = 1
-_BUSY = 2
-_CROSSES = 4
+# A choice's kind is what it asks of the duties around it: the marks CROSSES and BUSY, and this one.
+_NIGHT = 4
 _KINDS = 8
 
 
 @kernel
-def _count_ways(
-    flights: Flights, limits: Limits, duties: Duties, closed: Mask, base: int, family: int, ways: Ints
-) -> None:
-    """By group and kind, the ways in which a crew of this base and family may work a duty."""
-    for duty in range(len(duties.legs)):
-        legs = duties.legs[duty]
-        group = duties.group[duty]
-        size = 0
-        foreign = 0
-        while size < len(legs) and legs[size] >= 0:
-            size, foreign = size + 1, foreign | (flights.family[legs[size]] != family) << size
-        for rides in range(0 if closed[duty] else 1 << size if limits.deadheads else 1):
-            operated, flying, fdp = duty_load(flights, limits, legs, rides)
-            if legal_bases(flights, legs[0], operated, flying, fdp) >> base & 1 and not foreign & ~rides:
-                night = night_bases(flights, limits, legs[0], fdp, duties.length[group]) >> base & 1
-                busy = night and operated > limits.max_night_legs
-                ways[group, night * _NIGHT + busy * _BUSY + duties.crosses[duty] * _CROSSES] += 1
+def _count_ways(graph: DutyGraph, base: int, ways: Ints) -> None:
+    """By group and kind, the ways in which a crew of this base may work a duty."""
+    for duty, legs in enumerate(graph.duties.legs):
+        for rides in range(deadhead_choices(graph.limits, legs)):
+            bases, value, _, night, marks = price_choice(graph, duty, rides)
+            if has_bit(bases, base) and value < np.inf:
+                kind = marks | _NIGHT if has_bit(night, base) else marks
+                ways[graph.duties.group[duty], kind] += 1
 
 
 @kernel
@@ -56,7 +52,7 @@ def _longest_next(limits: Limits, length: Ints, crosses: Ints, rest: Ints, out: 
 @kernel
 def _next_runs(limits: Limits, kind: Ints, run: Ints) -> None:
     for row in range(len(run)):
-        run[row] = next_nights(limits, run[row], kind[row] & _NIGHT, kind[row] & _BUSY > 0)
+        run[row] = next_nights(limits, run[row], kind[row] & _NIGHT > 0, kind[row] & BUSY > 0)
 
 
 def _merge(ways: NDArray[Any], *state: Ints) -> tuple[NDArray[Any], ...]:
@@ -68,12 +64,13 @@ def _merge(ways: NDArray[Any], *state: Ints) -> tuple[NDArray[Any], ...]:
 
 
 def _count_from(network: Network, base: int, leg: Ints, group_ways: Ints) -> int:
+    """The pairings that open with these legs. Partial ones that the same may follow are merged into one state."""
     flights = network.flights
     limits = network.limits
     duties = network.duties
     groups, kinds = np.nonzero(group_ways)
     opening = np.searchsorted(groups, duties.leg_start)
-    timed = limits.max_away < NO_LIMIT
+    timed = int(limits.max_away < NO_LIMIT)  # without that limit, time away stays 0 and more states merge
     ways = np.ones(len(leg), dtype=object)  # Python integers, since the count may pass 64 bits
     away = np.zeros(len(leg), np.int64)
     run = np.zeros(len(leg), np.int64)
@@ -86,10 +83,7 @@ def _count_from(network: Network, base: int, leg: Ints, group_ways: Ints) -> int
         run = run[state]
         _next_runs(limits, kind, run)
         legal = (duties.length[group] <= np.minimum(longest, limits.max_away - away)[state]) & (run >= 0)
-        state = state[legal]
-        group = group[legal]
-        kind = kind[legal]
-        run = run[legal]
+        state, group, kind, run = (field[legal] for field in (state, group, kind, run))
         ways = ways[state] * group_ways[group, kind]
         leg = duties.last[group]
         length = duties.length[group]
@@ -97,10 +91,10 @@ def _count_from(network: Network, base: int, leg: Ints, group_ways: Ints) -> int
         total += int(ways[home].sum())
         if count == limits.max_duties:
             break
-        landed = (ways, leg, length, (away[state] + length) * timed, kind & _CROSSES, run)
+        landed = (ways, leg, length, (away[state] + length) * timed, kind & CROSSES, run)
         ways, leg, length, away, crosses, run = _merge(*(part[~home] for part in landed))
         state, slot = expand(flights.rest_from[leg], flights.rest_to[leg])
-        rest = flights.board_time[slot] - flights.arrival[leg[state]] - limits.brief - limits.debrief
+        rest = rest_length(flights, limits, leg[state], slot)
         longest = np.empty(len(rest), np.int64)
         _longest_next(limits, length[state], crosses[state], rest, longest)
         ways, leg, longest, away, run = _merge(
@@ -113,13 +107,14 @@ def _partial_counts(network: Network) -> Iterator[int]:
     if network.judges_whole_pairings:  # partial pairings cannot be merged, so walk them without keeping any
         yield from (len(codes) for codes, _ in walk_pairings(Prices(network), 1.0, Shortlist.of_all(network)))
         return
-    # Each family would count the pairings that operate nothing, which are those of the family -1.
+    # Each family counts the pairings that operate nothing, which are those of the family -1.
     families = len(network.families)
     times = ({-1: 1 - families} if families > 1 else {}) | dict.fromkeys(range(families), 1)
-    closed: Any = np.append(~network.schedule.in_window, False)[network.duties.legs].any(axis=1)
+    free = next(Prices(network).groups()).charges
     for base, family in product(range(len(network.rules.bases)), times):
+        charges = free._replace(leg=np.where(network.flights.family == family, 0.0, np.inf))
         ways = np.zeros((len(network.duties.first), _KINDS), np.int64)
-        _count_ways(network.flights, network.limits, network.duties, closed, base, family, ways)
+        _count_ways(duty_graph(Shortlist(network, np.empty(0, np.int64)), charges), base, ways)
         starts = np.flatnonzero(network.flights.origin == base)
         for begin in range(0, len(starts), 16):  # a few at a time keeps the states few
             yield times[family] * _count_from(network, base, starts[begin : begin + 16], ways)
@@ -130,7 +125,8 @@ def count_in(network: Network, most: float = np.inf, checkpoint: Checkpoint = ca
     total = 0
     for count in _partial_counts(network):
         checkpoint()
-        if (total := total + count) > most:
+        total += count
+        if total > most:
             break
     return total
 

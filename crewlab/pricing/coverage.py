@@ -12,8 +12,9 @@ from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import Tuning
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Ints, Mask, list_turns
-from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.flights import Ints, Mask
+from crewlab.pricing.jit import Checkpoint, carry_on
+from crewlab.pricing.network import Network
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
 
@@ -30,21 +31,22 @@ def cover_all(network: Network, checkpoint: Checkpoint = carry_on) -> Columns:
     return columns
 
 
-def _spread(start: Mask, step: Callable[[Mask], Mask]) -> Mask:
-    while not np.array_equal(wider := start | step(start), start):
-        start = wider
-    return start
+def _reachable(start: Mask, step: Callable[[Mask], Mask], usable: Mask) -> Mask:
+    """The usable legs to which any number of steps over usable legs lead."""
+    reached = start & usable
+    while (new := step(reached) & usable & ~reached).any():
+        reached |= new
+    return reached
 
 
 def _reasons(network: Network, legs: Ints) -> list[str]:
     flights = network.flights
     limits = network.limits
-    size = len(network.block)
     bases = len(network.rules.bases)
-    (before, after, *_) = list_turns(flights, limits.period)
+    before, after, _, _ = network.turns
 
     def marked(chosen: NDArray[np.integer]) -> Mask:
-        return np.bincount(chosen[chosen >= 0], minlength=size) > 0
+        return np.bincount(chosen[chosen >= 0], minlength=len(network.block)) > 0
 
     def onward(reached: Mask) -> Mask:
         ends = (flights.rest_from[reached], flights.rest_to[reached])
@@ -59,8 +61,8 @@ def _reasons(network: Network, legs: Ints) -> list[str]:
         in_a_duty = network.block + limits.brief + limits.debrief <= limits.max_duty
     else:
         in_a_duty = marked(network.duties.legs)
-    reached = _spread(in_a_duty & (flights.origin < bases), lambda legs: in_a_duty & onward(legs))
-    returns = _spread(in_a_duty & (flights.destination < bases), lambda legs: in_a_duty & backward(legs))
+    reached = _reachable(flights.origin < bases, onward, in_a_duty)
+    returns = _reachable(flights.destination < bases, backward, in_a_duty)
 
     def barred(airport: object) -> str:
         return ", and none may stay there overnight" if airport in network.rules.no_overnight else ""

@@ -8,14 +8,15 @@ from numpy.typing import NDArray
 
 from crewlab.core.schedule import DAY
 from crewlab.pricing.duties import Duties
-from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, periods_waited
 from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints
+from crewlab.pricing.formulas import has_bit
 from crewlab.pricing.jit import inner, kernel
 
-# A duty may ride all its legs of the day on which it starts, or of that on which it ends; and those may be two days.
-IDLE_FIRST = 1
-IDLE_LAST = 2
-TWO_DAYS = 4
+# The marks of a duty's days.
+IDLE_FIRST = 4  # it operates no leg on the day on which it starts
+IDLE_LAST = 8  # nor on the day on which it ends
+TWO_DAYS = 16  # those are different days
 
 
 @inner
@@ -39,19 +40,21 @@ def duty_days(
     total = 0.0
     marks = IDLE_FIRST if prices[legs[0]] else 0
     worked = -NO_LIMIT
-    later = 0
+    later = 0  # the days that a repeating schedule has added
     last = legs[0]
-    for place in range(len(legs)):
-        if legs[place] < 0:
+    for place, leg in enumerate(legs):
+        if leg < 0:
             break
-        later += days_wrapped(flights, period, last, legs[place]) if place else 0
-        last = legs[place]
-        day = flights.day[base, last] + later
-        if day != worked and not (rides and rides >> place & 1):
-            total = total + prices[last]
+        later += days_wrapped(flights, period, last, leg) if place else 0
+        last = leg
+        day = flights.day[base, leg] + later
+        if day != worked and not (rides and has_bit(rides, place)):
+            total += prices[leg]
             worked = day
             marks = 0 if day == first else marks
-    return total, marks | IDLE_LAST * (worked != day and prices[last] > 0) | TWO_DAYS * (day != first)
+    marks |= IDLE_LAST if worked != day and prices[last] > 0 else 0
+    marks |= TWO_DAYS if day != first else 0
+    return total, marks
 
 
 @inner
@@ -82,15 +85,14 @@ def list_worked_days(flights: Flights, period: int, duties: Duties, codes: Ints,
         for code in codes[row]:
             if code < 0:
                 break
-            later += (code >> RIDE_BITS & WAIT_MASK) * (period // DAY)
-            for place in range(duties.legs.shape[1]):
-                leg = duties.legs[code >> DUTY_SHIFT, place]
+            later += periods_waited(code) * (period // DAY)
+            for place, leg in enumerate(duties.legs[code >> DUTY_SHIFT]):
                 if leg < 0:
                     break
                 later += days_wrapped(flights, period, last, leg) if last >= 0 else 0
                 last = leg
                 day = flights.day[base, leg] + later
-                if day != worked and not (code & RIDE_MASK) >> place & 1:
+                if day != worked and not has_bit(code & RIDE_MASK, place):
                     out[row, count] = leg
                     worked = day
-                    count = count + 1
+                    count += 1

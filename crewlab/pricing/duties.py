@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.core.errors import InputError
-from crewlab.pricing.encoding import RIDE_BITS
 from crewlab.pricing.flights import Flights, Floats, Ints, Legs, Limits, Mask
 from crewlab.pricing.formulas import duty_load, ground_time, legal_bases
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import Checkpoint, kernel
 
 MAX_DUTIES = 20_000_000
 MAX_LEGS_IN_DUTY = 64
+RIDE_BITS = 16  # the most legs in a duty with deadheads, since its code has a bit for each
 _BATCH = 500_000
 
 
@@ -49,7 +49,7 @@ def joined(one: Duties, other: Duties) -> Duties:
     return Duties(*(np.concatenate(pair) for pair in pairs))._replace(leg_start=one.leg_start[:0])
 
 
-class Listed(NamedTuple):
+class DutyBatch(NamedTuple):
     """A batch of duties, before they are put in groups."""
 
     legs: Legs
@@ -60,7 +60,7 @@ class Listed(NamedTuple):
     delay: Floats
 
     @classmethod
-    def empty(cls, legs: Legs) -> Listed:
+    def empty(cls, legs: Legs) -> DutyBatch:
         last, length, bases = (np.empty(len(legs), np.int64) for _ in range(3))
         return cls(legs, last, length, np.empty(len(legs), np.int32), bases, np.empty(len(legs)))
 
@@ -73,50 +73,43 @@ def _search(
 
     Returns the new count, stopping once it passes `most`, and the most legs in a duty.
     """
-    path = stack[0]
-    arc = stack[1]
-    elapsed = stack[2]
-    block = stack[3]
-    depth = -1
-    widest = 0
+    path, arc, elapsed, block = stack  # by depth: the leg, the next connection to try, and the times so far
+    depth = widest = 0
+    leg = first
+    fdp = limits.brief
+    flying = 0
     while found <= most:
-        if depth < 0:
-            if widest:
+        fdp += flights.block[leg]
+        flying += flights.block[leg]
+        legal = limits.deadheads or legal_bases(flights, first, depth + 1, flying, fdp) > 0
+        if legal and fdp + limits.debrief <= limits.max_duty:
+            widest = max(widest, depth + 1)
+            if depth == len(path):
                 break
-            leg = first
-            fdp = limits.brief
-            flying = 0
-        elif arc[depth] == flights.next_start[path[depth] + 1] or depth + 1 == limits.max_legs:
-            depth -= 1
-            continue
-        else:
-            leg = flights.next_leg[arc[depth]]
-            flying = block[depth]
-            fdp = elapsed[depth] + ground_time(limits, flights.arrival[path[depth]], flights.departure[leg])
-            arc[depth] += 1
-        fdp += flights.arrival[leg] - flights.departure[leg]
-        flying += flights.arrival[leg] - flights.departure[leg]
-        legal = limits.deadheads or legal_bases(flights, first, depth + 2, flying, fdp) > 0
-        if fdp + limits.debrief > limits.max_duty or not legal:
-            if depth < 0:
-                break
-            continue
-        depth += 1
-        widest = max(widest, depth + 1)
-        if depth == len(path):
+            path[depth] = leg
+            arc[depth] = flights.next_start[leg]
+            elapsed[depth] = fdp
+            block[depth] = flying
+            depth += 1
+            if len(out):
+                for place in range(depth):
+                    out[found, place] = path[place]
+            found += 1
+        top = depth - 2 if depth == limits.max_legs else depth - 1
+        while top >= 0 and arc[top] == flights.next_start[path[top] + 1]:
+            top -= 1
+        if top < 0:
             break
-        path[depth] = leg
-        arc[depth] = flights.next_start[leg]
-        elapsed[depth] = fdp
-        block[depth] = flying
-        for place in range(depth + 1 if len(out) else 0):
-            out[found, place] = path[place]
-        found += 1
+        depth = top + 1
+        leg = flights.next_leg[arc[top]]
+        arc[top] += 1
+        fdp = elapsed[top] + ground_time(limits, flights.arrival[path[top]], flights.departure[leg])
+        flying = block[top]
     return found, widest
 
 
 @kernel
-def _describe(flights: Flights, limits: Limits, out: Listed) -> None:
+def _describe(flights: Flights, limits: Limits, out: DutyBatch) -> None:
     for row, legs in enumerate(out.legs):
         size, flying, fdp = duty_load(flights, limits, legs, 0)
         out.last[row] = legs[size - 1]
@@ -132,7 +125,7 @@ class DutyMaker:
     flights: Flights
     limits: Limits
     expected_delay: Callable[[Legs], Floats]
-    extra_cost: Callable[[Listed], Floats] | None
+    extra_cost: Callable[[DutyBatch], Floats] | None
     crosses: Callable[[Legs], Mask] | None
 
     @property
@@ -157,17 +150,18 @@ class DutyMaker:
         legs = 1
         total = len(self.flights.departure)
         while counted := self.count(MAX_DUTIES, self.limits._replace(max_legs=legs + 1)):
-            legs = legs + 1
+            legs += 1
             total = int(counted[0][-1])
         return InputError(
             f"these rules allow too many duties to list (the limit is {MAX_DUTIES:,}): "
             f"set max_legs = {legs}, which leaves {total:,}, or lower max_turn or max_duty"
         )
 
-    def all(self, checkpoint: Callable[[], None]) -> Duties:
-        if (counted := self.count(MAX_DUTIES)) is None:
+    def all(self, checkpoint: Checkpoint) -> Duties:
+        counted = self.count(MAX_DUTIES)
+        if counted is None:
             raise self.refusal()
-        (totals, width) = counted
+        totals, width = counted
         stack = np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
 
         def batches() -> Iterator[Legs]:
@@ -188,34 +182,33 @@ class DutyMaker:
         """The table of these duties, which are known to be legal."""
         return self._tabulate([legs], legs.shape)
 
-    def described(self, legs: Legs) -> tuple[Listed, Floats]:
+    def described(self, legs: Legs) -> tuple[DutyBatch, Floats]:
         """These rows of legs as duties, legal or not, and the extra cost of each."""
-        batch = Listed.empty(legs)._replace(delay=self.expected_delay(legs))
+        batch = DutyBatch.empty(legs)._replace(delay=self.expected_delay(legs))
         _describe(self.flights, self.limits, batch)
         return batch, self.extra_cost(batch) if self.extra_cost and len(legs) else np.zeros(len(legs))
 
     def _tabulate(self, batches: Iterable[Legs], shape: tuple[int, ...]) -> Duties:
-        listed = Listed.empty(np.empty(shape, np.int32))
+        table = DutyBatch.empty(np.empty(shape, np.int32))
         extra = np.zeros(shape[0])
         kept = 0
         for batch, added in map(self.described, batches):
-            order = np.lexsort((batch.length, batch.legs[:, 0].astype(np.int64) << 32 | batch.last))
+            ends = batch.legs[:, 0].astype(np.int64) * len(self.flights.block) + batch.last
+            order = np.lexsort((batch.length, ends))
             order = order[np.isfinite(added[order])]
-            fields: Any = zip((*listed, extra), (*batch, added), strict=True)
+            fields: Any = zip((*table, extra), (*batch, added), strict=True)
             for whole, part in fields:
                 whole[kept : kept + len(order)] = part[order]
             kept += len(order)
 
-        legs = listed.legs[:kept]
-        last = listed.last[:kept]
-        length = listed.length[:kept]
+        legs, last, length, block, bases, delay = DutyBatch._make(field[:kept] for field in table)
         opens = np.ones(kept, dtype=bool)
         opens[1:] = (legs[1:, 0] != legs[:-1, 0]) | (last[1:] != last[:-1]) | (length[1:] != length[:-1])
         return Duties(
             legs=legs,
-            block=listed.block[:kept],
-            bases=listed.bases[:kept],
-            delay=listed.delay[:kept],
+            block=block,
+            bases=bases,
+            delay=delay,
             extra=extra[:kept],
             crosses=self.crosses(legs) if self.crosses else np.zeros(kept, bool),
             group=np.cumsum(opens, dtype=np.int32) - 1,

@@ -11,31 +11,36 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.pricing.duties import RIDE_BITS, Duties
 from crewlab.pricing.flights import Flights, Limits
-from crewlab.pricing.jit import kernel
+from crewlab.pricing.jit import inner
 
-RIDE_BITS = 16
 WAIT_BITS = 20
 DUTY_SHIFT = RIDE_BITS + WAIT_BITS
 RIDE_MASK = (1 << RIDE_BITS) - 1
 WAIT_MASK = (1 << WAIT_BITS) - 1
 
 
-@kernel
+@inner
 def wait_bits(limits: Limits, ground: int) -> int:
     """A code's record of the whole periods in the ground time before it."""
     return (ground // limits.period) << RIDE_BITS if limits.period else 0
 
 
-def rest_numbers(flights: Flights, period: int, last: Any, first: Any, code: Any) -> Any:
-    """The rest from leg `last` to leg `first`, which opens the duty with this code. It also takes arrays."""
-    later = code >> RIDE_BITS & WAIT_MASK
+@inner
+def periods_waited(code: Any) -> Any:
+    return code >> RIDE_BITS & WAIT_MASK
+
+
+@inner
+def rest_between(flights: Flights, period: int, duties: Duties, before: Any, after: Any) -> Any:
+    """The number of the rest between the duties with these two codes, or arrays of codes."""
+    last = duties.last[duties.group[before >> DUTY_SHIFT]]
+    first = duties.legs[after >> DUTY_SHIFT, 0]
+    later = periods_waited(after)
     if period:
-        later = later - (flights.departure[first] - flights.arrival[last]) // period
+        later -= (flights.departure[first] - flights.arrival[last]) // period
     return flights.rest_offset[last] + flights.board_slot[first + later * len(flights.departure)]
-
-
-rest_number = kernel(rest_numbers)
 
 
 def keys_of(rows: NDArray[Any]) -> list[bytes]:

@@ -13,6 +13,7 @@ from crewlab.core.aircraft import crew_families
 from crewlab.core.errors import InputError
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, WEEK, Schedule, time_difference
+from crewlab.pricing.jit import inner
 
 Ints = NDArray[np.int64]
 Floats = NDArray[np.float64]
@@ -22,6 +23,7 @@ Legs = NDArray[np.int32]  # a row for each duty, padded with -1
 NO_LIMIT = 10**9
 MAX_BASES = 62  # a set of bases is one 64-bit mask
 MAX_DUTIES_IN_PAIRING = 64
+_AIRPORT_STEP = 2**40  # more than any time, so that one number sorts by airport and then by time
 
 
 class Limits(NamedTuple):
@@ -59,12 +61,14 @@ class Flights(NamedTuple):
 
     departure: Ints
     arrival: Ints
+    block: Ints
     origin: Ints
     destination: Ints
     # The legs that can follow leg i in a duty are next_leg[next_start[i]:next_start[i + 1]].
     next_start: Ints
     next_leg: Ints
     next_slack: Ints  # connection less minimum turn
+    # The departure board has a *slot* for each departure, by airport and time.
     # The legs that can follow leg i after a rest are board_leg[rest_from[i]:rest_to[i]].
     rest_from: Ints
     rest_to: Ints
@@ -94,12 +98,19 @@ class Links(NamedTuple):
         return Links(*(field[chosen] for field in self))
 
 
+@inner
+def rest_length(flights: Flights, limits: Limits, leg: Any, slot: Any) -> Any:
+    """From the release after `leg` to the report for this slot of the departure board."""
+    return flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
+
+
 def build_limits(schedule: Schedule, rules: Rules) -> Limits:
     def limit(value: int | None) -> int:
         return NO_LIMIT if value is None else min(int(value), NO_LIMIT)
 
     period = schedule.period or 0
-    if period and (max_turn := max(map(rules.longest_turn, schedule.airports))) >= period:
+    max_turn = max(map(rules.longest_turn, schedule.airports))
+    if period and max_turn >= period:
         raise InputError(f"max_turn = {max_turn} must be shorter than the schedule's period, {period}")
     min_rest = min(map(rules.shortest_rest, schedule.airports))
     in_24h = rules.max_duty_in_24h if rules.max_duty_in_24h < DAY else NO_LIMIT
@@ -113,7 +124,7 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
         raise InputError(f"max_duties = {rules.max_duties} is more than the limit of {MAX_DUTIES_IN_PAIRING}")
     longest = max_duties * max_duty + (max_duties - 1) * max(map(rules.longest_rest, schedule.airports))
     max_fdp_in_168h = limit(rules.max_fdp_in_168h)
-    longest_fdp = min([max_duty, *([max(row[0] for row in rules.max_fdp.values())] if rules.max_fdp else [])])
+    longest_fdp = min(max_duty, max((row[0] for row in (rules.max_fdp or {}).values()), default=max_duty))
     if max_duties * longest_fdp <= max_fdp_in_168h:
         max_fdp_in_168h = NO_LIMIT
     min_free = rules.min_free_in_168h or 0
@@ -179,10 +190,10 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     order = np.lexsort((board_time, origin[board_leg]))
     board_leg = board_leg[order]
     board_time = board_time[order]
-    board = (origin[board_leg] << 40) + board_time
+    board = origin[board_leg] * _AIRPORT_STEP + board_time
 
     def window(shortest: Ints, longest: Ints) -> tuple[Ints, Ints]:
-        landed = (destination << 40) + arrival
+        landed = destination * _AIRPORT_STEP + arrival
         first = np.searchsorted(board, landed + shortest, "left")
         return first, np.maximum(np.searchsorted(board, landed + longest, "right"), first)
 
@@ -201,6 +212,7 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     return Flights(
         departure=departure,
         arrival=arrival,
+        block=arrival - departure,
         origin=origin,
         destination=destination,
         next_start=np.searchsorted(before[legal], np.arange(len(schedule) + 1)),
@@ -229,9 +241,9 @@ def list_turns(flights: Flights, period: int | None) -> Links:
     return Links(before, after, minutes % period if period else minutes, flights.next_slack)
 
 
-def list_rests(flights: Flights, schedule: Schedule, rules: Rules) -> Links:
+def list_rests(flights: Flights, limits: Limits, schedule: Schedule, rules: Rules) -> Links:
     before, slot = expand(flights.rest_from, flights.rest_to)
-    minutes = flights.board_time[slot] - flights.arrival[before] - rules.brief - rules.debrief
+    minutes = rest_length(flights, limits, before, slot)
     least = np.array([rules.shortest_rest(airport) for airport in schedule.legs["destination"]])
     return Links(before, flights.board_leg[slot], minutes, minutes - least[before])
 
@@ -264,9 +276,8 @@ def crosses_zones(schedule: Schedule, rules: Rules, legs: NDArray[Any]) -> Mask:
     """Whether each row of legs, padded with -1, lands far from the clock on which it starts."""
     starts = schedule.local_departures - schedule.departures
     ends = schedule.local_arrivals - schedule.arrivals
-    known_start, known_end = (
-        schedule.legs[end].isin(list(schedule.zones)).to_numpy() for end in ("origin", "destination")
-    )
+    known_start = schedule.legs["origin"].isin(list(schedule.zones)).to_numpy()
+    known_end = schedule.legs["destination"].isin(list(schedule.zones)).to_numpy()
     crosses = np.zeros(len(legs), bool)
     for leg in legs.T:
         far = time_difference(ends[leg], starts[legs[:, 0]]) >= rules.zone_crossing

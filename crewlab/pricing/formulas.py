@@ -8,7 +8,17 @@ from numpy.typing import NDArray
 
 from crewlab.core.schedule import DAY, WEEK
 from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits
-from crewlab.pricing.jit import inner, kernel
+from crewlab.pricing.jit import inner
+
+
+@inner
+def has_bit(mask: Any, bit: Any) -> Any:
+    return (mask >> bit) & 1 == 1
+
+
+@inner
+def is_subset(mask: int, other: int) -> bool:
+    return mask & ~other == 0
 
 
 @inner
@@ -17,7 +27,7 @@ def ground_time(limits: Limits, arrival: int, departure: int) -> int:
     return (departure - arrival) % limits.period if limits.period else departure - arrival
 
 
-@kernel
+@inner
 def duty_pay(limits: Limits, length: int, block: int, ridden: int) -> float:
     """The pay for a duty whose legs take `block` minutes, `ridden` of them as planned deadheads."""
     flying = block - (1.0 - limits.deadhead_credit) * ridden
@@ -29,17 +39,15 @@ def duty_load(flights: Flights, limits: Limits, legs: NDArray[Any], rides: int) 
     """A duty's operated legs, their block time, and its flight duty period."""
     operated = flying = fdp = 0
     elapsed = limits.brief
-    for place in range(len(legs)):
-        leg = legs[place]
+    for place, leg in enumerate(legs):
         if leg < 0:
             break
         if place:
             elapsed += ground_time(limits, flights.arrival[legs[place - 1]], flights.departure[leg])
-        block = flights.arrival[leg] - flights.departure[leg]
-        elapsed += block
-        if not (rides and rides >> place & 1):
-            operated = operated + 1
-            flying = flying + block
+        elapsed += flights.block[leg]
+        if not (rides and has_bit(rides, place)):
+            operated += 1
+            flying += flights.block[leg]
             fdp = elapsed
     return operated, flying, fdp
 
@@ -50,10 +58,8 @@ def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: i
     column = max(min(operated, flights.max_fdp.shape[1]) - 1, 0)
     bases = 0
     for base in range(len(flights.max_flying)):
-        if (
-            flying <= flights.max_flying[base, first]
-            and fdp <= flights.max_fdp[flights.fdp_band[base, first], column]
-        ):
+        max_fdp = flights.max_fdp[flights.fdp_band[base, first], column]
+        if flying <= flights.max_flying[base, first] and fdp <= max_fdp:
             bases |= 1 << base
     return bases
 
@@ -63,14 +69,15 @@ def night_bases(flights: Flights, limits: Limits, first: int, fdp: int, length: 
     """The mask of bases for whose crews a duty that starts with leg `first` is a night duty."""
     span = length if limits.night_to_release else fdp
     bases = 0
-    for base in range(len(flights.until_night) if limits.minds_nights and span else 0):
-        if span >= flights.until_night[base, first]:
-            bases |= 1 << base
+    if limits.minds_nights and span:
+        for base in range(len(flights.until_night)):
+            if span >= flights.until_night[base, first]:
+                bases |= 1 << base
     return bases
 
 
 @inner
-def next_nights(limits: Limits, run: int, night: int, busy: bool) -> int:
+def next_nights(limits: Limits, run: int, night: bool, busy: bool) -> int:
     """`run` has a bit for each night duty in a row, and all its bits once no more may follow. Returns the run after
     one more duty, which is `busy` if it has over `max_night_legs`; or -1 if that duty may not follow."""
     if not night:
@@ -78,7 +85,9 @@ def next_nights(limits: Limits, run: int, night: int, busy: bool) -> int:
     full = (1 << (limits.max_nights if limits.max_nights else 2)) - 1
     if run == full or (busy and run):
         return -1
-    return full if busy else 2 * run + 1 if limits.max_nights else 1
+    if busy:
+        return full
+    return 2 * run + 1 if limits.max_nights else 1
 
 
 @inner

@@ -58,7 +58,7 @@ def kernel(function: Function) -> Function:
 
 
 def inner(function: Function) -> Function:
-    """A part of kernels, which Python never calls. It compiles sooner than a kernel."""
+    """A part of kernels. It compiles sooner than a kernel, and called from Python it runs as Python."""
     return cast(Function, register_jitable(**_OPTIONS)(function))
 
 

@@ -7,6 +7,7 @@ from functools import cached_property, partial
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from crewlab.core.aircraft import crew_families
 from crewlab.core.constraints import extra_costs
@@ -18,8 +19,8 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import DelayModel
 from crewlab.pricing.delays import Delays, LinkDelays, weigh_duties, weigh_links
-from crewlab.pricing.duties import Duties, DutyMaker, Listed
-from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_BITS, RIDE_MASK, WAIT_MASK, keys_of, rest_number
+from crewlab.pricing.duties import Duties, DutyBatch, DutyMaker
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, periods_waited, rest_between
 from crewlab.pricing.flights import (
     Flights,
     Floats,
@@ -45,32 +46,22 @@ _MOST_REMEMBERED = 2_000_000
 class Measures(NamedTuple):
     cost: Floats  # with the surcharge
     delay: Floats
-    surcharge: (
-        Floats  # from the rules on whole pairings, which labelling cannot see; infinite if they forbid it
-    )
+    surcharge: Floats  # from the rules on whole pairings, which labelling cannot see; infinite forbids
+    away: Ints
 
 
 @kernel
 def _measure(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    rest_delay: Floats,
-    codes: Ints,
-    work: Ints,
-    out: Measures,
-    time_away: Ints,
+    flights: Flights, limits: Limits, duties: Duties, rests: Floats, codes: Ints, work: Ints, out: Measures
 ) -> None:
-    report = work[0]
-    length = work[1]
-    fdp = work[2]
+    """`rests` has the delay of each rest, or is empty."""
+    report, length, fdp = work  # by duty
     for row in range(len(codes)):
         pay = extra = delay = 0.0
         away = 0
         last = -1
         legal = True
-        for count in range(codes.shape[1]):
-            code = codes[row, count]
+        for count, code in enumerate(codes[row]):
             if code < 0:
                 break
             duty = code >> DUTY_SHIFT
@@ -78,11 +69,11 @@ def _measure(
             group = duties.group[duty]
             if count:
                 rest = ground_time(limits, flights.arrival[last], flights.departure[duties.first[group]])
-                rest += (code >> RIDE_BITS & WAIT_MASK) * limits.period - limits.brief - limits.debrief
-                away = away + rest
-                extra = extra + stay_cost(flights, limits, last, rest)
-                if len(rest_delay):
-                    delay += rest_delay[rest_number(flights, limits.period, last, duties.legs[duty, 0], code)]
+                rest += periods_waited(code) * limits.period - limits.brief - limits.debrief
+                away += rest
+                extra += stay_cost(flights, limits, last, rest)
+                if len(rests):
+                    delay += rests[rest_between(flights, limits.period, duties, codes[row, count - 1], code)]
             report[count] = away
             length[count] = duties.length[group]
             flying = duties.block[duty]
@@ -93,15 +84,15 @@ def _measure(
             pay += duty_pay(limits, length[count], duties.block[duty], duties.block[duty] - flying)
             extra += duties.extra[duty]
             while rides:
-                rides = rides & (rides - 1)
-                extra = extra + limits.deadhead_fee
+                rides &= rides - 1  # clears the lowest bit, so each deadhead pays once
+                extra += limits.deadhead_fee
             delay += duties.delay[duty]
-            away = away + length[count]
+            away += length[count]
             last = duties.last[group]
         out.surcharge[row] = 0.0 if legal else np.inf
         out.cost[row] = max(pay, limits.trip_rig * away) + extra + out.surcharge[row]
         out.delay[row] = delay
-        time_away[row] = away
+        out.away[row] = away
 
 
 class Network:
@@ -127,7 +118,7 @@ class Network:
         self.delay_model = checked("delay_model", DelayModel, delay_model)
         self.limits = build_limits(schedule, rules)
         self.flights = build_flights(schedule, rules)
-        self.block = self.flights.arrival - self.flights.departure
+        self.block: np.ndarray = self.flights.block
         iad = np.zeros((len(schedule), 0)) if scenarios is None else scenarios.matrix(schedule)
         self.scenario_count: int = iad.shape[1]
         self.delays = Delays.of(schedule, rules, iad, delay_model)
@@ -135,7 +126,8 @@ class Network:
         if delay_model == "network" and scenarios is not None:
             ones = np.ones(self.scenario_count)
             turn = weigh_links(self.delays, ones, self.turns, checkpoint)
-            rest = weigh_links(self.delays, ones, list_rests(self.flights, schedule, rules), checkpoint)
+            rests = list_rests(self.flights, self.limits, schedule, rules)  # too many to keep without need
+            rest = weigh_links(self.delays, ones, rests, checkpoint)
             self.link_delays = LinkDelays(turn / len(ones), rest / len(ones))
         self._surcharges: dict[bytes, float] = {}
         has_extras = rules.duty_rule or rules.aircraft_change_cost or rules.duty_fee or rules.per_diem
@@ -157,10 +149,9 @@ class Network:
     def _needs_a_list(self) -> bool:
         """Whether something has a price that does not add up over a duty's arcs, or a duty may hold a leg twice."""
         rules = self.rules
-        limits = self.limits
         own = rules.duty_rule or any(constraint.duties is not None for constraint in rules.constraints)
         on_crews = rules.max_crew_days or (rules.max_crews and rules.rest_covers_duty)
-        return bool(own or on_crews or 0 < limits.period <= limits.max_duty)
+        return bool(own or on_crews or 0 < self.limits.period <= self.limits.max_duty)
 
     @property
     def register(self) -> Register | None:
@@ -203,13 +194,12 @@ class Network:
         ones = np.ones(0 if self.delay_model == "network" else self.scenario_count)
         return weigh_duties(self.flights, self.delays, ones, legs, self.link_delays.turn) / max(len(ones), 1)
 
-    def _duty_costs(self, duties: Listed) -> Floats:
-        schedule = self.schedule
+    def _duty_costs(self, duties: DutyBatch) -> Floats:
         rules = self.rules
-        costs = count_changes(schedule, duties.legs).astype(np.float64) * rules.aircraft_change_cost
+        costs = count_changes(self.schedule, duties.legs).astype(np.float64) * rules.aircraft_change_cost
         costs += rules.in_minutes(rules.duty_fee) + self.limits.per_diem * duties.length
         if rules.duty_rule:
-            costs += rules.duty_costs(duty_table(schedule, rules, self.flights, duties))
+            costs += rules.duty_costs(duty_table(self.schedule, rules, self.flights, duties))
         return costs
 
     @property
@@ -234,7 +224,7 @@ class Network:
 
     @cached_property
     def rests(self) -> Links:
-        return list_rests(self.flights, self.schedule, self.rules)
+        return list_rests(self.flights, self.limits, self.schedule, self.rules)
 
     @cached_property
     def rest_count(self) -> int:
@@ -246,15 +236,13 @@ class Network:
         limits = self.limits
         extra = (self.register.arcs if self.register else self.duties).extra
         rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, *self.flights.hotel]
-        rates += [limits.per_diem, limits.deadhead_fee]
-        rates += [limits.deadhead_credit if limits.deadheads else 0, np.nan if self.rules.pairing_rule else 0]
+        rates += [limits.per_diem, limits.deadhead_fee, limits.deadhead_credit if limits.deadheads else 0]
+        rates.append(np.nan if self.rules.pairing_rule else 0)
         return np.unique(np.append(rates, extra[extra % 1 > 0]))
 
     def check_scenarios(self) -> None:
         if self.scenarios is None:
-            raise InputError(
-                "these pairings have no delays: list them, or build their network, with scenarios"
-            )
+            raise InputError("these pairings have no delays: list them with scenarios")
 
     def check_fits(self, other: Network) -> None:
         """Refuse columns of a network that has other pairings, since they would be misread."""
@@ -267,45 +255,45 @@ class Network:
                 "these columns are of another schedule or other rules; take their .pairings instead"
             )
 
-    def listed(self, numbers: Ints) -> Listed:
+    def listed(self, numbers: Ints) -> DutyBatch:
+        """The duties with these numbers."""
         duties = self.duties
-        group = self.duties.group[numbers]
+        group = duties.group[numbers]
         sizes = (duties.last[group], duties.length[group], duties.block[numbers])
-        return Listed(duties.legs[numbers], *sizes, duties.bases[numbers], duties.delay[numbers])
-
-    def no_pairings(self) -> Ints:
-        return np.empty((0, self.limits.max_duties), np.int64)
+        return DutyBatch(duties.legs[numbers], *sizes, duties.bases[numbers], duties.delay[numbers])
 
     def measure(self, codes: Ints) -> Measures:
-        out = Measures(*(np.empty(len(codes)) for _ in range(3)))
-        away = np.empty(len(codes), np.int64)
+        cost, delay, surcharge = (np.empty(len(codes)) for _ in range(3))
+        out = Measures(cost, delay, surcharge, np.empty(len(codes), np.int64))
         work = np.empty((3, self.limits.max_duties), np.int64)
-        _measure(self.flights, self.limits, self.duties, self.link_delays.rest, codes, work, out, away)
+        _measure(self.flights, self.limits, self.duties, self.link_delays.rest, codes, work, out)
         if self.scenarios is None:
-            out.delay[:] = np.nan
-        if self.rules.pairing_rule is None or not len(legal := np.flatnonzero(out.surcharge == 0)):
-            return out
-        # Pricing meets the same pairings again and again, and each call of the rule costs milliseconds.
-        keys = keys_of(codes[legal])
-        known = self._surcharges
-        surcharge = np.fromiter((known.get(key, np.nan) for key in keys), float, len(keys))
-        if len(new := np.flatnonzero(np.isnan(surcharge))):
-            surcharge[new] = self._pairing_costs(codes[legal[new]], away[legal[new]])
-            if len(known) < _MOST_REMEMBERED:
-                known.update(zip(keys, surcharge.tolist(), strict=True))
-        out.surcharge[legal] = surcharge
-        return out._replace(cost=out.cost + out.surcharge)
+            delay[:] = np.nan
+        if self.rules.pairing_rule is not None:
+            legal = surcharge == 0
+            surcharge[legal] = self._pairing_rule_costs(codes[legal], out.away[legal])
+            cost += surcharge
+        return out
 
-    def _pairing_costs(self, codes: Ints, away: Ints) -> Floats:
+    def _pairing_rule_costs(self, codes: Ints, away: Ints) -> Floats:
+        # Pricing meets the same pairings again and again, and each call of the rule costs milliseconds.
         assert self.rules.pairing_rule is not None
+        keys = keys_of(codes)
+        known = self._surcharges
+        costs = np.fromiter((known.get(key, np.nan) for key in keys), float, len(keys))
+        new = np.isnan(costs)
+        if new.any():
+            costs[new] = extra_costs(self.rules.pairing_rule, self._table(codes[new], away[new]), "pairing")
+            if len(known) < _MOST_REMEMBERED:
+                known.update(zip(keys, costs.tolist(), strict=True))
+        return costs
+
+    def _table(self, codes: Ints, away: Ints) -> pd.DataFrame:
         used = codes >= 0
         held = np.full(codes.shape, -1)
         numbers, held[used] = np.unique(codes[used] >> DUTY_SHIFT, return_inverse=True)
         rides = (np.bitwise_count(codes & RIDE_MASK) * used).sum(axis=1, dtype=np.int64)
-        table = pairing_table(
-            self.schedule, self.rules, self.flights, self.listed(numbers), held, rides, away
-        )
-        return extra_costs(self.rules.pairing_rule, table, "pairing")
+        return pairing_table(self.schedule, self.rules, self.flights, self.listed(numbers), held, rides, away)
 
     def surcharged(self, codes: Ints, values: Floats, weight: float, below: float) -> tuple[Ints, Floats]:
         """Those pairings that are legal, and under `below` with `weight` × their surcharge; and their new values."""

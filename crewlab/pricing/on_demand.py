@@ -11,26 +11,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from crewlab.pricing.arcs import closing_arc
 from crewlab.pricing.choices import Shortlist
-from crewlab.pricing.flights import Floats, Ints, Legs, Mask
+from crewlab.pricing.flights import Floats, Ints, Legs, Mask, rest_length
 from crewlab.pricing.formulas import duty_pay
-from crewlab.pricing.jit import inner, kernel, on_two_cores
-from crewlab.pricing.leg_labels import MIXES, Crews, Labels, closing_charge, label_legs, leg_at, search_back
-from crewlab.pricing.network import Checkpoint, Network
+from crewlab.pricing.jit import Checkpoint, inner, kernel, on_two_cores
+from crewlab.pricing.leg_labels import MIXES, LegGraph, LegLabels, label_legs, leg_at, search_back
+from crewlab.pricing.network import Network
 from crewlab.pricing.prices import CrewGroup, Prices, rest_charge
 
 _FIRST_LEGS_IN_A_CALL = 256
 _ROUNDING = 1e-7
 
 
-class Chains(NamedTuple):
-    """Bounds on one side of a crew, by leg, base, the duty's place in the pairing, and mix."""
+class PartBounds(NamedTuple):
+    """Lower bounds on a part of a pairing, by leg, base, the duty's place in the pairing, and mix."""
 
     opening: Floats  # at the report of a duty that opens with the leg
     closing: Floats  # at the release from one that closes with it
 
 
-class Ends(NamedTuple):
+class LastLegs(NamedTuple):
     """For the duties from one first leg, by the place of the last leg and by mix."""
 
     least: Floats  # of the labels, with the closing arc
@@ -39,190 +40,170 @@ class Ends(NamedTuple):
     bound: Floats  # on the pairings through them, by place alone
 
 
+class LegSearch(NamedTuple):
+    graph: LegGraph
+    labels: LegLabels
+    lasts: LastLegs
+    so_far: PartBounds  # on what a pairing has come to
+    completion: PartBounds  # on what it has yet to add
+
+
 @inner
-def _close(crews: Crews, first: int, labels: Labels, ends: Ends) -> int:
-    cost = crews.charges.cost
-    places = label_legs(crews, first, labels)
+def _label_duties(graph: LegGraph, first: int, labels: LegLabels, lasts: LastLegs) -> int:
+    """Fill `least` and `whole` for one first leg. Returns how many places it has looked at."""
+    cost = graph.charges.cost
+    places = label_legs(graph, first, labels)
     for place in range(places):
         length = labels.length[place]
         if length:
-            closing = closing_charge(crews, leg_at(crews.flights, first, place))
-            pay = cost * duty_pay(crews.limits, length, 0, 0)
-            rig = cost * crews.limits.trip_rig * length
+            closing = graph.charges.arc[closing_arc(graph.flights, leg_at(graph.flights, first, place))]
+            pay = cost * duty_pay(graph.limits, length, 0, 0)
+            rig = cost * graph.limits.trip_rig * length
             for mix in range(MIXES):
                 least = np.inf
                 share = mix / (MIXES - 1)
                 for count in range(labels.fewest[place], labels.most[place]):
                     least = min(least, labels.least[place, count, mix] + closing)
-                ends.least[place, mix] = least
-                ends.whole[place, mix] = max(least, ends.least[place, 0] + share * pay) + (1 - share) * rig
+                lasts.least[place, mix] = least
+                lasts.whole[place, mix] = max(least, lasts.least[place, 0] + share * pay) + (1 - share) * rig
     return places
 
 
 @inner
-def _over_rests(crews: Crews, leg: int, chains: Chains, forward: bool) -> None:
+def _over_rests(graph: LegGraph, leg: int, bounds: PartBounds, forward: bool) -> None:
     """Carry the bounds over the rests after `leg`: forward to the next duties, or back from them."""
-    flights = crews.flights
-    limits = crews.limits
-    for number, base in enumerate(crews.bases):
-        for count in range(limits.max_duties - 1 if flights.destination[leg] != base else 0):
-            own = chains.closing[leg, number, count]
-            for slot in range(
-                flights.rest_from[leg], 0 if forward and own[0] == np.inf else flights.rest_to[leg]
-            ):
-                stay = rest_charge(flights, limits, crews.charges, leg, slot)
-                other = flights.board_leg[slot]
-                rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
-                rig = crews.charges.cost * limits.trip_rig * rest / (MIXES - 1)
-                theirs = chains.opening[other, number, count + 1]
-                source, target = (own, theirs) if forward else (theirs, own)
+    flights, limits, _, charges, bases, _, _ = graph
+    for number, base in enumerate(bases):
+        for count in range(limits.max_duties - 1):
+            own = bounds.closing[leg, number, count]
+            if flights.destination[leg] == base or (forward and own[0] == np.inf):
+                continue
+            for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
+                stay = rest_charge(flights, limits, charges, leg, slot)
+                rig = charges.cost * limits.trip_rig * rest_length(flights, limits, leg, slot) / (MIXES - 1)
+                theirs = bounds.opening[flights.board_leg[slot], number, count + 1]
+                source = own if forward else theirs
+                target = theirs if forward else own
                 for mix in range(MIXES):
                     target[mix] = min(target[mix], source[mix] + stay + (MIXES - 1 - mix) * rig)
 
 
 @kernel
-def _bound_backwards(crews: Crews, firsts: Ints, labels: Labels, ends: Ends, left: Chains) -> None:
+def _bound_backwards(search: LegSearch, firsts: Ints) -> None:
+    graph, labels, lasts, _, completion = search
     for first in firsts:
-        if not crews.usable[first]:
+        if not graph.usable[first]:
             continue
-        _over_rests(crews, first, left, False)
-        for place in range(_close(crews, first, labels, ends)):
-            last = leg_at(crews.flights, first, place)
-            for number in range(len(crews.bases) if labels.length[place] else 0):
-                home = crews.flights.origin[first] == crews.bases[number]
-                for count in range(0 if home else 1, 1 if home else crews.limits.max_duties):
-                    before = left.opening[first, number, count]
-                    after = left.closing[last, number, count]
+        _over_rests(graph, first, completion, False)
+        for place in range(_label_duties(graph, first, labels, lasts)):
+            if not labels.length[place]:
+                continue
+            last = leg_at(graph.flights, first, place)
+            for number, base in enumerate(graph.bases):
+                # The first duty alone leaves from the base.
+                counts = (
+                    range(1) if graph.flights.origin[first] == base else range(1, graph.limits.max_duties)
+                )
+                for count in counts:
+                    before = completion.opening[first, number, count]
+                    after = completion.closing[last, number, count]
                     for mix in range(MIXES):
-                        before[mix] = min(before[mix], ends.whole[place, mix] + after[mix])
+                        before[mix] = min(before[mix], lasts.whole[place, mix] + after[mix])
 
 
 @inner
-def _weigh_ends(
-    crews: Crews, first: int, labels: Labels, ends: Ends, left: Chains, past: Chains, below: float
-) -> int:
-    """Fill `ends` for one first leg, and carry the hopeful ones' bounds forward. Returns how many it has filled."""
+def _bound_last_legs(search: LegSearch, first: int, below: float) -> int:
+    """Fill `lasts` for one first leg, and carry the promising ones' bounds forward. Returns how many it has filled."""
+    graph, labels, lasts, so_far, completion = search
+    limits = graph.limits
+    cost = graph.charges.cost
     places = 0
-    limits = crews.limits
-    cost = crews.charges.cost
-    for number in range(len(crews.bases)):
+    for number in range(len(graph.bases)):
         for count in range(limits.max_duties):
-            so_far = past.opening[first, number, count]
+            before = so_far.opening[first, number, count]
             bound = -np.inf
             for mix in range(MIXES):
-                bound = max(bound, so_far[mix] + left.opening[first, number, count, mix])
+                bound = max(bound, before[mix] + completion.opening[first, number, count, mix])
             if bound >= below:
                 continue
             if not places:
-                places = _close(crews, first, labels, ends)
-                for place in range(places):
-                    ends.bound[place] = np.inf
-                    for mix in range(MIXES):
-                        ends.under[place, mix] = -np.inf
+                places = _label_duties(graph, first, labels, lasts)
+                lasts.bound[:places] = np.inf
+                lasts.under[:places] = -np.inf
             for place in range(places):
-                last = leg_at(crews.flights, first, place)
                 length = labels.length[place]
-                bound = -np.inf
                 if not length:
                     continue
-                after = left.closing[last, number, count]
-                under = ends.under[place]
+                last = leg_at(graph.flights, first, place)
+                after = completion.closing[last, number, count]
+                bound = -np.inf
                 for mix in range(MIXES):
-                    bound = max(bound, so_far[mix] + ends.whole[place, mix] + after[mix])
+                    bound = max(bound, before[mix] + lasts.whole[place, mix] + after[mix])
                 if bound >= below:
                     continue
-                ends.bound[place] = min(ends.bound[place], bound)
-                unpaid = np.inf
+                lasts.bound[place] = min(lasts.bound[place], bound)
+                unpaid = np.inf  # the room for a label without pay, which must leave room for the least pay
                 pay = cost * duty_pay(limits, length, 0, 0)
-                landed = past.closing[last, number, count]
+                landed = so_far.closing[last, number, count]
                 for mix in range(MIXES - 1, -1, -1):
                     share = mix / (MIXES - 1)
-                    landed[mix] = min(landed[mix], so_far[mix] + ends.whole[place, mix])
-                    room = below - so_far[mix] - after[mix] - (1 - share) * cost * limits.trip_rig * length
+                    landed[mix] = min(landed[mix], before[mix] + lasts.whole[place, mix])
+                    room = below - before[mix] - after[mix] - (1 - share) * cost * limits.trip_rig * length
                     unpaid = min(unpaid, room - share * pay)
-                    under[mix] = max(under[mix], room if mix else unpaid)
+                    lasts.under[place, mix] = max(lasts.under[place, mix], room if mix else unpaid)
     return places
 
 
 @kernel
-def _list_forwards(
-    crews: Crews,
-    firsts: Ints,
-    labels: Labels,
-    ends: Ends,
-    left: Chains,
-    past: Chains,
-    below: float,
-    best: int,
-    out: Legs,
-    found: int,
-) -> int:
-    """Add the hopeful duties of these first legs or, given `best`, one for each of that many last legs."""
+def _make_forwards(search: LegSearch, firsts: Ints, below: float, best: int, out: Legs) -> int:
+    """Write these first legs' promising duties or, given `best`, one for that many last legs. Returns how many."""
+    graph, labels, lasts, so_far, _ = search
+    found = 0
     for first in firsts:
-        places = _weigh_ends(crews, first, labels, ends, left, past, below)
-        _over_rests(crews, first, past, True)
+        places = _bound_last_legs(search, first, below)
+        _over_rests(graph, first, so_far, True)
         for turn in range(min(best, places) if best else places):
             place = turn
-            for other in range(places if best else 0):
-                place = other if ends.bound[other] < ends.bound[place] else place
-            if ends.bound[place] == np.inf or found == len(out):
+            if best:
+                for other in range(places):
+                    place = other if lasts.bound[other] < lasts.bound[place] else place
+            if lasts.bound[place] == np.inf or found == len(out):
                 continue
-            ends.bound[place] = np.inf
-            under = ends.under[place]
-            least = ends.least[place]
-            # No one duty need be the best in every mix. Seek the best in the mix that leaves least room, and failing
-            # that, ever worse ones.
-            before = found
+            lasts.bound[place] = np.inf
+            under = lasts.under[place]
+            least = lasts.least[place]
+            # No one duty need be the best in every mix. Given `best`, seek the best in the mix that leaves least room,
+            # and failing that, ever worse ones.
             tightest = 0
             for mix in range(MIXES):
                 tightest = mix if under[mix] - least[mix] < under[tightest] - least[tightest] else tightest
             room = under[tightest] - least[tightest]
-            for attempt in range(3 if best else 1):
-                if found == before:
-                    under[tightest] = least[tightest] + (attempt**2 / 4 if best else 1.0) * room + _ROUNDING
-                    found = search_back(crews, first, place, labels, under, best > 0, out, found)
+            before = found
+            for share in (0.0, 0.25, 1.0):
+                if found == before and (best or share == 1.0):
+                    under[tightest] = least[tightest] + share * room + _ROUNDING
+                    found += search_back(graph, first, place, labels, under, best > 0, out[found:])
     return found
 
 
-def _made_for(
-    network: Network,
-    group: CrewGroup,
-    usable: Mask,
-    below: float,
-    best: int,
-    most: int,
-    checkpoint: Checkpoint,
-) -> tuple[Legs, float]:
-    """Up to `most` duties, and a floor under the reduced cost of all the group's pairings."""
+def _start_search(network: Network, group: CrewGroup, usable: Mask) -> LegSearch:
     assert network.register is not None
     flights = network.flights
     limits = network.limits
     arcs = network.register.arcs
-    width = network.register.width
     charges = group.charges
     bases = np.array(group.bases)
     legs = len(network.block)
     arc = charges.cost * arcs.extra + charges.delay * arcs.delay + (charges.arc if len(charges.arc) else 0.0)
-    crews = Crews(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()), usable)
+    graph = LegGraph(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()), usable)
     least, whole, under = np.empty((3, legs, MIXES))
-    work = Labels.empty(flights, limits, width), Ends(least, whole, under, np.empty(legs))
-    left, past = (Chains(*np.full((2, legs, len(bases), limits.max_duties, MIXES), np.inf)) for _ in range(2))
-    left.closing[flights.destination[:, None] == bases] = 0.0
-    past.opening[:, :, 0] = charges.base[bases, None]
-    # In a repeating schedule, each duty of a pairing and each rest may reach round into the next period.
-    rounds = 2 * limits.max_duties if limits.period else 1
-    calls = np.array_split(np.arange(legs), legs // _FIRST_LEGS_IN_A_CALL + 1)
-    for firsts in calls[::-1] * rounds:
-        checkpoint()
-        _bound_backwards(crews, firsts[::-1].copy(), *work, left)
-    out = np.empty((most, width), np.int32)
-    found = 0
-    for call, firsts in enumerate(calls * rounds):
-        checkpoint()
-        room = out if call >= len(calls) * (rounds - 1) else out[:0]
-        if (found := _list_forwards(crews, firsts, *work, left, past, below, best, room, found)) == most:
-            break
-    return out[:found], float((past.opening[:, :, 0] + left.opening[:, :, 0]).max(axis=2).min())
+    shape = (2, legs, len(bases), limits.max_duties, MIXES)
+    so_far = PartBounds(*np.full(shape, np.inf))
+    so_far.opening[:, :, 0] = charges.base[bases, None]
+    completion = PartBounds(*np.full(shape, np.inf))
+    completion.closing[flights.destination[:, None] == bases] = 0.0
+    labels = LegLabels.empty(flights, limits, network.register.width)
+    return LegSearch(graph, labels, LastLegs(least, whole, under, np.empty(legs)), so_far, completion)
 
 
 def make_duties(
@@ -231,19 +212,39 @@ def make_duties(
     """All duties of `usable` legs that may lie in a pairing under `below`, or None if those are more than `most`.
     Given `best`, only one for that many last legs of each first leg."""
     network = prices.network
+    register = network.register
+    assert register is not None
+    size = len(network.block)
+    room = (best * size if best else most) + 1
+    calls = np.array_split(np.arange(size), size // _FIRST_LEGS_IN_A_CALL + 1)
+    # In a repeating schedule, each duty of a pairing and each rest may reach round into the next period.
+    rounds = 2 * network.limits.max_duties if network.limits.period else 1
+
+    def make_for(group: CrewGroup) -> tuple[Legs, float]:
+        """The group's duties, and a floor under the reduced cost of all its pairings."""
+        search = _start_search(network, group, np.ones(size, bool) if usable is None else usable)
+        for firsts in calls[::-1] * rounds:
+            checkpoint()
+            _bound_backwards(search, firsts[::-1].copy())
+        out = np.empty((room, register.width), np.int32)
+        for firsts in calls * (rounds - 1):  # these rounds only carry the bounds forward
+            checkpoint()
+            _make_forwards(search, firsts, below + _ROUNDING, best, out[:0])
+        found = 0
+        for firsts in calls:
+            checkpoint()
+            found += _make_forwards(search, firsts, below + _ROUNDING, best, out[found:])
+            if found == room:
+                break
+        whole = search.so_far.opening[:, :, 0] + search.completion.opening[:, :, 0]
+        return out[:found], float(whole.max(axis=2).min())
+
     groups = list(prices.groups())
-    assert network.register is not None
-    usable = np.ones(len(network.block), bool) if usable is None else usable
-    room = (best * len(network.block) if best else most) + 1
-    made = on_two_cores(
-        lambda group: _made_for(network, group, usable, below + _ROUNDING, best, room, checkpoint),
-        groups,
-        len(groups) > 1,
-    )
+    made = on_two_cores(make_for, groups, len(groups) > 1)
     if any(len(legs) == room for legs, _ in made):
         return None
     legs = np.concatenate([legs for legs, _ in made])
     floor = min(floor for _, floor in made) - _ROUNDING
     if len(made) > 1:
         legs = legs[np.unique(legs.view(f"V{4 * legs.shape[1]}"), return_index=True)[1]]
-    return Shortlist.of_all(network.over(network.register.maker.table(legs)), floor if best else below)
+    return Shortlist.of_all(network.over(register.maker.table(legs)), floor if best else below)

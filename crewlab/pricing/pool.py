@@ -19,7 +19,8 @@ from crewlab.pricing.columns import Columns, encode
 from crewlab.pricing.counting import count_in
 from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Floats
-from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.jit import Checkpoint, carry_on
+from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Prices
 from crewlab.pricing.walk import walk_pairings
 
@@ -28,8 +29,8 @@ MAX_PAIRINGS = 100_000_000
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Pool:
-    """Listed pairings: `cost` and `delay` have a value for each, and `pool[k]` is one of them.
-    Listed without scenarios, their `delay` is NaN.
+    """All legal pairings: `cost` and `delay` have a value for each, and `pool[k]` is one of them.
+    Without scenarios, their `delay` is NaN.
 
     `columns` holds them all, for a pricer. `seconds` is how long the listing took. A sample is not `complete`.
     """
@@ -79,11 +80,11 @@ class Pool:
                 f"a sample of {size} pairings is too small{' to hold the plan' if containing else ''}"
             )
         if containing is not None:
-            listed = self.columns._codes
+            pooled = self.columns._codes
             wanted = encode(self.columns.network, list(containing.pairings))
-            rows = np.flatnonzero(np.isin(listed[:, 0], wanted[:, 0]))
+            rows = np.flatnonzero(np.isin(pooled[:, 0], wanted[:, 0]))
             for codes in wanted:
-                rank[rows[(listed[rows] == codes).all(axis=1)]] = -np.inf
+                rank[rows[(pooled[rows] == codes).all(axis=1)]] = -np.inf
         last = np.partition(rank, size - 1)[size - 1]
         keep = rank < last
         keep[np.flatnonzero(rank == last)[: size - keep.sum()]] = True
@@ -110,7 +111,7 @@ def list_pool(network: Network, checkpoint: Checkpoint = carry_on) -> Pool:
         checkpoint()
         part = slice(filled, filled + len(batch))
         codes[part] = batch
-        (cost[part], delay[part], _) = network.measure(batch)
+        cost[part], delay[part] = network.measure(batch)[:2]
         filled = part.stop
     assert filled == size, "the count and the listing disagree"
     return Pool(Columns(network, codes, (cost, delay)), time.monotonic() - started)

@@ -1,4 +1,4 @@
-"""The paper's pricing: scan a listed pool, and pick a batch of improving columns within the budget."""
+"""The paper's pricing: scan a pool, and pick a batch of improving columns within the budget."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ from crewlab.core.settings import PoolPricing
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Floats, Ints, Mask
-from crewlab.pricing.network import Checkpoint, carry_on
+from crewlab.pricing.jit import Checkpoint, carry_on
 from crewlab.pricing.pool import Pool
 from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, groups_under, spread
 from crewlab.pricing.prices import IMPROVING, Prices
@@ -47,7 +47,7 @@ class PoolPricer(Pricer):
         self.options = options
         self.knapsack = knapsack
         self.shareable = knapsack is None  # Pyomo redirects the process's output while it solves
-        # The search lists pairings that open with the same duties one after another, in a run.
+        # In a pool, pairings that open with the same duties stand together, in a run.
         codes = self.columns._codes
         duties = self.columns.network.duties
         openings = codes[:, : np.clip(codes.shape[1] - 1, 1, 2)]
@@ -59,9 +59,9 @@ class PoolPricer(Pricer):
 
     def _scanned(self, prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
         """The rows under `below`, and their reduced costs. It skips the runs that a bound rules out."""
-        hopeful = np.zeros(len(self.columns.network.duties.first) + 1, bool)
-        hopeful[np.append(groups_under(prices, below, Shortlist.of_all(self.columns.network)), -1)] = True
-        runs = np.flatnonzero(np.logical_and.reduce([hopeful.take(groups) for groups in self._groups]))
+        promising = np.zeros(len(self.columns.network.duties.first) + 1, bool)
+        promising[np.append(groups_under(prices, below, Shortlist.of_all(self.columns.network)), -1)] = True
+        runs = np.flatnonzero(np.logical_and.reduce([promising.take(groups) for groups in self._groups]))
         starts = self._starts[runs]
         ends = self._starts[runs + 1]
         for begin in range(0, max(len(self.columns), 1), _BATCH):
@@ -74,7 +74,8 @@ class PoolPricer(Pricer):
                 rows = np.repeat(ends[own] - np.cumsum(lengths), lengths) + np.arange(lengths.sum())
                 part = self.columns[rows]
             values = prices.reduced_costs(part)
-            yield rows[under := values < below], values[under]
+            under = values < below
+            yield rows[under], values[under]
 
     def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk:
         batches = self._scanned(prices, below)
@@ -93,7 +94,7 @@ class PoolPricer(Pricer):
             values = values[usable]
         if self.knapsack:
             best = _contenders(values, self.columns.cost[rows], self.options.max_columns)
-        else:  # the best for each first duty, which the pool lists together
+        else:  # the best for each first duty, whose pairings stand together
             opens = np.diff(codes[rows, 0], prepend=-1) != 0
             opening = np.cumsum(opens) - 1
             best = np.flatnonzero(values == np.minimum.reduceat(values, np.flatnonzero(opens))[opening])

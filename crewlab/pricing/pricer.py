@@ -3,35 +3,39 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sized
+from functools import partial
+from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from crewlab.core.errors import SolverError
-from crewlab.pricing.choices import Shortlist, best_choices
+from crewlab.pricing.choices import Shortlist, duty_graph
 from crewlab.pricing.columns import Columns, operated_legs
+from crewlab.pricing.completion import BaseSearch
 from crewlab.pricing.duties import MAX_DUTIES
 from crewlab.pricing.encoding import DUTY_SHIFT, keys_of
 from crewlab.pricing.flights import Floats, Ints, Mask
-from crewlab.pricing.jit import kernel, on_two_cores
+from crewlab.pricing.jit import Checkpoint, carry_on, kernel, on_two_cores
 from crewlab.pricing.labelling import label_pairings
-from crewlab.pricing.network import Checkpoint, Network, carry_on
+from crewlab.pricing.network import Network
 from crewlab.pricing.on_demand import make_duties
 from crewlab.pricing.prices import IMPROVING, Prices
-from crewlab.pricing.remainders import hopeful_groups, remainders
 from crewlab.pricing.walk import walk_pairings
 
 _WIDTHS = (4, 32, 256)  # labels kept at a leg, in one try after another
 _MOST_LABELS = 8_000_000
-_PASSES = {True: 12, False: 3}  # for an exact answer, and for a quick one
+_EXACT_PASSES = 12
+_QUICK_PASSES = 3
 _BEST_ENDS = 16  # for each first leg, of the duties that are made on demand
 _DUTIES_A_LEG = 200  # that are made on demand, where less will do
 _FEW_DUTIES = 100_000  # are always worth making
 _ENOUGH_FROM_A_WALK = 500
-_MOST_BATCHES = 20  # of a walk that may give up, and one more for each thousand pairings that it may list
+_MOST_BATCHES = 20  # of a walk that may give up, and one more for each thousand pairings that it may find
 
 Batch = tuple[Ints, Floats]  # codes, and their reduced costs
+Found = tuple[Ints, Floats, float]  # improving pairings, best first, and a floor under all reduced costs
 Walk = tuple[Network, Iterator[Batch]]  # whose codes they are, and the batches
 
 
@@ -62,15 +66,11 @@ class Pricer:
         first = _price(prices, best, False, checkpoint)
         if not exact or best.floor >= IMPROVING:
             return first
-        # The fewer pairings it has found, the more a proof is worth.
-        most = (
-            _DUTIES_A_LEG
-            * len(prices.leg)
-            * max(len(prices.leg) / 10 / (len(first.columns) + 1e-9), 1) ** 0.5
-        )
-        every = self._duties_under(
-            first.prices, IMPROVING, checkpoint, most if len(first.columns) else np.inf
-        )
+        most = np.inf
+        if len(first.columns):  # the fewer pairings it has found, the more duties a proof is worth
+            scarcity = max(len(prices.leg) / 10 / (len(first.columns) + 1e-9), 1)
+            most = _DUTIES_A_LEG * len(prices.leg) * scarcity**0.5
+        every = self._duties_under(first.prices, IMPROVING, checkpoint, most)
         if every is None:
             return first
         second = _price(first.prices, every, True, checkpoint)
@@ -82,9 +82,8 @@ class Pricer:
         """At least the duties of all pairings under `below`, or None if it would have to make more than `most`."""
         if self._shortlist or not prices.network.register:
             return self._shortlist or Shortlist.of_all(prices.network)
-        made = make_duties(
-            prices, below, self._usable, checkpoint, most=int(min(most + _FEW_DUTIES, MAX_DUTIES))
-        )
+        room = int(min(most + _FEW_DUTIES, MAX_DUTIES))
+        made = make_duties(prices, below, self._usable, checkpoint, most=room)
         if made is None and most == np.inf:
             raise SolverError(f"over {MAX_DUTIES:,} duties are too alike in price to tell apart")
         return made
@@ -106,24 +105,25 @@ class Pricer:
 
     def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk | None:
         shortlist = self._duties_under(prices, below, checkpoint, 3 * most)
-        return shortlist and (shortlist.network, walk_pairings(prices, below, shortlist))
+        return None if shortlist is None else (shortlist.network, walk_pairings(prices, below, shortlist))
 
     def enumerate(
         self, prices: Prices, below: float, most: float = np.inf, checkpoint: Checkpoint = carry_on
     ) -> Columns | None:
         """Every pairing with a reduced cost under `below`, best first; None if there may be more than `most`."""
-        if (walk := self._under(prices, below, checkpoint, most)) is None:
+        walk = self._under(prices, below, checkpoint, most)
+        if walk is None:
             return None
+        network, batches = walk
         found = []
         size = 0
-        for batch in walk[1]:
+        for batch in batches:
             checkpoint()
             found.append(batch)
-            if (size := size + len(batch[0])) > most or (
-                len(found) > _MOST_BATCHES + len(prices.base) + most / 1000
-            ):
+            size += len(batch[0])
+            if size > most or len(found) > _MOST_BATCHES + len(prices.base) + most / 1000:
                 return None
-        return Columns(prices.network, prices.network.adopt(walk[0], best_first(found)[0]))
+        return Columns(prices.network, prices.network.adopt(network, best_first(found)[0]))
 
     def stale(self, reduced_costs: Floats, legs: int, iteration: int) -> Mask:
         """Which of the master's columns to drop after this round."""
@@ -132,15 +132,93 @@ class Pricer:
         return reduced_costs > max(np.median(reduced_costs), 1e-3)
 
 
+class _Labelling:
+    """Labelling over a shortlist, at prices of the legs that only ever fall.
+
+    So each group of crews can cut its own shortlist down to the duties that may still lie in a pairing of use.
+    """
+
+    def __init__(self, prices: Prices, shortlist: Shortlist) -> None:
+        self.shortlist = shortlist
+        self.promising = [shortlist for _ in prices.groups()]
+
+    def _repays_threads(self, tasks: Sized) -> bool:
+        return len(tasks) > 1 and sum(len(own.groups) for own in self.promising) > 8000
+
+    def searches(self, prices: Prices, below: float) -> list[BaseSearch]:
+        """One for each base and family that may have a pairing under `below`."""
+        groups = list(prices.groups())
+
+        def prepare(number: int) -> list[BaseSearch]:
+            bases, _, charges = groups[number]
+            shortlist = self.promising[number]
+            graph = duty_graph(shortlist, charges)
+
+            def bound(base: int) -> tuple[BaseSearch, Mask]:
+                search = BaseSearch.of(graph, base, below)
+                return search, search.promising_groups()
+
+            bounded = on_two_cores(bound, bases, shortlist.is_long and len(bases) > 1)
+            kept = np.any([mask for _, mask in bounded], axis=0)
+            self.promising[number] = shortlist._replace(groups=np.flatnonzero(kept))
+            return [search for search, mask in bounded if mask.any()]
+
+        waiting = [number for number, own in enumerate(self.promising) if len(own.groups)]
+        return list(chain(*on_two_cores(prepare, waiting, self._repays_threads(waiting))))
+
+    def label(self, prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint) -> Found:
+        """It keeps more labels until it finds an improving pairing."""
+        network = self.shortlist.network
+        searches = self.searches(prices, IMPROVING)
+        if not searches:
+            return np.empty((0, network.limits.max_duties), np.int64), np.empty(0), 0.0
+        for width in widths:
+            checkpoint()
+            found = on_two_cores(
+                partial(label_pairings, width=width), searches, self._repays_threads(searches)
+            )
+            codes, values = best_first([(codes, values) for codes, values, _ in found])
+            lost = min(lost for _, _, lost in found)
+            floor = min(values.min(initial=0.0), lost)
+            usable = allowed(prices, network, codes)
+            codes = codes[usable]
+            values = values[usable]
+            if network.judges_whole_pairings:
+                codes, values = best_first([network.surcharged(codes, values, prices.cost, IMPROVING)])
+            if len(codes) or lost == np.inf:
+                break
+        return codes, values, floor
+
+    def settle(self, prices: Prices, checkpoint: Checkpoint) -> Found:
+        """For when `label` neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
+        widest = min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg))
+        codes, values, floor = self.label(prices, (widest,), checkpoint)
+        if len(codes) or floor == 0:
+            return codes, values, floor
+        found = []
+        size = 0
+        for codes, values in walk_pairings(prices, IMPROVING, self.shortlist):
+            checkpoint()
+            usable = np.flatnonzero(allowed(prices, self.shortlist.network, codes))
+            usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
+            found.append((codes[usable], values[usable]))
+            size += len(usable)
+            if size >= _ENOUGH_FROM_A_WALK:
+                return *best_first(found), floor
+        codes, values = best_first(found)
+        return codes, values, values.min(initial=0.0)
+
+
 def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkpoint) -> Priced:
     """Label, lower the prices of the legs used, and label again: the columns spread over the whole schedule, and the
     prices end where nothing improves, which gives a tight bound."""
     found = []
-    hopeful = [shortlist] * len(list(prices.groups()))
-    for number in range(_PASSES[exact]):
-        codes, values, floor = _label(prices, _WIDTHS[: 3 if exact else 2], checkpoint, hopeful)
-        if exact and not (number or len(codes) or floor == 0):
-            codes, values, floor = _settle(prices, checkpoint, hopeful, shortlist)
+    labelling = _Labelling(prices, shortlist)
+    passes = _EXACT_PASSES if exact else _QUICK_PASSES
+    for number in range(passes):
+        codes, values, floor = labelling.label(prices, _WIDTHS if exact else _WIDTHS[:2], checkpoint)
+        if exact and number == 0 and not len(codes) and floor != 0:
+            codes, values, floor = labelling.settle(prices, checkpoint)
         keep, lowered = spread(prices, shortlist.network, codes, values)
         found.append(codes[keep])
         if np.array_equal(lowered, prices.leg):
@@ -150,88 +228,11 @@ def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkp
     return Priced(columns, prices, min(floor, shortlist.floor) if shortlist.floor < IMPROVING else floor)
 
 
-def _settle(
-    prices: Prices, checkpoint: Checkpoint, hopeful: list[Shortlist], shortlist: Shortlist
-) -> tuple[Ints, Floats, float]:
-    """Labelling neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
-    widest = min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg))
-    codes, values, floor = _label(prices, (widest,), checkpoint, hopeful)
-    if len(codes) or floor == 0:
-        return codes, values, floor
-    found = []
-    size = 0
-    for codes, values in walk_pairings(prices, IMPROVING, shortlist):
-        checkpoint()
-        usable = np.flatnonzero(allowed(prices, shortlist.network, codes))
-        usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
-        found.append((codes[usable], values[usable]))
-        if (size := size + len(usable)) >= _ENOUGH_FROM_A_WALK:
-            return *best_first(found), floor
-    codes, values = best_first(found)
-    return codes, values, values.min(initial=0.0)
-
-
-def _searches(prices: Prices, below: float, hopeful: list[Shortlist]) -> list[tuple[Any, ...]]:
-    """What labelling needs, for each base and family that may have a pairing under `below`.
-
-    `hopeful` has a shortlist for each group of crews. It cuts them down to the duties that may lie in such a pairing.
-    """
-    groups = list(prices.groups())
-
-    def prepare(number: int) -> list[tuple[Any, ...]]:
-        (bases, _, charges) = groups[number]
-        shortlist = hopeful[number]
-        network = shortlist.network
-        choices = best_choices(shortlist, charges)
-
-        def bound(base: int) -> tuple[tuple[Any, ...], Mask]:
-            search = (network, charges, choices, base, remainders(network, charges, choices, base), below)
-            return search, hopeful_groups(*search)
-
-        bounded = on_two_cores(bound, bases, shortlist.is_long and len(bases) > 1)
-        hopeful[number] = shortlist._replace(
-            groups=np.flatnonzero(np.any([mask for _, mask in bounded], axis=0))
-        )
-        return [search for search, mask in bounded if mask.any()]
-
-    waiting = [number for number, shortlist in enumerate(hopeful) if len(shortlist.groups)]
-    return sum(on_two_cores(prepare, waiting, len(waiting) > 1 and _is_much(hopeful)), [])
-
-
 def groups_under(prices: Prices, below: float, shortlist: Shortlist) -> Ints:
     """Those groups of duties on the shortlist that may lie in a pairing with a reduced cost under `below`."""
-    hopeful = [shortlist] * len(list(prices.groups()))
-    _searches(prices, below, hopeful)
-    return np.unique(np.concatenate([own.groups for own in hopeful]))
-
-
-def _is_much(hopeful: list[Shortlist]) -> bool:
-    return sum(len(shortlist.groups) for shortlist in hopeful) > 8000
-
-
-def _label(
-    prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint, hopeful: list[Shortlist]
-) -> tuple[Ints, Floats, float]:
-    """Improving pairings, best first, and a floor under all. It keeps more labels until it finds one."""
-    network = hopeful[0].network
-    searches = _searches(prices, IMPROVING, hopeful)
-    if not searches:
-        return network.no_pairings(), np.empty(0), 0.0
-    for width in widths:
-        checkpoint()
-        tasks: list[Any] = [(*search, width) for search in searches]
-        found = on_two_cores(lambda task: label_pairings(*task), tasks, len(tasks) > 1 and _is_much(hopeful))
-        codes, values = best_first([(codes, values) for codes, values, _ in found])
-        lost = min(lost for _, _, lost in found)
-        floor = min(values.min(initial=0.0), lost)
-        usable = allowed(prices, network, codes)
-        codes = codes[usable]
-        values = values[usable]
-        if network.judges_whole_pairings:
-            codes, values = best_first([network.surcharged(codes, values, prices.cost, IMPROVING)])
-        if len(codes) or lost == np.inf:
-            break
-    return codes, values, floor
+    labelling = _Labelling(prices, shortlist)
+    labelling.searches(prices, below)
+    return np.unique(np.concatenate([own.groups for own in labelling.promising]))
 
 
 def best_first(batches: list[Batch]) -> Batch:
@@ -244,13 +245,13 @@ def allowed(prices: Prices, network: Network, codes: Ints) -> Mask:
     """Which of these pairings of `network` are not banned."""
     usable = np.ones(len(codes), bool)
     if prices.banned and len(codes):
+        # Keys are slow, so make them only for the pairings that open with the same leg as a banned one.
         banned = np.frombuffer(b"".join(prices.banned), np.int64)[:: codes.shape[1]]
         opens = np.zeros(len(prices.leg), bool)
         opens[prices.network.duties.legs[banned >> DUTY_SHIFT, 0]] = True
         suspects = np.flatnonzero(opens[network.duties.legs[codes[:, 0] >> DUTY_SHIFT, 0]])
-        usable[suspects] = [
-            key not in prices.banned for key in keys_of(prices.network.adopt(network, codes[suspects]))
-        ]
+        keys = keys_of(prices.network.adopt(network, codes[suspects]))
+        usable[suspects] = [key not in prices.banned for key in keys]
     return usable
 
 

@@ -14,9 +14,9 @@ from crewlab.pricing.arcs import arc_count, arc_into, on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.delays import weigh_duties, weigh_links
 from crewlab.pricing.duties import Duties
-from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_number
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits
-from crewlab.pricing.formulas import stay_cost
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_between
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits, rest_length
+from crewlab.pricing.formulas import has_bit, stay_cost
 from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Network
 
@@ -25,20 +25,17 @@ _OFTEN_FREE = ("delay", "arc", "duty", "rest", "day")
 
 
 class Charges(NamedTuple):
-    """A pairing's reduced cost is `cost` × its cost and `delay` × that of its duties, plus the charge on its base, on
-    each leg that it operates, and on each of its arcs, duties and rests. An infinite charge forbids. `arc`, `duty` and
-    `rest` are empty where all are free. So is `day`, which else has for each leg the charge for working on its day, on
-    the clock of the base `home`."""
+    """What each part of a pairing adds to its reduced cost. An infinite charge forbids, and an empty array is free."""
 
-    cost: float
-    delay: float
+    cost: float  # for each minute of its cost
+    delay: float  # for each minute of its duties' delay
     base: Floats
-    leg: Floats
+    leg: Floats  # for operating it
     arc: Floats
     duty: Floats
     rest: Floats
-    day: Floats
-    home: int
+    day: Floats  # by leg, for working on its day
+    home: int  # the base on whose clock the days are counted
 
 
 class CrewGroup(NamedTuple):
@@ -56,24 +53,23 @@ def duty_charge(
     """All that a duty adds to a reduced cost, but for its pay and its days."""
     value = charges.cost * duties.extra[duty] + charges.delay * duties.delay[duty]
     value += charges.duty[duty] if len(charges.duty) else 0.0
-    for place in range(duties.legs.shape[1] + 1 if len(charges.arc) else 0):
-        arc = arc_into(flights, duties.legs[duty], place)
-        if arc < 0:
-            break
-        value += charges.arc[arc]
-    for place in range(duties.legs.shape[1]):
-        leg = duties.legs[duty, place]
+    if len(charges.arc):
+        for place in range(duties.legs.shape[1] + 1):
+            arc = arc_into(flights, duties.legs[duty], place)
+            if arc < 0:
+                break
+            value += charges.arc[arc]
+    for place, leg in enumerate(duties.legs[duty]):
         if leg < 0:
             break
-        value += charges.cost * limits.deadhead_fee if rides and rides >> place & 1 else charges.leg[leg]
+        value += charges.cost * limits.deadhead_fee if rides and has_bit(rides, place) else charges.leg[leg]
     return value
 
 
 @inner
 def rest_charge(flights: Flights, limits: Limits, charges: Charges, leg: int, slot: int) -> float:
     """All that a rest adds to a reduced cost, but for the trip rig."""
-    rest = flights.board_time[slot] - flights.arrival[leg] - limits.brief - limits.debrief
-    value = charges.cost * stay_cost(flights, limits, leg, rest)
+    value = charges.cost * stay_cost(flights, limits, leg, rest_length(flights, limits, leg, slot))
     return value + charges.rest[flights.rest_offset[leg] + slot] if len(charges.rest) else value
 
 
@@ -90,12 +86,9 @@ def _scan(
 ) -> None:
     """Reduced costs. `known` remembers each duty's charge beside its cost, and is 0 until then."""
     for row in range(len(codes)):
-        value = (
-            charges.cost * cost[row]
-            + charges.base[flights.origin[duties.legs[codes[row, 0] >> DUTY_SHIFT, 0]]]
-        )
-        for place in range(codes.shape[1]):
-            code = codes[row, place]
+        base = flights.origin[duties.legs[codes[row, 0] >> DUTY_SHIFT, 0]]
+        value = charges.cost * cost[row] + charges.base[base]
+        for count, code in enumerate(codes[row]):
             if code < 0:
                 break
             duty = code >> DUTY_SHIFT
@@ -103,18 +96,13 @@ def _scan(
                 known[duty] = duty_charge(flights, limits, duties, charges, duty, 0)
                 known[duty] -= charges.cost * duties.extra[duty]
             value += known[duty]
-            if place and len(charges.rest):
-                last = duties.last[duties.group[codes[row, place - 1] >> DUTY_SHIFT]]
+            if count and len(charges.rest):
                 value += charges.rest[
-                    rest_number(flights, limits.period, last, duties.legs[code >> DUTY_SHIFT, 0], code)
+                    rest_between(flights, limits.period, duties, codes[row, count - 1], code)
                 ]
-            rides = code & RIDE_MASK
-            leg = 0
-            while rides:
-                if rides & 1:
-                    value -= charges.leg[duties.legs[code >> DUTY_SHIFT, leg]]
-                rides = rides >> 1
-                leg = leg + 1
+            if code & RIDE_MASK:
+                for place, leg in enumerate(duties.legs[duty]):
+                    value -= charges.leg[leg] if has_bit(code, place) else 0.0
         out[row] = value
 
 
@@ -134,7 +122,7 @@ class Prices:
         self.known: Set[bytes] = frozenset()
         self.budget: float | None = None
         self.base = np.zeros(len(network.rules.bases))
-        # Under None for all crews, but for those of a base and a family that have charges of their own.
+        # The charges of all crews stand under None. A (base, family) with charges of its own has its own full copy.
         self._parts: dict[tuple[int, int] | None, dict[str, Floats]] = {
             None: {"leg": np.zeros(len(self.leg))} | dict.fromkeys(_OFTEN_FREE, np.zeros(0))
         }
@@ -174,9 +162,7 @@ class Prices:
         network.check_scenarios()
         weights = np.asarray(weights, float)
         if weights.shape != (network.scenario_count,) or not np.isfinite(weights).all():
-            raise InputError(
-                f"weights must have one finite number for each of the {network.scenario_count} scenarios"
-            )
+            raise InputError(f"give one finite weight for each of the {network.scenario_count} scenarios")
         if network.register and network.delay_model != "network":
             raise InputError(
                 f"the {network.delay_model!r} model can charge scenarios only to listed duties, and these are "
@@ -211,12 +197,17 @@ class Prices:
 
     def _groups(self) -> Iterator[CrewGroup]:
         for family in range(len(self.network.families)):
-            sharing = [base for base in range(len(self.base)) if (base, family) not in self._parts]
-            for owner, parts in self._parts.items():
-                if bases := sharing if owner is None else [owner[0]] if owner[1] == family else []:
-                    own = (parts["leg"] - self.leg, parts["arc"], parts["duty"], parts["rest"], parts["day"])
-                    weights = (float(self.cost), float(parts["delay"].sum()))
-                    yield CrewGroup(bases, family, Charges(*weights, self.base, *own, bases[0]))
+            apart = [owner[0] for owner in self._parts if owner and owner[1] == family]
+            sharing = [base for base in range(len(self.base)) if base not in apart]
+            if sharing:
+                yield self._group(sharing, family, self._parts[None])
+            for base in apart:
+                yield self._group([base], family, self._parts[base, family])
+
+    def _group(self, bases: list[int], family: int, parts: dict[str, Floats]) -> CrewGroup:
+        own = (parts["leg"] - self.leg, parts["arc"], parts["duty"], parts["rest"], parts["day"])
+        charges = Charges(float(self.cost), float(parts["delay"].sum()), self.base, *own, bases[0])
+        return CrewGroup(bases, family, charges)
 
     def reduced_costs(self, columns: Columns) -> Floats:
         network = self.network

@@ -38,7 +38,8 @@ class Register:
         keys = keys_of(legs)
         known = self._numbers
         with self._writing:
-            if new := {key: row for row, key in enumerate(keys) if key not in known}:
+            new = {key: row for row, key in enumerate(keys) if key not in known}
+            if new:
                 table = self.maker.table(legs[list(new.values())])
                 known.update(zip(keys_of(table.legs), range(len(known), len(known) + len(new)), strict=True))
                 self.duties = joined(self.duties, table)
@@ -48,7 +49,7 @@ class Register:
     def arcs(self) -> Arcs:
         """Worked out from the duties of one leg and of two. In a longer duty, a crew can only be later."""
         flights = self.maker.flights
-        (before, after) = arc_ends(flights)
+        before, after = arc_ends(flights)
         legs = len(flights.departure)
         turns = len(flights.next_leg)
         _, alone = self.maker.described(np.arange(legs, dtype=np.int32)[:, None].copy())
@@ -65,16 +66,16 @@ def _most_legs(maker: DutyMaker) -> int:
     flights = maker.flights
     limits = maker.limits
     turns = list_turns(flights, limits.period)
-    block = flights.arrival - flights.departure
     longest = min(limits.max_duty - limits.debrief, np.inf if limits.deadheads else flights.max_fdp.max())
-    quickest = block.astype(float)
+    quickest = flights.block.astype(float)
     legs = 1
     while legs < limits.max_legs:
-        onward = np.full(len(block), np.inf)
+        onward = np.full(len(quickest), np.inf)
         np.minimum.at(onward, turns.before, turns.minutes + quickest[turns.after])
-        quickest = block + onward
+        quickest = flights.block + onward
         if limits.brief + quickest.min() > longest:
             break
-        if (legs := legs + 1) > maker.most_legs:
+        legs += 1
+        if legs > maker.most_legs:
             raise maker.refusal()
     return legs

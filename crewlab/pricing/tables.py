@@ -9,7 +9,7 @@ import pandas as pd
 
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
-from crewlab.pricing.duties import Listed
+from crewlab.pricing.duties import DutyBatch
 from crewlab.pricing.flights import Flights, Ints, changes_aircraft, count_changes, local_clock
 
 
@@ -28,7 +28,7 @@ def _clocks(schedule: Schedule, airports: Any, minutes: Ints) -> Ints:
 
 def leg_table(schedule: Schedule, flights: Flights, deadhead: bool) -> pd.DataFrame:
     return schedule.legs.assign(
-        block=flights.arrival - flights.departure,
+        block=flights.block,
         departure_clock=_clocks(schedule, schedule.legs["origin"], flights.departure),
         deadhead=deadhead,
     )
@@ -51,7 +51,7 @@ def link_table(
     )
 
 
-def duty_table(schedule: Schedule, rules: Rules, flights: Flights, duties: Listed) -> pd.DataFrame:
+def duty_table(schedule: Schedule, rules: Rules, flights: Flights, duties: DutyBatch) -> pd.DataFrame:
     first = duties.legs[:, 0]
     last = duties.last
     before = duties.legs[:, :-1]
@@ -85,7 +85,7 @@ def duty_table(schedule: Schedule, rules: Rules, flights: Flights, duties: Liste
 
 
 def pairing_table(
-    schedule: Schedule, rules: Rules, flights: Flights, duties: Listed, held: Ints, rides: Ints, away: Ints
+    schedule: Schedule, rules: Rules, flights: Flights, duties: DutyBatch, held: Ints, rides: Ints, away: Ints
 ) -> pd.DataFrame:
     """`held` has a row for each pairing: its duties as rows of `duties`, padded with -1."""
     ids = schedule.ids

@@ -1,146 +1,146 @@
-"""Pairings listed by depth-first search: all of them, or all whose reduced cost is under a threshold."""
+"""Pairings enumerated by depth-first search: all of them, or all whose reduced cost is under a threshold."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 
-from crewlab.pricing.choices import BUSY, Choices, Shortlist, best_choices, way_to_work
+from crewlab.pricing.choices import BUSY, Shortlist, deadhead_choices, duty_graph, price_choice
 from crewlab.pricing.columns import operated_legs
+from crewlab.pricing.completion import AFTER, BEFORE, ON_PAY, ON_RIG, BaseSearch, at_best
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
-from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, wait_bits
-from crewlab.pricing.flights import NO_LIMIT, Flights, Floats, Ints, Limits
-from crewlab.pricing.formulas import duty_load, keeps_long_rules, longest_next_duty, next_nights
-from crewlab.pricing.jit import kernel
-from crewlab.pricing.prices import Charges, Prices, rest_charge
-from crewlab.pricing.remainders import AFTER, BEFORE, remainders
+from crewlab.pricing.flights import NO_LIMIT, Floats, Ints, rest_length
+from crewlab.pricing.formulas import duty_load, has_bit, keeps_long_rules, longest_next_duty, next_nights
+from crewlab.pricing.jit import inner, kernel
+from crewlab.pricing.prices import Prices, rest_charge
 
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000
-# The stack's rows; it has a column for each duty of the pairing.
-SLOT, SLOT_END, CHOICE, CHOICE_END, DUTY, DUTY_END, RIDES = range(7)
-REPORT, LENGTH, FDP, LONGEST, WAIT, CODE, LAST, NIGHTS, PAID = range(7, 16)
+
+# The stack has a frame for each duty of the pairing, with four nested loops: over the departures that may open the
+# duty, their groups of duties, each group's duties, and each duty's deadheads.
+_LOOPS = ("slot", "slot_end", "choice", "choice_end", "duty", "duty_end", "rides")
+# The duty in hand, and what the one before leaves it: its longest length, a run of nights, and whether a day is paid.
+_FACTS = ("report", "length", "fdp", "last", "code", "wait", "longest", "nights", "paid")
+# The sums up to the last release, with and without pay; the charge on the rest since, less the `refund` of a day.
+_SUMS = ("on_pay", "value", "rest", "refund")
+_FRAME = np.dtype([(name, np.int64) for name in _LOOPS + _FACTS] + [(name, float) for name in _SUMS], True)
+
+
+@inner
+def _next_departure(search: BaseSearch, stack: Any, depth: int) -> None:
+    """Rest until the next departure, and enter the loop over its groups if it is promising."""
+    flights, limits, duties, charges, choices = search.graph
+    frame = stack[depth]
+    first = frame.slot
+    if depth:
+        before = stack[depth - 1]
+        first = flights.board_leg[frame.slot]
+        rest = rest_length(flights, limits, before.last, frame.slot)
+        crosses = duties.crosses[before.code >> DUTY_SHIFT]
+        frame.report = before.report + before.length + rest
+        frame.longest = longest_next_duty(limits, before.length, crosses, rest)
+        frame.wait = wait_bits(limits, flights.board_time[frame.slot] - flights.arrival[before.last])
+        frame.refund = (
+            shared_day(flights, search.base, charges.day, before.last, frame.slot) if frame.paid else 0
+        )
+        frame.rest = rest_charge(flights, limits, charges, before.last, frame.slot) - frame.refund
+    frame.slot += 1
+    on_rig = frame.value + frame.rest + charges.cost * limits.trip_rig * frame.report
+    if at_best(search.completion[depth, BEFORE], first, frame.on_pay + frame.rest, on_rig) < search.below:
+        frame.choice = choices.start[first]
+        frame.choice_end = choices.end[first]
+
+
+@inner
+def _yet_to_add(search: BaseSearch, frame: Any, depth: int, group: int) -> tuple[float, float]:
+    """The least that a pairing adds to `on_pay` after a duty of this group, and to `value` with all its trip rig."""
+    _, limits, duties, charges, _ = search.graph
+    after = search.completion[depth, AFTER, duties.last[group]]
+    away = frame.report + duties.length[group]
+    return after[ON_PAY], charges.cost * limits.trip_rig * away + after[ON_RIG]
+
+
+@inner
+def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
+    """Enter the loop over the next group's duties, if they fit and one of its best choices is promising."""
+    _, limits, duties, _, choices = search.graph
+    choice = frame.choice
+    group = choices.group[choice]
+    pay_after, rig_after = _yet_to_add(search, frame, depth, group)
+    promising = False
+    while choice < frame.choice_end and choices.group[choice] == group:
+        on_pay = frame.on_pay + frame.rest + choices.on_pay[choice] + pay_after
+        on_rig = frame.value + frame.rest + choices.value[choice] + rig_after
+        promising |= (on_pay < search.below) & (on_rig < search.below)
+        choice += 1
+    frame.choice = choice
+    if promising and duties.length[group] <= min(frame.longest, limits.max_away - frame.report):
+        frame.duty = duties.group_start[group]
+        frame.duty_end = duties.group_start[group + 1]
 
 
 @kernel
-def _walk(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    charges: Charges,
-    choices: Choices,
-    base: int,
-    remainder: Floats,
-    below: float,
-    stack: Ints,
-    sums: Floats,
-    depth: int,
-    codes: Ints,
-    values: Floats,
-) -> tuple[int, int]:
-    """Go on from `depth` for a while. Returns the pairings written and the new depth, which is -1 at the end.
-
-    At each depth it runs through the departures that may open the duty, their groups, those groups' duties, and
-    their deadheads.
-    `sums[depth]` holds `on_pay` and all the reduced cost but the pay, up to that duty's report, and then the
-    charge on the rest before it less a refund, and that refund: of its first day, where an earlier duty paid for it.
-    """
+def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Floats) -> tuple[int, int]:
+    """Go on from `depth` for a while. Returns the pairings written and the new depth, which is -1 at the end."""
+    flights, limits, duties, _, _ = search.graph
     found = 0
-    rig = charges.cost * limits.trip_rig
-    for _ in range(_MOVES_IN_A_CALL):
+    for _move in range(_MOVES_IN_A_CALL):
         if depth < 0 or found == len(values):
             break
-        if stack[DUTY, depth] == stack[DUTY_END, depth] and stack[CHOICE, depth] == stack[CHOICE_END, depth]:
-            slot = stack[SLOT, depth]
-            if slot == stack[SLOT_END, depth]:
+        frame = stack[depth]
+        if frame.duty == frame.duty_end:
+            if frame.choice < frame.choice_end:
+                _next_group(search, frame, depth)
+            elif frame.slot < frame.slot_end:
+                _next_departure(search, stack, depth)
+            else:
                 depth -= 1
-                continue
-            stack[SLOT, depth] += 1
-            first = slot
-            if depth:
-                first = flights.board_leg[slot]
-                ground = flights.board_time[slot] - flights.arrival[stack[LAST, depth - 1]]
-                rest = ground - limits.brief - limits.debrief
-                stack[REPORT, depth] = stack[REPORT, depth - 1] + stack[LENGTH, depth - 1] + rest
-                crosses = duties.crosses[stack[CODE, depth - 1] >> DUTY_SHIFT]
-                landed = stack[LAST, depth - 1]
-                stack[LONGEST, depth] = longest_next_duty(limits, stack[LENGTH, depth - 1], crosses, rest)
-                stack[WAIT, depth] = wait_bits(limits, ground)
-                sums[depth, 3] = stack[PAID, depth] * shared_day(flights, base, charges.day, landed, slot)
-                sums[depth, 2] = rest_charge(flights, limits, charges, landed, slot) - sums[depth, 3]
-            on_pay = sums[depth, 0] + sums[depth, 2]
-            on_rig = sums[depth, 1] + sums[depth, 2] + rig * stack[REPORT, depth]
-            if (
-                max(on_pay + remainder[depth, BEFORE, first, 0], on_rig + remainder[depth, BEFORE, first, 1])
-                < below
-            ):
-                stack[CHOICE, depth] = choices.start[first]
-                stack[CHOICE_END, depth] = choices.end[first]
             continue
+        duty = frame.duty
+        rides = frame.rides
+        if rides + 1 < deadhead_choices(limits, duties.legs[duty]):
+            frame.rides += 1
+        else:
+            frame.rides = 0
+            frame.duty += 1
 
-        on_pay = sums[depth, 0] + sums[depth, 2]
-        value = sums[depth, 1] + sums[depth, 2]
-        duty = stack[DUTY, depth]
-        rides = stack[RIDES, depth]
-        choosing = duty == stack[DUTY_END, depth]
-        group = choices.group[stack[CHOICE, depth]] if choosing else duties.group[duty]
-        length = duties.length[group]
-        last = duties.last[group]
-        away = stack[REPORT, depth] + length
-        pay_after = remainder[depth, AFTER, last, 0]
-        rig_after = rig * away + remainder[depth, AFTER, last, 1]
-        if choosing:
-            choice = stack[CHOICE, depth]
-            hopeful = False
-            while choice < stack[CHOICE_END, depth] and choices.group[choice] == group:
-                hopeful |= (on_pay + choices.on_pay[choice] + pay_after < below) & (
-                    value + choices.value[choice] + rig_after < below
-                )
-                choice += 1
-            stack[CHOICE, depth] = choice
-            if hopeful and length <= stack[LONGEST, depth] and away <= limits.max_away:
-                stack[DUTY, depth] = duties.group_start[group]
-                stack[DUTY_END, depth] = duties.group_start[group + 1]
-            continue
-        legs = duties.legs[duty]
-        more_rides = limits.deadheads and rides + 1 < 1 << len(legs) and legs[int(np.log2(rides + 1.5))] >= 0
-        stack[RIDES, depth] = rides + 1 if more_rides else 0
-        stack[DUTY, depth] += not more_rides
-
-        bases, own, own_pay, night, marks = way_to_work(flights, limits, duties, charges, duty, rides)
-        unearned = sums[depth, 3] if marks & IDLE_FIRST else 0.0
-        on_pay = on_pay + own_pay + unearned
-        value = value + own + unearned
+        group = duties.group[duty]
+        bases, own_value, own_pay, night, marks = price_choice(search.graph, duty, rides)
+        unearned = frame.refund if marks & IDLE_FIRST else 0.0
+        on_pay = frame.on_pay + frame.rest + own_pay + unearned
+        value = frame.value + frame.rest + own_value + unearned
+        pay_after, rig_after = _yet_to_add(search, frame, depth, group)
         bound = max(on_pay + pay_after, value + rig_after)
-        if bound >= below or not bases >> base & 1:
+        if bound >= search.below or not has_bit(bases, search.base):
             continue
-        nights = next_nights(limits, stack[NIGHTS, depth], night >> base & 1, marks & BUSY > 0)
+        nights = next_nights(limits, frame.nights, has_bit(night, search.base), marks & BUSY > 0)
         if nights < 0:
             continue
+        frame.length = duties.length[group]
+        frame.last = duties.last[group]
+        frame.code = duty << DUTY_SHIFT | frame.wait | rides
         if limits.long_memory:
-            stack[FDP, depth] = duty_load(flights, limits, legs, rides)[2]
-        stack[LENGTH, depth] = length
-        stack[LAST, depth] = last
-        if limits.long_memory and not keeps_long_rules(
-            limits, stack[REPORT], stack[LENGTH], stack[FDP], depth + 1
-        ):
-            continue
-        stack[CODE, depth] = duty << DUTY_SHIFT | stack[WAIT, depth] | rides
-        if flights.destination[last] == base:
+            frame.fdp = duty_load(flights, limits, duties.legs[duty], rides)[2]
+            if not keeps_long_rules(limits, stack.report, stack.length, stack.fdp, depth + 1):
+                continue
+        if flights.destination[frame.last] == search.base:
             for place in range(codes.shape[1]):
-                codes[found, place] = stack[CODE, place] if place <= depth else -1
+                codes[found, place] = stack[place].code if place <= depth else -1
             values[found] = bound
             found += 1
         else:  # a finite bound means that there is room for another duty
             depth += 1
-            stack[SLOT, depth] = flights.rest_from[last]
-            stack[SLOT_END, depth] = flights.rest_to[last]
-            stack[NIGHTS, depth] = nights
-            stack[PAID, depth] = stays_paid(sums[depth - 1, 3] > 0, marks)
-            sums[depth, 0] = on_pay
-            sums[depth, 1] = value
+            after = stack[depth]
+            after.slot = flights.rest_from[frame.last]
+            after.slot_end = flights.rest_to[frame.last]
+            after.nights = nights
+            after.paid = stays_paid(frame.refund > 0, marks)
+            after.on_pay = on_pay
+            after.value = value
     return found, depth
 
 
@@ -150,24 +150,19 @@ def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterato
     Batches come often, even empty ones, so that the caller can stop in time.
     """
     network = shortlist.network
-    flights = network.flights
-    limits = network.limits
-    duties = network.duties
-    codes = np.empty((_BATCH, limits.max_duties), np.int64)
+    codes = np.empty((_BATCH, network.limits.max_duties), np.int64)
     values = np.empty(_BATCH)
     for bases, family, charges in prices.groups():
-        choices = best_choices(shortlist, charges)
+        graph = duty_graph(shortlist, charges)
         for base in bases:
-            remainder = remainders(network, charges, choices, base)
-            stack = np.zeros((16, limits.max_duties), np.int64)
-            sums = np.zeros((limits.max_duties, 4))
-            stack[SLOT_END, 0] = len(network.block)
-            stack[LONGEST, 0] = NO_LIMIT
-            sums[0, :2] = charges.base[base]
+            search = BaseSearch.of(graph, base, below)
+            stack = np.zeros(network.limits.max_duties, _FRAME)
+            stack["slot_end"][0] = len(network.block)  # the first duty's slots are the legs themselves
+            stack["longest"][0] = NO_LIMIT
+            stack["on_pay"][0] = stack["value"][0] = charges.base[base]
             depth = 0
             while depth >= 0:
-                search = (charges, choices, base, remainder, below, stack, sums, depth)
-                found, depth = _walk(flights, limits, duties, *search, codes, values)
+                found, depth = _walk(search, stack, depth, codes, values)
                 batch = codes[:found].copy(), values[:found].copy()
                 if family:  # a pairing that operates nothing is of the first family
                     own = np.diff(operated_legs(network, batch[0])[0]) > 0
