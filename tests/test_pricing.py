@@ -10,7 +10,7 @@ from random_problems import FEATURES, problem
 import crewlab
 from crewlab.model.staffing import AtWork
 from crewlab.parts import Network, Pricer, Prices
-from crewlab.pricing import pool_pricer, pricer
+from crewlab.pricing import duties, pool_pricer, pricer
 from crewlab.pricing.arcs import arc_count
 from crewlab.pricing.choices import Shortlist
 from crewlab.pricing.encoding import keys_of
@@ -153,3 +153,14 @@ def test_duties_made_on_demand_price_and_list_as_listed_ones_do(feature):
         assert answers[1][1] == pytest.approx(answers[0][1])
         on_demand += bool(network.register) or bool(case.rules.duty_rule)
     assert on_demand
+
+
+@pytest.mark.parametrize("feature", ["deadheads", "duty_rule", "crossings+daily"])
+def test_duties_listed_in_batches_make_the_same_table(feature, monkeypatch):
+    case = problem(0, *feature.split("+"))
+    whole = Network(case.schedule, case.rules, case.scenarios).duties
+    monkeypatch.setattr(duties, "_BATCH", 3)
+    in_batches = Network(case.schedule, case.rules, case.scenarios).duties
+    assert len(whole.legs) > 9
+    for ours, theirs in zip(in_batches, whole, strict=True):
+        np.testing.assert_array_equal(ours, theirs, strict=True)

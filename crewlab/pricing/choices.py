@@ -13,13 +13,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.pricing.days import TWO_DAYS, duty_days, same_day
-from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits
+from crewlab.pricing.flights import Floats, Ints, Limits
 from crewlab.pricing.formulas import duty_load, duty_pay, is_subset, legal_bases, night_bases
 from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.network import Network
-from crewlab.pricing.prices import Charges, duty_charge
+from crewlab.pricing.prices import DutyGraph, duty_charge
 
 # Bits of a choice's `marks`, below those of its days. Each mark can only narrow what may follow, or make it dearer.
 CROSSES = 1  # time zones
@@ -60,16 +59,6 @@ class Choices(NamedTuple):
     marks: NDArray[np.int8]
 
 
-class DutyGraph(NamedTuple):
-    """The duty network at the charges of one group of crews, as kernels read it."""
-
-    flights: Flights
-    limits: Limits
-    duties: Duties
-    charges: Charges
-    choices: Choices
-
-
 @inner
 def deadhead_choices(limits: Limits, legs: NDArray[np.int32]) -> int:
     """How many masks of ridden legs a duty has. They are numbered from 0, which rides none."""
@@ -82,7 +71,7 @@ def deadhead_choices(limits: Limits, legs: NDArray[np.int32]) -> int:
 @inner
 def price_choice(graph: DutyGraph, duty: int, rides: int) -> Choice:
     """What a duty adds with these deadheads, and what it asks of the duties around it."""
-    flights, limits, duties, charges, _ = graph
+    flights, limits, duties, charges = graph
     legs = duties.legs[duty]
     block = duties.block[duty]
     length = duties.length[duties.group[duty]]
@@ -90,7 +79,7 @@ def price_choice(graph: DutyGraph, duty: int, rides: int) -> Choice:
     flying = block
     night = 0
     marks = CROSSES if duties.crosses[duty] else 0
-    value = duty_charge(flights, limits, duties, charges, duty, rides)
+    value = duty_charge(graph, duty, rides)
     if rides or limits.minds_nights:
         operated, flying, fdp = duty_load(flights, limits, legs, rides)
         every_base = (1 << len(charges.base)) - 1
@@ -100,7 +89,7 @@ def price_choice(graph: DutyGraph, duty: int, rides: int) -> Choice:
         if night and operated > limits.max_night_legs:
             marks |= BUSY
     if len(charges.day):
-        days, day_marks = duty_days(flights, limits.period, charges.home, charges.day, legs, rides)
+        days, day_marks = duty_days(flights, limits.period, charges.bases[0], charges.day, legs, rides)
         value += days
         marks |= day_marks
     return bases, value, value + charges.cost * duty_pay(limits, length, block, block - flying), night, marks
@@ -129,9 +118,8 @@ def _store(choices: Choices, place: int, code: int, choice: Choice) -> None:
 
 
 @inner
-def _offer(graph: DutyGraph, duty: int, rides: int, begin: int, end: int) -> int:
+def _offer(graph: DutyGraph, choices: Choices, duty: int, rides: int, begin: int, end: int) -> int:
     """Add a choice to those from `begin` to `end`, and keep the undominated ones. Returns their new end."""
-    choices = graph.choices
     choice = price_choice(graph, duty, rides)
     if _is_dominated(choices, begin, end, choice):
         return end
@@ -149,13 +137,13 @@ def _offer(graph: DutyGraph, duty: int, rides: int, begin: int, end: int) -> int
 
 
 @inner
-def _offer_deadheads(graph: DutyGraph, duty: int, begin: int, end: int, stop: int) -> int:
+def _offer_deadheads(graph: DutyGraph, choices: Choices, duty: int, begin: int, end: int, stop: int) -> int:
     """Offer each choice of deadheads that could be best. Returns the new end, which is `stop` if room ran out.
 
     A leg with no price is always ridden. Riding another helps only where that saves more pay than its price, makes
     the duty legal or less of a night duty, or with the day's other legs saves the charge for a day.
     """
-    flights, limits, duties, charges, choices = graph
+    flights, limits, duties, charges = graph
     legs = duties.legs[duty]
     length = duties.length[duties.group[duty]]
     every_base = (1 << len(charges.base)) - 1
@@ -165,7 +153,7 @@ def _offer_deadheads(graph: DutyGraph, duty: int, begin: int, end: int, stop: in
     ridden = 0
     gains = lost = 0.0
     # On the way, bound the best of all the choices, starting from that which rides every leg.
-    value = duty_charge(flights, limits, duties, charges, duty, -1)
+    value = duty_charge(graph, duty, -1)
     marks = CROSSES if duties.crosses[duty] else 0
     for place, leg in enumerate(legs):
         if leg < 0:
@@ -183,7 +171,7 @@ def _offer_deadheads(graph: DutyGraph, duty: int, begin: int, end: int, stop: in
             maybe |= 1 << place if restricted or saved > price else 0
         if len(charges.day):
             goes_on = place + 1 < len(legs) and legs[place + 1] >= 0
-            if not goes_on or not same_day(flights, limits.period, charges.home, leg, legs[place + 1]):
+            if not goes_on or not same_day(flights, limits.period, charges.bases[0], leg, legs[place + 1]):
                 # The day is paid for, or all its legs are ridden and their prices lost.
                 maybe |= today if charges.day[leg] > lost else 0
                 marks |= TWO_DAYS if goes_on else 0
@@ -197,16 +185,16 @@ def _offer_deadheads(graph: DutyGraph, duty: int, begin: int, end: int, stop: in
 
     rides = 0
     while True:
-        end = _offer(graph, duty, rides | always, begin, end)
+        end = _offer(graph, choices, duty, rides | always, begin, end)
         if rides == maybe or end == stop:
             return end
         rides = (rides - maybe) & maybe  # the next subset of `maybe`
 
 
 @kernel
-def _choose(graph: DutyGraph, groups: Ints, end: int, stop: int) -> bool:
-    """Fill the graph's choices for these groups from place `end` on; False if they reach `stop`."""
-    _, limits, duties, _, choices = graph
+def _choose(graph: DutyGraph, choices: Choices, groups: Ints, end: int, stop: int) -> bool:
+    """Fill `choices` for these groups from place `end` on; False if they reach `stop`."""
+    _, limits, duties, _ = graph
     leg = -1
     for group in groups:
         if duties.first[group] != leg:
@@ -215,9 +203,9 @@ def _choose(graph: DutyGraph, groups: Ints, end: int, stop: int) -> bool:
         begin = end
         for duty in range(duties.group_start[group], duties.group_start[group + 1]):
             if limits.deadheads:
-                end = _offer_deadheads(graph, duty, begin, end, stop)
+                end = _offer_deadheads(graph, choices, duty, begin, end, stop)
             else:
-                end = _offer(graph, duty, 0, begin, end)
+                end = _offer(graph, choices, duty, 0, begin, end)
             if end == stop:
                 return False
         choices.group[begin:end] = group
@@ -225,23 +213,22 @@ def _choose(graph: DutyGraph, groups: Ints, end: int, stop: int) -> bool:
     return True
 
 
-def duty_graph(shortlist: Shortlist, charges: Charges) -> DutyGraph:
+def best_choices(graph: DutyGraph, shortlist: Shortlist) -> Choices:
     """Two threads each take half of the first legs. They start again with more room if either runs out."""
-    network, groups, _ = shortlist
-    duties = network.duties
+    groups = shortlist.groups
+    duties = graph.duties
     middle = duties.leg_start[duties.first[groups[len(groups) // 2]]] if len(groups) else 0
     halves = np.split(groups, [np.searchsorted(groups, middle)])
 
-    def fill(graph: DutyGraph, room: int, half: int) -> bool:
-        return _choose(graph, halves[half], half * room, (half + 1) * room)
+    def fill(choices: Choices, room: int, half: int) -> bool:
+        return _choose(graph, choices, halves[half], half * room, (half + 1) * room)
 
     room = 2 * len(groups) + 2
     while True:
-        start, end = np.zeros((2, len(network.block)), np.int64)
+        start, end = np.zeros((2, len(graph.flights.block)), np.int64)
         group, codes, bases, night = np.empty((4, 2 * room), np.int64)
         value, on_pay = np.empty((2, 2 * room))
         choices = Choices(start, end, group, codes, bases, value, on_pay, night, np.empty(2 * room, np.int8))
-        graph = DutyGraph(network.flights, network.limits, duties, charges, choices)
-        if all(on_two_cores(partial(fill, graph, room), range(2), shortlist.is_long)):
-            return graph
+        if all(on_two_cores(partial(fill, choices, room), range(2), shortlist.is_long)):
+            return choices
         room *= 4

@@ -15,7 +15,7 @@ from crewlab.core.schedule import DAY
 from crewlab.evaluation.checker import pairing_faults
 from crewlab.pricing.arcs import write_arcs
 from crewlab.pricing.days import list_worked_days
-from crewlab.pricing.delays import add_duty_delays, delays_of_links
+from crewlab.pricing.delays import add_duty_delays, add_link_delays
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, periods_waited, rest_between, wait_bits
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.formulas import has_bit
@@ -162,18 +162,21 @@ class Columns:
         """Pairings × scenarios: the delay of each in each. The mean of a row is its `delay`."""
         network = self.network
         network.check_scenarios()
-        out = np.zeros((len(self), network.scenario_count))
+        count = network.scenario_count
+        out = np.zeros((len(self), count))
         if network.delay_model != "network":
             pairing, duty = self.duties
-            late = np.empty(network.scenario_count)
-            add_duty_delays(network.flights, network.delays, network.duties.legs[duty], pairing, late, out)
+            legs = network.duties.legs[duty]
+            add_duty_delays(network.flights, network.delays, legs, pairing, np.empty(count), out)
             return out
         for links, (pairing, number) in ((network.turns, self.arcs), (network.rests, self.rests)):
             # The arcs that open and close a duty are numbered after the connections, and add no delay.
             is_link = number < len(links.before)
             used, place = np.unique(number[is_link], return_inverse=True)
             uses = sparse.coo_array((np.ones(len(place)), (pairing[is_link], place)), (len(self), len(used)))
-            out += uses @ delays_of_links(network.delays, links.only(used))
+            by_link = np.zeros((len(used), count))
+            add_link_delays(network.delays, links.only(used), np.ones(count), np.arange(count), by_link)
+            out += uses @ by_link
         return out
 
     def without(self, keys: Set[bytes]) -> Columns:
@@ -187,14 +190,9 @@ class Columns:
 
     def with_deadheads(self, flown: Iterable[int] = ()) -> Columns:
         """The same pairings, where all but the first crew on a leg plan to ride it. `flown` legs have their crew."""
+        duties = [duty for pairing in self.with_roles(flown) for duty in pairing.duties]
         codes = self._codes.copy()
-        operated = set(flown)
-        for (row, count), code in np.ndenumerate(self._codes):
-            legs = self.network.duties.legs[code >> DUTY_SHIFT].tolist() if code >= 0 else []
-            for place, leg in enumerate(legs):
-                if leg >= 0 and not has_bit(code, place):
-                    codes[row, count] |= 1 << place if leg in operated else 0
-                    operated.add(leg)
+        codes[codes >= 0] |= np.array([_ride_mask(duty) for duty in duties], np.int64)
         return Columns(self.network, codes)
 
     @cached_property
@@ -232,6 +230,10 @@ def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
         operated &= ~has_bit(used[:, None], np.arange(legs.shape[1]))
     ends = np.append(0, np.cumsum(operated.sum(axis=1)))
     return ends[np.searchsorted(owner, np.arange(len(codes) + 1))], legs[operated].astype(np.int64)
+
+
+def _ride_mask(duty: Iterable[Step]) -> int:
+    return sum(1 << place for place, step in enumerate(duty) if step.deadhead)
 
 
 def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
@@ -276,7 +278,7 @@ def encode(network: Network, pairings: list[Pairing]) -> Ints:
             legs, number = next(numbered)
             row[count] = number << DUTY_SHIFT
             if limits.deadheads:
-                row[count] |= sum(step.deadhead << place for place, step in enumerate(duty))
+                row[count] |= _ride_mask(duty)
             if landed is not None:
                 leaves = flights.departure[legs[0]] + duty[0].shift * limits.period
                 row[count] |= wait_bits(limits, leaves - landed)

@@ -10,12 +10,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.choices import DutyGraph
+from crewlab.pricing.choices import Choices
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.flights import Floats, Mask, rest_length
 from crewlab.pricing.formulas import has_bit
 from crewlab.pricing.jit import inner, kernel
-from crewlab.pricing.prices import rest_charge
+from crewlab.pricing.prices import DutyGraph, rest_charge
 
 # A crew's position: before a duty that opens with a leg, or after one that closes with it. The leg's day is as a rule
 # paid for after it and not before. The last two are the exceptions, which exist only where days are charged.
@@ -27,16 +27,17 @@ class BaseSearch(NamedTuple):
     """A search for the pairings of one base whose reduced cost is under `below`."""
 
     graph: DutyGraph
+    choices: Choices
     base: int
     below: float
     # By the duty's place in the pairing, the crew's position, the leg, and ON_PAY or ON_RIG.
     completion: Floats  # NaN after a leg that closes none of the base's choices there
 
     @classmethod
-    def of(cls, graph: DutyGraph, base: int, below: float) -> BaseSearch:
+    def of(cls, graph: DutyGraph, choices: Choices, base: int, below: float) -> BaseSearch:
         positions = 4 if len(graph.charges.day) else 2
         completion = np.full((graph.limits.max_duties, positions, len(graph.flights.block), 2), np.nan)
-        search = cls(graph, base, float(below), completion)
+        search = cls(graph, choices, base, float(below), completion)
         _bound_completions(search)
         return search
 
@@ -58,17 +59,18 @@ def at_best(completion: Floats, leg: int, on_pay: float, on_rig: float) -> float
 @inner
 def _over_rest(graph: DutyGraph, leg: int, slot: int, position: int) -> tuple[float, float, int]:
     """What a rest adds to `on_pay` and to `on_rig`, and the crew's position then."""
-    flights, limits, _, charges, _ = graph
+    flights, limits, _, charges = graph
     stay = rest_charge(flights, limits, charges, leg, slot)
     on_rig = stay + charges.cost * limits.trip_rig * rest_length(flights, limits, leg, slot)
-    paid = position == AFTER and shared_day(flights, charges.home, charges.day, leg, slot) > 0
+    paid = position == AFTER and shared_day(flights, charges.bases[0], charges.day, leg, slot) > 0
     return stay, on_rig, BEFORE_PAID if paid else BEFORE
 
 
 @inner
-def _over_duty(graph: DutyGraph, leg: int, choice: int, position: int) -> tuple[float, float, int]:
+def _over_duty(search: BaseSearch, leg: int, choice: int, position: int) -> tuple[float, float, int]:
     """The same for a duty."""
-    _, limits, duties, charges, choices = graph
+    _, limits, duties, charges = search.graph
+    choices = search.choices
     marks = choices.marks[choice]
     length = duties.length[choices.group[choice]]
     paid = position == BEFORE_PAID
@@ -96,8 +98,8 @@ def _bound_after(graph: DutyGraph, base: int, completion: Floats, count: int, le
 @kernel
 def _bound_completions(search: BaseSearch) -> None:
     """From the last duty back to the first. A bound after a duty is worked out when some choice first needs it."""
-    graph, base, _, completion = search
-    flights, limits, duties, _, choices = graph
+    graph, choices, base, _, completion = search
+    flights, limits, duties, _ = graph
     for count in range(limits.max_duties - 1, -1, -1):
         for position in range(BEFORE, completion.shape[1], 2):
             for leg in range(len(flights.arrival)):
@@ -107,7 +109,7 @@ def _bound_completions(search: BaseSearch) -> None:
                         if not has_bit(choices.bases[choice], base):
                             continue
                         last = duties.last[choices.group[choice]]
-                        pay, rig, then = _over_duty(graph, leg, choice, position)
+                        pay, rig, then = _over_duty(search, leg, choice, position)
                         if np.isnan(completion[count, AFTER, last, ON_PAY]):
                             _bound_after(graph, base, completion, count, last)
                         on_pay = min(on_pay, pay + completion[count, then, last, ON_PAY])
@@ -125,8 +127,8 @@ def _lower(so_far: Floats, position: int, leg: int, on_pay: float, on_rig: float
 @kernel
 def _mark_promising(search: BaseSearch, so_far: Floats, promising: Mask) -> None:
     """From the first duty to the last. `so_far` has the least that a partial pairing has come to."""
-    graph, base, below, completion = search
-    flights, limits, duties, _, choices = graph
+    graph, choices, base, below, completion = search
+    flights, limits, duties, _ = graph
     for count in range(limits.max_duties):
         for position in (BEFORE, BEFORE_PAID, AFTER, AFTER_UNPAID):
             if position >= len(so_far):
@@ -144,7 +146,7 @@ def _mark_promising(search: BaseSearch, so_far: Floats, promising: Mask) -> None
                         if not has_bit(choices.bases[choice], base):
                             continue
                         last = duties.last[choices.group[choice]]
-                        pay, rig, then = _over_duty(graph, leg, choice, position)
+                        pay, rig, then = _over_duty(search, leg, choice, position)
                         if at_best(completion[count, then], last, on_pay + pay, on_rig + rig) < below:
                             promising[choices.group[choice]] = True
                             _lower(so_far, then, last, on_pay + pay, on_rig + rig)

@@ -78,8 +78,7 @@ def _weigh_duties(
 
 
 def weigh_duties(flights: Flights, delays: Delays, weights: Floats, legs: Legs, turn: Floats) -> Floats:
-    """Each duty's weighted sum of delays, plus `turn` for each of its connections unless that is empty.
-    It is quickest where duties that open with the same legs stand together."""
+    """Each duty's weighted sum of delays, plus `turn` for each of its connections unless that is empty."""
     out = np.empty(len(legs))
     _weigh_duties(flights, delays, turn, weights, legs, np.zeros((legs.shape[1], len(weights) + 1)), out)
     return out
@@ -105,7 +104,7 @@ def add_duty_delays(
 
 
 @kernel
-def _add_link_delays(delays: Delays, links: Links, weights: Floats, columns: Ints, out: Floats) -> None:
+def add_link_delays(delays: Delays, links: Links, weights: Floats, columns: Ints, out: Floats) -> None:
     """Add each link's weighted delay in each scenario to that scenario's column of `out`."""
     for link in range(len(out)):
         for scenario in range(len(weights)):
@@ -125,13 +124,5 @@ def weigh_links(delays: Delays, weights: Floats, links: Links, checkpoint: Check
     for begin in range(0, len(out), step):
         checkpoint()
         part = slice(begin, begin + step)
-        _add_link_delays(delays, links.only(part), weights, np.zeros(len(weights), np.int64), out[part])
+        add_link_delays(delays, links.only(part), weights, np.zeros(len(weights), np.int64), out[part])
     return out[:, 0]
-
-
-def delays_of_links(delays: Delays, links: Links) -> Floats:
-    """Links × scenarios."""
-    scenarios = delays.iad.shape[1]
-    out = np.zeros((len(links.before), scenarios))
-    _add_link_delays(delays, links, np.ones(scenarios), np.arange(scenarios), out)
-    return out

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -40,29 +40,32 @@ class Duties(NamedTuple):
     leg_start: Ints  # leg j opens groups leg_start[j] to leg_start[j + 1]
 
 
-def joined(one: Duties, other: Duties) -> Duties:
-    """Both tables as one, which is in no order of legs and so has no `leg_start`."""
-    shifted = other._replace(
-        group=other.group + len(one.first), group_start=other.group_start[1:] + len(one.legs)
-    )
-    pairs: Any = zip(one, shifted, strict=True)
-    return Duties(*(np.concatenate(pair) for pair in pairs))._replace(leg_start=one.leg_start[:0])
+def joined(*tables: Duties) -> Duties:
+    """The tables as one. Its `leg_start` is of use only if they come in the order of their first legs."""
+    sizes = [len(table.legs) for table in tables]
+    groups = [len(table.first) for table in tables]
+    whole = Duties._make(np.concatenate(parts) for parts in zip(*tables, strict=True))
+    whole.group[:] += np.repeat(np.cumsum(groups) - groups, sizes)
+    group_sizes = np.concatenate([np.diff(table.group_start) for table in tables])
+    leg_start = np.sum([table.leg_start for table in tables], axis=0)
+    return whole._replace(group_start=np.append(0, np.cumsum(group_sizes)), leg_start=leg_start)
 
 
 class DutyBatch(NamedTuple):
-    """A batch of duties, before they are put in groups."""
+    """Rows of legs as duties, legal or not, before they are put in groups."""
 
     legs: Legs
     last: Ints
     length: Ints
     block: NDArray[np.int32]
     bases: Ints
-    delay: Floats
 
     @classmethod
-    def empty(cls, legs: Legs) -> DutyBatch:
+    def of(cls, flights: Flights, limits: Limits, legs: Legs) -> DutyBatch:
         last, length, bases = (np.empty(len(legs), np.int64) for _ in range(3))
-        return cls(legs, last, length, np.empty(len(legs), np.int32), bases, np.empty(len(legs)))
+        batch = cls(legs, last, length, np.empty(len(legs), np.int32), bases)
+        _describe(flights, limits, batch)
+        return batch
 
 
 @kernel
@@ -125,7 +128,7 @@ class DutyMaker:
     flights: Flights
     limits: Limits
     expected_delay: Callable[[Legs], Floats]
-    extra_cost: Callable[[DutyBatch], Floats] | None
+    extra_cost: Callable[[DutyBatch], Floats]
     crosses: Callable[[Legs], Mask] | None
 
     @property
@@ -163,56 +166,39 @@ class DutyMaker:
             raise self.refusal()
         totals, width = counted
         stack = np.empty((4, MAX_LEGS_IN_DUTY), np.int64)
-
-        def batches() -> Iterator[Legs]:
-            begin = 0
-            while begin < len(totals) - 1:
-                checkpoint()
-                end = max(int(np.searchsorted(totals, totals[begin] + _BATCH, "right")) - 1, begin + 1)
-                legs = np.full((totals[end] - totals[begin], width), -1, np.int32)
-                found = 0
-                for first in range(begin, end):
-                    found, _ = _search(self.flights, self.limits, first, MAX_DUTIES, stack, legs, found)
-                yield legs
-                begin = end
-
-        return self._tabulate(batches(), (int(totals[-1]), width))
+        tables = []
+        begin = 0
+        while begin < len(totals) - 1:
+            checkpoint()
+            end = max(int(np.searchsorted(totals, totals[begin] + _BATCH, "right")) - 1, begin + 1)
+            legs = np.full((totals[end] - totals[begin], width), -1, np.int32)
+            found = 0
+            for first in range(begin, end):
+                found, _ = _search(self.flights, self.limits, first, MAX_DUTIES, stack, legs, found)
+            tables.append(self.table(legs))
+            begin = end
+        return joined(*tables)
 
     def table(self, legs: Legs) -> Duties:
-        """The table of these duties, which are known to be legal."""
-        return self._tabulate([legs], legs.shape)
-
-    def described(self, legs: Legs) -> tuple[DutyBatch, Floats]:
-        """These rows of legs as duties, legal or not, and the extra cost of each."""
-        batch = DutyBatch.empty(legs)._replace(delay=self.expected_delay(legs))
-        _describe(self.flights, self.limits, batch)
-        return batch, self.extra_cost(batch) if self.extra_cost and len(legs) else np.zeros(len(legs))
-
-    def _tabulate(self, batches: Iterable[Legs], shape: tuple[int, ...]) -> Duties:
-        table = DutyBatch.empty(np.empty(shape, np.int32))
-        extra = np.zeros(shape[0])
-        kept = 0
-        for batch, added in map(self.described, batches):
-            ends = batch.legs[:, 0].astype(np.int64) * len(self.flights.block) + batch.last
-            order = np.lexsort((batch.length, ends))
-            order = order[np.isfinite(added[order])]
-            fields: Any = zip((*table, extra), (*batch, added), strict=True)
-            for whole, part in fields:
-                whole[kept : kept + len(order)] = part[order]
-            kept += len(order)
-
-        legs, last, length, block, bases, delay = DutyBatch._make(field[:kept] for field in table)
-        opens = np.ones(kept, dtype=bool)
+        """The table of these duties, which keep the limits, without those that are forbidden."""
+        batch = DutyBatch.of(self.flights, self.limits, legs)
+        delay = self.expected_delay(legs)
+        extra = self.extra_cost(batch)
+        ends = legs[:, 0].astype(np.int64) * len(self.flights.block) + batch.last
+        order = np.lexsort((batch.length, ends))
+        order = order[np.isfinite(extra[order])]
+        legs, last, length, block, bases = DutyBatch._make(field[order] for field in batch)
+        opens = np.ones(len(legs), dtype=bool)
         opens[1:] = (legs[1:, 0] != legs[:-1, 0]) | (last[1:] != last[:-1]) | (length[1:] != length[:-1])
         return Duties(
             legs=legs,
             block=block,
             bases=bases,
-            delay=delay,
-            extra=extra[:kept],
-            crosses=self.crosses(legs) if self.crosses else np.zeros(kept, bool),
+            delay=delay[order],
+            extra=extra[order],
+            crosses=self.crosses(legs) if self.crosses else np.zeros(len(legs), bool),
             group=np.cumsum(opens, dtype=np.int32) - 1,
-            group_start=np.append(np.flatnonzero(opens), kept),
+            group_start=np.append(np.flatnonzero(opens), len(legs)),
             first=legs[opens, 0].astype(np.int64),
             last=last[opens],
             length=length[opens],

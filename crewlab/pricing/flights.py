@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, get_type_hints
 
 import numpy as np
 import pandas as pd
@@ -135,35 +135,26 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
     if max_duties * max_duty <= max_duty_in_168h:
         max_duty_in_168h = NO_LIMIT
     max_nights = limit(rules.max_nights_in_a_row) if limit(rules.max_nights_in_a_row) < max_duties else 0
-    return Limits(
-        period=period,
-        brief=int(rules.brief),
-        debrief=int(rules.debrief),
-        max_duty=int(min(max_duty, away)),
-        max_legs=limit(rules.max_legs),
-        max_duty_in_24h=int(in_24h),
-        max_duties=int(max_duties),
-        max_away=limit(rules.max_away) if limit(rules.max_away) < longest else NO_LIMIT,
-        rest_covers_duty=bool(rules.rest_covers_duty),
-        min_rest_after_crossing=int(rules.min_rest_after_crossing),
-        max_nights=max_nights,
-        max_night_legs=limit(rules.max_night_legs),
-        night_to_release=bool(rules.night_to_release),
-        minds_nights=bool(max_nights or limit(rules.max_night_legs) < limit(rules.max_legs)),
-        max_duty_in_168h=max_duty_in_168h,
-        max_fdp_in_168h=max_fdp_in_168h,
-        min_free_in_168h=int(min_free),
-        long_memory=bool(
-            three_duties_in_24h or min_free > 0 or min(max_fdp_in_168h, max_duty_in_168h) < NO_LIMIT
-        ),
-        deadheads=bool(rules.deadheads),
-        deadhead_credit=float(rules.deadhead_credit),
-        duty_guarantee=float(rules.duty_guarantee),
-        duty_rig=float(rules.duty_rig),
-        trip_rig=float(rules.trip_rig),
-        per_diem=rules.in_minutes(rules.per_diem / 60),
-        deadhead_fee=rules.in_minutes(rules.deadhead_fee),
-    )
+    derived = {
+        "period": period,
+        "max_duty": min(max_duty, away),
+        "max_legs": limit(rules.max_legs),
+        "max_duty_in_24h": in_24h,
+        "max_duties": max_duties,
+        "max_away": limit(rules.max_away) if limit(rules.max_away) < longest else NO_LIMIT,
+        "max_nights": max_nights,
+        "max_night_legs": limit(rules.max_night_legs),
+        "minds_nights": max_nights or limit(rules.max_night_legs) < limit(rules.max_legs),
+        "max_duty_in_168h": max_duty_in_168h,
+        "max_fdp_in_168h": max_fdp_in_168h,
+        "min_free_in_168h": min_free,
+        "long_memory": three_duties_in_24h or min_free or min(max_fdp_in_168h, max_duty_in_168h) < NO_LIMIT,
+        "per_diem": rules.in_minutes(rules.per_diem / 60),
+        "deadhead_fee": rules.in_minutes(rules.deadhead_fee),
+    }
+    # The others are as the rules give them. Each gets its field's type, since another would compile every kernel anew.
+    values = vars(rules) | derived
+    return Limits._make(kind(values[name]) for name, kind in get_type_hints(Limits).items())
 
 
 def build_flights(schedule: Schedule, rules: Rules) -> Flights:

@@ -88,8 +88,8 @@ def _extend_by_duty(
     search: BaseSearch, count: int, rested: PathLabels, landed: PathLabels, paths: Ints, best: BestPairings
 ) -> float:
     """A label that comes home goes to `best`, and any other to `landed`. `paths` has the codes of each parent."""
-    graph, base, below, completion = search
-    flights, limits, duties, charges, choices = graph
+    graph, choices, base, below, completion = search
+    flights, limits, duties, charges = graph
     lost = np.inf
     legs = len(flights.arrival)
     rig = charges.cost * limits.trip_rig
@@ -137,7 +137,7 @@ def _extend_by_duty(
 @kernel
 def _extend_by_rest(search: BaseSearch, count: int, landed: PathLabels, rested: PathLabels) -> float:
     """The landed labels become parents, numbered in the order of their legs and slots."""
-    flights, limits, _, charges, _ = search.graph
+    flights, limits, _, charges = search.graph
     lost = np.inf
     parent = -1.0
     for leg in range(len(flights.arrival)):
@@ -149,7 +149,7 @@ def _extend_by_rest(search: BaseSearch, count: int, landed: PathLabels, rested: 
                 first = flights.board_leg[board]
                 rest = rest_length(flights, limits, leg, board)
                 stay = rest_charge(flights, limits, charges, leg, board)
-                refund = 0.0 if state & UNPAID else shared_day(flights, charges.home, charges.day, leg, board)
+                refund = 0.0 if state & UNPAID else shared_day(flights, search.base, charges.day, leg, board)
                 on_pay = old[ON_PAY] + stay
                 on_rig = old[ON_RIG] + stay + charges.cost * limits.trip_rig * rest
                 bound = at_best(search.completion[count, BEFORE], first, on_pay, on_rig) - refund
@@ -171,7 +171,7 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
 
     Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
     """
-    flights, limits, _, charges, choices = search.graph
+    flights, limits, _, charges = search.graph
     legs = len(flights.block)
     opening = charges.base[search.base]
     starts = np.maximum(*search.completion[0, BEFORE].T) + opening < search.below
@@ -198,5 +198,5 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
         place, slot = expand(np.zeros_like(used), landed.size[used])
         parent, wait, choice = landed.table[used[place], slot, PARENT:].astype(np.int64).T
         paths = paths[parent]
-        paths[:, count] = choices.code[choice] | wait
+        paths[:, count] = search.choices.code[choice] | wait
     return np.concatenate(codes), np.concatenate(values), lost

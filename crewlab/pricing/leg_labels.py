@@ -31,8 +31,7 @@ class LegGraph(NamedTuple):
     limits: Limits
     arcs: Arcs
     charges: Charges  # with all that an arc adds in `arc`
-    bases: Ints
-    mask: int  # of those bases
+    mask: int  # of the group's bases
     usable: Mask  # by leg
 
 
@@ -103,7 +102,7 @@ def _over_leg(
 @inner
 def label_legs(graph: LegGraph, first: int, labels: LegLabels) -> int:
     """Label the legs that a duty can reach from `first`. Returns how many places it has looked at."""
-    flights, limits, arcs, charges, _, mask, usable = graph
+    flights, limits, arcs, charges, mask, usable = graph
     boarding = labels.sums
     least = labels.least
     if not usable[first]:
@@ -156,12 +155,12 @@ def search_back(
     graph: LegGraph, first: int, place: int, labels: LegLabels, under: Floats, only_one: bool, out: Legs
 ) -> int:
     """Write the duties that end at `place`, and may be `under` a sum for each mix. Returns how many."""
-    flights, _, arcs, charges, bases, _, _ = graph
+    flights, _, arcs, charges, _, _ = graph
     onward = labels.onward
     landing = labels.sums
     width = out.shape[1]
     most_flying = 0
-    for base in bases:
+    for base in charges.bases:
         most_flying = max(most_flying, flights.max_flying[base, first])
     charge = charges.arc[closing_arc(flights, leg_at(flights, first, place))]
     found = depth = moves = 0
@@ -176,10 +175,9 @@ def search_back(
             promising |= fits
         if promising and place == 0:
             out[found, 0] = first
-            for step in range(1, width):
-                out[found, step] = (
-                    leg_at(flights, first, labels.place[depth + 1 - step]) if step <= depth else -1
-                )
+            out[found, depth + 1 :] = -1
+            for step in range(depth):
+                out[found, step + 1] = leg_at(flights, first, labels.place[depth - step])
             found += 1
             if only_one or found == len(out):
                 break

@@ -130,14 +130,8 @@ class Network:
             rest = weigh_links(self.delays, ones, rests, checkpoint)
             self.link_delays = LinkDelays(turn / len(ones), rest / len(ones))
         self._surcharges: dict[bytes, float] = {}
-        has_extras = rules.duty_rule or rules.aircraft_change_cost or rules.duty_fee or rules.per_diem
-        maker = DutyMaker(
-            self.flights,
-            self.limits,
-            self._duty_delays,
-            self._duty_costs if has_extras else None,
-            partial(crosses_zones, schedule, rules) if rules.min_rest_after_crossing else None,
-        )
+        crosses = partial(crosses_zones, schedule, rules) if rules.min_rest_after_crossing else None
+        maker = DutyMaker(self.flights, self.limits, self._duty_delays, self._duty_costs, crosses)
         listing = most_listed is None or self._needs_a_list or maker.count(most_listed)
         self._duties: Duties | Register = maker.all(checkpoint) if listing else Register(maker)
 
@@ -196,9 +190,10 @@ class Network:
 
     def _duty_costs(self, duties: DutyBatch) -> Floats:
         rules = self.rules
-        costs = count_changes(self.schedule, duties.legs).astype(np.float64) * rules.aircraft_change_cost
-        costs += rules.in_minutes(rules.duty_fee) + self.limits.per_diem * duties.length
-        if rules.duty_rule:
+        costs = rules.in_minutes(rules.duty_fee) + self.limits.per_diem * duties.length
+        if rules.aircraft_change_cost:
+            costs += rules.aircraft_change_cost * count_changes(self.schedule, duties.legs)
+        if rules.duty_rule and len(costs):
             costs += rules.duty_costs(duty_table(self.schedule, rules, self.flights, duties))
         return costs
 
@@ -211,12 +206,6 @@ class Network:
     def families(self) -> list[str]:
         """The kinds of crew, as `flights.family` numbers them."""
         return sorted(set(crew_families(self.schedule, self.rules)))
-
-    @cached_property
-    def duties_by_legs(self) -> tuple[Ints, Legs]:
-        """The numbers and the legs of the listed duties, in the order of their legs."""
-        order = np.lexsort(self.duties.legs.T[::-1])
-        return order, self.duties.legs[order]
 
     @cached_property
     def turns(self) -> Links:
@@ -257,10 +246,7 @@ class Network:
 
     def listed(self, numbers: Ints) -> DutyBatch:
         """The duties with these numbers."""
-        duties = self.duties
-        group = duties.group[numbers]
-        sizes = (duties.last[group], duties.length[group], duties.block[numbers])
-        return DutyBatch(duties.legs[numbers], *sizes, duties.bases[numbers], duties.delay[numbers])
+        return DutyBatch.of(self.flights, self.limits, self.duties.legs[numbers])
 
     def measure(self, codes: Ints) -> Measures:
         cost, delay, surcharge = (np.empty(len(codes)) for _ in range(3))

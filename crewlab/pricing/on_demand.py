@@ -18,7 +18,7 @@ from crewlab.pricing.formulas import duty_pay
 from crewlab.pricing.jit import Checkpoint, inner, kernel, on_two_cores
 from crewlab.pricing.leg_labels import MIXES, LegGraph, LegLabels, label_legs, leg_at, search_back
 from crewlab.pricing.network import Network
-from crewlab.pricing.prices import CrewGroup, Prices, rest_charge
+from crewlab.pricing.prices import Charges, Prices, rest_charge
 
 _FIRST_LEGS_IN_A_CALL = 256
 _ROUNDING = 1e-7
@@ -72,8 +72,8 @@ def _label_duties(graph: LegGraph, first: int, labels: LegLabels, lasts: LastLeg
 @inner
 def _over_rests(graph: LegGraph, leg: int, bounds: PartBounds, forward: bool) -> None:
     """Carry the bounds over the rests after `leg`: forward to the next duties, or back from them."""
-    flights, limits, _, charges, bases, _, _ = graph
-    for number, base in enumerate(bases):
+    flights, limits, _, charges, _, _ = graph
+    for number, base in enumerate(charges.bases):
         for count in range(limits.max_duties - 1):
             own = bounds.closing[leg, number, count]
             if flights.destination[leg] == base or (forward and own[0] == np.inf):
@@ -99,11 +99,9 @@ def _bound_backwards(search: LegSearch, firsts: Ints) -> None:
             if not labels.length[place]:
                 continue
             last = leg_at(graph.flights, first, place)
-            for number, base in enumerate(graph.bases):
-                # The first duty alone leaves from the base.
-                counts = (
-                    range(1) if graph.flights.origin[first] == base else range(1, graph.limits.max_duties)
-                )
+            for number, base in enumerate(graph.charges.bases):
+                home = graph.flights.origin[first] == base  # the first duty alone leaves from the base
+                counts = range(1) if home else range(1, graph.limits.max_duties)
                 for count in counts:
                     before = completion.opening[first, number, count]
                     after = completion.closing[last, number, count]
@@ -118,7 +116,7 @@ def _bound_last_legs(search: LegSearch, first: int, below: float) -> int:
     limits = graph.limits
     cost = graph.charges.cost
     places = 0
-    for number in range(len(graph.bases)):
+    for number in range(len(graph.charges.bases)):
         for count in range(limits.max_duties):
             before = so_far.opening[first, number, count]
             bound = -np.inf
@@ -186,16 +184,15 @@ def _make_forwards(search: LegSearch, firsts: Ints, below: float, best: int, out
     return found
 
 
-def _start_search(network: Network, group: CrewGroup, usable: Mask) -> LegSearch:
+def _start_search(network: Network, charges: Charges, usable: Mask) -> LegSearch:
     assert network.register is not None
     flights = network.flights
     limits = network.limits
     arcs = network.register.arcs
-    charges = group.charges
-    bases = np.array(group.bases)
+    bases = charges.bases
     legs = len(network.block)
     arc = charges.cost * arcs.extra + charges.delay * arcs.delay + (charges.arc if len(charges.arc) else 0.0)
-    graph = LegGraph(flights, limits, arcs, charges._replace(arc=arc), bases, int((1 << bases).sum()), usable)
+    graph = LegGraph(flights, limits, arcs, charges._replace(arc=arc), int((1 << bases).sum()), usable)
     least, whole, under = np.empty((3, legs, MIXES))
     shape = (2, legs, len(bases), limits.max_duties, MIXES)
     so_far = PartBounds(*np.full(shape, np.inf))
@@ -220,9 +217,9 @@ def make_duties(
     # In a repeating schedule, each duty of a pairing and each rest may reach round into the next period.
     rounds = 2 * network.limits.max_duties if network.limits.period else 1
 
-    def make_for(group: CrewGroup) -> tuple[Legs, float]:
-        """The group's duties, and a floor under the reduced cost of all its pairings."""
-        search = _start_search(network, group, np.ones(size, bool) if usable is None else usable)
+    def make_for(charges: Charges) -> tuple[Legs, float]:
+        """A group of crews' duties, and a floor under the reduced cost of all its pairings."""
+        search = _start_search(network, charges, np.ones(size, bool) if usable is None else usable)
         for firsts in calls[::-1] * rounds:
             checkpoint()
             _bound_backwards(search, firsts[::-1].copy())

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sized
+from collections.abc import Callable, Iterator
 from functools import partial
 from itertools import chain
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from crewlab.core.errors import SolverError
-from crewlab.pricing.choices import Shortlist, duty_graph
+from crewlab.pricing.choices import Shortlist, best_choices
 from crewlab.pricing.columns import Columns, operated_legs
 from crewlab.pricing.completion import BaseSearch
 from crewlab.pricing.duties import MAX_DUTIES
@@ -21,7 +21,7 @@ from crewlab.pricing.jit import Checkpoint, carry_on, kernel, on_two_cores
 from crewlab.pricing.labelling import label_pairings
 from crewlab.pricing.network import Network
 from crewlab.pricing.on_demand import make_duties
-from crewlab.pricing.prices import IMPROVING, Prices
+from crewlab.pricing.prices import IMPROVING, DutyGraph, Prices
 from crewlab.pricing.walk import walk_pairings
 
 _WIDTHS = (4, 32, 256)  # labels kept at a leg, in one try after another
@@ -142,29 +142,31 @@ class _Labelling:
         self.shortlist = shortlist
         self.promising = [shortlist for _ in prices.groups()]
 
-    def _repays_threads(self, tasks: Sized) -> bool:
-        return len(tasks) > 1 and sum(len(own.groups) for own in self.promising) > 8000
+    def _map(self, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
+        is_long = sum(len(own.groups) for own in self.promising) > 8000
+        return on_two_cores(function, tasks, is_long and len(tasks) > 1)
 
     def searches(self, prices: Prices, below: float) -> list[BaseSearch]:
         """One for each base and family that may have a pairing under `below`."""
         groups = list(prices.groups())
 
         def prepare(number: int) -> list[BaseSearch]:
-            bases, _, charges = groups[number]
             shortlist = self.promising[number]
-            graph = duty_graph(shortlist, charges)
+            graph = DutyGraph.of(shortlist.network, groups[number])
+            choices = best_choices(graph, shortlist)
 
             def bound(base: int) -> tuple[BaseSearch, Mask]:
-                search = BaseSearch.of(graph, base, below)
+                search = BaseSearch.of(graph, choices, base, below)
                 return search, search.promising_groups()
 
+            bases = graph.charges.bases
             bounded = on_two_cores(bound, bases, shortlist.is_long and len(bases) > 1)
             kept = np.any([mask for _, mask in bounded], axis=0)
             self.promising[number] = shortlist._replace(groups=np.flatnonzero(kept))
             return [search for search, mask in bounded if mask.any()]
 
         waiting = [number for number, own in enumerate(self.promising) if len(own.groups)]
-        return list(chain(*on_two_cores(prepare, waiting, self._repays_threads(waiting))))
+        return list(chain(*self._map(prepare, waiting)))
 
     def label(self, prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint) -> Found:
         """It keeps more labels until it finds an improving pairing."""
@@ -174,9 +176,7 @@ class _Labelling:
             return np.empty((0, network.limits.max_duties), np.int64), np.empty(0), 0.0
         for width in widths:
             checkpoint()
-            found = on_two_cores(
-                partial(label_pairings, width=width), searches, self._repays_threads(searches)
-            )
+            found = self._map(partial(label_pairings, width=width), searches)
             codes, values = best_first([(codes, values) for codes, values, _ in found])
             lost = min(lost for _, _, lost in found)
             floor = min(values.min(initial=0.0), lost)

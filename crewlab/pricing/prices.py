@@ -25,7 +25,8 @@ _OFTEN_FREE = ("delay", "arc", "duty", "rest", "day")
 
 
 class Charges(NamedTuple):
-    """What each part of a pairing adds to its reduced cost. An infinite charge forbids, and an empty array is free."""
+    """What each part of a pairing adds to its reduced cost, for a *group of crews*: those of one family at some bases.
+    An infinite charge forbids, and an empty array is free."""
 
     cost: float  # for each minute of its cost
     delay: float  # for each minute of its duties' delay
@@ -34,23 +35,28 @@ class Charges(NamedTuple):
     arc: Floats
     duty: Floats
     rest: Floats
-    day: Floats  # by leg, for working on its day
-    home: int  # the base on whose clock the days are counted
-
-
-class CrewGroup(NamedTuple):
-    """Bases whose crews of one family share their charges."""
-
-    bases: list[int]
+    day: Floats  # by leg, for working on its day, on the clock of the group's only base
+    bases: Ints
     family: int
+
+
+class DutyGraph(NamedTuple):
+    """The duty network at the charges of one group of crews, as kernels read it."""
+
+    flights: Flights
+    limits: Limits
+    duties: Duties
     charges: Charges
+
+    @classmethod
+    def of(cls, network: Network, charges: Charges) -> DutyGraph:
+        return cls(network.flights, network.limits, network.duties, charges)
 
 
 @inner
-def duty_charge(
-    flights: Flights, limits: Limits, duties: Duties, charges: Charges, duty: int, rides: int
-) -> float:
+def duty_charge(graph: DutyGraph, duty: int, rides: int) -> float:
     """All that a duty adds to a reduced cost, but for its pay and its days."""
+    flights, limits, duties, charges = graph
     value = charges.cost * duties.extra[duty] + charges.delay * duties.delay[duty]
     value += charges.duty[duty] if len(charges.duty) else 0.0
     if len(charges.arc):
@@ -74,17 +80,9 @@ def rest_charge(flights: Flights, limits: Limits, charges: Charges, leg: int, sl
 
 
 @kernel
-def _scan(
-    flights: Flights,
-    limits: Limits,
-    duties: Duties,
-    charges: Charges,
-    codes: Ints,
-    cost: Floats,
-    known: Floats,
-    out: Floats,
-) -> None:
+def _scan(graph: DutyGraph, codes: Ints, cost: Floats, known: Floats, out: Floats) -> None:
     """Reduced costs. `known` remembers each duty's charge beside its cost, and is 0 until then."""
+    flights, limits, duties, charges = graph
     for row in range(len(codes)):
         base = flights.origin[duties.legs[codes[row, 0] >> DUTY_SHIFT, 0]]
         value = charges.cost * cost[row] + charges.base[base]
@@ -93,13 +91,11 @@ def _scan(
                 break
             duty = code >> DUTY_SHIFT
             if not known[duty]:
-                known[duty] = duty_charge(flights, limits, duties, charges, duty, 0)
-                known[duty] -= charges.cost * duties.extra[duty]
+                known[duty] = duty_charge(graph, duty, 0) - charges.cost * duties.extra[duty]
             value += known[duty]
             if count and len(charges.rest):
-                value += charges.rest[
-                    rest_between(flights, limits.period, duties, codes[row, count - 1], code)
-                ]
+                rest = rest_between(flights, limits.period, duties, codes[row, count - 1], code)
+                value += charges.rest[rest]
             if code & RIDE_MASK:
                 for place, leg in enumerate(duties.legs[duty]):
                     value -= charges.leg[leg] if has_bit(code, place) else 0.0
@@ -123,9 +119,8 @@ class Prices:
         self.budget: float | None = None
         self.base = np.zeros(len(network.rules.bases))
         # The charges of all crews stand under None. A (base, family) with charges of its own has its own full copy.
-        self._parts: dict[tuple[int, int] | None, dict[str, Floats]] = {
-            None: {"leg": np.zeros(len(self.leg))} | dict.fromkeys(_OFTEN_FREE, np.zeros(0))
-        }
+        free = {"leg": np.zeros(len(self.leg))} | dict.fromkeys(_OFTEN_FREE, np.zeros(0))
+        self._parts: dict[tuple[int, int] | None, dict[str, Floats]] = {None: free}
         if network.schedule.carried:  # those legs serve locked pairings alone
             self.charge("arc", on_legs(network.flights, np.where(network.schedule.in_window, 0, np.inf)))
 
@@ -176,10 +171,8 @@ class Prices:
             self.charge("arc", weigh_links(delays, weights, network.turns), slice(len(network.turns.before)))
             self.charge("rest", weigh_links(delays, weights, network.rests))
         else:
-            numbers, legs = network.duties_by_legs
-            amounts = np.empty(len(legs))
-            amounts[numbers] = weigh_duties(network.flights, delays, weights, legs, np.empty(0))
-            self.charge("duty", amounts)
+            legs = network.duties.legs
+            self.charge("duty", weigh_duties(network.flights, delays, weights, legs, np.empty(0)))
 
     def with_legs(self, leg: Floats) -> Prices:
         other = copy.copy(self)
@@ -189,37 +182,34 @@ class Prices:
     def copy(self) -> Prices:
         return copy.deepcopy(self, {id(shared): shared for shared in (self.network, self.banned, self.known)})
 
-    def groups(self) -> Iterator[CrewGroup]:
+    def groups(self) -> Iterator[Charges]:
         """Between them they hold each base and family once. A crew may not operate another family's legs."""
-        for bases, family, charges in self._groups():
-            foreign = self.network.flights.family != family
-            yield CrewGroup(bases, family, charges._replace(leg=np.where(foreign, np.inf, charges.leg)))
+        for charges in self._groups():
+            foreign = self.network.flights.family != charges.family
+            yield charges._replace(leg=np.where(foreign, np.inf, charges.leg))
 
-    def _groups(self) -> Iterator[CrewGroup]:
+    def _groups(self) -> Iterator[Charges]:
         for family in range(len(self.network.families)):
             apart = [owner[0] for owner in self._parts if owner and owner[1] == family]
             sharing = [base for base in range(len(self.base)) if base not in apart]
             if sharing:
-                yield self._group(sharing, family, self._parts[None])
+                yield self._charges(self._parts[None], sharing, family)
             for base in apart:
-                yield self._group([base], family, self._parts[base, family])
+                yield self._charges(self._parts[base, family], [base], family)
 
-    def _group(self, bases: list[int], family: int, parts: dict[str, Floats]) -> CrewGroup:
+    def _charges(self, parts: dict[str, Floats], bases: list[int], family: int) -> Charges:
         own = (parts["leg"] - self.leg, parts["arc"], parts["duty"], parts["rest"], parts["day"])
-        charges = Charges(float(self.cost), float(parts["delay"].sum()), self.base, *own, bases[0])
-        return CrewGroup(bases, family, charges)
+        return Charges(float(self.cost), parts["delay"].sum(), self.base, *own, np.array(bases), family)
 
     def reduced_costs(self, columns: Columns) -> Floats:
-        network = self.network
         groups = list(self._groups())
-        network.check_fits(columns.network)
+        self.network.check_fits(columns.network)
         values = np.empty((len(groups), len(columns)))
-        duties = network.duties
-        for out, (bases, family, charges) in zip(values, groups, strict=True):
-            pairings = (columns._codes, columns.cost, np.zeros(len(duties.legs)))
-            _scan(network.flights, network.limits, duties, charges, *pairings, out)
+        for out, charges in zip(values, groups, strict=True):
+            graph = DutyGraph.of(self.network, charges)
+            _scan(graph, columns._codes, columns.cost, np.zeros(len(graph.duties.legs)), out)
             if len(charges.day):
                 out += np.append(charges.day, 0.0)[columns.worked_days].sum(axis=1)
             if len(groups) > 1:
-                out[~np.isin(columns.base, bases) | (columns.family != family)] = 0.0
+                out[~np.isin(columns.base, charges.bases) | (columns.family != charges.family)] = 0.0
         return values[0] if len(groups) == 1 else values.sum(axis=0)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.pricing.arcs import arc_ends
-from crewlab.pricing.duties import DutyMaker, joined
+from crewlab.pricing.duties import DutyBatch, DutyMaker, joined
 from crewlab.pricing.encoding import keys_of
 from crewlab.pricing.flights import Floats, Ints, Legs, list_turns
 
@@ -48,17 +48,20 @@ class Register:
     @cached_property
     def arcs(self) -> Arcs:
         """Worked out from the duties of one leg and of two. In a longer duty, a crew can only be later."""
-        flights = self.maker.flights
+        maker = self.maker
+        flights = maker.flights
         before, after = arc_ends(flights)
         legs = len(flights.departure)
         turns = len(flights.next_leg)
-        _, alone = self.maker.described(np.arange(legs, dtype=np.int32)[:, None].copy())
-        pairs, both = self.maker.described(np.column_stack([before, after])[:turns].astype(np.int32))
-        extra = np.concatenate([both - alone[before[:turns]], alone, np.zeros(legs)])
+        singles = DutyBatch.of(flights, maker.limits, np.arange(legs, dtype=np.int32).reshape(-1, 1))
+        pairs = DutyBatch.of(flights, maker.limits, np.column_stack([before, after])[:turns].astype(np.int32))
+        alone = maker.extra_cost(singles)
+        extra = np.concatenate([maker.extra_cost(pairs) - alone[before[:turns]], alone, np.zeros(legs)])
         order = np.argsort(flights.next_leg, kind="stable")
-        order = order[pairs.length[order] <= self.maker.limits.max_duty]  # a turn may take nearly a period
+        order = order[pairs.length[order] <= maker.limits.max_duty]  # a turn may take nearly a period
         start = np.searchsorted(flights.next_leg[order], np.arange(legs + 1))
-        return Arcs(start, order, before[order], extra, np.append(pairs.delay, np.zeros(2 * legs)))
+        delay = np.append(maker.expected_delay(pairs.legs), np.zeros(2 * legs))
+        return Arcs(start, order, before[order], extra, delay)
 
 
 def _most_legs(maker: DutyMaker) -> int:

@@ -57,9 +57,8 @@ def duty_table(schedule: Schedule, rules: Rules, flights: Flights, duties: DutyB
     before = duties.legs[:, :-1]
     after = duties.legs[:, 1:]
     ground = flights.departure[after] - flights.arrival[before]
-    turns = pd.DataFrame(
-        np.where(after >= 0, ground % schedule.period if schedule.period else ground, np.nan)
-    )
+    ground = ground % schedule.period if schedule.period else ground
+    turns = pd.DataFrame(np.where(after >= 0, ground, np.nan))
     report = flights.departure[first] - rules.brief
     release = report + duties.length
     origin = schedule.legs["origin"].array[first]

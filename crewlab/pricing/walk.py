@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from crewlab.pricing.choices import BUSY, Shortlist, deadhead_choices, duty_graph, price_choice
+from crewlab.pricing.choices import BUSY, Shortlist, best_choices, deadhead_choices, price_choice
 from crewlab.pricing.columns import operated_legs
 from crewlab.pricing.completion import AFTER, BEFORE, ON_PAY, ON_RIG, BaseSearch, at_best
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
@@ -15,7 +15,7 @@ from crewlab.pricing.encoding import DUTY_SHIFT, wait_bits
 from crewlab.pricing.flights import NO_LIMIT, Floats, Ints, rest_length
 from crewlab.pricing.formulas import duty_load, has_bit, keeps_long_rules, longest_next_duty, next_nights
 from crewlab.pricing.jit import inner, kernel
-from crewlab.pricing.prices import Prices, rest_charge
+from crewlab.pricing.prices import DutyGraph, Prices, rest_charge
 
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000
@@ -33,32 +33,30 @@ _FRAME = np.dtype([(name, np.int64) for name in _LOOPS + _FACTS] + [(name, float
 @inner
 def _next_departure(search: BaseSearch, stack: Any, depth: int) -> None:
     """Rest until the next departure, and enter the loop over its groups if it is promising."""
-    flights, limits, duties, charges, choices = search.graph
+    flights, limits, duties, charges = search.graph
     frame = stack[depth]
-    first = frame.slot
+    first = slot = frame.slot
     if depth:
         before = stack[depth - 1]
-        first = flights.board_leg[frame.slot]
-        rest = rest_length(flights, limits, before.last, frame.slot)
+        first = flights.board_leg[slot]
+        rest = rest_length(flights, limits, before.last, slot)
         crosses = duties.crosses[before.code >> DUTY_SHIFT]
         frame.report = before.report + before.length + rest
         frame.longest = longest_next_duty(limits, before.length, crosses, rest)
-        frame.wait = wait_bits(limits, flights.board_time[frame.slot] - flights.arrival[before.last])
-        frame.refund = (
-            shared_day(flights, search.base, charges.day, before.last, frame.slot) if frame.paid else 0
-        )
-        frame.rest = rest_charge(flights, limits, charges, before.last, frame.slot) - frame.refund
+        frame.wait = wait_bits(limits, flights.board_time[slot] - flights.arrival[before.last])
+        frame.refund = shared_day(flights, search.base, charges.day, before.last, slot) if frame.paid else 0
+        frame.rest = rest_charge(flights, limits, charges, before.last, slot) - frame.refund
     frame.slot += 1
     on_rig = frame.value + frame.rest + charges.cost * limits.trip_rig * frame.report
     if at_best(search.completion[depth, BEFORE], first, frame.on_pay + frame.rest, on_rig) < search.below:
-        frame.choice = choices.start[first]
-        frame.choice_end = choices.end[first]
+        frame.choice = search.choices.start[first]
+        frame.choice_end = search.choices.end[first]
 
 
 @inner
 def _yet_to_add(search: BaseSearch, frame: Any, depth: int, group: int) -> tuple[float, float]:
     """The least that a pairing adds to `on_pay` after a duty of this group, and to `value` with all its trip rig."""
-    _, limits, duties, charges, _ = search.graph
+    _, limits, duties, charges = search.graph
     after = search.completion[depth, AFTER, duties.last[group]]
     away = frame.report + duties.length[group]
     return after[ON_PAY], charges.cost * limits.trip_rig * away + after[ON_RIG]
@@ -67,7 +65,8 @@ def _yet_to_add(search: BaseSearch, frame: Any, depth: int, group: int) -> tuple
 @inner
 def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
     """Enter the loop over the next group's duties, if they fit and one of its best choices is promising."""
-    _, limits, duties, _, choices = search.graph
+    _, limits, duties, _ = search.graph
+    choices = search.choices
     choice = frame.choice
     group = choices.group[choice]
     pay_after, rig_after = _yet_to_add(search, frame, depth, group)
@@ -86,7 +85,7 @@ def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
 @kernel
 def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Floats) -> tuple[int, int]:
     """Go on from `depth` for a while. Returns the pairings written and the new depth, which is -1 at the end."""
-    flights, limits, duties, _, _ = search.graph
+    flights, limits, duties, _ = search.graph
     found = 0
     for _move in range(_MOVES_IN_A_CALL):
         if depth < 0 or found == len(values):
@@ -152,10 +151,11 @@ def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterato
     network = shortlist.network
     codes = np.empty((_BATCH, network.limits.max_duties), np.int64)
     values = np.empty(_BATCH)
-    for bases, family, charges in prices.groups():
-        graph = duty_graph(shortlist, charges)
-        for base in bases:
-            search = BaseSearch.of(graph, base, below)
+    for charges in prices.groups():
+        graph = DutyGraph.of(network, charges)
+        choices = best_choices(graph, shortlist)
+        for base in charges.bases:
+            search = BaseSearch.of(graph, choices, base, below)
             stack = np.zeros(network.limits.max_duties, _FRAME)
             stack["slot_end"][0] = len(network.block)  # the first duty's slots are the legs themselves
             stack["longest"][0] = NO_LIMIT
@@ -164,7 +164,7 @@ def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterato
             while depth >= 0:
                 found, depth = _walk(search, stack, depth, codes, values)
                 batch = codes[:found].copy(), values[:found].copy()
-                if family:  # a pairing that operates nothing is of the first family
+                if charges.family:  # a pairing that operates nothing is of the first family
                     own = np.diff(operated_legs(network, batch[0])[0]) > 0
                     batch = batch[0][own], batch[1][own]
                 yield network.surcharged(*batch, charges.cost, below) if network.rules.pairing_rule else batch
