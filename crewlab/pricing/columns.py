@@ -13,19 +13,12 @@ from crewlab.core.errors import InputError
 from crewlab.core.plan import Pairing, Plan, Step
 from crewlab.core.schedule import DAY
 from crewlab.evaluation.checker import pairing_faults
-from crewlab.pricing.arcs import arcs_of
+from crewlab.pricing.arcs import write_arcs
 from crewlab.pricing.days import list_worked_days
-from crewlab.pricing.delays import add_duty_delays, delays_of_links
-from crewlab.pricing.encoding import (
-    DUTY_SHIFT,
-    RIDE_BITS,
-    RIDE_MASK,
-    WAIT_MASK,
-    keys_of,
-    rest_numbers,
-    wait_bits,
-)
+from crewlab.pricing.delays import add_duty_delays, add_link_delays
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, periods_waited, rest_between, wait_bits
 from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.formulas import has_bit
 from crewlab.pricing.network import Network
 
 
@@ -39,7 +32,7 @@ class Columns:
         self, network: Network, codes: Ints | None = None, measured: tuple[Floats, Floats] | None = None
     ) -> None:
         self.network = network
-        self._codes = network.no_pairings() if codes is None else codes
+        self._codes = np.empty((0, network.limits.max_duties), np.int64) if codes is None else codes
         self.cost, self.delay = measured or network.measure(self._codes)[:2]
 
     @classmethod
@@ -47,11 +40,13 @@ class Columns:
         """These pairings, once the checker has found each legal."""
         pairings = [Pairing(pairing.base, pairing.duties) for pairing in pairings]
         faults = pairing_faults(Plan(network.schedule, tuple(pairings)), network.rules)
-        for pairing, (fault, *_) in (pair for pair in zip(pairings, faults, strict=True) if pair[1]):
-            if not skip_illegal:
+        legal = []
+        for pairing, found in zip(pairings, faults, strict=True):
+            if not found:
+                legal.append(pairing)
+            elif not skip_illegal:
                 legs = ", ".join(step.leg for step in pairing.steps)
-                raise InputError(f"the pairing of legs {legs} breaks {fault.rule} ({fault.where})")
-        legal = [pairing for pairing, found in zip(pairings, faults, strict=True) if not found]
+                raise InputError(f"the pairing of legs {legs} breaks {found[0].rule} ({found[0].where})")
         return cls(network, encode(network, legal))
 
     @classmethod
@@ -119,13 +114,13 @@ class Columns:
         if len(self.network.families) == 1:
             return np.zeros(len(self), np.int64)
         start, legs = operated_legs(self.network, self._codes)
-        return np.append(self.network.flights.family[legs], 0)[start[:-1]] * (np.diff(start) > 0)
+        return np.where(np.diff(start) > 0, np.append(self.network.flights.family[legs], 0)[start[:-1]], 0)
 
     @cached_property
     def worked_days(self) -> NDArray[np.int32]:
         """A row for each pairing, padded with -1: the first leg that it operates on each day of its base."""
         network = self.network
-        limits = self.network.limits
+        limits = network.limits
         in_a_duty = min(limits.max_duty // DAY + 3, network.duties.legs.shape[1])
         days = np.full((len(self), limits.max_duties * in_a_duty), -1, np.int32)
         list_worked_days(network.flights, limits.period, network.duties, self._codes, days)
@@ -140,20 +135,19 @@ class Columns:
     def arcs(self) -> tuple[Ints, Ints]:
         """Each arc of each duty of each pairing, as (pairing, arc) in order."""
         pairing, duty = self.duties
-        arcs = arcs_of(self.network.flights, self.network.duties.legs[duty])
+        legs = self.network.duties.legs[duty]
+        arcs = np.empty((len(legs), legs.shape[1] + 1), np.int64)
+        write_arcs(self.network.flights, legs, arcs)
         return pairing[np.nonzero(arcs >= 0)[0]], arcs[arcs >= 0]
 
     @cached_property
     def rests(self) -> tuple[Ints, Ints]:
         """Each rest of each pairing, as (pairing, rest) in order."""
         network = self.network
-        duties = self.network.duties
         pairing, place = np.nonzero(self._codes[:, 1:] >= 0)
         before = self._codes[pairing, place]
         after = self._codes[pairing, place + 1]
-        last = duties.last[duties.group[before >> DUTY_SHIFT]]
-        first = duties.legs[after >> DUTY_SHIFT, 0]
-        return pairing, rest_numbers(network.flights, network.limits.period, last, first, after)
+        return pairing, rest_between(network.flights, network.limits.period, network.duties, before, after)
 
     @cached_property
     def cover(self) -> sparse.csc_array:
@@ -168,19 +162,21 @@ class Columns:
         """Pairings × scenarios: the delay of each in each. The mean of a row is its `delay`."""
         network = self.network
         network.check_scenarios()
-        out = np.zeros((len(self), network.scenario_count))
+        count = network.scenario_count
+        out = np.zeros((len(self), count))
         if network.delay_model != "network":
             pairing, duty = self.duties
-            late = np.empty(network.scenario_count)
-            add_duty_delays(network.flights, network.delays, network.duties.legs[duty], pairing, late, out)
+            legs = network.duties.legs[duty]
+            add_duty_delays(network.flights, network.delays, legs, pairing, np.empty(count), out)
             return out
         for links, (pairing, number) in ((network.turns, self.arcs), (network.rests, self.rests)):
-            is_link = number < len(
-                links.before
-            )  # the arcs that open and close a duty come after the connections
+            # The arcs that open and close a duty are numbered after the connections, and add no delay.
+            is_link = number < len(links.before)
             used, place = np.unique(number[is_link], return_inverse=True)
             uses = sparse.coo_array((np.ones(len(place)), (pairing[is_link], place)), (len(self), len(used)))
-            out += uses @ delays_of_links(network.delays, links.only(used))
+            by_link = np.zeros((len(used), count))
+            add_link_delays(network.delays, links.only(used), np.ones(count), np.arange(count), by_link)
+            out += uses @ by_link
         return out
 
     def without(self, keys: Set[bytes]) -> Columns:
@@ -194,14 +190,9 @@ class Columns:
 
     def with_deadheads(self, flown: Iterable[int] = ()) -> Columns:
         """The same pairings, where all but the first crew on a leg plan to ride it. `flown` legs have their crew."""
+        duties = [duty for pairing in self.with_roles(flown) for duty in pairing.duties]
         codes = self._codes.copy()
-        operated = set(flown)
-        for (row, count), code in np.ndenumerate(self._codes):
-            legs = self.network.duties.legs[code >> DUTY_SHIFT].tolist() if code >= 0 else []
-            for place, leg in enumerate(legs):
-                if leg >= 0 and not code >> place & 1:
-                    codes[row, count] |= (leg in operated) << place
-                    operated.add(leg)
+        codes[codes >= 0] |= np.array([_ride_mask(duty) for duty in duties], np.int64)
         return Columns(self.network, codes)
 
     @cached_property
@@ -215,11 +206,11 @@ class Columns:
     def in_order(self) -> Columns:
         """By their first departures."""
         duties = self.network.duties
-        numbers = np.maximum(self._codes, 0) >> DUTY_SHIFT
-        # As listed duties are numbered; those of a register are in no order.
+        numbers, rides_and_wait = np.divmod(np.maximum(self._codes, 0), 1 << DUTY_SHIFT)
+        # Duties made on demand are numbered in no order, so sort by what orders listed ones.
         group = duties.group[numbers]
         ends = np.dstack([duties.first[group], duties.last[group], duties.length[group]])
-        traits = np.dstack([ends, duties.legs[numbers], self._codes & (1 << DUTY_SHIFT) - 1])
+        traits = np.dstack([ends, duties.legs[numbers], rides_and_wait])
         traits[self._codes < 0] = -1
         return self[np.lexsort(np.concatenate(traits.transpose(1, 2, 0))[::-1])]
 
@@ -236,9 +227,13 @@ def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
     legs = network.duties.legs[used >> DUTY_SHIFT]
     operated = legs >= 0
     if network.limits.deadheads:
-        operated &= (used & RIDE_MASK)[:, None] >> np.arange(legs.shape[1]) & 1 == 0
+        operated &= ~has_bit(used[:, None], np.arange(legs.shape[1]))
     ends = np.append(0, np.cumsum(operated.sum(axis=1)))
     return ends[np.searchsorted(owner, np.arange(len(codes) + 1))], legs[operated].astype(np.int64)
+
+
+def _ride_mask(duty: Iterable[Step]) -> int:
+    return sum(1 << place for place, step in enumerate(duty) if step.deadhead)
 
 
 def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
@@ -248,15 +243,17 @@ def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
     duties = []
     shift = 0
     before = -1
-    for code in (code for code in row if code >= 0):
-        shift += code >> RIDE_BITS & WAIT_MASK
+    for code in row:
+        if code < 0:
+            break
+        shift += periods_waited(code)
         duty = []
         for place, leg in enumerate(network.duties.legs[code >> DUTY_SHIFT].tolist()):
             if leg < 0:
                 break
             if period and before >= 0:
                 shift -= int(flights.departure[leg] - flights.arrival[before]) // period
-            rides = bool((code & RIDE_MASK) >> place & 1) or leg in operated
+            rides = has_bit(code & RIDE_MASK, place) or leg in operated
             if not rides:
                 operated.add(leg)
             duty.append(Step(network.schedule.ids[leg], rides, shift))
@@ -281,10 +278,9 @@ def encode(network: Network, pairings: list[Pairing]) -> Ints:
             legs, number = next(numbered)
             row[count] = number << DUTY_SHIFT
             if limits.deadheads:
-                row[count] |= sum(step.deadhead << place for place, step in enumerate(duty))
+                row[count] |= _ride_mask(duty)
             if landed is not None:
-                row[count] |= wait_bits(
-                    limits, flights.departure[legs[0]] + duty[0].shift * limits.period - landed
-                )
+                leaves = flights.departure[legs[0]] + duty[0].shift * limits.period
+                row[count] |= wait_bits(limits, leaves - landed)
             landed = flights.arrival[legs[-1]] + duty[-1].shift * limits.period
     return codes

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from crewlab.pricing.arcs import arc_ends
-from crewlab.pricing.duties import DutyMaker, joined
+from crewlab.pricing.duties import DutyBatch, DutyMaker, joined
 from crewlab.pricing.encoding import keys_of
 from crewlab.pricing.flights import Floats, Ints, Legs, list_turns
 
@@ -38,7 +38,8 @@ class Register:
         keys = keys_of(legs)
         known = self._numbers
         with self._writing:
-            if new := {key: row for row, key in enumerate(keys) if key not in known}:
+            new = {key: row for row, key in enumerate(keys) if key not in known}
+            if new:
                 table = self.maker.table(legs[list(new.values())])
                 known.update(zip(keys_of(table.legs), range(len(known), len(known) + len(new)), strict=True))
                 self.duties = joined(self.duties, table)
@@ -47,17 +48,20 @@ class Register:
     @cached_property
     def arcs(self) -> Arcs:
         """Worked out from the duties of one leg and of two. In a longer duty, a crew can only be later."""
-        flights = self.maker.flights
-        (before, after) = arc_ends(flights)
+        maker = self.maker
+        flights = maker.flights
+        before, after = arc_ends(flights)
         legs = len(flights.departure)
         turns = len(flights.next_leg)
-        _, alone = self.maker.described(np.arange(legs, dtype=np.int32)[:, None].copy())
-        pairs, both = self.maker.described(np.column_stack([before, after])[:turns].astype(np.int32))
-        extra = np.concatenate([both - alone[before[:turns]], alone, np.zeros(legs)])
+        singles = DutyBatch.of(flights, maker.limits, np.arange(legs, dtype=np.int32).reshape(-1, 1))
+        pairs = DutyBatch.of(flights, maker.limits, np.column_stack([before, after])[:turns].astype(np.int32))
+        alone = maker.extra_cost(singles)
+        extra = np.concatenate([maker.extra_cost(pairs) - alone[before[:turns]], alone, np.zeros(legs)])
         order = np.argsort(flights.next_leg, kind="stable")
-        order = order[pairs.length[order] <= self.maker.limits.max_duty]  # a turn may take nearly a period
+        order = order[pairs.length[order] <= maker.limits.max_duty]  # a turn may take nearly a period
         start = np.searchsorted(flights.next_leg[order], np.arange(legs + 1))
-        return Arcs(start, order, before[order], extra, np.append(pairs.delay, np.zeros(2 * legs)))
+        delay = np.append(maker.expected_delay(pairs.legs), np.zeros(2 * legs))
+        return Arcs(start, order, before[order], extra, delay)
 
 
 def _most_legs(maker: DutyMaker) -> int:
@@ -65,16 +69,16 @@ def _most_legs(maker: DutyMaker) -> int:
     flights = maker.flights
     limits = maker.limits
     turns = list_turns(flights, limits.period)
-    block = flights.arrival - flights.departure
     longest = min(limits.max_duty - limits.debrief, np.inf if limits.deadheads else flights.max_fdp.max())
-    quickest = block.astype(float)
+    quickest = flights.block.astype(float)
     legs = 1
     while legs < limits.max_legs:
-        onward = np.full(len(block), np.inf)
+        onward = np.full(len(quickest), np.inf)
         np.minimum.at(onward, turns.before, turns.minutes + quickest[turns.after])
-        quickest = block + onward
+        quickest = flights.block + onward
         if limits.brief + quickest.min() > longest:
             break
-        if (legs := legs + 1) > maker.most_legs:
+        legs += 1
+        if legs > maker.most_legs:
             raise maker.refusal()
     return legs
