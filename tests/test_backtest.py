@@ -5,9 +5,10 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from crewlab import Backtest, CrewlabError, InputError, Study, backtest, load_result, simulate
+from crewlab import Backtest, CrewlabError, InputError, Objective, Study, backtest, load_result, simulate
 from crewlab.cli import main
 from crewlab.core.trial_settings import BacktestOptions
+from crewlab.delays.scenarios import build_scenarios
 from crewlab.evaluation.simulation.operations import METRICS
 from crewlab.workbench.backtesting import planning
 from crewlab.workbench.backtesting.rolling import list_windows
@@ -16,6 +17,7 @@ from crewlab.workbench.starter import home
 SMALL = home() / "data/small.toml"
 STUDY = Study.load(SMALL)
 OPTIONS = {"windows": 2, "days": 2, "past_days": 20, "future_days": 10, "runs": 40, "progress": False}
+ONE_DAY = OPTIONS | {"windows": 1, "days": 1, "workers": 1}
 
 
 @pytest.fixture(scope="module")
@@ -26,8 +28,8 @@ def done(tmp_path_factory):
 
 @pytest.fixture
 def made(monkeypatch):
-    jobs, run = [], planning.Job.run
-    monkeypatch.setattr(planning.Job, "run", lambda job: jobs.append((job.window, job.name)) or run(job))
+    jobs, run = [], planning.PlanJob.run
+    monkeypatch.setattr(planning.PlanJob, "run", lambda job: jobs.append((job.window, job.name)) or run(job))
     return jobs
 
 
@@ -101,12 +103,52 @@ def test_it_resumes_and_redoes_what_has_changed(done, made, tmp_path):
     assert len(made) == 1 + 2 * 3
 
 
-def test_processes_and_a_cluster_give_the_same_plans(done):
-    expected = done[0].summary.query("plan != 'network+reroute'").drop(columns="swaps").reset_index(drop=True)
+def scaled(factor):
+    def recipe(past, schedule):
+        return factor * build_scenarios(schedule, past).delays
+
+    return recipe
+
+
+def changes(weight):
+    return Objective("changes", connections=lambda connections: weight * connections["aircraft_change"])
+
+
+def test_the_robust_plans_alone_get_the_objective(tmp_path):
+    found = backtest(STUDY.history, STUDY.rules, out=tmp_path, objective=changes(2), **ONE_DAY)
+    cheapest, rule, robust = (load_result(tmp_path / "2013-01-21" / name) for name in found.names)
+    assert cheapest.objective is None and rule.objective is None
+    assert robust.objective_value == 2 * robust.aircraft_changes <= 2 * rule.aircraft_changes
+    assert "given the objective 'changes'" in str(found)
+
+
+def test_no_plan_of_another_objective_or_recipe_is_reused(made, tmp_path):
+    for options, expected in [
+        ({}, ["cheapest", "rule-of-thumb", "network"]),
+        ({"objective": changes(1)}, ["network"]),
+        ({"objective": changes(2)}, ["network"]),
+        ({"objective": Objective("size", pairings=1)}, ["network"]),
+        ({"objective": Objective("size", pairings=1)}, []),
+        ({"objective": Objective("size", duties=1)}, ["network"]),
+        ({}, ["network"]),
+        ({"recipe": scaled(1)}, ["rule-of-thumb", "network"]),
+        ({"recipe": scaled(2)}, ["rule-of-thumb", "network"]),
+        ({"recipe": scaled(2)}, []),  # the very same scenarios
+    ]:
+        made.clear()
+        backtest(STUDY.history, STUDY.rules, out=tmp_path, **ONE_DAY, **options)
+        assert [name for _, name in made] == expected, options
+
+
+@pytest.mark.cluster
+def test_processes_and_a_cluster_give_the_same_plans():
+    options = ONE_DAY | {"windows": 2, "workers": None, "recipe": scaled(2), "objective": changes(1)}
+    expected = backtest(STUDY.history, STUDY.rules, **options | {"workers": 1}).summary
 
     def assert_same(**where):
-        found = backtest(STUDY.history, STUDY.rules, **OPTIONS, **where).summary
-        pd.testing.assert_frame_equal(found.drop(columns="swaps"), expected)
+        pd.testing.assert_frame_equal(
+            backtest(STUDY.history, STUDY.rules, **options | where).summary, expected
+        )
 
     assert_same(workers=2)
     distributed = pytest.importorskip("distributed")
@@ -170,6 +212,9 @@ def test_bad_input_is_refused():
         ({"first": "2013-01-01"}, "no day before the first window"),
         ({"first": "soon"}, "is not a date"),
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
+        ({"objective": "changes"}, "objective must be an Objective"),
+        ({"objective": changes(1), "reroute": True}, "does not go with objective"),
+        ({"recipe": lambda past: None}, "the window of 2013-01-21: the recipe <lambda>: it must return"),
         ({"window": 2}, "did you mean 'windows'"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 
 
@@ -16,6 +17,15 @@ class InputError(CrewlabError, ValueError):
 
 class SolverError(CrewlabError, RuntimeError):
     """The LP or integer solver is missing, unlicensed or failed."""
+
+
+@contextmanager
+def naming(subject: object) -> Iterator[None]:
+    """Begin the message of an error with what it is about, such as a file. None adds nothing."""
+    try:
+        yield
+    except CrewlabError as error:
+        raise type(error)(f"{subject}: {error}" if subject else str(error)) from None
 
 
 def hint(name: object, known: Iterable[str]) -> str:

@@ -8,7 +8,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, InstanceOf
+from pydantic import AfterValidator, Field, InstanceOf, WrapValidator
 
 from crewlab.core.errors import InputError
 from crewlab.core.options import (
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 
 DelayModel = Literal["crew", "aircraft", "network"]
 RecipeName = Literal["plain", "validated", "stand-ins", "hedged", "pooled", "pooled+hedged"]
+RECIPE = Annotated[RecipeName, WrapValidator(lambda value, check: value if callable(value) else check(value))]
 AMOUNT = between(float, 0, math.inf)
 CHANGE_PRICE = 60
 SEED = between(int, 0, 2 * 10**9)
@@ -42,11 +43,12 @@ DATE = Annotated[InstanceOf[datetime.date] | Text | None, Expect("a date")]
 _ABOVE_ZERO = Annotated[float, Field(gt=0), Expect("a number above 0")]
 RECIPE_HELP = (
     "How history becomes scenarios. plain makes one of each day, with means in the gaps. The others keep the long "
-    "delays, and validated chooses a hedged one on the past. Default: validated for the network model, else plain."
+    "delays, and validated chooses a hedged one on the past. Default: validated for the network model, else plain. "
+    "In Python it may also be a function of (past) or (past, schedule) that returns scenarios."
 )
 
 
-def recipe_for(delay_model: str, recipe: str | None = None) -> str:
+def recipe_for(delay_model: str, recipe: str | Callable[..., Any] | None = None) -> str | Callable[..., Any]:
     return recipe or ("validated" if delay_model == "network" else "plain")
 
 
@@ -320,4 +322,4 @@ class FlightOptions:
     repeat: Any = option(
         None, "The schedule wraps around, and its file needs no dates.", Literal["daily", "weekly"], ""
     )
-    recipe: Any = option(None, RECIPE_HELP, RecipeName, "")
+    recipe: Any = option(None, RECIPE_HELP, RECIPE, "")

@@ -2,18 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
+from crewlab.core.errors import InputError
 from crewlab.core.options import Flag, Text, between, declared, list_of, option, options_of
 from crewlab.core.settings import (
     AMOUNT,
     DATE,
+    RECIPE,
     RECIPE_HELP,
     DelayModel,
     FrontierOptions,
-    RecipeName,
     SearchOptions,
     SolveOptions,
 )
@@ -43,7 +44,7 @@ class RecommendOptions(FrontierOptions):
     """The options of `recommend`."""
 
     delay_model: str = _as_in(FrontierOptions, "delay_model", "aircraft")
-    recipe: str | None = option(None, RECIPE_HELP, RecipeName | None, "")
+    recipe: str | Callable[..., Any] | None = option(None, RECIPE_HELP, RECIPE | None, "")
     crew_price: float = option(
         DELAY_COSTS["crew"],
         "The price of a minute of crew pay, unless the rules have a pay_rate.",
@@ -126,7 +127,8 @@ class BacktestOptions:
     )
     reroute: bool = option(False, "Also make a network plan with the aircraft re-routed.", Flag, "")
     hold_crews: bool = _as_in(SearchOptions, "hold_crews", False)
-    recipe: str | None = _as_in(RecommendOptions, "recipe", None)
+    recipe: str | Callable[..., Any] | None = _as_in(RecommendOptions, "recipe", None)
+    objective: Any = _as_in(SearchOptions, "objective", None)
     method: str = _as_in(SearchOptions, "method", "bp")
     solver: str = _as_in(SearchOptions, "solver", "highs")
     gap: float = _as_in(SearchOptions, "gap", 0.01)
@@ -142,3 +144,12 @@ class BacktestOptions:
         None, "Make the plans on the Dask cluster at this address.", Text | None, "ADDRESS"
     )
     progress: bool = _as_in(SearchOptions, "progress", True)
+
+    def __post_init__(self) -> None:
+        if self.reroute and self.own_model:
+            raise InputError(f"reroute minimises delay, so it does not go with {' or '.join(self.own_model)}")
+
+    @property
+    def own_model(self) -> dict[str, Any]:
+        """The options that change what the robust plans solve. The plans that they are compared with get none."""
+        return {name: value for name in ("objective",) if (value := getattr(self, name)) is not None}

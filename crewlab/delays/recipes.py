@@ -77,9 +77,8 @@ def validate(
     copies = {name: overruns(delays) for name, delays in cook(fitted, Recipe(True, True), rng).items()}
     for name in (name for name, recipe in RECIPES.items() if recipe.hedged):
         foretold = np.mean([copies[copy] for copy in RECIPES[name].copies], axis=0)
-        foretold += (
-            0.01 * foretold.mean() + 1e-9
-        )  # or one overrun that was thought impossible would decide all
+        # Without a floor, one overrun that was thought impossible would decide all.
+        foretold += 0.01 * foretold.mean() + 1e-9
         foretold *= max(seen.sum(), 1e-9) / foretold.sum()
         errors[name] = float(2 * (xlogy(seen, seen / foretold) - seen + foretold).mean())
     return errors

@@ -2,21 +2,26 @@
 
 from __future__ import annotations
 
+import inspect
+from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from crewlab.core.errors import InputError
+from crewlab.core.constraints import plain
+from crewlab.core.errors import InputError, naming
 from crewlab.core.history import History
 from crewlab.core.options import checked, takes
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import RecipeName
+from crewlab.core.settings import RECIPE
 from crewlab.delays.matching import match_flights
 from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.split import rotation_notes, split_delays
 from crewlab.delays.stand_ins import DelayRecord
+from crewlab.summaries import synthetic_mark
 
 _SEED = 0  # the same history always gives the same scenarios
 _MOST_DAYS = 366
@@ -25,7 +30,11 @@ _MOST_CELLS = 4_000_000  # legs × days
 
 @takes()
 def build_scenarios(
-    schedule: Schedule, history: History, aircraft_turn: float = 30, *, recipe: str = "plain"
+    schedule: Schedule,
+    history: History,
+    aircraft_turn: float = 30,
+    *,
+    recipe: str | Callable[..., Any] = "plain",
 ) -> Scenarios:
     """Scenarios from the days of `history` before the schedule's first day. Later days are left out, with a note.
 
@@ -33,8 +42,11 @@ def build_scenarios(
     mean. "stand-ins" gives it a like flight's delay instead. "pooled" adds copies of each day in which its delays are
     dealt anew among the legs, "hedged" adds all days again at twice the delay, and "pooled+hedged" does both.
     "validated" is whichever of the last two best foretells the last third of the past; use it for the network model.
+
+    A function of `(past)` or `(past, schedule)` is a recipe too. It gets the History of those days alone, and returns
+    Scenarios or a DataFrame, with a row for each leg id and a column of independent delay for each scenario.
     """
-    checked("recipe", RecipeName, recipe)
+    checked("recipe", RECIPE, recipe)
     start = first_day(schedule)
     dates = history.flights["date"]
     later = dates >= start
@@ -43,10 +55,14 @@ def build_scenarios(
             f"the history starts on {dates.min():%Y-%m-%d}, not before the schedule's first day "
             f"({start:%Y-%m-%d}); a plan may learn only from the past, so give earlier history"
         )
-    past = replace(history, flights=history.flights[~later])
-    scenarios = daily_delays(schedule, past, aircraft_turn)
-    if recipe != "plain":
-        scenarios = _enriched(scenarios, schedule, split_delays(past, aircraft_turn), aircraft_turn, recipe)
+    past = history.split(start)[0]
+    if callable(recipe):
+        with naming(f"the recipe {plain(recipe)}"):
+            scenarios = _from_function(recipe, schedule, past)
+    else:
+        scenarios = daily_delays(schedule, past, aircraft_turn)
+        if recipe != "plain":
+            scenarios = _enriched(scenarios, schedule, past, aircraft_turn, recipe)
     if not later.any():
         return scenarios
     note = (
@@ -56,30 +72,50 @@ def build_scenarios(
     return replace(scenarios, notes=(note, *scenarios.notes))
 
 
+def _from_function(recipe: Callable[..., Any], schedule: Schedule, past: History) -> Scenarios:
+    signature = inspect.signature(recipe)
+    asked = {"schedule": schedule} if "schedule" in signature.parameters else {}
+    try:
+        signature.bind(past, **asked)
+    except TypeError:
+        raise InputError(f"it must take (past) or (past, schedule), not {signature}") from None
+    made = recipe(past, **asked)
+    if isinstance(made, pd.DataFrame):
+        made = Scenarios(made.set_index("leg") if "leg" in made else made)
+    if not isinstance(made, Scenarios):
+        raise InputError(f"it must return Scenarios or a DataFrame by leg id, not {type(made).__name__}")
+    for leg in made.delays.index[made.delays.index.duplicated()][:1]:
+        raise InputError(f"leg {leg} has two rows")
+    for name, kind in made.delays.infer_objects().dtypes.items():
+        if kind.kind not in "iuf":
+            raise InputError(f"the column {name!r} does not hold minutes of delay")
+    note = f"the scenarios come from {synthetic_mark(past.synthetic)}history by the recipe {plain(recipe)}"
+    made = replace(made, delays=made.delays.astype(float).rename(columns=str), notes=(*made.notes, note))
+    made.matrix(schedule)  # which refuses a missing leg or delay
+    return made
+
+
 def _enriched(
-    plain: Scenarios, schedule: Schedule, flown: pd.DataFrame, aircraft_turn: float, name: str
+    daily: Scenarios, schedule: Schedule, past: History, aircraft_turn: float, name: str
 ) -> Scenarios:
     # Memory follows legs × scenarios, so a long history gives only its latest days.
-    days = pd.to_datetime(plain.delays.columns)[-max(_MOST_CELLS // len(schedule), FEWEST_DAYS) :][
-        -_MOST_DAYS:
-    ]
-    flown, how = flown[flown["date"].isin(days)], ""
+    most = min(max(_MOST_CELLS // len(schedule), FEWEST_DAYS), _MOST_DAYS)
+    days = pd.to_datetime(daily.delays.columns)[-most:]
+    flown = split_delays(past, aircraft_turn).loc[lambda flights: flights["date"].isin(days)]
+    how = ""
     if name == "validated":
         errors = validate(schedule, flown, aircraft_turn, np.random.default_rng(_SEED))
         name = min(errors, key=errors.__getitem__, default="pooled+hedged")
         listed = ", ".join(f"{recipe} {error:.3g}" for recipe, error in errors.items())
-        how = (
-            f", which foretold their last third best (errors: {listed})"
-            if errors
-            else ", as they are too few to choose"
-        )
+        best = f"which foretold their last third best (errors: {listed})"
+        how = f", {best}" if errors else ", as they are too few to choose"
     if (record := DelayRecord(schedule, flown, days)).empty:
         raise InputError(f"no planned route was flown on the last {len(days)} days of the history")
     copies = cook(record, RECIPES[name], np.random.default_rng(_SEED))
     names = [f"{day:%Y-%m-%d}{copy}" for copy in copies for day in days]
-    delays = pd.DataFrame(np.hstack(list(copies.values())), plain.delays.index, names)
+    delays = pd.DataFrame(np.hstack(list(copies.values())), daily.delays.index, names)
     note = f"the {len(names):,} scenarios come from the last {len(days)} past days by the recipe {name}{how}"
-    return replace(plain, delays=delays, notes=(*plain.notes, note))
+    return replace(daily, delays=delays, notes=(*daily.notes, note))
 
 
 def first_day(schedule: Schedule) -> pd.Timestamp:

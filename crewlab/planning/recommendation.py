@@ -84,11 +84,9 @@ class Recommendation:
             choice = f"Follow the {self.result.label}"
         verdict = f"{choice}: it has the least total cost on {self.held_out_days} {kind}held-out past days."
         verdict += f" It costs {number(self.result.cost)} min and needs {self.result.crews} crews"
-        verdict += (
-            "."
-            if self.epsilon is None
-            else f", against {number(self.cheapest.cost)} min and {self.cheapest.crews} crews."
-        )
+        if self.epsilon is not None:
+            verdict += f", against {number(self.cheapest.cost)} min and {self.cheapest.crews} crews"
+        verdict += "."
         if self.epsilon and self.result.cost == self.table["cost"].max():
             verdict += " No dearer plan was compared."
         if self.epsilon is None or self.gain is None or self.simulation is None:
@@ -125,9 +123,8 @@ def recommend(
     fitted, held = _hold_out(schedule, past, future, asked.held_out)
     recipe = recipe_for(asked.delay_model, asked.recipe)
     scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn, recipe=recipe)
-    found = frontier(
-        schedule, rules, scenarios, **{name: getattr(asked, name) for name in options_of(FrontierOptions)}
-    )
+    search = {name: getattr(asked, name) for name in options_of(FrontierOptions)}
+    found = frontier(schedule, rules, scenarios, **search)
     cheapest = found.cheapest
     if cheapest.plan is None:
         raise CrewlabError(f"there is no plan to recommend: {cheapest.cause or cheapest.stop_reason}")
@@ -139,10 +136,8 @@ def recommend(
     candidates += reversed(thumbs.values())
 
     def fly(results: dict[str, Result], days: History) -> Simulation:
-        plans, draws = (
-            {name: result.plan for name, result in results.items()},
-            "days" if recipe == "plain" else "stand-ins",
-        )
+        plans = {name: result.plan for name, result in results.items()}
+        draws = "days" if recipe == "plain" else "stand-ins"
         return simulate(plans, rules, days, draws=draws, **OPERATIONS[asked.operation])
 
     trial = fly({str(place): result for place, result in enumerate(candidates)}, held)

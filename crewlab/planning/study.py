@@ -5,17 +5,17 @@ from __future__ import annotations
 import copy
 import hashlib
 import time
-from collections.abc import Collection, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
 from crewlab.core.aircraft import select_fleet
-from crewlab.core.errors import InputError
+from crewlab.core.constraints import plain
+from crewlab.core.errors import InputError, naming
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.history import History
 from crewlab.core.options import checked, options_of, takes
@@ -81,27 +81,22 @@ class Study:
     @property
     def inputs(self) -> list[Path]:
         """Every file that the study reads, its own first."""
-        named = [
-            self.path,
-            *(self.settings.get(key) for key in ("rules", "schedule", "scenarios", "lock", "near")),
-        ]
+        named = [self.path, *self.settings.values()]
         files = [file for path in named if isinstance(path, Path) for file in files_of(path)]
         return list(dict.fromkeys([*files, *self._history_files()]))
 
     @cached_property
     def rules(self) -> Rules:
         source = self._need("rules", "give --rules FILE, or a [rules] table in the study")
-        if isinstance(source, Rules | Path):
+        with naming(None if isinstance(source, Path) else self.path):  # a rules file names itself
             return source if isinstance(source, Rules) else read_rules(source)
-        with self._naming_the_file():
-            return read_rules(source)
 
     @cached_property
     def history(self) -> History:
         """Past and future together: for describing delays, never for planning."""
         self._check()
         if self.synthetic:
-            with self._naming_the_file():
+            with naming(self.path):
                 return demo_airline(**self.settings["demo"])
         self._need("history", "give --history FILE..., or the key history in the study")
         return read_history(self._history_files(), **self._reading)
@@ -120,7 +115,7 @@ class Study:
                 schedule = replace(schedule, legs=schedule.legs.iloc[: window["legs"]])
         elif {"start", "end"} <= window.keys():
             history = self.history
-            with self._naming_the_file():
+            with naming(self.path):
                 schedule = self.of_its_fleet(history).schedule(**window)
         else:
             raise self._error(
@@ -136,9 +131,8 @@ class Study:
         return replace(history, flights=history.flights.loc[kept.ids])
 
     def _its_fleet(self, schedule: Schedule) -> Schedule:
-        return select_fleet(
-            schedule, self.settings["fleet"], self.rules.families if "rules" in self.settings else {}
-        )
+        families = self.rules.families if "rules" in self.settings else {}
+        return select_fleet(schedule, self.settings["fleet"], families)
 
     @cached_property
     def split(self) -> pd.Timestamp:
@@ -177,11 +171,12 @@ class Study:
         return self._from_the_past(delay_model) if built and not assigned else self.scenarios
 
     def _from_the_past(self, delay_model: str) -> Scenarios:
-        key = (recipe_for(delay_model, self.settings.get("recipe")), self.rules.aircraft_turn, self.schedule)
+        recipe = recipe_for(delay_model, self.settings.get("recipe"))
+        key = (plain(recipe), self.rules.aircraft_turn, self.schedule)
         if key not in self._built:
             # With no split named, build_scenarios itself leaves the future out, and notes that it did.
             history = self.past if "split" in self.settings else self.history
-            scenarios = build_scenarios(self.schedule, history, key[1], recipe=key[0])
+            scenarios = build_scenarios(self.schedule, history, self.rules.aircraft_turn, recipe=recipe)
             self._built[key] = replace(scenarios, notes=(*history.notes, *scenarios.notes))
         return self._built[key]
 
@@ -262,11 +257,9 @@ class Study:
 
     def _record(self, options: dict[str, Any]) -> dict[str, Any]:
         """What a reader needs, beyond a result's own settings, to repeat the run."""
-        return {
-            "time_limit": options.get("time_limit"),
-            "study": {key: value for key, value in self.settings.items() if key not in ("rules", "solve")},
-            "inputs": {str(path): _sha256(path) for path in self.inputs},
-        }
+        study = {key: plain(value) for key, value in self.settings.items() if key not in ("rules", "solve")}
+        inputs = {str(path): digest(path) for path in self.inputs}
+        return {"time_limit": options.get("time_limit"), "study": study, "inputs": inputs}
 
     def _check(self) -> None:
         if self.synthetic and "history" in self.settings:
@@ -280,17 +273,14 @@ class Study:
 
     @property
     def _reading(self) -> dict[str, Any]:
-        return {key: self.settings.get(key) for key in ("carrier", "airports")} | self.settings.get(
-            "read", {}
-        )
+        selection = {key: self.settings.get(key) for key in ("carrier", "airports")}
+        return selection | self.settings.get("read", {})
 
     def _history_files(self) -> list[Path]:
+        advice = "; download them as its comments say, or change `history` (or pass --history FILE...)"
         files = []
         for entry in self.settings.get("history", ()):
             if not (found := files_of(entry)):
-                advice = (
-                    "; download them as its comments say, or change `history` (or pass --history FILE...)"
-                )
                 raise self._error(f"no history file at {entry}{advice if self.path else ''}")
             files += found
         return list(dict.fromkeys(files))
@@ -307,13 +297,6 @@ class Study:
             raise self._error(f"no {key}: {advice}")
         return self.settings[key]
 
-    @contextmanager
-    def _naming_the_file(self) -> Iterator[None]:
-        try:
-            yield
-        except InputError as error:
-            raise self._error(str(error)) from None
-
     def _error(self, message: str) -> InputError:
         return InputError(f"{self.path}: {message}" if self.path else message)
 
@@ -327,9 +310,16 @@ def with_time_left(options: dict[str, Any], started: float) -> dict[str, Any]:
     return options | {"time_limit": max(left, _LEAST_TIME)}
 
 
-def _sha256(path: Path) -> str:
+def digest(path: Path) -> str:
+    """A file's SHA-256."""
     try:
-        with open(path, "rb") as file:
-            return hashlib.file_digest(file, "sha256").hexdigest()
+        state = path.stat()
+        return _digest(path.absolute(), state.st_size, state.st_mtime_ns, state.st_ctime_ns)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror}") from None
+
+
+@cache
+def _digest(path: Path, *state: int) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()

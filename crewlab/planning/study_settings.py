@@ -12,7 +12,7 @@ from typing import Annotated, Any
 
 from pydantic import AfterValidator, InstanceOf, PlainValidator
 
-from crewlab.core.errors import InputError
+from crewlab.core.errors import InputError, naming
 from crewlab.core.history import to_day
 from crewlab.core.options import (
     About,
@@ -52,15 +52,9 @@ def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
     known = {
         name: one for name, one in options_of(cls).items() if one.flag is not None or cls is not SolveOptions
     }
-    prefix, places = (
-        f"{key}." if key else "",
-        PLACES
-        | {
-            name: "give it to study.solve, from Python"
-            for name in options_of(cls)
-            if name not in ("lock", "near")
-        },
-    )
+    prefix = f"{key}." if key else ""
+    objects = set(options_of(cls)) - {"lock", "near"}
+    places = PLACES | dict.fromkeys(objects, "give it to study.solve, from Python")
     refuse_unknown(table, known, "key", places, prefix)
     return {
         k: None if value is None else checked(prefix + k, known[k].kind, value) for k, value in table.items()
@@ -126,24 +120,19 @@ PLACES = {
 
 def laid_over(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`options` with `changes` in force. Either of epsilon and budget takes the place of the other."""
-    displaced: tuple[str, ...] = (
-        ("epsilon", "budget") if "epsilon" in changes or changes.get("budget") is not None else ()
-    )
-    for leader, follower in _FOLLOWERS.items():
-        displaced += (follower,) if changes.get(leader, True) is None or changes.get(leader) is False else ()
+    off = [name for name, value in changes.items() if value is None or value is False]
+    displaced = [follower for leader, follower in _FOLLOWERS.items() if leader in off]
+    if "epsilon" in changes or changes.get("budget") is not None:
+        displaced += ["epsilon", "budget"]
     return {name: value for name, value in options.items() if name not in displaced} | dict(changes)
 
 
 def file_settings(path: Path) -> dict[str, Any]:
     """A study file's settings. Its paths count from its own folder."""
     values = read_toml(path)
-    try:
+    with naming(path):
         settings = {"name": path.stem} | read_table(values, StudyKeys)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    for key in ("schedule", "scenarios", "rules", "lock", "near"):
-        if isinstance(settings.get(key), Path):
-            settings[key] = path.parent / settings[key]
+    settings |= {key: path.parent / value for key, value in settings.items() if isinstance(value, Path)}
     if "history" in settings:
         settings["history"] = [path.parent / entry for entry in settings["history"]]
     return settings

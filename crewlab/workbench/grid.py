@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ast
+import datetime
 import itertools
 import json
 import math
@@ -42,10 +43,10 @@ class Parameter:
 
 
 def _plain(name: str, value: Any) -> Any:
-    """Paths as text, tuples as lists and NumPy's values as Python's: papermill would quote them all."""
+    """Paths and dates as text, tuples as lists and NumPy's values as Python's: papermill would quote them all."""
 
     def simpler(item: Any) -> Any:
-        if isinstance(item, Path):
+        if isinstance(item, Path | datetime.date):
             return str(item)
         if hasattr(item, "tolist"):
             return item.tolist()

@@ -17,15 +17,13 @@ from jupyter_client import AsyncKernelManager
 from jupyter_client.kernelspec import KernelSpecManager
 from nbclient.exceptions import DeadKernelError
 
-from crewlab.workbench.jobs import Notebook, read_notebook
+from crewlab.workbench.outputs import Notebook
 
 # Every failure is reported with its run, so papermill need not log it as well.
 logging.getLogger("papermill").addHandler(logging.NullHandler())
 
 
-def execute(
-    notebook: Notebook, arguments: Mapping[str, Any], folder: Path, kernels: list[Any] | None = None
-) -> Notebook:
+def execute(notebook: Notebook, arguments: Mapping[str, Any], folder: Path, kernels: list[Any]) -> Notebook:
     """Run in `folder`, adding the kernel to `kernels`. The result's metadata has `error` and `seconds`."""
     started, error = time.monotonic(), ""
     with tempfile.TemporaryDirectory(prefix="crewlab-") as scratch:
@@ -37,8 +35,7 @@ def execute(
                 # Kernels that start together can pick the same TCP port. A socket's path must be short.
                 if os.name == "posix" and len(os.fsencode(scratch)) < 90:
                     self.transport, self.ip = "ipc", f"{scratch}/kernel"
-                if kernels is not None:
-                    kernels.append(self)
+                kernels.append(self)
 
         source, output = Path(scratch, "source.ipynb"), Path(scratch, "executed.ipynb")
         source.write_text(json.dumps(notebook), encoding="utf-8")
@@ -62,16 +59,10 @@ def execute(
             error = "the kernel died, perhaps out of memory"
         except RuntimeError as failure:
             error = f"the kernel did not start: {failure}"
-        executed = read_notebook(output if output.exists() else source)
+        executed = nbformat.read(output, 4) if output.exists() else notebook
     return finished(executed, error, time.monotonic() - started)
 
 
 def finished(notebook: Notebook, error: str, seconds: float | None) -> Notebook:
     run = {"error": " ".join(error.split()), "seconds": seconds and round(seconds, 2)}
     return nbformat.from_dict({**notebook, "metadata": {**notebook["metadata"], "crewlab": run}})
-
-
-def kill(kernels: list[Any]) -> None:
-    for kernel in kernels:
-        if process := getattr(kernel.provisioner, "process", None):
-            process.kill()

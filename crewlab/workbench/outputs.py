@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 DPI = 150
 SHOWN_DPI = 96
 
+Notebook = dict[str, Any]
 Published = Iterator[tuple[dict[str, Any], Mapping[str, Any]]]
 
 

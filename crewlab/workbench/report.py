@@ -9,8 +9,7 @@ from typing import Any
 import pandas as pd
 
 from crewlab.display import Table
-from crewlab.workbench.jobs import Notebook
-from crewlab.workbench.outputs import published
+from crewlab.workbench.outputs import Notebook, published
 
 STYLE = """
 body { font: 16px/1.5 system-ui, sans-serif; color: #1a1a1a; background: white; max-width: 74rem;

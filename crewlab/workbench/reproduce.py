@@ -9,16 +9,20 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
+from joblib import cpu_count
+
 from crewlab.core.errors import CrewlabError, InputError, hint
 from crewlab.core.options import takes
 from crewlab.io.atomic import write_if_changed
-from crewlab.planning.study import Study
+from crewlab.planning.study import Study, digest
 from crewlab.workbench import outputs
 from crewlab.workbench.grid import declared
-from crewlab.workbench.jobs import Job, Notebook, digest, read_notebook, versions
+from crewlab.workbench.jobs import versions
+from crewlab.workbench.notebooks import NotebookJob, read_notebook
+from crewlab.workbench.outputs import Notebook
 from crewlab.workbench.report import report
-from crewlab.workbench.runner import Task, cores, run_tasks
-from crewlab.workbench.studies import Paths, locate, open_study, with_history
+from crewlab.workbench.runner import run_jobs
+from crewlab.workbench.studies import Paths, locate, open_study, with_changes
 
 
 class Gathered:
@@ -58,18 +62,21 @@ class _Book:
         self.galleries = [path for path, names in takes.items() if "study" in names and "results" in names]
         if not self.chapters:
             raise InputError(f"{folder}: no notebook here takes a study; `crewlab init` lays out a set")
-        self.study = with_history(self.source, history, self.out)
-        self.tasks: dict[str, Task] = {}
+        self.study = with_changes(self.source, {} if history is None else {"history": history}, self.out)
+        self.jobs: dict[str, NotebookJob] = {}
         self.executed: dict[str, Notebook] = {}
 
-    def run(self, paths: list[Path], workers: int | None, **arguments: str) -> None:
-        after = tuple(task.path for task in self.tasks.values())
-        jobs = {path: Job.prepare(path, {"study": str(self.study), **arguments}, after) for path in paths}
-        tasks = [Task(path.stem, job, self.out / "notebooks" / path.name) for path, job in jobs.items()]
-        self.tasks |= {task.label: task for task in tasks}
+    def path(self, name: str) -> Path:
+        return self.out / "notebooks" / f"{name}.ipynb"
+
+    def run(self, sources: list[Path], workers: int | None, **arguments: str) -> None:
+        after = tuple(map(self.path, self.jobs))
+        jobs = [NotebookJob.prepare(path, {"study": str(self.study), **arguments}, after) for path in sources]
+        self.jobs |= {job.label: job for job in jobs}
         # The longest first, so that no core waits long for the other at the end.
-        tasks.sort(key=lambda task: -(task.job.values.get("time_limit") or 0))
-        self.executed |= {task.label: notebook for task, notebook in run_tasks(tasks, workers)}
+        jobs.sort(key=lambda job: -(job.values.get("time_limit") or 0))
+        runs = run_jobs({job: self.path(job.label) for job in jobs}, workers)
+        self.executed |= {job.label: notebook for job, notebook in runs}
         self.executed = dict(sorted(self.executed.items()))
 
     def failure(self) -> CrewlabError | None:
@@ -78,15 +85,15 @@ class _Book:
         if not failed:
             return None
         others = f" (and {', '.join(failed[1:])} failed too)" if failed[1:] else ""
-        return CrewlabError(f"{self.tasks[failed[0]].path}: {errors[failed[0]]}{others}")
+        return CrewlabError(f"{self.path(failed[0])}: {errors[failed[0]]}{others}")
 
     def record(self, study: Study, files: Sequence[str]) -> dict[str, Any]:
-        inputs = sorted({path for task in self.tasks.values() for path in task.job.inputs})
+        inputs = sorted({path for job in self.jobs.values() for path in job.inputs})
         return {
             "study": study.name,
             "synthetic": study.synthetic,
             "settings": study.settings,
-            "machine": f"{platform.system()} {platform.machine()}, {cores()} cores",
+            "machine": f"{platform.system()} {platform.machine()}, {cpu_count()} cores",
             "versions": versions(),
             "inputs": {os.path.relpath(path, self.source.parent): digest(path) for path in inputs},
             "notebooks": {
@@ -94,7 +101,7 @@ class _Book:
                     **dict(sorted(notebook["metadata"]["crewlab"].items())),
                     "parameters": {
                         key: value
-                        for key, value in self.tasks[name].job.values.items()
+                        for key, value in self.jobs[name].values.items()
                         if key not in ("study", "results")
                     },
                 }
@@ -136,7 +143,7 @@ def figures(
             if path in files:
                 raise InputError(f"{name}: another table or figure is already called {Path(path).stem!r}")
             files[path] = content
-    record = book.record(opened, [*files, *(f"notebooks/{task.path.name}" for task in book.tasks.values())])
+    record = book.record(opened, [*files, *(f"notebooks/{name}.ipynb" for name in book.jobs)])
     stale = _recorded_files(book.out) - {*record["files"]}
     files["report.html"] = report(book.executed, record).encode()
     files["record.json"] = (json.dumps(record, indent=2, ensure_ascii=False, default=str) + "\n").encode()

@@ -1,10 +1,11 @@
-"""Find a study from wherever a notebook happens to run."""
+"""Find a study from wherever a notebook happens to run, and write copies of it."""
 
 from __future__ import annotations
 
 import hashlib
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from itertools import pairwise
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +14,7 @@ import tomli_w
 from crewlab.core.errors import InputError
 from crewlab.io.atomic import write_if_changed
 from crewlab.planning.study import Study
+from crewlab.planning.study_settings import file_settings, files_of
 
 Paths = str | Path | Sequence[str | Path]
 
@@ -38,22 +40,39 @@ def open_study(path: str | Path, rules: Mapping[str, Any] | str | None = None, *
     return Study.load(locate(path), **overrides)
 
 
-def with_history(path: Path, history: Paths | None, out: Path) -> Path:
-    """A copy of the study, under `out`, that reads these files as its history; or the study itself, without any.
+def with_changes(path: Path, changes: Mapping[str, Any], out: Path) -> Path:
+    """A copy of the study, under `out`, with other values for these keys; or the study itself, without any.
 
     A file serves every notebook alike, however it loads its study, and on a cluster too.
     """
-    if history is None:
+    if not changes:
         return path
-    study = Study.load(path, history=history)
+    study = open_study(path, **changes)
     study.inputs  # noqa: B018  (a missing file is refused in the name of the user's study)
-
-    def absolute(value: Any) -> Any:
-        if isinstance(value, list | tuple):
-            return [absolute(item) for item in value]
-        return os.path.abspath(value) if isinstance(value, Path) else value
-
-    content = tomli_w.dumps({key: absolute(value) for key, value in study.settings.items()}).encode()
+    for key in changes:
+        if isinstance(file := study.settings.get(key), Path) and not files_of(file):
+            raise InputError(f"{path}: no {key} file at {file}")
+    days = {"split": study.settings.get("split")} | study.settings.get("window", {})
+    for early, late in pairwise(key for key in ("split", "start", "end") if days.get(key)):
+        if days[early] > days[late] and {"split", "window"} & set(changes):
+            raise InputError(f"{path}: {early} ({days[early]}) is after the window's {late} ({days[late]})")
+    content = _toml(study.settings, os.path.abspath)
     copy = out.resolve() / "studies" / f"{path.stem}-{hashlib.sha256(content).hexdigest()[:8]}.toml"
     write_if_changed(copy, content)
     return copy
+
+
+def portable(path: Path) -> bytes:
+    """The study file with all its paths counting from its own folder, for another machine."""
+    return _toml(file_settings(path), lambda file: Path(os.path.relpath(file, path.parent)).as_posix())
+
+
+def _toml(settings: Mapping[str, Any], spell: Callable[[Path], str]) -> bytes:
+    def written(value: Any) -> Any:
+        if isinstance(value, Mapping):  # only a rule can be None, and "none" lifts it
+            return {key: "none" if entry is None else written(entry) for key, entry in value.items()}
+        if isinstance(value, list | tuple):
+            return [written(entry) for entry in value]
+        return spell(value) if isinstance(value, Path) else value
+
+    return tomli_w.dumps(written(settings)).encode()

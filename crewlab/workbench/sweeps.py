@@ -10,16 +10,17 @@ from typing import Any
 
 import pandas as pd
 
-from crewlab.core.errors import InputError
-from crewlab.core.options import takes
+from crewlab.core.errors import InputError, naming
+from crewlab.core.options import options_of, takes
 from crewlab.core.progress import logger
 from crewlab.display import to_csv
 from crewlab.io.atomic import write_file
-from crewlab.workbench.grid import declared, expand, nest
-from crewlab.workbench.jobs import Job, Notebook, find_argument, read_notebook
-from crewlab.workbench.outputs import recorded
-from crewlab.workbench.runner import Task, run_tasks
-from crewlab.workbench.studies import Paths, locate, with_history
+from crewlab.planning.study_settings import StudyKeys
+from crewlab.workbench.grid import Parameter, declared, expand, nest
+from crewlab.workbench.notebooks import NotebookJob, find_argument, read_notebook
+from crewlab.workbench.outputs import Notebook, recorded
+from crewlab.workbench.runner import run_jobs
+from crewlab.workbench.studies import Paths, locate, with_changes
 
 
 @takes()
@@ -34,47 +35,54 @@ def sweep(
 ) -> pd.DataFrame:
     """Run `notebook` at each combination of `grid`'s values, and write the table to `out`/sweep.csv.
 
-    A row has the point's parameters, what the notebook passed to `record`, `error` (empty where it ran),
-    `run_seconds` and `notebook`. Points that an earlier call finished in `out` are not run again. `history`
-    names files that take the place of each study's.
+    A name in `grid` is a parameter of the notebook or else a key of its study, such as `window.start`. `history`
+    names files that take the place of each study's. A row has the point's values, what the notebook passed to
+    `record`, `error` (empty where it ran), `run_seconds` and `notebook`. Points that an earlier call finished in
+    `out` are not run again.
     """
     path, folder = locate(notebook), Path(out)
     source = read_notebook(path)
-    try:
+    with naming(notebook):
         parameters = declared(source)
-        points = expand(grid, parameters)
-        arguments = [nest(point, parameters) for point in points]
+        keys = options_of(StudyKeys) if "study" in parameters else {}
+        settable = {key: Parameter(key, None) for key in keys} | parameters
+        points = expand(grid, settable)
+        nested = [nest(point, settable) for point in points]
         if history is not None and "study" not in parameters:
             raise InputError("history takes the place of a study's, and this notebook has no parameter study")
-    except InputError as error:
-        raise InputError(f"{notebook}: {error}") from None
-    for values in arguments if history is not None else ():
-        study = find_argument("study", values, parameters, path)
-        values["study"] = str(with_history(study, history, folder))
-    jobs = [Job.prepare(path, values) for values in arguments]
-    tasks = {
-        job.key: Task(_label(point) or path.stem, job, folder / "points" / f"{job.key}.ipynb")
-        for point, job in zip(points, jobs, strict=True)
-    }
+        for name, parameter in parameters.items():
+            if f"solve.{name}" in grid and parameter.default is not None:
+                raise InputError(f"its parameter {name} overrides the study's solve.{name}, so vary {name}")
+    rows = []
+    jobs = {}  # by key, since two points may come to the same run
+    for cells, values in zip(map(_cells, points), nested, strict=True):
+        arguments = {name: value for name, value in values.items() if name in parameters}
+        changes = {} if history is None else {"history": history}
+        changes |= {key: value for key, value in values.items() if key not in parameters}
+        if changes:
+            study = find_argument("study", arguments, parameters, path)
+            arguments["study"] = str(with_changes(study, changes, folder))
+        job = NotebookJob.prepare(path, arguments)
+        job.label = " ".join(f"{name}={value}" for name, value in cells.items()) or job.label
+        rows.append((cells, job.key))
+        jobs[job.key] = job
+    paths = {job: folder / "points" / f"{key}.ipynb" for key, job in jobs.items()}
     outcomes: dict[str, dict[str, Any]] = {}
 
     def table() -> pd.DataFrame:
-        pairs = zip(points, jobs, strict=True)
-        rows = [
-            _cells(point) | outcomes[job.key] | _cells(point) for point, job in pairs if job.key in outcomes
-        ]
-        frame, last = pd.DataFrame(rows), ["error", "run_seconds", "notebook"]
+        frame = pd.DataFrame([cells | outcomes[key] | cells for cells, key in rows if key in outcomes])
+        last = ["error", "run_seconds", "notebook"]
         return frame[[*frame.columns.drop(last), *last]]
 
     try:
-        with closing(run_tasks(list(tasks.values()), workers, scheduler)) as runs:
-            for task, executed in runs:
-                outcomes[task.job.key] = _outcome(task, executed, folder)
+        with closing(run_jobs(paths, workers, scheduler)) as runs:
+            for job, executed in runs:
+                outcomes[job.key] = _outcome(job, executed, paths[job].relative_to(folder))
     finally:
         if outcomes:
             write_file(folder / "sweep.csv", to_csv(table()))
             failed = sum(bool(outcome["error"]) for outcome in outcomes.values())
-            logger.info(f"{folder / 'sweep.csv'} has {len(outcomes)} of {len(tasks)} points; {failed} failed")
+            logger.info(f"{folder / 'sweep.csv'} has {len(outcomes)} of {len(paths)} points; {failed} failed")
     return table()
 
 
@@ -82,11 +90,7 @@ def _cells(values: Mapping[str, Any]) -> dict[str, Any]:
     return {k: json.dumps(v) if isinstance(v, dict | list) else v for k, v in values.items()}
 
 
-def _label(point: Mapping[str, Any]) -> str:
-    return " ".join(f"{name}={value}" for name, value in _cells(point).items())
-
-
-def _outcome(task: Task, executed: Notebook, folder: Path) -> dict[str, Any]:
-    run, path = executed["metadata"]["crewlab"], task.path.relative_to(folder)
+def _outcome(job: NotebookJob, executed: Notebook, path: Path) -> dict[str, Any]:
+    run = executed["metadata"]["crewlab"]
     ending = {"error": run["error"], "run_seconds": run["seconds"], "notebook": path.as_posix()}
-    return _cells(recorded(executed)) | ({"synthetic": True} if task.job.synthetic else {}) | ending
+    return _cells(recorded(executed)) | ({"synthetic": True} if job.synthetic else {}) | ending

@@ -16,7 +16,7 @@ from notebook_files import write_notebook
 from crewlab import CrewlabError, InputError
 from crewlab.workbench import parse_grid, sweep
 from crewlab.workbench.grid import declared, expand, nest
-from crewlab.workbench.jobs import Job, read_notebook
+from crewlab.workbench.notebooks import NotebookJob, read_notebook
 
 SMALL = Path(__file__).parents[2] / "data" / "small.toml"
 PARAMETERS = f"""
@@ -98,7 +98,7 @@ def test_the_fingerprint_follows_content_and_not_dates(notebook):
     study = Path(shutil.copy(SMALL, "mine.toml"))
 
     def key(**arguments):
-        return Job.prepare(notebook, {"study": "mine.toml", **arguments}).key
+        return NotebookJob.prepare(notebook, {"study": "mine.toml", **arguments}).key
 
     keys = [key(), key(seed=1)]
     os.utime(study, (0, 0))
@@ -119,10 +119,10 @@ record(text=" ".join([open("near.txt").read(), helper.WORD, *(pathlib.Path(one).
     for name, text in (files | {"books/helper.py": "WORD = 'helper'"}).items():
         Path(name).write_text(text)
     assert sweep(book, {"given": "same.txt"}, out="out")["text"].tolist() == ["near helper own given"]
-    keys = {Job.prepare(book, {}).key}
+    keys = {NotebookJob.prepare(book, {}).key}
     for name in ("near.txt", "helper.py", "same.txt"):
         Path("books", name).write_text("changed")
-        keys.add(Job.prepare(book, {}).key)
+        keys.add(NotebookJob.prepare(book, {}).key)
     assert len(keys) == 4
 
 
@@ -193,8 +193,8 @@ signals, study = pathlib.Path({str(signals)!r}), pathlib.Path(study)
 if seed == 1 and not (signals / "worker").exists():
     (signals / "worker").write_text(str(os.getppid()))
     time.sleep(600)
-names = tomllib.loads(study.read_text())
-record(worker=os.getppid(), text="".join((study.parent / name).read_text() for name in names.values()))
+names = [tomllib.loads(study.read_text())[key] for key in ("schedule", "rules")]
+record(worker=os.getppid(), text="".join((study.parent / name).read_text() for name in names))
 record(beside=open("beside.txt").read())
 """
     (home / "beside.txt").write_text("beside")

@@ -53,11 +53,8 @@ class Backtest:
         keys = ["window", "operation"]
         table = self.days.groupby([*keys, "plan"], sort=False)[list(METRICS)].mean().reset_index()
         delay = table["propagated_delay"]
-        theirs = (
-            delay.where(table["plan"] == self.reference)
-            .groupby([table[key] for key in keys])
-            .transform("max")
-        )
+        reference = delay.where(table["plan"] == self.reference)
+        theirs = reference.groupby([table[key] for key in keys]).transform("max")
         return table.assign(ratio=delay / theirs.where(theirs > 0))
 
     @cached_property
@@ -68,10 +65,8 @@ class Backtest:
         for (operation, plan), own in self.windows.groupby(["operation", "plan"], sort=False):
             asked = (str(plan), self.reference, str(operation))
             days = self.days[(self.days["operation"] == operation) & (self.days["plan"] == plan)]
-            gaps, worst = (
-                self.difference(*asked).set_index("metric"),
-                own.iloc[int(own["ratio"].fillna(0).argmax())],
-            )
+            gaps = self.difference(*asked).set_index("metric")
+            worst = own.iloc[int(own["ratio"].fillna(0).argmax())]
             compared = {
                 "ratio": self.ratio(*asked),
                 "delay_difference": gaps.loc["propagated_delay"],
@@ -112,9 +107,8 @@ class Backtest:
         cells = pd.MultiIndex.from_frame(self.days[["window", "date"]].drop_duplicates())
         rng, weights = np.random.default_rng(self.settings["seed"]), np.ones((len(cells), RESAMPLES + 1))
         for codes, level in zip(cells.codes, cells.levels, strict=True):
-            weights[:, 1:] *= rng.multinomial(len(level), np.full(len(level), 1 / len(level)), RESAMPLES).T[
-                codes
-            ]
+            drawn = rng.multinomial(len(level), np.full(len(level), 1 / len(level)), RESAMPLES)
+            weights[:, 1:] *= drawn.T[codes]
         weights = weights[:, weights.any(axis=0)]
         return pd.DataFrame(weights / weights.sum(axis=0), cells)
 
@@ -143,11 +137,8 @@ class Backtest:
 
     def _tables(self) -> Iterator[Table]:
         def interval(row: pd.Series, name: str) -> str:
-            return (
-                ""
-                if row["plan"] == self.reference
-                else str(Estimate(*row[[name, f"{name}_low", f"{name}_high"]]))
-            )
+            figures = row[[name, f"{name}_low", f"{name}_high"]]
+            return "" if row["plan"] == self.reference else str(Estimate(*figures))
 
         for operation, own in self.summary.groupby("operation", sort=False):
             rows = [
@@ -159,15 +150,14 @@ class Backtest:
                     "Worst window": "" if row["plan"] == self.reference else number(row["worst_ratio"], 2),
                     "Bad day (min)": round(row["p95_day"]),
                     "On time (%)": row["on_time_15"],
+                    "Cancelled": row["cancellations"],
+                    "Reserves": row["reserves"],
                 }
-                | (
-                    {"Cancelled": row["cancellations"], "Reserves": row["reserves"]}
-                    if operation == "recovery"
-                    else {}
-                )
                 for _, row in own.iterrows()
             ]
-            yield Table(pd.DataFrame(rows), f"{self._headline()}. {_CAPTIONS[str(operation)]}")
+            unused = ["Cancelled", "Reserves"] if operation == "waiting" else []
+            table = pd.DataFrame(rows).drop(columns=unused)
+            yield Table(table, f"{self._headline()}. {_CAPTIONS[str(operation)]}")
         columns = {
             "plan": "Plan",
             "cost": "Cost (min)",
@@ -180,9 +170,6 @@ class Backtest:
             f"{self.reference}, with 95% intervals. The worst window is the highest ratio, a bad day is the 95th "
             "percentile of one day's delay, and on time is within 15 minutes."
         )
-        table = (
-            self.summary.drop_duplicates("plan")[list(columns)]
-            .rename(columns=columns)
-            .dropna(axis=1, how="all")
-        )
+        needs = self.summary.drop_duplicates("plan")[list(columns)]
+        table = needs.rename(columns=columns).dropna(axis=1, how="all")
         yield Table(table, "What the plans need", " ".join([note, *(f"Note: {one}." for one in self.notes)]))

@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import pandas as pd
 
-from crewlab.core.errors import CrewlabError, InputError
+from crewlab.core.constraints import plain
+from crewlab.core.errors import CrewlabError, InputError, naming
 from crewlab.core.history import History, to_day
 from crewlab.core.options import takes
 from crewlab.core.result import Result, StopReason, verdict
@@ -16,13 +18,16 @@ from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import recipe_for
 from crewlab.core.trial_settings import OPERATIONS, BacktestOptions
+from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
 from crewlab.evaluation.simulation import simulate
-from crewlab.io.atomic import check_writable, write_files
+from crewlab.io.atomic import write_files
 from crewlab.summaries import RULE_OF_THUMB
 from crewlab.workbench.backtesting.outcome import CHEAPEST, Backtest
-from crewlab.workbench.backtesting.planning import Job, make_plans
+from crewlab.workbench.backtesting.planning import PlanJob
+from crewlab.workbench.runner import run_jobs
 
+_FILES = {"plans": "plans.csv", "windows": "windows.csv", "days": "days.csv", "summary": "backtest.csv"}
 _FIGURES = ("cost", "crews", "aircraft_changes", "swaps", "gap", "seconds")
 
 
@@ -56,11 +61,8 @@ def list_windows(history: History, asked: BacktestOptions) -> list[Window]:
 
 
 def _window(history: History, start: pd.Timestamp, asked: BacktestOptions) -> Window:
-    past, future = history.split(start)
-    past, future = (
-        past.split(start - _days(asked.past_days))[1],
-        future.split(start + _days(asked.future_days))[0],
-    )
+    past = history.split(start)[0].split(start - _days(asked.past_days))[1]
+    future = history.split(start)[1].split(start + _days(asked.future_days))[0]
     if not len(past):
         raise InputError(f"the history has no flight in the {asked.past_days} days before {start:%Y-%m-%d}")
     return Window(f"{start:%Y-%m-%d}", history.schedule(start, start + _days(asked.days - 1)), past, future)
@@ -75,35 +77,28 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     """
     asked, folder = BacktestOptions(**options), None if out is None else Path(out)
     windows = list_windows(history, asked)
-    if folder is not None:
-        check_writable(folder)
-    ways, notes = _ways(asked), []
-    if not all(window.schedule.has_tails for window in windows):
-        del ways[RULE_OF_THUMB]
+    notes = []
+    with_rule = all(window.schedule.has_tails for window in windows)
+    if not with_rule:
         notes.append(
             "a window has no tails, so there is no rule of thumb, and the cheapest plan is the reference"
         )
-    search = {name: getattr(asked, name) for name in ("method", "solver", "gap", "time_limit", "seed")}
-    firsts = [Job(w.name, CHEAPEST, w.schedule, rules, w.past, "", asked.epsilon, search) for w in windows]
-    results = make_plans(firsts, asked, folder)
-    search = search | {"hold_crews": asked.hold_crews}
-    others = [
-        replace(
-            job,
-            name=name,
-            recipe=recipe_for(way["delay_model"], asked.recipe),
-            options=search | way,
-            cheapest=results[job],
-        )
-        for job in firsts
-        if results[job].plan is not None
-        for name, way in ways.items()
-    ]
-    results |= make_plans(others, asked, folder)
+    jobs = [job for window in windows for job in _jobs(window, rules, asked, with_rule)]
+    results: dict[str, dict[str, Result]] = {window.name: {} for window in windows}
+
+    def make(some: list[PlanJob]) -> None:
+        paths = {job: folder and folder / job.window / job.name for job in some}
+        made = dict(run_jobs(paths, asked.workers, asked.scheduler, asked.progress))
+        for job in some:
+            results[job.window][job.name] = made[job]
+
+    make([job for job in jobs if job.name == CHEAPEST])
+    others = [replace(job, cheapest=results[job.window][CHEAPEST]) for job in jobs if job.name != CHEAPEST]
+    make([job for job in others if job.cheapest and job.cheapest.plan is not None])
 
     plans, days = [], []
     for window in windows:
-        own = {job.name: results[job] for job in (*firsts, *others) if job.window == window.name}
+        own = results[window.name]
         if failed := [f"{name}: {r.cause or verdict(r)}" for name, r in own.items() if r.plan is None]:
             notes.append(f"the window of {window.name} is left out, as it lacks a plan ({failed[0]})")
             continue
@@ -111,8 +106,11 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
         days.append(_fly(window, own, rules, asked))
     if not days:
         raise CrewlabError(f"no window has all its plans; {notes[-1]}")
-    if stopped := sum(result.stop_reason == StopReason.TIME_LIMIT for result in results.values()):
-        notes.append(f"the time limit ended {stopped} of the {len(results)} searches")
+    endings = [result.stop_reason for own in results.values() for result in own.values()]
+    if stopped := endings.count(StopReason.TIME_LIMIT):
+        notes.append(f"the time limit ended {stopped} of the {len(endings)} searches")
+    for name, value in asked.own_model.items():
+        notes.append(f"the robust plans alone were given the {name} {getattr(value, 'name', plain(value))!r}")
     if asked.reroute and not rules.fleets:
         typed = any(any(window.schedule.aircraft_types) for window in windows)
         notes.append(f"re-routing took all aircraft {'of one type ' * typed}as one fleet")
@@ -120,40 +118,37 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
         pd.DataFrame(plans), pd.concat(days, ignore_index=True), vars(asked), history.synthetic, tuple(notes)
     )
     if folder is not None:
-        tables = {
-            "plans": found.plans,
-            "windows": found.windows,
-            "days": found.days,
-            "backtest": found.summary,
-        }
-        write_files(
-            folder,
-            {
-                f"{name}.csv": to_csv(table.assign(synthetic=found.synthetic))
-                for name, table in tables.items()
-            },
-        )
+        tables = {file: getattr(found, key).assign(synthetic=found.synthetic) for key, file in _FILES.items()}
+        write_files(folder, {file: to_csv(table) for file, table in tables.items()})
     return found
 
 
-def _ways(asked: BacktestOptions) -> dict[str, dict[str, Any]]:
-    """The options of each plan within the budget. The rule of thumb chooses on the richest scenarios too."""
-    ways: dict[str, dict[str, Any]] = {RULE_OF_THUMB: {"method": RULE_OF_THUMB, "delay_model": "network"}}
-    ways |= {model: {"delay_model": model} for model in asked.delay_models}
-    return ways | ({"network+reroute": {"delay_model": "network", "reroute": True}} if asked.reroute else {})
+def _jobs(window: Window, rules: Rules, asked: BacktestOptions, with_rule: bool) -> Iterator[PlanJob]:
+    """The cheapest plan, and those within its budget. The rule of thumb chooses on the richest scenarios too."""
+    search = {name: getattr(asked, name) for name in ("method", "solver", "gap", "time_limit", "seed")}
+    yield (cheapest := PlanJob(window.name, CHEAPEST, window.schedule, rules, asked.epsilon, search))
+    ways: dict[str, Any] = {}
+    if with_rule:
+        ways[RULE_OF_THUMB] = {"method": RULE_OF_THUMB, "delay_model": "network"}
+    ways |= {model: {"delay_model": model, **asked.own_model} for model in asked.delay_models}
+    if asked.reroute:
+        ways["network+reroute"] = {"delay_model": "network", "reroute": True}
+    # Scenarios are made here and not in the jobs, so a recipe's function runs once and need not travel.
+    built = {}
+    for name, way in ways.items():
+        recipe = recipe_for(way["delay_model"], asked.recipe)
+        if (key := plain(recipe)) not in built:
+            with naming(f"the window of {window.name}"):
+                built[key] = build_scenarios(window.schedule, window.past, rules.aircraft_turn, recipe=recipe)
+        options = search | {"hold_crews": asked.hold_crews} | way
+        yield replace(cheapest, name=name, options=options, scenarios=built[key])
 
 
 def _plan_row(window: Window, name: str, result: Result) -> dict[str, Any]:
     counts = {"legs": len(window.schedule), "uncovered": len(result.uncovered)}
     figures = {figure: getattr(result, figure) for figure in _FIGURES}
-    return {
-        "window": window.name,
-        "plan": name,
-        **counts,
-        **figures,
-        "charge": result.settings.get("charge"),
-        "search": verdict(result),
-    }
+    search = {"charge": result.settings.get("charge"), "search": verdict(result)}
+    return {"window": window.name, "plan": name} | counts | figures | search
 
 
 def _fly(window: Window, results: dict[str, Result], rules: Rules, asked: BacktestOptions) -> pd.DataFrame:
