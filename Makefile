@@ -8,8 +8,10 @@ BIN := .venv/bin
 OTHER_HISTORY := $(if $(HISTORY),--history $(HISTORY))
 # Jupyter refuses to start as root, which is who you are in many containers.
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
+# With worksteal a file's tests mostly stay in one process, and share their cached problems.
+PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 
-.PHONY: help install demo test test-lowest lint figures sweep lab bench
+.PHONY: help install demo quick test test-lowest lint figures sweep lab bench
 
 help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
@@ -19,12 +21,15 @@ install: .venv/installed ## set up .venv; every target does so when needed
 demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's cost
 	$(BIN)/crewlab solve --study $(STUDY) $(OTHER_HISTORY)
 
-test: install ## run the tests
-	$(BIN)/python -m pytest -n auto --maxprocesses 4
+quick: lint ## lint, and run a sample of the tests that need no notebook, browser or cluster
+	$(BIN)/python $(PYTEST) -m "not (notebook or browser or cluster or slow)" --one-in 13
+
+test: install ## run all the tests
+	$(BIN)/python $(PYTEST)
 
 # Kernels are cached apart, since each version of numba discards the other's.
 test-lowest: .venv-lowest/installed ## run the tests on the oldest supported libraries, in .venv-lowest
-	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python -m pytest -n auto --maxprocesses 4
+	NUMBA_CACHE_DIR="$(CURDIR)/.venv-lowest/numba" .venv-lowest/bin/python $(PYTEST)
 
 lint: install ## run ruff and mypy, and check the layers
 	$(BIN)/ruff check .

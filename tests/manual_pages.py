@@ -3,6 +3,8 @@
 import re
 import shlex
 
+import pytest
+
 
 def blocks(page, *languages):
     """Each block's text, after blank lines that make its line numbers those of the page."""
@@ -16,6 +18,12 @@ def commands(page):
     return [
         shlex.split(line, comments=True)[1:] for line in lines if re.match(r"(\.venv/bin/)?crewlab ", line)
     ]
+
+
+def as_case(page, name):
+    """The page as a case of a test that runs its examples."""
+    sweeps = any(".ipynb" in block for block in blocks(page, "python"))
+    return pytest.param(page, id=name, marks=[pytest.mark.notebook] if sweeps else [])
 
 
 def run_examples(page):

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 
 import pytest
-from manual_pages import blocks, commands, run_examples
+from manual_pages import as_case, blocks, commands, run_examples
 
 import crewlab
 from crewlab.cli import main
@@ -20,7 +20,7 @@ def pages_with(content):
     )
 
 
-@pages_with(lambda page: blocks(page, "python"))
+@pytest.mark.parametrize("page", [as_case(page, page.name) for page in PAGES if blocks(page, "python")])
 def test_python_examples_run(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")

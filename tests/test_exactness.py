@@ -2,6 +2,7 @@
 
 from collections import Counter
 from functools import cache
+from itertools import islice
 
 import pytest
 from brute_force import BruteForce
@@ -127,8 +128,8 @@ def test_cg_bc_brackets_the_optimum(case, way):
 
 @pytest.mark.parametrize("way", ["bp network tree_alone", "bp pool tree_alone", "paper-bp network usual"])
 def test_the_cases_include_trees_that_branch(way):
-    trees = [any(effort.nodes > 1 for effort in solved(case, way).effort.values()) for case in CASES]
-    assert sum(trees) >= 5
+    trees = (case for case in CASES if any(effort.nodes > 1 for effort in solved(case, way).effort.values()))
+    assert len(list(islice(trees, 5))) == 5
 
 
 @pytest.mark.parametrize("gap", [0, 0.1])

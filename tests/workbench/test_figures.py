@@ -42,6 +42,7 @@ def test_a_study_is_found_from_the_notebooks_folder(home, monkeypatch):
     assert open_study("data/mine.toml", "faa117").rules.max_fdp_in_168h == 3600
 
 
+@pytest.mark.notebook
 def test_figures_fills_the_folder_and_redoes_only_what_changed(home):
     write_notebook(home / "notebooks/a.ipynb", PARAMETERS, SHOWING, "# First <s>\n\nIts lead.\n\nMore.")
     write_notebook(home / "notebooks/b.ipynb", PARAMETERS, "raise ValueError(open('beside.txt').read())")
@@ -96,6 +97,7 @@ def test_figures_fills_the_folder_and_redoes_only_what_changed(home):
     assert set(stamps()) == {"figures/my-own.png", "notebooks/b.ipynb", "record.json", "report.html"}
 
 
+@pytest.mark.notebook
 def test_cells_tagged_summary_open_the_report(home):
     path = write_notebook(home / "notebooks/a.ipynb", PARAMETERS, SHOWING)
     notebook = nbformat.read(path, 4)
@@ -108,6 +110,7 @@ def test_cells_tagged_summary_open_the_report(home):
     assert text.index("The <answer>. It pays.") < text.index("Delay model") < text.index("<b>it</b> works")
 
 
+@pytest.mark.notebook
 def test_history_takes_the_place_of_the_studys_in_figures_and_sweep(home):
     (home / "data/rules.toml").write_text('bases = ["ESB"]\n')
     (home / "data/real.toml").write_text('history = ["absent"]\nrules = "rules.toml"\nsplit = 2013-01-02\n')

@@ -31,6 +31,7 @@ def test_a_notebook_is_committed_clean_and_takes_a_study(path):
         assert 0 < code.find("compile_solver()") < code.index("solve(")
 
 
+@pytest.mark.notebook
 def test_the_paper_by_hand_takes_one_branch_to_the_answer_of_solve(tmp_path):
     [row] = crewlab.sweep(BY_HAND, {}, out=tmp_path).to_dict("records")
     assert row["error"] == ""
@@ -40,6 +41,7 @@ def test_the_paper_by_hand_takes_one_branch_to_the_answer_of_solve(tmp_path):
     assert printed.count("Branch:") == 2
 
 
+@pytest.mark.notebook
 def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     shutil.copytree(ROOT / "notebooks", tmp_path / "notebooks")
@@ -112,6 +114,7 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert "finds no broken rule" in text
 
 
+@pytest.mark.notebook
 def test_plain_papermill_works_from_the_notebooks_folder(tmp_path):
     command = [sys.executable, "-m", "papermill", "03_robust_plan.ipynb", tmp_path / "out.ipynb"]
     command += ["-p", "epsilon", "0.02", "-p", "study", "data/small.toml"]

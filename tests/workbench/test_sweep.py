@@ -109,6 +109,7 @@ def test_the_fingerprint_follows_content_and_not_dates(notebook):
     assert len({*keys, key()}) == 4
 
 
+@pytest.mark.notebook
 def test_a_notebook_finds_what_lies_beside_it(notebook, tmp_path):
     code = """
 import helper, pathlib
@@ -126,12 +127,14 @@ record(text=" ".join([open("near.txt").read(), helper.WORD, *(pathlib.Path(one).
     assert len(keys) == 4
 
 
+@pytest.mark.notebook
 def test_a_notebook_that_names_only_the_callers_files_runs_there(notebook, tmp_path):
     Path("top.txt").write_text("top")
     book = write_notebook(tmp_path / "books/book.ipynb", "", "record(text=open('top.txt').read())")
     assert sweep(book, {}, out="out")["text"].tolist() == ["top"]
 
 
+@pytest.mark.notebook
 def test_failed_points_are_recorded_and_only_they_run_again(notebook, capsys):
     code = """
 import os, pathlib
@@ -160,6 +163,7 @@ record(cost=10 * seed, note=label)
     assert pd.read_csv("out/sweep.csv")["note"].tolist() == ["'=1+1"] * 3
 
 
+@pytest.mark.notebook
 def test_ctrl_c_keeps_finished_points_and_ends_the_running_one(notebook):
     code = """
 import os, pathlib, time
@@ -182,6 +186,8 @@ record(pid=os.getpid())
     assert after["pid"][0] == before["pid"][0]
 
 
+@pytest.mark.notebook
+@pytest.mark.cluster
 def test_a_cluster_with_no_shared_disk_survives_a_killed_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     home, signals = tmp_path / "home", tmp_path / "signals"
@@ -239,6 +245,7 @@ record(beside=open("beside.txt").read())
     assert table["worker"][0] == workers[1].pid
 
 
+@pytest.mark.cluster
 def test_a_scheduler_that_is_no_address_is_named(notebook):
     pytest.importorskip("distributed")
     with pytest.raises(CrewlabError, match="no Dask scheduler answers at nonsense://"):
