@@ -22,7 +22,7 @@ demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's c
 	$(BIN)/crewlab solve --study $(STUDY) $(OTHER_HISTORY)
 
 quick: lint ## lint, and run a sample of the tests that need no notebook, browser or cluster
-	$(BIN)/python $(PYTEST) -m "not (notebook or browser or cluster or slow)" --one-in 13
+	$(BIN)/python $(PYTEST) -m "not (notebook or browser or cluster or slow)" --one-in 17
 
 test: install ## run all the tests
 	$(BIN)/python $(PYTEST)

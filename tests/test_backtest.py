@@ -43,6 +43,7 @@ def test_windows_lie_between_their_past_and_future_and_move_through_the_week():
     assert {leg[-8:] for leg in windows[1].schedule.ids} == {"20130127", "20130128"}
 
 
+@pytest.mark.slow
 def test_it_holds_the_crews(tmp_path):
     options = OPTIONS | {"windows": 1, "epsilon": 0.3, "hold_crews": True}
     found = backtest(STUDY.history, STUDY.rules, out=tmp_path, workers=1, **options)
@@ -53,6 +54,7 @@ def test_it_holds_the_crews(tmp_path):
     }
 
 
+@pytest.mark.slow
 def test_its_figures_are_those_of_its_saved_plans(done):
     found, out = done
     assert found.names == ["cheapest", "rule-of-thumb", "network", "network+reroute"]
@@ -76,6 +78,7 @@ def test_its_figures_are_those_of_its_saved_plans(done):
     assert "synthetic" in str(found) and "<table" in found._repr_html_()
 
 
+@pytest.mark.slow
 def test_no_plan_sees_its_future(done, tmp_path):
     found, out = done
     flights, last = STUDY.history.flights, found.plans["window"].max()
@@ -91,6 +94,7 @@ def test_no_plan_sees_its_future(done, tmp_path):
     assert (again.summary["propagated_delay"] > found.summary["propagated_delay"]).all()
 
 
+@pytest.mark.slow
 def test_it_resumes_and_redoes_what_has_changed(done, made, tmp_path):
     found, out = done
     shutil.copytree(out, tmp_path, dirs_exist_ok=True)
@@ -122,6 +126,7 @@ def test_the_robust_plans_alone_get_the_objective(tmp_path):
     assert "given the objective 'changes'" in str(found)
 
 
+@pytest.mark.slow
 def test_no_plan_of_another_objective_or_recipe_is_reused(made, tmp_path):
     for options, expected in [
         ({}, ["cheapest", "rule-of-thumb", "network"]),
@@ -186,6 +191,7 @@ def test_the_summary_by_hand():
         found.ratio("our")
 
 
+@pytest.mark.slow
 def test_intervals_hold_the_truth_though_windows_share_their_days():
     rng, held = np.random.default_rng(0), 0
     for _ in range(40):
@@ -199,6 +205,7 @@ def test_intervals_hold_the_truth_though_windows_share_their_days():
     assert held >= 36
 
 
+@pytest.mark.slow
 def test_without_tails_the_cheapest_plan_is_the_reference():
     history = replace(STUDY.history, flights=STUDY.history.flights.assign(tail=""))
     found = backtest(history, STUDY.rules, workers=1, **OPTIONS)
@@ -206,6 +213,7 @@ def test_without_tails_the_cheapest_plan_is_the_reference():
     assert "no rule of thumb" in str(found)
 
 
+@pytest.mark.slow
 def test_bad_input_is_refused():
     for options, message in [
         ({"windows": 40}, "has room for 33 windows"),
@@ -225,6 +233,7 @@ def test_bad_input_is_refused():
         backtest(STUDY.history, STUDY.rules.replace(base_limits={"ESB": [0, 1]}), workers=1, **OPTIONS)
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, capsys):
     flags = "--windows 2 --days 1 --future-days 9 --delay-models crew aircraft --epsilon 0.05 --workers 1"
     assert main(["backtest", "--study", str(SMALL), "--out", str(tmp_path), *flags.split()]) == 0

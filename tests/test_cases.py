@@ -82,6 +82,7 @@ def test_cg_bc_finds_the_lp_bound_of_the_network_model(case, name):
     [("tree_alone", name) for name in ("base-limits", "infeasible", "shuttle-3", "shuttle-6")]
     + [("large_scale", name) for name in ("infeasible", "shuttle-2", "shuttle-3")],
 )
+@pytest.mark.slow
 def test_known_optima_by_every_path(case, name, path):
     assert_meets(*case(name), rows=slice(1, 5, 3), tuning=TUNINGS[path])
 
@@ -94,6 +95,7 @@ def test_known_optima_by_pool_pricing(case, name, select):
 
 
 @pytest.mark.parametrize("name", ["base-limits", "infeasible", "shuttle-3"])
+@pytest.mark.slow
 def test_known_optima_with_gurobi(case, name):
     pytest.importorskip("gurobipy")
     assert_meets(*case(name), rows=slice(0, 3), solver="gurobi")
@@ -114,6 +116,7 @@ def test_cg_bc_claims_only_the_lp_bound(case, solver):
     assert result.gap == pytest.approx(1 - row["lp"] / result.expected_delay, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_hawaiian_376_count_and_root_bounds(case):
     from crewlab.core.settings import SearchOptions
     from crewlab.search.generation import solve_root

@@ -193,6 +193,7 @@ def test_an_unusable_folder_is_refused_before_solving(run, monkeypatch):
     assert "--out" in run("solve", *case("shuttle-1"), status=2).err
 
 
+@pytest.mark.slow
 def test_check_lists_uncovered_legs_but_blames_only_those_left_out(run):
     Path("cut.toml").write_text(SMALL.read_text().replace("[rules]", "legs = 50\n[rules]"))
     run("solve", "--study", "cut.toml", "--epsilon", "none", "--out", "plan")
@@ -214,6 +215,7 @@ def test_check_lists_uncovered_legs_but_blames_only_those_left_out(run):
     assert "--schedule" in run("check", "mine.csv", status=2).err
 
 
+@pytest.mark.slow
 def test_check_finds_the_faults_of_a_published_plan(run, shared):
     folder = shared("data/gerad/instance4")
     flags = "--schedule", folder, "--rules", shared("data/gerad/rules.toml")
@@ -292,6 +294,7 @@ def test_help_needs_no_heavy_library():
     assert "--time-limit" in done.stdout and "numpy" not in done.stderr
 
 
+@pytest.mark.slow
 def test_an_analyst_goes_from_last_months_plan_to_a_workbook(run, files):
     Path("rules.toml").write_text(
         'bases = ["ESB", "SAW"]\ncurrency = "TRY"\npay_rate = 6000\nhotel_rate = 900'

@@ -62,6 +62,7 @@ def test_a_crew_is_free_again_when_its_rest_at_home_ends(gap, crews):
     assert solved(rules.replace(max_crews={"A": 1}), schedule).status == ["optimal", "infeasible"][crews - 1]
 
 
+@pytest.mark.slow
 def test_a_shadow_price_is_what_one_more_minute_of_credit_saves_the_lp():
     study = crewlab.Study.load(home() / "data/small.toml")
     free = study.solve(epsilon=None, rules={"max_credit": {"ESB": 10**5}}, progress=False)
@@ -83,6 +84,7 @@ HELD = [(0, "network"), (1, "deadheads"), (0, "daily"), (0, "fleets"), (2, "shor
 
 
 @pytest.mark.parametrize("tuning", ["usual", "tree_alone", "on_demand"])
+@pytest.mark.slow
 def test_holding_the_crews_is_exact(tuning):
     bound_in = 0
     for seed, feature in HELD:
@@ -111,6 +113,7 @@ def operating(pairing):
     return tuple(tuple(step._replace(deadhead=False) for step in duty) for duty in pairing.duties)
 
 
+@pytest.mark.slow
 def test_every_way_of_planning_holds_the_crews_and_shows_them():
     study = crewlab.Study.load(home() / "data/small.toml")
     given = {"hold_crews": True, "delay_model": "network", "gap": 0.01, "progress": False}

@@ -155,6 +155,7 @@ def test_history_with_no_past_or_no_match_is_refused():
         build_scenarios(schedule(flight("1", "CD", "08:00", day=9)), PAST)
 
 
+@pytest.mark.slow
 def test_hawaiian_figures_window_and_scenarios(shared):
     study = crewlab.Study.load(home() / "data/hawaiian.toml", history=shared("data/hawaiian"))
     found = delay_statistics(study.past)

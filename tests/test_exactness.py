@@ -127,6 +127,7 @@ def test_cg_bc_brackets_the_optimum(case, way):
 
 
 @pytest.mark.parametrize("way", ["bp network tree_alone", "bp pool tree_alone", "paper-bp network usual"])
+@pytest.mark.slow
 def test_the_cases_include_trees_that_branch(way):
     trees = (case for case in CASES if any(effort.nodes > 1 for effort in solved(case, way).effort.values()))
     assert len(list(islice(trees, 5))) == 5
@@ -155,6 +156,7 @@ def test_bounds_and_plans_handed_along_a_frontier_stay_true(case, tuning, gap):
         assert_the_plan_is_as_claimed(point, truth)
 
 
+@pytest.mark.slow
 def test_the_cases_include_the_hard_kinds_of_optimum():
     seen = Counter()
     for case in CASES:

@@ -82,6 +82,7 @@ def test_exhaustion_over_part_of_a_list_never_proves_too_much(limits, most):
 
 
 @pytest.mark.parametrize("step", [1, 0.37], ids=["whole", "fractional"])
+@pytest.mark.slow
 def test_exhaustion_tells_apart_paths_that_fly_the_same_legs(step):
     """Short pairings in a row, so that many paths meet again, with different sums in a budget and two more rows."""
     rng, legs, size = np.random.default_rng(0), 8, 40
@@ -97,6 +98,7 @@ def test_exhaustion_tells_apart_paths_that_fly_the_same_legs(step):
         assert bound == pytest.approx(truth or 1e3, rel=1e-4)
 
 
+@pytest.mark.slow
 def test_cuts_are_broken_by_the_lp_and_kept_by_the_best_plan():
     search, lp, optimum = listed("budget", 0.02, legs=130)
     node = lp.with_cuts(lp.solved(lp.root, math.inf, 30))

@@ -127,6 +127,7 @@ def test_own_rules_are_solved_exactly(seed, way):
         assert low - 1e-8 <= result.totals[constraint.label] <= high + 1e-8
 
 
+@pytest.mark.slow
 def test_the_cases_include_each_kind_of_limit_that_binds():
     seen = Counter()
     for seed in CASES:
@@ -233,6 +234,7 @@ def test_an_objective_that_tells_riding_from_operating_gets_one_crew_on_each_leg
     assert (result.min_cost is None) == (status == "infeasible")
 
 
+@pytest.mark.slow
 def test_addends_and_budgets_at_the_ends_of_floating_point_do_no_harm(small):
     faint = Constraint("faint", connections=lambda c: np.where(c["aircraft_change"], 1, 1e-320), at_least=9)
     result = small.solve(rules={"constraints": faint}, budget=1e308, gap=0.5, progress=False)
@@ -301,6 +303,7 @@ def test_a_start_lends_no_bound_that_rests_on_a_function(small):
     )
 
 
+@pytest.mark.slow
 def test_the_pyomo_master_holds_own_constraints_and_objective(small):
     objective = Objective("tight links", **SUMS["tight links"])
     result = small.solve(

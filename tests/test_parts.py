@@ -124,6 +124,7 @@ def test_the_papers_method_branches_on_follow_ons_and_uses_nothing_else(small, b
     assert {"follow-on", "rest"} <= kinds and "crews" not in kinds
 
 
+@pytest.mark.slow
 def test_a_kernel_is_compiled_again_when_one_that_it_calls_is_edited(tmp_path):
     shutil.copytree(
         Path(crewlab.__file__).parent, tmp_path / "crewlab", ignore=shutil.ignore_patterns("__pycache__")

@@ -111,6 +111,7 @@ def test_a_fixed_budget_is_kept_and_claims_nothing_of_the_cheapest_plan(shuttle,
 
 
 @pytest.mark.parametrize("short", [1e-4, 0.5, 2000])
+@pytest.mark.slow
 def test_a_budget_under_the_least_cost_is_named(shuttle, short):
     result = solve(*shuttle, budget=LEAST_COST - short)
     assert (result.status, result.plan) == ("infeasible", None)
@@ -124,6 +125,7 @@ def test_a_budget_on_the_command_line_takes_the_place_of_the_studys_epsilon(tmp_
     assert (result.budget, result.epsilon, result.status) == (3800, None, "optimal")
 
 
+@pytest.mark.slow
 def test_the_summary_says_where_the_cheapest_cost_is_not_proven(shuttle):
     assert "3,607.5 min, proven" in solve(*shuttle, epsilon=0.01).summary()
     result = solve(*shuttle, epsilon=0.01, gap=0.6)
@@ -143,6 +145,7 @@ def test_a_soft_row_keeps_its_own_excess(shuttle):
     assert (program.upper[row], excess, program.objective[-1]) == (LEAST_COST, -1, 7)
 
 
+@pytest.mark.slow
 def test_a_run_that_outgrows_gurobis_licence_keeps_its_plan():
     gurobipy = pytest.importorskip("gurobipy")
     probe = gurobipy.Model(env=gurobipy.Env(params={"OutputFlag": 0}))

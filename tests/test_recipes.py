@@ -91,6 +91,7 @@ def test_the_future_reaches_no_recipe():
     pd.testing.assert_frame_equal(ours.delays, theirs.delays)
 
 
+@pytest.mark.slow
 def test_a_study_enriches_for_the_network_model_alone(tmp_path):
     study = Study.load(SMALL, solve={"delay_model": "network"})
     assert len(study.scenarios) == len(study.solve(delay_model="aircraft", progress=False).scenarios) == 31

@@ -37,6 +37,7 @@ def test_more_local_days_than_a_period_are_refused():
 
 
 @pytest.mark.parametrize(("every", "last"), [("daily", "2023-04-03"), ("weekly", "2023-04-09")])
+@pytest.mark.slow
 def test_frontiers_local_days_repeat(shared, every, last):
     schedule = crewlab.read_history(shared("data/frontier")).schedule("2023-04-03", last)
     repeating = schedule.repeating(every)

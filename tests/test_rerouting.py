@@ -78,6 +78,7 @@ def test_what_forbids_the_swap(changes):
     assert (tails(result.schedule), result.swaps) == ("TUUT", 0)
 
 
+@pytest.mark.slow
 def test_a_held_tail_swaps_back_before_the_night():
     legs = [
         (leg.leg, leg.origin + leg.destination, *times, leg.tail)
@@ -263,6 +264,7 @@ def test_ctrl_c_keeps_the_best_plan_so_far(monkeypatch):
     assert check(result.plan, RULES).empty
 
 
+@pytest.mark.slow
 def test_the_command_from_solve_to_simulate(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     study = ["--study", str(SMALL)]

@@ -114,6 +114,7 @@ def test_bad_requests_are_refused():
     )
 
 
+@pytest.mark.slow
 def test_it_stands_beside_the_frontier():
     options = {"epsilons": [0, 0.2], "progress": False}
     assert frontier(SCHEDULE, RULES, BAD, **options).rule_of_thumb == ()
@@ -139,6 +140,7 @@ def test_it_is_a_candidate_of_recommend():
     assert "against the best rule of thumb" in str(advice)
 
 
+@pytest.mark.slow
 def test_the_command(tmp_path, capsys):
     study = ["--study", str(home() / "data/small.toml"), "--out", str(tmp_path)]
     assert main(["frontier", *study, "--delay-model", "network", "--epsilons", "0.01"]) == 0

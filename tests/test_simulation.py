@@ -182,6 +182,7 @@ def test_batches_change_nothing(monkeypatch):
 
 
 @pytest.mark.parametrize("draws", ["days", "flights"])
+@pytest.mark.slow
 def test_intervals_from_few_days_cover_the_true_mean(draws):
     rng = np.random.default_rng(1)
     covered = widths = 0

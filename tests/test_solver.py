@@ -61,6 +61,7 @@ def test_the_hot_loop_agrees_with_the_pyomo_model(solver):
         assert pyo.value(model.objective) == pytest.approx(value, abs=1e-4)
 
 
+@pytest.mark.slow
 def test_a_constraint_added_to_the_master_model_holds(shuttle, robust):
     _, rules, scenarios = shuttle
     model, excused = crewlab.master_model(robust, columns=3000), robust.uncovered["leg"]
@@ -138,6 +139,7 @@ def test_the_same_seed_gives_the_same_plan_on_the_threaded_path(shuttle):
     assert first.plan.pairings == second.plan.pairings
 
 
+@pytest.mark.slow
 def test_a_start_lends_its_bounds_only_to_the_same_problem(shuttle, robust):
     schedule, rules, scenarios = shuttle
     again = solve(*shuttle, epsilon=0.01, gap=0, start=robust)

@@ -218,6 +218,7 @@ def test_hawaiian(shared):
     assert sorted(legs(history.schedule("2023-04-03", "2023-04-05", 376).legs)) == sorted(legs(case.legs))
 
 
+@pytest.mark.slow
 def test_frontier_arrivals_agree_with_block_times_in_every_zone(shared):
     march = pd.read_csv(shared("data/frontier/F9_2023-3.csv"))
     by_block, by_clock = read_history(march), read_history(march.drop(columns="CRS_ELAPSED_TIME"))

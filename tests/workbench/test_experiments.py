@@ -77,6 +77,7 @@ def test_the_methods_finding_follows_the_runs_against_the_paper():
     )
 
 
+@pytest.mark.slow
 def test_with_too_many_pairings_only_the_network_runs_and_all_methods_share_a_budget(
     study, front, monkeypatch
 ):
