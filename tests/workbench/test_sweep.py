@@ -16,7 +16,7 @@ from notebook_files import write_notebook
 from crewlab import CrewlabError, InputError
 from crewlab.workbench import parse_grid, sweep
 from crewlab.workbench.grid import declared, expand, nest
-from crewlab.workbench.jobs import Job, read_notebook
+from crewlab.workbench.notebooks import NotebookJob, read_notebook
 
 SMALL = Path(__file__).parents[2] / "data" / "small.toml"
 PARAMETERS = f"""
@@ -98,7 +98,7 @@ def test_the_fingerprint_follows_content_and_not_dates(notebook):
     study = Path(shutil.copy(SMALL, "mine.toml"))
 
     def key(**arguments):
-        return Job.prepare(notebook, {"study": "mine.toml", **arguments}).key
+        return NotebookJob.prepare(notebook, {"study": "mine.toml", **arguments}).key
 
     keys = [key(), key(seed=1)]
     os.utime(study, (0, 0))
@@ -109,6 +109,7 @@ def test_the_fingerprint_follows_content_and_not_dates(notebook):
     assert len({*keys, key()}) == 4
 
 
+@pytest.mark.notebook
 def test_a_notebook_finds_what_lies_beside_it(notebook, tmp_path):
     code = """
 import helper, pathlib
@@ -119,19 +120,21 @@ record(text=" ".join([open("near.txt").read(), helper.WORD, *(pathlib.Path(one).
     for name, text in (files | {"books/helper.py": "WORD = 'helper'"}).items():
         Path(name).write_text(text)
     assert sweep(book, {"given": "same.txt"}, out="out")["text"].tolist() == ["near helper own given"]
-    keys = {Job.prepare(book, {}).key}
+    keys = {NotebookJob.prepare(book, {}).key}
     for name in ("near.txt", "helper.py", "same.txt"):
         Path("books", name).write_text("changed")
-        keys.add(Job.prepare(book, {}).key)
+        keys.add(NotebookJob.prepare(book, {}).key)
     assert len(keys) == 4
 
 
+@pytest.mark.notebook
 def test_a_notebook_that_names_only_the_callers_files_runs_there(notebook, tmp_path):
     Path("top.txt").write_text("top")
     book = write_notebook(tmp_path / "books/book.ipynb", "", "record(text=open('top.txt').read())")
     assert sweep(book, {}, out="out")["text"].tolist() == ["top"]
 
 
+@pytest.mark.notebook
 def test_failed_points_are_recorded_and_only_they_run_again(notebook, capsys):
     code = """
 import os, pathlib
@@ -160,6 +163,7 @@ record(cost=10 * seed, note=label)
     assert pd.read_csv("out/sweep.csv")["note"].tolist() == ["'=1+1"] * 3
 
 
+@pytest.mark.notebook
 def test_ctrl_c_keeps_finished_points_and_ends_the_running_one(notebook):
     code = """
 import os, pathlib, time
@@ -182,6 +186,8 @@ record(pid=os.getpid())
     assert after["pid"][0] == before["pid"][0]
 
 
+@pytest.mark.notebook
+@pytest.mark.cluster
 def test_a_cluster_with_no_shared_disk_survives_a_killed_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     home, signals = tmp_path / "home", tmp_path / "signals"
@@ -193,8 +199,8 @@ signals, study = pathlib.Path({str(signals)!r}), pathlib.Path(study)
 if seed == 1 and not (signals / "worker").exists():
     (signals / "worker").write_text(str(os.getppid()))
     time.sleep(600)
-names = tomllib.loads(study.read_text())
-record(worker=os.getppid(), text="".join((study.parent / name).read_text() for name in names.values()))
+names = [tomllib.loads(study.read_text())[key] for key in ("schedule", "rules")]
+record(worker=os.getppid(), text="".join((study.parent / name).read_text() for name in names))
 record(beside=open("beside.txt").read())
 """
     (home / "beside.txt").write_text("beside")
@@ -239,6 +245,7 @@ record(beside=open("beside.txt").read())
     assert table["worker"][0] == workers[1].pid
 
 
+@pytest.mark.cluster
 def test_a_scheduler_that_is_no_address_is_named(notebook):
     pytest.importorskip("distributed")
     with pytest.raises(CrewlabError, match="no Dask scheduler answers at nonsense://"):
