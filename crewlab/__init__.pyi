@@ -1,3 +1,4 @@
+from . import paper as paper
 from . import parts as parts
 from . import plots as plots
 from .core.constraints import Constraint as Constraint
@@ -36,7 +37,7 @@ from .io import read_schedule as read_schedule
 from .io.results import load_result as load_result
 from .io.results import save_result as save_result
 from .io.rules import read_rules as read_rules
-from .model.pyomo_models import pricing_model as pricing_model
+from .paper.pricing import pricing_model as pricing_model
 from .planning.handover.alternatives import Alternative as Alternative
 from .planning.handover.alternatives import what_if as what_if
 from .planning.handover.comparison import Comparison as Comparison
