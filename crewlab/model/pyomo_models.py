@@ -7,11 +7,8 @@ from typing import Any
 
 import numpy as np
 import pyomo.environ as pyo
-from numpy.typing import ArrayLike
 from scipy import sparse
 
-from crewlab.core.errors import InputError
-from crewlab.core.options import takes
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
 
@@ -59,25 +56,4 @@ def build_master(problem: Problem, columns: Columns) -> pyo.ConcreteModel:
         for index, row in rows.items():
             constraint[index] = row
     model.pairing = columns.pairings
-    return model
-
-
-@takes()
-def pricing_model(
-    reduced_costs: ArrayLike, costs: ArrayLike, budget: float, max_columns: int | None = None
-) -> pyo.ConcreteModel:
-    """The knapsack [31-33] that picks a batch of pairings of least total reduced cost within the budget."""
-    reduced = np.asarray(reduced_costs, float).tolist()
-    cost = np.asarray(costs, float).tolist()
-    if len(reduced) != len(cost) or not cost:
-        raise InputError(
-            f"each pairing needs a reduced cost and a cost, but there are {len(reduced)} and {len(cost)}"
-        )
-    model = pyo.ConcreteModel("pricing")
-    model.P = pyo.Set(initialize=range(len(cost)), doc="pairings")
-    model.x = pyo.Var(model.P, domain=pyo.Binary, doc="[33]")
-    model.objective = pyo.Objective(expr=sum(reduced[k] * model.x[k] for k in model.P), doc="[31]")
-    model.budget = pyo.Constraint(expr=sum(cost[k] * model.x[k] for k in model.P) <= budget, doc="[32]")
-    if max_columns is not None:
-        model.batch = pyo.Constraint(expr=sum(model.x[k] for k in model.P) <= max_columns)
     return model

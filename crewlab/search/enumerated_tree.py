@@ -126,8 +126,10 @@ def _root_with_cuts(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[N
 
 
 def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[float]:
-    """Offers the search the plans that it finds, and yields ever higher bounds on the plans among them. It ends once none
-    of them can beat the search's cutoff, or `edge`, or if it finds no plan at all for long."""
+    """Offer the search each plan found, and yield ever higher bounds on the enumerated plans.
+
+    It ends once none of them can beat the search's cutoff or `edge`, or if it finds no plan at all for long.
+    """
     proof = search.proof
     ticket = count(1)
 

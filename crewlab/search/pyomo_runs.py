@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from pyomo.contrib.solver.common.factory import SolverFactory
 
-from crewlab.model.pyomo_models import pricing_model
+from crewlab.paper.pricing import pricing_model
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.search.backends import backend
 from crewlab.search.monitor import Monitor
