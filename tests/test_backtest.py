@@ -126,6 +126,21 @@ def test_the_robust_plans_alone_get_the_objective(tmp_path):
     assert "given the objective 'changes'" in str(found)
 
 
+def test_the_robust_plans_alone_get_the_edited_model_and_are_never_reused(made, tmp_path):
+    def twice_the_changes(m):
+        m.objective.set_value(2 * m.total(connections=lambda c: c["aircraft_change"]))
+
+    found = backtest(STUDY.history, STUDY.rules, out=tmp_path, extend=twice_the_changes, **ONE_DAY)
+    cheapest, rule, robust = (load_result(tmp_path / "2013-01-21" / name) for name in found.names)
+    assert "extend" not in cheapest.settings | rule.settings
+    assert robust.objective_value == pytest.approx(2 * robust.aircraft_changes)
+    assert robust.aircraft_changes <= rule.aircraft_changes
+    assert "given the model of twice_the_changes" in str(found)
+    made.clear()
+    backtest(STUDY.history, STUDY.rules, out=tmp_path, extend=twice_the_changes, **ONE_DAY)
+    assert [name for _, name in made] == ["network"]
+
+
 @pytest.mark.slow
 def test_no_plan_of_another_objective_or_recipe_is_reused(made, tmp_path):
     for options, expected in [
@@ -222,6 +237,7 @@ def test_bad_input_is_refused():
         ({"workers": 2, "scheduler": "tcp://127.0.0.1:1"}, "not both"),
         ({"objective": "changes"}, "objective must be an Objective"),
         ({"objective": changes(1), "reroute": True}, "does not go with objective"),
+        ({"extend": print, "reroute": True}, "does not go with extend"),
         ({"recipe": lambda past: None}, "the window of 2013-01-21: the recipe <lambda>: it must return"),
         ({"window": 2}, "did you mean 'windows'"),
     ]:

@@ -129,6 +129,7 @@ class BacktestOptions:
     hold_crews: bool = _as_in(SearchOptions, "hold_crews", False)
     recipe: str | Callable[..., Any] | None = _as_in(RecommendOptions, "recipe", None)
     objective: Any = _as_in(SearchOptions, "objective", None)
+    extend: Callable[[Any], Any] | None = _as_in(SearchOptions, "extend", None)
     method: str = _as_in(SearchOptions, "method", "bp")
     solver: str = _as_in(SearchOptions, "solver", "highs")
     gap: float = _as_in(SearchOptions, "gap", 0.01)
@@ -152,4 +153,5 @@ class BacktestOptions:
     @property
     def own_model(self) -> dict[str, Any]:
         """The options that change what the robust plans solve. The plans that they are compared with get none."""
-        return {name: value for name in ("objective",) if (value := getattr(self, name)) is not None}
+        given = {"objective": self.objective, "extend": self.extend}
+        return {name: value for name, value in given.items() if value is not None}

@@ -2,51 +2,75 @@
 
 import math
 import time
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from itertools import pairwise
 
-from crewlab.core.result import Effort, relative_gap
-from crewlab.paper.branching import BranchingRule, branch
-from crewlab.paper.master import Row
+from crewlab.core.errors import InputError
+from crewlab.core.result import relative_gap
+from crewlab.paper.master import TOLERANCE, Count, Problem, Relaxation, Row, master_model, run
 from crewlab.paper.pairings import Column
-from crewlab.paper.pricing import Pricer
-from crewlab.paper.restricted import Node, Relaxation, RestrictedMaster
 
 KEPT_COLUMNS = 120  # a child starts with so many, of least reduced cost
 
-Cuts = Callable[[Relaxation], Iterable[Row]]
+
+def fraction(value: float) -> float:
+    return abs(value - round(value))
+
+
+def follow_on(lp: Relaxation) -> Count:
+    """Step 11: branch on how many chosen pairings have the most fractional follow-on.
+
+    The paper's "never" and "always" would lose the plans in which two crews fly a leg and then part.
+    """
+    flow: dict[tuple[str, str], float] = defaultdict(float)
+    for k, x in lp.x.items():
+        for arc in pairwise(k.legs):
+            flow[arc] += x
+    chosen = max(flow, key=lambda arc: fraction(flow[arc]), default=None)
+    return lambda k: chosen in pairwise(k.legs)
+
+
+@dataclass(eq=False)
+class Node:
+    """The plans that use the `allowed` pairings and keep the `rows`. None of them is better than `bound`."""
+
+    allowed: Sequence[Column]
+    columns: list[Column]  # those in the restricted master
+    rows: list[Row]
+    bound: float
 
 
 @dataclass
 class Search:
     """The search for one problem's best plan. Wherever it stops, `plan` is the best so far and `bound` holds."""
 
-    master: RestrictedMaster
-    pricer: Pricer
-    branching: BranchingRule
-    cuts: Cuts
+    problem: Problem = field(repr=False)
+    pricer: Callable[[Relaxation], Iterable[Column]] = field(repr=False)
+    branching: Callable[[Relaxation], Count] = field(repr=False)
+    cuts: Callable[[Relaxation], Iterable[Row]] = field(repr=False)
     gap: float
-    plan: list[Column] = field(default_factory=list)
+    deadline: float = field(repr=False)  # on the clock of time.monotonic
+    open_nodes: list[Node] = field(repr=False)
+    plan: list[Column] = field(default_factory=list, repr=False)
     value: float = math.inf  # Z_UP
-    open_nodes: list[Node] = field(default_factory=list)
     rounds: int = 0
     columns: int = 0
     nodes: int = 0
-    stopped: bool = False  # by the clock
 
     @property
     def bound(self) -> float:
         return min([self.value, *(node.bound for node in self.open_nodes)])
 
-    def can_prune(self, bound: float) -> bool:
-        """Steps 8 and 9: whether no plan above this bound is worth finding."""
-        return bound == math.inf or relative_gap(self.value, bound) <= self.gap + 1e-9
+    @property
+    def proven(self) -> bool:
+        return self.bound == math.inf or relative_gap(self.value, self.bound) <= self.gap + 1e-9
 
     def generate_columns(self, node: Node) -> Relaxation:
         """Steps 5 to 7: master, price, repeat."""
-        while True:
-            lp = self.master.solve_relaxation(node)
+        while time.monotonic() < self.deadline:
+            lp = Relaxation(self.problem, node.allowed, node.columns, node.rows)
             self.rounds += 1
             if lp.feasible:
                 # No pairing is chosen twice, so none can gain more than its reduced cost.
@@ -57,60 +81,65 @@ class Search:
                 node.columns += batch
                 self.columns += len(batch)
             elif not lp.feasible:
-                node.bound = math.inf  # proven: no pairing lessens the violation
+                node.bound = math.inf  # no pairing lessens the violation
                 return lp
             elif cuts := [cut for cut in self.cuts(lp) if lp.violates(cut)]:
                 node.rows += cuts
             else:
                 return lp
+        raise TimeoutError
 
-    def branch_and_cut(self, columns: list[Column]) -> None:
-        """Step 10: the solver finds the best plan among these columns, which is kept if it is the best so far."""
-        value, plan = self.master.solve_integer(columns)
+    def offer(self, x: Mapping[Column, float]) -> None:
+        """Step 10: keep this whole solution if it is the best plan so far."""
+        plan = [k for k in x if x[k] > 0.5]
+        value = sum(k.cost if self.problem.budget is None else k.delay for k in plan)
         if value < self.value:
             self.value = value
             self.plan = plan
-        self.master.solver.check_clock()
+
+    def branch_and_cut(self, columns: list[Column]) -> None:
+        """The solver finds the best plan among these columns. It always gets a second, so as to find some plan."""
+        model = master_model(self.problem, columns)
+        if run(model, self.problem.solver, max(self.deadline - time.monotonic(), 1)):
+            self.offer({k: model.x[k].value or 0.0 for k in columns})
+
+    def generate_then_cut(self) -> None:
+        """A heuristic: the best plan may need a pairing that the root did not generate, so the root stays open."""
+        root = self.open_nodes[0]
+        self.generate_columns(root)
+        self.nodes += 1
+        self.branch_and_cut(root.columns)
 
     def branch_and_price(self) -> None:
         """Steps 8 to 14: prune, solve, branch. The node of least bound goes first, as it holds back the proof."""
-        while not self.can_prune(self.bound):
+        while not self.proven:
             node = min(reversed(self.open_nodes), key=lambda node: node.bound)
             lp = self.generate_columns(node)
             self.nodes += 1
-            if node.bound < self.value:
+            if node.bound < self.value and (rows := self.branch(lp)):
                 # The budget makes most LP solutions fractional, so look for a plan among their pairings.
                 self.branch_and_cut([k for k in lp.x if lp.x[k] > 0])
-                self.open_nodes += [self.child(node, lp, row) for row in branch(lp, self.branching)]
+                self.open_nodes += [self.child(node, lp, row) for row in rows]
+            elif node.bound < self.value:
+                self.offer(lp.x)
             self.open_nodes.remove(node)
 
+    def branch(self, lp: Relaxation) -> list[Row]:
+        """Step 12: every plan keeps one of these rows, and the LP's solution neither. A whole solution gets none."""
+        most_fractional = max(lp.x, key=lambda k: fraction(lp.x[k]))
+        # The rule's count can be whole while x is not, and then a single pairing is counted.
+        for count in (self.branching(lp), lambda k: k is most_fractional):
+            if any(count(k) % 1 for k in lp.reduced_cost):
+                raise InputError(
+                    "a branching rule must count a whole number for each pairing, or plans are lost"
+                )
+            if fraction(total := lp.total(count)) > TOLERANCE:
+                return [Row(count, at_most=math.floor(total)), Row(count, at_least=math.ceil(total))]
+        return []
+
     def child(self, node: Node, lp: Relaxation, row: Row) -> Node:
-        """Step 12. A plan with pairing k is worth at least the LP's value plus k's reduced cost, which rules out most."""
+        """A plan with pairing k is worth at least the LP's value plus k's reduced cost, which rules out most."""
         used = [k for k in lp.x if lp.x[k] > 0]
-        others = [k for k in node.pairings if not lp.x.get(k) and lp.value + lp.reduced_cost[k] < self.value]
+        others = [k for k in node.allowed if not lp.x.get(k) and lp.value + lp.reduced_cost[k] < self.value]
         others.sort(key=lambda k: lp.reduced_cost[k])
         return Node(used + others, used + others[:KEPT_COLUMNS], [*node.rows, row], node.bound)
-
-    def run(self, method: str, columns: list[Column], deadline: float) -> Effort:
-        """Generate columns at the root, from these first ones. Then finish by "paper-bp" or by "cg-bc"."""
-        started = time.monotonic()
-        root = Node(self.master.problem.pairings, columns, [], -math.inf)
-        self.open_nodes.append(root)
-        self.branch_and_cut(columns)  # before the clock counts, so that a stopped search has a plan
-        self.master.solver.deadline = deadline
-        with suppress(TimeoutError):
-            self.generate_columns(root)
-        effort = Effort(root.bound, self.rounds, self.columns, time.monotonic() - started)
-        with suppress(TimeoutError):
-            if method == "paper-bp":
-                self.branch_and_price()
-            elif not self.can_prune(root.bound):
-                self.branch_and_cut(root.columns)  # a heuristic: the root stays open, and its bound stands
-        self.stopped = time.monotonic() >= deadline
-        return replace(
-            effort,
-            nodes=self.nodes,
-            tree_iterations=self.rounds - effort.root_iterations,
-            tree_columns=self.columns - effort.root_columns,
-            tree_seconds=time.monotonic() - started - effort.root_seconds,
-        )

@@ -1,7 +1,6 @@
 """Step 6: the pricing sub-problem picks a batch of pairings of negative reduced cost."""
 
 import math
-from collections.abc import Callable, Iterable
 
 import numpy as np
 import pyomo.environ as pyo
@@ -9,12 +8,10 @@ from numpy.typing import ArrayLike
 
 from crewlab.core.errors import InputError
 from crewlab.core.options import takes
+from crewlab.paper.master import Relaxation, run
 from crewlab.paper.pairings import Column
-from crewlab.paper.restricted import Relaxation
 
 MAX_COLUMNS = 50  # in a batch
-
-Pricer = Callable[[Relaxation], Iterable[Column]]
 
 
 @takes()
@@ -44,7 +41,7 @@ def knapsack_pricer(lp: Relaxation) -> list[Column]:
     costs = [k.cost for k in pairings]
     budget = sum(costs) if lp.problem.budget is None else lp.problem.budget
     model = pricing_model([lp.reduced_cost[k] for k in pairings], costs, budget, MAX_COLUMNS)
-    lp.solver.solve(model)
+    run(model, lp.problem.solver)
     return [pairings[k] for k in model.P if (model.x[k].value or 0) > 0.5]
 
 

@@ -2,51 +2,50 @@
 
 import math
 import time
+from collections.abc import Callable, Iterable
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING, Literal
+from itertools import islice
+from typing import Literal
 
+from crewlab.core.aircraft import crew_families
 from crewlab.core.errors import InputError, SolverError
-from crewlab.core.options import checked, takes
+from crewlab.core.options import checked, options_of, takes
 from crewlab.core.plan import Pairing, Plan, Step
-from crewlab.core.result import Effort, Status, StopReason, relative_gap
+from crewlab.core.result import Status, relative_gap
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import AMOUNT
 from crewlab.evaluation.evaluate import evaluate
-from crewlab.paper.branching import BranchingRule, follow_on
-from crewlab.paper.inputs import make_problem
-from crewlab.paper.master import Problem, master_model
-from crewlab.paper.methods import Cuts, Search
-from crewlab.paper.pairings import Column
-from crewlab.paper.pricing import Pricer, greedy_pricer
-from crewlab.paper.restricted import ModelBuilder, RestrictedMaster
-from crewlab.paper.solvers import Solver
+from crewlab.paper.master import Count, Problem, Relaxation, Row
+from crewlab.paper.methods import Node, Search, follow_on
+from crewlab.paper.pairings import Column, depth_first_search, flight_network, make_column
+from crewlab.paper.pricing import greedy_pricer
+from crewlab.pricing.coverage import uncovered_legs
+from crewlab.pricing.pool import Pool
 
-if TYPE_CHECKING:
-    from crewlab.pricing.pool import Pool
+MOST_PAIRINGS = 200_000
+METHODS = {"paper-bp": Search.branch_and_price, "cg-bc": Search.generate_then_cut}
+PAPERS_RULES = (
+    *("bases", "base_limits", "min_turn_base", "min_turn_other", "max_turn", "aircraft_turn"),
+    *("brief", "debrief", "max_duty", "max_duty_in_24h", "min_rest", "max_rest", "max_duties"),
+    *("duty_guarantee", "duty_rig", "trip_rig"),
+)
 
 
 @dataclass(frozen=True)
 class Solution:
-    """`value` is the last problem's objective. `bound` holds for all plans, and `pool_bound` for the pool's."""
+    """`bound` and `gap` are for the last problem, over all pairings. `searches` has the work on each problem."""
 
     status: Status
-    stop_reason: StopReason
-    pairings: int  # how many were listed
+    searches: list[Search] = field(repr=False)
     budget: float | None
     bound: float | None
-    pool_bound: float | None = field(repr=False)
-    effort: dict[str, Effort] = field(repr=False)
-    uncovered: list[str] = field(repr=False)
-    plan: Plan | None = field(default=None, repr=False)
-    value: float | None = None
+    gap: float | None = None
     cost: float | None = None
     expected_delay: float | None = None
-
-    @property
-    def gap(self) -> float | None:
-        return None if self.value is None or self.bound is None else relative_gap(self.value, self.bound)
+    plan: Plan | None = field(default=None, repr=False)
 
 
 @takes()
@@ -56,88 +55,101 @@ def solve(
     scenarios: Scenarios | None = None,
     *,
     epsilon: float | None = None,
-    budget: float | None = None,
     method: str = "paper-bp",
-    pool: "Pool | None" = None,
-    start: Plan | None = None,
-    master: ModelBuilder = master_model,
-    pricer: Pricer = greedy_pricer,
-    branching: BranchingRule = follow_on,
-    cuts: Cuts = lambda lp: (),
+    pool: Pool | None = None,
+    pricer: Callable[[Relaxation], Iterable[Column]] = greedy_pricer,
+    branching: Callable[[Relaxation], Count] = follow_on,
+    cuts: Callable[[Relaxation], Iterable[Row]] = lambda lp: (),
     solver: str = "highs",
     gap: float = 0.0,
     time_limit: float | None = None,
 ) -> Solution:
-    """The cheapest plan or, given `epsilon` or `budget`, the robust one. `method` is "paper-bp" or "cg-bc"."""
+    """The cheapest plan or, given `epsilon`, the robust one. `method` is "paper-bp" or "cg-bc"."""
     checked("method", Literal["paper-bp", "cg-bc"], method)
     checked("solver", Literal["highs", "gurobi"], solver)
     checked("gap", AMOUNT, gap)
-    for name, amount in {"epsilon": epsilon, "budget": budget, "time_limit": time_limit}.items():
-        checked(name, AMOUNT | None, amount)
-    if epsilon is not None and budget is not None:
-        raise InputError("give epsilon or budget, not both")
-    if scenarios is None and (epsilon is not None or budget is not None):
+    checked("epsilon", AMOUNT | None, epsilon)
+    checked("time_limit", AMOUNT | None, time_limit)
+    if scenarios is None and epsilon is not None:
         raise InputError("a robust plan needs scenarios")
-    seconds = math.inf if time_limit is None else time_limit
     started = time.monotonic()
-    problem = make_problem(schedule, rules, scenarios, pool)
-    effort = {}
+    seconds = math.inf if time_limit is None else time_limit
+    pairings = list_columns(schedule, rules, scenarios, pool)
+    # The first columns: for each leg, the pairing that flies it at the least cost for a leg.
+    cheapest = {leg: k for k in sorted(pairings, key=lambda k: -k.cost / len(k.legs)) for leg in k.legs}
+    problem = Problem(list(cheapest), pairings, rules.base_limits, solver)
 
-    def search_for(problem: Problem, known: list[Column], share: float) -> Search:
-        search = Search(RestrictedMaster(problem, master, Solver(solver)), pricer, branching, cuts, gap)
-        name = "cheapest" if problem.budget is None else "robust"
-        effort[name] = search.run(method, first_columns(problem, known), started + share * seconds)
+    def search_for(problem: Problem, columns: Iterable[Column], deadline: float) -> Search:
+        root = Node(pairings, list(dict.fromkeys(columns)), [], 0.0)
+        search = Search(problem, pricer, branching, cuts, gap, deadline, [root])
+        search.branch_and_cut(root.columns)
+        with suppress(TimeoutError):
+            METHODS[method](search)
         return search
 
-    first = search_for(
-        replace(problem, budget=budget), columns_of(start, problem), 1 if epsilon is None else 0.5
-    )
-    last = first
-    if epsilon is not None and first.plan:
-        budget = (1 + epsilon) * sum(k.cost for k in first.plan)  # [19]
-        last = search_for(replace(problem, budget=budget), first.plan, 1)
+    searches = [
+        search_for(problem, cheapest.values(), started + (seconds if epsilon is None else seconds / 2))
+    ]
+    if epsilon is not None and searches[0].plan:
+        problem = replace(problem, budget=(1 + epsilon) * searches[0].value)  # [19]
+        searches.append(search_for(problem, searches[0].plan, started + seconds))
 
-    complete = pool is None or pool.complete
-    status, reason = verdict([first, last], complete)
-    pool_bound = last.bound if math.isfinite(last.bound) else None
-    bound = pool_bound if complete else None
-    uncovered = [leg for leg in schedule.ids if leg not in problem.legs]
-    solution = Solution(status, reason, len(problem.pairings), budget, bound, pool_bound, effort, uncovered)
+    last = searches[-1]
+    complete = pool is None or pool.complete  # a sample proves nothing about the other pairings
+    proven = complete and all(search.proven for search in searches)
     if not last.plan:
-        return solution
+        return Solution(Status.INFEASIBLE if proven else Status.UNKNOWN, searches, problem.budget, None)
     plan = plan_of(last.plan, schedule)
-    judged = evaluate(plan, rules, scenarios, excused=uncovered)
+    judged = evaluate(plan, rules, scenarios, excused=set(schedule.ids) - set(problem.legs))
     for fault in judged.faults.itertuples():
         raise SolverError(f"the checker refuses the master's plan: {fault.rule} ({fault.where})")
-    return replace(
-        solution, plan=plan, value=last.value, cost=judged.cost, expected_delay=judged.expected_delay
-    )
+    status = Status.OPTIMAL if proven else Status.FEASIBLE
+    bound = last.bound if complete else None
+    left = relative_gap(last.value, last.bound) if complete else None
+    return Solution(status, searches, problem.budget, bound, left, judged.cost, judged.expected_delay, plan)
 
 
-def verdict(searches: list[Search], complete: bool) -> tuple[Status, StopReason]:
-    """Only a closed gap over all legal pairings proves anything."""
-    found = bool(searches[-1].plan)
-    unproven = [search for search in searches if not search.can_prune(search.bound)]
-    if complete and not unproven:
-        return (
-            (Status.OPTIMAL, StopReason.GAP_REACHED) if found else (Status.INFEASIBLE, StopReason.INFEASIBLE)
+def list_columns(
+    schedule: Schedule, rules: Rules, scenarios: Scenarios | None, pool: Pool | None
+) -> list[Column]:
+    usual = Rules(bases=rules.bases)
+    beyond = {name: getattr(rules, name) != getattr(usual, name) for name in options_of(Rules)}
+    beyond["a repeating schedule"] = bool(schedule.period)
+    beyond["legs carried from another window"] = bool(schedule.carried)
+    beyond["several aircraft families"] = len(set(crew_families(schedule, rules))) > 1
+    if names := [name for name in beyond if beyond[name] and name not in PAPERS_RULES]:
+        raise InputError(f"beyond the paper's model: {', '.join(names)}; use crewlab.solve")
+    rules.check_against(schedule)
+    legs = {leg.id: leg for leg in flight_network(schedule, rules, scenarios)}
+    if pool is None:
+        found = (
+            k
+            for leg in legs.values()
+            if leg.origin in rules.bases
+            for k in depth_first_search([[leg]], rules)
         )
-    stopped = any(search.stopped for search in unproven)
-    reason = StopReason.TIME_LIMIT if stopped else StopReason.COLUMNS_EXHAUSTED
-    return (Status.FEASIBLE if found else Status.UNKNOWN), reason
-
-
-def first_columns(problem: Problem, known: list[Column]) -> list[Column]:
-    """These, and for each leg the pairing that flies it at the least cost for a leg."""
-    dearest_first = sorted(problem.pairings, key=lambda k: -k.cost / len(k.legs))
-    cheapest = {leg: k for k in dearest_first for leg in k.legs}
-    return list(dict.fromkeys([*known, *cheapest.values()]))
-
-
-def columns_of(plan: Plan | None, problem: Problem) -> list[Column]:
-    """Those of the problem's pairings that are in the plan."""
-    wanted = {tuple(step.leg for step in pairing.steps) for pairing in (plan.pairings if plan else ())}
-    return [k for k in problem.pairings if k.legs in wanted]
+    else:
+        listed = pool.columns.network
+        if not listed.schedule.same_as(schedule) or listed.rules != rules:
+            raise InputError("the pool was listed for another schedule or other rules")
+        trips = pool.columns[: MOST_PAIRINGS + 1].pairings
+        found = (
+            make_column([[legs[step.leg] for step in duty] for duty in trip.duties], rules) for trip in trips
+        )
+    pairings = list(islice(found, MOST_PAIRINGS + 1))
+    if not pairings:
+        raise InputError("these rules allow no pairing on this schedule")
+    if len(pairings) > MOST_PAIRINGS:
+        raise InputError(
+            f"over {MOST_PAIRINGS:,} pairings: take fewer legs or a sample, or use crewlab.solve"
+        )
+    if pool is not None and not pool.complete:
+        unflown = set(legs).difference(uncovered_legs(schedule, rules)["leg"], *(k.legs for k in pairings))
+        if unflown:
+            raise InputError(
+                f"no pairing of the sample flies leg {min(unflown)}; draw it with containing=plan"
+            )
+    return pairings
 
 
 def plan_of(columns: list[Column], schedule: Schedule) -> Plan:

@@ -110,7 +110,8 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     if stopped := endings.count(StopReason.TIME_LIMIT):
         notes.append(f"the time limit ended {stopped} of the {len(endings)} searches")
     for name, value in asked.own_model.items():
-        notes.append(f"the robust plans alone were given the {name} {getattr(value, 'name', plain(value))!r}")
+        given = f"the objective {value.name!r}" if name == "objective" else f"the model of {plain(value)}"
+        notes.append(f"the robust plans alone were given {given}")
     if asked.reroute and not rules.fleets:
         typed = any(any(window.schedule.aircraft_types) for window in windows)
         notes.append(f"re-routing took all aircraft {'of one type ' * typed}as one fleet")
