@@ -30,7 +30,7 @@ def crew_rows(expected):
 def within_the_paper(seed, features):
     """A random problem, less those of its rules that the paper does not have."""
     schedule, rules, scenarios, _, epsilon, _ = problem(seed, *features)
-    kept = {name: getattr(rules, name) for name in paper.solving.PAPERS_RULES}
+    kept = {name: getattr(rules, name) for name in paper.RULES}
     return (schedule, crewlab.Rules(**kept), scenarios), epsilon
 
 

@@ -11,4 +11,5 @@ from crewlab.paper.master import Row as Row
 from crewlab.paper.methods import follow_on as follow_on
 from crewlab.paper.pricing import greedy_pricer as greedy_pricer
 from crewlab.paper.pricing import knapsack_pricer as knapsack_pricer
+from crewlab.paper.solving import RULES as RULES
 from crewlab.paper.solving import solve as solve

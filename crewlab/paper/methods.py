@@ -4,11 +4,12 @@ import math
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from itertools import pairwise
 
 from crewlab.core.errors import InputError
-from crewlab.core.result import relative_gap
+from crewlab.core.result import Effort, relative_gap
 from crewlab.paper.master import TOLERANCE, Count, Problem, Relaxation, Row, master_model, run
 from crewlab.paper.pairings import Column
 
@@ -58,6 +59,8 @@ class Search:
     rounds: int = 0
     columns: int = 0
     nodes: int = 0
+    seconds: float = 0.0
+    root: Effort = Effort()  # the part of that work which came before any branch
 
     @property
     def bound(self) -> float:
@@ -66,6 +69,20 @@ class Search:
     @property
     def proven(self) -> bool:
         return self.bound == math.inf or relative_gap(self.value, self.bound) <= self.gap + 1e-9
+
+    def solve(self, method: str) -> None:
+        """Generate columns at the root. Then finish by "paper-bp" or by "cg-bc"."""
+        root = self.open_nodes[0]
+        self.branch_and_cut(root.columns)
+        started = time.monotonic()
+        with suppress(TimeoutError):
+            self.generate_columns(root)
+            self.root = Effort(root.bound, self.rounds, self.columns, time.monotonic() - started)
+            if method == "paper-bp":
+                self.branch_and_price()
+            else:  # the best plan may need a pairing that the root did not generate, so the root stays open
+                self.branch_and_cut(root.columns)
+        self.seconds = time.monotonic() - started
 
     def generate_columns(self, node: Node) -> Relaxation:
         """Steps 5 to 7: master, price, repeat."""
@@ -102,13 +119,6 @@ class Search:
         model = master_model(self.problem, columns)
         if run(model, self.problem.solver, max(self.deadline - time.monotonic(), 1)):
             self.offer({k: model.x[k].value or 0.0 for k in columns})
-
-    def generate_then_cut(self) -> None:
-        """A heuristic: the best plan may need a pairing that the root did not generate, so the root stays open."""
-        root = self.open_nodes[0]
-        self.generate_columns(root)
-        self.nodes += 1
-        self.branch_and_cut(root.columns)
 
     def branch_and_price(self) -> None:
         """Steps 8 to 14: prune, solve, branch. The node of least bound goes first, as it holds back the proof."""

@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Callable, Iterable
-from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from itertools import islice
 from typing import Literal
@@ -26,11 +25,10 @@ from crewlab.pricing.coverage import uncovered_legs
 from crewlab.pricing.pool import Pool
 
 MOST_PAIRINGS = 200_000
-METHODS = {"paper-bp": Search.branch_and_price, "cg-bc": Search.generate_then_cut}
-PAPERS_RULES = (
+RULES = (
     *("bases", "base_limits", "min_turn_base", "min_turn_other", "max_turn", "aircraft_turn"),
     *("brief", "debrief", "max_duty", "max_duty_in_24h", "min_rest", "max_rest", "max_duties"),
-    *("duty_guarantee", "duty_rig", "trip_rig"),
+    *("duty_guarantee", "duty_rig", "trip_rig", "fleets"),
 )
 
 
@@ -79,20 +77,19 @@ def solve(
     cheapest = {leg: k for k in sorted(pairings, key=lambda k: -k.cost / len(k.legs)) for leg in k.legs}
     problem = Problem(list(cheapest), pairings, rules.base_limits, solver)
 
-    def search_for(problem: Problem, columns: Iterable[Column], deadline: float) -> Search:
+    def search_for(problem: Problem, columns: Iterable[Column], method: str, share: float) -> Search:
         root = Node(pairings, list(dict.fromkeys(columns)), [], 0.0)
-        search = Search(problem, pricer, branching, cuts, gap, deadline, [root])
-        search.branch_and_cut(root.columns)
-        with suppress(TimeoutError):
-            METHODS[method](search)
+        search = Search(problem, pricer, branching, cuts, gap, started + share * seconds, [root])
+        search.solve(method)
         return search
 
-    searches = [
-        search_for(problem, cheapest.values(), started + (seconds if epsilon is None else seconds / 2))
-    ]
-    if epsilon is not None and searches[0].plan:
-        problem = replace(problem, budget=(1 + epsilon) * searches[0].value)  # [19]
-        searches.append(search_for(problem, searches[0].plan, started + seconds))
+    if epsilon is None:
+        searches = [search_for(problem, cheapest.values(), method, 1)]
+    else:  # Z_opt is always found exactly, so that both methods get the same budget
+        searches = [search_for(problem, cheapest.values(), "paper-bp", 0.5)]
+        if searches[0].plan:
+            problem = replace(problem, budget=(1 + epsilon) * searches[0].value)  # [19]
+            searches.append(search_for(problem, searches[0].plan, method, 1))
 
     last = searches[-1]
     complete = pool is None or pool.complete  # a sample proves nothing about the other pairings
@@ -117,7 +114,7 @@ def list_columns(
     beyond["a repeating schedule"] = bool(schedule.period)
     beyond["legs carried from another window"] = bool(schedule.carried)
     beyond["several aircraft families"] = len(set(crew_families(schedule, rules))) > 1
-    if names := [name for name in beyond if beyond[name] and name not in PAPERS_RULES]:
+    if names := [name for name in beyond if beyond[name] and name not in RULES]:
         raise InputError(f"beyond the paper's model: {', '.join(names)}; use crewlab.solve")
     rules.check_against(schedule)
     legs = {leg.id: leg for leg in flight_network(schedule, rules, scenarios)}
