@@ -19,6 +19,7 @@ from .frontiers import simulated_points as simulated_points
 from .methods import method_row as method_row
 from .methods import methods_finding as methods_finding
 from .methods import methods_table as methods_table
+from .methods import paper_row as paper_row
 from .operations import named_plans as named_plans
 from .operations import simulation_finding as simulation_finding
 from .operations import simulation_table as simulation_table

@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 from dataclasses import asdict
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from crewlab.core.result import Effort, Result, gap_percent, verdict
+from crewlab.core.result import Effort, Result, gap_percent, relative_gap, verdict
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences, was_cut_short
 from crewlab.pricing.pool import Pool
 from crewlab.summaries import METHOD_NAMES
+
+if TYPE_CHECKING:
+    from crewlab.paper.solving import Solution
 
 # Under each group: the heading, the field that fills it, and its name in the CSV file after the method's role.
 _LISTING = [("Pairings", "pairings", "Pairings"), ("Time (s)", "listing_seconds", "DFS (s)")]
@@ -50,6 +53,33 @@ def method_row(run: str, result: Result, cheapest: Result, pool: Pool | int) -> 
         "limited": was_cut_short(result),
         "time_limit": result.settings.get("time_limit"),
         "synthetic": result.schedule.synthetic,
+    }
+
+
+def paper_row(run: str, method: str, found: Solution, pool: Pool, time_limit: float) -> dict[str, Any]:
+    """The same for a robust plan from `crewlab.paper`. Its bound and gap are for the pool."""
+    cheapest, robust = found.searches
+    limited = cheapest.stopped or robust.stopped
+    ending = "time limit" if limited else "optimal" if robust.proven else "root columns only"
+    return {
+        "run": run,
+        "method": method,
+        "pairings": len(pool),
+        "listing_seconds": pool.seconds,
+        **asdict(robust.root),
+        "nodes": robust.nodes,
+        "tree_iterations": robust.rounds - robust.root.root_iterations if method == "paper-bp" else None,
+        "tree_columns": robust.columns - robust.root.root_columns,
+        "tree_seconds": robust.seconds - robust.root.root_seconds,
+        "cheapest_gap": 100 * relative_gap(cheapest.value, cheapest.bound),
+        "budget": found.budget,
+        "expected_delay": found.expected_delay,
+        "bound": robust.bound,
+        "gap": 100 * relative_gap(robust.value, robust.bound),
+        "verdict": ending,
+        "limited": limited,
+        "time_limit": time_limit,
+        "synthetic": pool.columns.network.schedule.synthetic,
     }
 
 
@@ -96,8 +126,10 @@ def methods_table(runs: pd.DataFrame, pools: str = "each pool is a random sample
         f"all pairings are listed once; {pools}. A pool's delay and gap are about that pool alone"
         if (runs["run"] != "network").any()
         else "there are too many pairings to list, so only network pricing ran",
-        "the run named network prices over the flight network, and lists no pairings",
-        f"each solve starts from one cheapest plan (gap {first['cheapest_gap']:.2f}%), has the same budget{limit}",
+        "the run named network prices over the flight network, and lists no pairings"
+        if (runs["run"] == "network").any()
+        else "",
+        f"each solve starts from a cheapest plan (gap {first['cheapest_gap']:.2f}%), has the same budget{limit}",
         f"the root is timed in the run of {_name(timed)}, and the methods' times leave it out",
         f"{paper.ELSEWHERE} and machine ({paper.MACHINE}); its times are CPU time, and ours are wall time",
     )
@@ -116,7 +148,7 @@ def methods_finding(runs: pd.DataFrame) -> str:
         stopped = f", and hit the time limit in {own['limited'].sum()}" if own["limited"].any() else ""
         return (
             f"{_name(own)} had the best plan found in {found} of {len(own)} runs, and proved an optimum in "
-            f"{(own['verdict'] == 'optimal').sum()}; it took a median of {own['tree_seconds'].median():,.1f} s after "
+            f"{(own['verdict'] == 'optimal').sum()}; it took a median of {own['tree_seconds'].median():,.2f} s after "
             f"the root{stopped}"
         )
 

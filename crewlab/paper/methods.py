@@ -61,6 +61,7 @@ class Search:
     nodes: int = 0
     seconds: float = 0.0
     root: Effort = Effort()  # the part of that work which came before any branch
+    stopped: bool = False  # by the deadline
 
     @property
     def bound(self) -> float:
@@ -83,6 +84,7 @@ class Search:
             else:  # the best plan may need a pairing that the root did not generate, so the root stays open
                 self.branch_and_cut(root.columns)
         self.seconds = time.monotonic() - started
+        self.stopped = not self.proven and time.monotonic() >= self.deadline
 
     def generate_columns(self, node: Node) -> Relaxation:
         """Steps 5 to 7: master, price, repeat."""

@@ -60,7 +60,7 @@ def method_comparison(runs: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
         )
         ends = zip(own["root_seconds"] + own["tree_seconds"], own["verdict"], own["gap"], strict=True)
         texts = [
-            f"{time:,.1f} s, {end}" + ("" if end == "optimal" else f", gap {gap:.2f}%")
+            f"{time:,.2f} s, {end}" + ("" if end == "optimal" else f", gap {gap:.2f}%")
             for time, end, gap in ends
         ]
         ax.bar_label(bars, texts, padding=4, fontsize=8, color=GREY)

@@ -83,9 +83,10 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert tables["delay-statistics"].set_index("Statistic").loc["Flights", "Past"] == len(study.past)
 
     table_2 = tables["table-2"].query("Source == 'here'")
-    assert table_2["Run"].tolist() == ["1", "2", "3", "4", "5", "network"]
+    assert table_2["Run"].tolist() == ["1", "2", "3", "4", "5"]
     assert table_2["Pairings"].iloc[4] == crewlab.count_pairings(study.schedule, study.rules)
-    assert table_2["B&P delay (min)"].tolist()[4:] == [optimum, optimum]
+    assert table_2["B&P delay (min)"].iloc[4] == optimum
+    assert set(table_2["Time limit hit"]) == {"none"}
     assert (table_2["B&P delay (min)"].diff().dropna() <= 0.01).all()  # the pools are nested
     assert table_2["Full delay (min)"].tolist() == pytest.approx(
         table_2["B&P delay (min)"].tolist(), abs=0.01
@@ -96,6 +97,10 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert tables["own-rule"]["Broken rules"].tolist() == [0] * 5
     assert tables["own-rule"]["Aircraft changes"][3] < robust.aircraft_changes
     assert set(tables["own-rule"]["Search"]) == {"optimal"}
+    past = tables["worst-days"].query("Days == 'past'").set_index("Plan")
+    assert past.loc["least mean", "Mean (min)"] == optimum == past["Mean (min)"].min()
+    assert past.loc["least on the worst days"].iloc[2] == pytest.approx(past.iloc[:, 2].min())
+    assert tables["worst-days"]["Days"].tolist() == ["past"] * 3 + ["future"] * 3
     assert tables["epsilon-for-the-month"]["Chosen"].sum() == 1
 
     # Each percentage in the table that reconciles them is the one that a chapter gives.
