@@ -19,10 +19,10 @@ from .core.scenarios import Scenarios as Scenarios
 from .core.schedule import Schedule as Schedule
 from .core.settings import PoolPricing as PoolPricing
 from .core.settings import Tuning as Tuning
-from .delays.demo.airline import demo_airline as demo_airline
+from .delays.demo import demo_airline as demo_airline
 from .delays.scenarios import build_scenarios as build_scenarios
+from .delays.split import delay_statistics as delay_statistics
 from .delays.split import split_delays as split_delays
-from .delays.statistics import delay_statistics as delay_statistics
 from .evaluation.checker import check as check
 from .evaluation.evaluate import Evaluation as Evaluation
 from .evaluation.evaluate import evaluate as evaluate

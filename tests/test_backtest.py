@@ -10,9 +10,9 @@ from crewlab.cli import main
 from crewlab.core.trial_settings import BacktestOptions
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.evaluation.simulation.operations import METRICS
-from crewlab.workbench.backtesting import planning
+from crewlab.workbench.backtesting import rolling
 from crewlab.workbench.backtesting.rolling import list_windows
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 SMALL = home() / "data/small.toml"
 STUDY = Study.load(SMALL)
@@ -28,8 +28,8 @@ def done(tmp_path_factory):
 
 @pytest.fixture
 def made(monkeypatch):
-    jobs, run = [], planning.PlanJob.run
-    monkeypatch.setattr(planning.PlanJob, "run", lambda job: jobs.append((job.window, job.name)) or run(job))
+    jobs, run = [], rolling.PlanJob.run
+    monkeypatch.setattr(rolling.PlanJob, "run", lambda job: jobs.append((job.window, job.name)) or run(job))
     return jobs
 
 

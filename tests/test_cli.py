@@ -15,7 +15,7 @@ from crewlab.cli import main
 from crewlab.display import to_csv
 from crewlab.io.schedules import read_legs
 from crewlab.search.monitor import Monitor
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 CASES = Path(__file__).parent / "cases"
 SMALL = home() / "data/small.toml"

@@ -7,7 +7,7 @@ from tunings import TUNINGS
 
 import crewlab
 from crewlab import InputError, Rules, check, evaluate, frontier, solve
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 # Two round trips from A on one day, too far apart for one duty. B's crews can fly "b c" and little else.
 SCHEDULE = schedule_of(

@@ -6,7 +6,7 @@ import crewlab
 from crewlab import History, InputError, Schedule, build_scenarios, delay_statistics, split_delays
 from crewlab.delays.rotations import aircraft_delays, rotations
 from crewlab.delays.scenarios import daily_delays
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 NAN = float("nan")
 

@@ -4,7 +4,7 @@ import pytest
 import crewlab
 from crewlab import InputError, Study, delay_statistics, demo_airline
 from crewlab.core.history import CAUSES
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 
 @pytest.fixture(scope="module")

@@ -12,7 +12,7 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 
 import crewlab
 from crewlab.core.settings import SearchOptions
-from crewlab.search import enumerated_tree
+from crewlab.search import enumeration
 from crewlab.search.enumerated_lp import EnumeratedLP
 from crewlab.search.enumeration import widest_enumeration
 from crewlab.search.exhaustion import Rows, exhaust
@@ -65,8 +65,8 @@ def test_the_tree_proves_the_lists_optimum(limits, epsilon, way, monkeypatch):
     if way == "no exhaustion":
         monkeypatch.setattr(EnumeratedLP, "exhausted", lambda *_: (-math.inf, None))
     if way == "integer solver at once":
-        monkeypatch.setattr(enumerated_tree, "_PAIRINGS_FOR_A_NODE", math.inf)
-    bounds = list(islice(enumerated_tree.branch_and_cut(search, lp, math.inf), 200))
+        monkeypatch.setattr(enumeration, "_PAIRINGS_FOR_A_NODE", math.inf)
+    bounds = list(islice(enumeration.branch_and_cut(search, lp, math.inf), 200))
     assert search.proof.value == pytest.approx(optimum, abs=1e-5)
     assert optimum - 1e-3 < bounds[-1] and max(bounds) <= optimum + 1e-6
 
@@ -102,7 +102,7 @@ def test_exhaustion_tells_apart_paths_that_fly_the_same_legs(step):
 def test_cuts_are_broken_by_the_lp_and_kept_by_the_best_plan():
     search, lp, optimum = listed("budget", 0.02, legs=130)
     node = lp.with_cuts(lp.solved(lp.root, math.inf, 30))
-    list(enumerated_tree.branch_and_cut(search, lp, math.inf))
+    list(enumeration.branch_and_cut(search, lp, math.inf))
     cuts, rhs = lp.descent(node).lp.matrix[-len(node.cuts) :], node.rhs[-len(node.cuts) :]
     best = [key in search.proof.incumbent.keys for key in lp.columns.keys]
     assert (cuts @ node.x < rhs - 0.04).all()

@@ -13,7 +13,7 @@ from crewlab import InputError, Rules, Study
 from crewlab.cli.parser import parser
 from crewlab.core.options import options_of
 from crewlab.core.settings import SolveOptions
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 SMALL = home() / "data/small.toml"
 VALUES = {"method": "paper-bp", "delay_model": "aircraft", "solver": "gurobi", "pricing": "greedy"}

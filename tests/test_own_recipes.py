@@ -9,7 +9,7 @@ import pytest
 import crewlab
 from crewlab import InputError, Scenarios, Study, build_scenarios
 from crewlab.core.schedule import COLUMNS
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 SMALL = home() / "data/small.toml"
 STUDY = Study.load(SMALL)

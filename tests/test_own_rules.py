@@ -19,7 +19,7 @@ from crewlab.search.dive import dive_with_margins
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import with_soft_limits
 from crewlab.search.run import Run
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 CLOSE = 1e-5
 # Between them they read every column of every table.

@@ -13,7 +13,7 @@ import pytest
 import crewlab
 from crewlab import InputError, Pairing, Step
 from crewlab.parts import Master, Network, Pricer, Problem
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 
 @pytest.fixture(scope="module")

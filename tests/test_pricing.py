@@ -17,7 +17,7 @@ from crewlab.pricing.encoding import keys_of
 from crewlab.pricing.pool import list_pool
 from crewlab.pricing.pool_pricer import PoolPricer
 from crewlab.search.monitor import Monitor
-from crewlab.search.pyomo_runs import solve_knapsack
+from crewlab.search.pyomo_models import solve_knapsack
 
 KINDS = [
     *FEATURES,

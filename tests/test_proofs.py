@@ -15,7 +15,7 @@ from crewlab.cli import main
 from crewlab.parts import Master
 from crewlab.search import enumeration
 from crewlab.search.monitor import Monitor
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 CASE = Path(__file__).parent / "cases/shuttle-5"
 LEAST_COST, LEAST_DELAY = 3607.5, 92.75  # the second at ε = 1%

@@ -9,7 +9,7 @@ from hand_made import history_of, plan_of, schedule_of
 
 from crewlab import InputError, Rules, Study, build_scenarios, simulate
 from crewlab.delays import scenarios as module
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 SMALL = home() / "data/small.toml"
 SCHEDULE = schedule_of(("1", "AB", 480, 540, "T"), ("2", "BA", 570, 630, "T"), ("3", "AB", 900, 960, "T"))

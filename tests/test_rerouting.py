@@ -31,7 +31,7 @@ from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.planning.routing import annealing, joint
 from crewlab.planning.routing.swaps import fly_stale
 from crewlab.search.monitor import Monitor
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 SMALL = home() / "data/small.toml"
 # "late" is late by habit, and its aircraft leaves again first, while the other one waits.

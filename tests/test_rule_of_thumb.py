@@ -21,7 +21,7 @@ from crewlab import (
 )
 from crewlab.cli import main
 from crewlab.evaluation.simulation.simulator import flown_delay
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 # Two crews meet at B. Swapping aircraft costs 300 and staying 360, so a charge of over 30 keeps them on board.
 LEGS = (

@@ -12,12 +12,12 @@ from tunings import TUNINGS
 
 import crewlab
 from crewlab.core.settings import SearchOptions
-from crewlab.model.pyomo_models import build_master
 from crewlab.pricing import duties
 from crewlab.search.generation import generate, solve_root
 from crewlab.search.monitor import Monitor
+from crewlab.search.pyomo_models import build_master
 from crewlab.search.run import Run
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 CASES = Path(__file__).parent / "cases"
 LEAST_COST, LEAST_DELAY = 3607.5, {0: 128.375, 0.01: 92.75, 0.05: 53.625}  # of shuttle-5

@@ -5,7 +5,7 @@ import pytest
 
 from crewlab import InputError, Study
 from crewlab.display import to_csv
-from crewlab.workbench.starter import home
+from crewlab.workbench.studies import home
 
 SMALL = home() / "data/small.toml"
 CASE = Path(__file__).parent / "cases/shuttle-1"

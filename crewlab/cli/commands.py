@@ -30,7 +30,7 @@ from crewlab.io.results import (
     save_result,
 )
 from crewlab.planning.study import Study, with_time_left
-from crewlab.workbench.starter import lay_out
+from crewlab.workbench.studies import lay_out
 
 _LISTED = 10
 

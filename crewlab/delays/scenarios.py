@@ -17,10 +17,9 @@ from crewlab.core.options import checked, takes
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import RECIPE
-from crewlab.delays.matching import match_flights
 from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.split import rotation_notes, split_delays
-from crewlab.delays.stand_ins import DelayRecord
+from crewlab.delays.stand_ins import DelayRecord, match_flights
 from crewlab.summaries import synthetic_mark
 
 _SEED = 0  # the same history always gives the same scenarios

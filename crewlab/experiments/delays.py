@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from crewlab.core.trial_settings import DELAY_COSTS, DELAY_PRICE
-from crewlab.delays.statistics import delay_statistics
+from crewlab.delays.split import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.experiments.wording import sentences

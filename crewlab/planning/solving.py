@@ -18,12 +18,12 @@ from crewlab.evaluation.rotations import need_legal_rotations
 from crewlab.evaluation.staffing import crews_of
 from crewlab.planning.routing.joint import reroute
 from crewlab.planning.rule_of_thumb import rule_of_thumb
+from crewlab.search.earlier import feed
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import likely_columns
 from crewlab.search.monitor import Monitor, Stopped
 from crewlab.search.run import Run
 from crewlab.search.solving import Stages, solve_crews
-from crewlab.search.start import feed
 from crewlab.summaries import RULE_OF_THUMB
 
 if TYPE_CHECKING:
@@ -60,7 +60,7 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
     those alone. `model.x[k]` chooses `model.pairing[k]`; `model.cost`, `model.delay` and `model.crews[base]` are
     expressions.
     """
-    from crewlab.model.pyomo_models import build_master  # Pyomo takes a second to import
+    from crewlab.search.pyomo_models import build_master  # Pyomo takes a second to import
 
     if result.plan is None:
         raise InputError(f"a master model needs a result with a plan, and this one is {result.status}")
@@ -99,7 +99,7 @@ def solve_master(
     model: ConcreteModel, solver: str = "highs", *, gap: float = 1e-4, time_limit: float | None = None
 ) -> Plan:
     """Solve a model from `master_model`, with whatever was added to it, and return the best plan among its columns."""
-    from crewlab.search.pyomo_runs import run_model
+    from crewlab.search.pyomo_models import run_model
 
     given: dict[str, Any] = {
         "solver": solver,

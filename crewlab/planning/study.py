@@ -26,7 +26,7 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import DelayModel, FrontierOptions, SearchOptions, SolveOptions, recipe_for
 from crewlab.core.trial_settings import BacktestOptions
-from crewlab.delays.demo.airline import demo_airline
+from crewlab.delays.demo import demo_airline
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.io import read_history, read_scenarios
 from crewlab.io.results import read_earlier

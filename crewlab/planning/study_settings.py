@@ -27,7 +27,7 @@ from crewlab.core.options import (
 )
 from crewlab.core.rules import Rules
 from crewlab.core.settings import AMOUNT, FlightOptions, SolveOptions
-from crewlab.delays.demo.airline import DemoOptions
+from crewlab.delays.demo import DemoOptions
 from crewlab.io.options import ReadOptions
 from crewlab.io.rules import read_toml
 

@@ -20,8 +20,8 @@ from crewlab.pricing.pool import list_pool
 from crewlab.pricing.pool_pricer import PoolPricer
 from crewlab.pricing.pricer import Priced, Pricer
 from crewlab.pricing.prices import IMPROVING, Prices
+from crewlab.search.earlier import same_network
 from crewlab.search.monitor import Monitor
-from crewlab.search.start import same_network
 
 
 class OwnPricer(Pricer):
@@ -73,7 +73,7 @@ def network_and_pricer(
         return network, OwnPricer(options.pricing) if callable(options.pricing) else Pricer()
     knapsack = None
     if pricing.select == "knapsack":
-        from crewlab.search.pyomo_runs import solve_knapsack  # Pyomo takes a second to import
+        from crewlab.search.pyomo_models import solve_knapsack  # Pyomo takes a second to import
 
         knapsack = partial(solve_knapsack, options.solver, monitor)
     return network, PoolPricer(list_pool(network, monitor.check) if pool is None else pool, pricing, knapsack)

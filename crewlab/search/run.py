@@ -29,14 +29,13 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.coverage import cover_all, uncovered_table
 from crewlab.pricing.network import Network
 from crewlab.search.backends import backend
-from crewlab.search.earlier import Earlier
+from crewlab.search.earlier import Earlier, feed
 from crewlab.search.heuristics import greedy
 from crewlab.search.methods import METHODS
 from crewlab.search.monitor import Monitor, Stopped
 from crewlab.search.pricers import network_and_pricer
 from crewlab.search.proof import Proof
 from crewlab.search.search import Search
-from crewlab.search.start import feed
 
 if TYPE_CHECKING:
     from crewlab.extend.extension import Extension

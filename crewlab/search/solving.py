@@ -17,13 +17,13 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.staffing import crews_of
+from crewlab.search.earlier import feed
 from crewlab.search.methods import seek_plans
 from crewlab.search.monitor import Monitor
 from crewlab.search.proof import exceeds
 from crewlab.search.report import result_of
 from crewlab.search.run import Run
 from crewlab.search.search import Search
-from crewlab.search.start import feed
 from crewlab.summaries import RULE_OF_THUMB
 
 SHARE_FOR_THE_CHEAPEST = 0.4

@@ -6,7 +6,7 @@ from functools import cache
 
 from crewlab.core.rules import Rules
 from crewlab.core.settings import Tuning
-from crewlab.delays.demo.airline import demo_airline
+from crewlab.delays.demo import demo_airline
 from crewlab.delays.scenarios import build_scenarios
 
 

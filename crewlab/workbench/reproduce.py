@@ -17,11 +17,10 @@ from crewlab.io.atomic import write_if_changed
 from crewlab.planning.study import Study, digest
 from crewlab.workbench import outputs
 from crewlab.workbench.grid import declared
-from crewlab.workbench.jobs import versions
+from crewlab.workbench.jobs import run_jobs, versions
 from crewlab.workbench.notebooks import NotebookJob, read_notebook
 from crewlab.workbench.outputs import Notebook
 from crewlab.workbench.report import report
-from crewlab.workbench.runner import run_jobs
 from crewlab.workbench.studies import Paths, locate, open_study, with_changes
 
 

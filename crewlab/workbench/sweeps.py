@@ -17,9 +17,9 @@ from crewlab.display import to_csv
 from crewlab.io.atomic import write_file
 from crewlab.planning.study_settings import StudyKeys
 from crewlab.workbench.grid import Parameter, declared, expand, nest
+from crewlab.workbench.jobs import run_jobs
 from crewlab.workbench.notebooks import NotebookJob, find_argument, read_notebook
 from crewlab.workbench.outputs import Notebook, recorded
-from crewlab.workbench.runner import run_jobs
 from crewlab.workbench.studies import Paths, locate, with_changes
 
 

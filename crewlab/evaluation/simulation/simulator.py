@@ -19,8 +19,8 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import COLUMNS, DAY, Schedule
 from crewlab.core.trial_settings import SimulationOptions
-from crewlab.delays.matching import match_flights
 from crewlab.delays.scenarios import daily_delays
+from crewlab.delays.stand_ins import match_flights
 from crewlab.evaluation.simulation.intervals import resampled_errors
 from crewlab.evaluation.simulation.operations import METRICS, Policy, Values, build_timetable, fly, seat_crews
 from crewlab.evaluation.simulation.outcome import DELAY, Simulation

@@ -14,9 +14,8 @@ from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.display import Table, facts_html, facts_text, number
-from crewlab.evaluation.checker import pairing_faults
+from crewlab.evaluation.checker import Gauge, pairing_faults, trip_gauges
 from crewlab.evaluation.costs import costs_by_kind, credit, duty_pay
-from crewlab.evaluation.gauges import Gauge, trip_gauges
 from crewlab.evaluation.own_rules import lay_out_in_full
 from crewlab.evaluation.timeline import Trip
 from crewlab.planning.handover.subject import Subject, route

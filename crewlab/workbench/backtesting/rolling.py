@@ -1,34 +1,96 @@
-"""Roll through the windows: plan each, then fly its plans."""
+"""Roll through the windows: make each plan as a job, then fly the plans."""
 
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import replace
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import joblib
 import pandas as pd
 
-from crewlab.core.constraints import plain
+from crewlab.core.constraints import Total, plain
 from crewlab.core.errors import CrewlabError, InputError, naming
 from crewlab.core.history import History, to_day
 from crewlab.core.options import takes
 from crewlab.core.result import Result, StopReason, verdict
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
+from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import recipe_for
+from crewlab.core.settings import SolveOptions, recipe_for
 from crewlab.core.trial_settings import OPERATIONS, BacktestOptions
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
 from crewlab.evaluation.simulation import simulate
 from crewlab.io.atomic import write_files
+from crewlab.io.results import load_result, save_result
+from crewlab.planning.solving import solve
+from crewlab.search.run import Run
+from crewlab.search.solving import aim_for, solve_crews
 from crewlab.summaries import RULE_OF_THUMB
 from crewlab.workbench.backtesting.outcome import CHEAPEST, Backtest
-from crewlab.workbench.backtesting.planning import PlanJob
-from crewlab.workbench.runner import run_jobs
+from crewlab.workbench.jobs import Job, run_jobs, versions
 
 _FILES = {"plans": "plans.csv", "windows": "windows.csv", "days": "days.csv", "summary": "backtest.csv"}
 _FIGURES = ("cost", "crews", "aircraft_changes", "swaps", "gap", "seconds")
+
+
+@dataclass(frozen=True, eq=False)
+class PlanJob(Job):
+    """It holds nothing of the window's future."""
+
+    window: str
+    name: str
+    schedule: Schedule
+    rules: Rules
+    epsilon: float
+    options: dict[str, Any]
+    scenarios: Scenarios | None = None
+    cheapest: Result | None = None  # without it, this is the job that finds it
+
+    @property
+    def label(self) -> str:  # type: ignore[override]
+        return f"{self.window} {self.name}"
+
+    @cached_property
+    def key(self) -> str | None:
+        """A fingerprint of all that the plan depends on. A function has none: it may change behind its name."""
+        if self.rules.functions or any(map(_has_function, self.options.values())):
+            return None
+        given = [self.schedule.legs, dict(self.schedule.zones), self.rules.to_dict(), self.scenarios]
+        cost = self.cheapest and self.cheapest.cost
+        return joblib.hash([given, self.epsilon, cost, plain(self.options), versions()], "sha1")
+
+    def run(self) -> Result:
+        with naming(f"the window of {self.window}"):
+            if self.cheapest is None:
+                asked = SolveOptions(**self.options, progress=False)
+                return solve_crews(Run(self.schedule, self.rules, None, asked), asked, aim_for(self.epsilon))
+            budget = (1 + self.epsilon) * (self.cheapest.cost or 0)
+            # Holding the crews takes the cheapest plan, which the start has proven already.
+            limit = {"epsilon": self.epsilon} if self.options["hold_crews"] else {"budget": budget}
+            options = self.options | limit | {"start": self.cheapest, "progress": False}
+            return solve(self.schedule, self.rules, self.scenarios, **options)
+
+    def saved(self, path: Path) -> Result | None:
+        with suppress(InputError):
+            if self.key and (result := load_result(path)).settings.get("backtest") == self.key:
+                return result
+        return None
+
+    def finish(self, outcome: Result, path: Path | None) -> str:
+        if outcome.stop_reason == StopReason.INTERRUPTED:  # its best plan so far is not this job's result
+            raise KeyboardInterrupt
+        if path:
+            save_result(replace(outcome, settings={**outcome.settings, "backtest": self.key}), path)
+        return f"{verdict(outcome)}, {outcome.seconds:.0f} s"
+
+
+def _has_function(option: Any) -> bool:
+    return any(map(callable, vars(option).values())) if isinstance(option, Total) else callable(option)
 
 
 class Window(NamedTuple):

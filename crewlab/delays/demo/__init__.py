@@ -1,1 +1,0 @@
-"""A synthetic airline in the shape of the paper's."""
