@@ -4,13 +4,25 @@ from __future__ import annotations
 
 import sys
 
-from benchmarks import backtesting, gantt, linear, reading, scaling, simulation, solving, staffing, workbench
+from benchmarks import (
+    backtesting,
+    extending,
+    gantt,
+    linear,
+    reading,
+    scaling,
+    simulation,
+    solving,
+    staffing,
+    workbench,
+)
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
     "windows": solving.windows,
     "targets": solving.targets,
     "frontiers": solving.frontiers,
+    "worst-days": extending.worst_days_benchmark,
     "linear": linear.linear,
     "limits": staffing.limits,
     "held-crews": staffing.held_crews,
