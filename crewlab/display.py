@@ -1,7 +1,5 @@
 """Tables for people: in a terminal, a notebook, a Markdown page or a LaTeX paper. Text stays text in each."""
 
-from __future__ import annotations
-
 import html
 import re
 import textwrap

@@ -1,7 +1,5 @@
 """Phrases that summaries and tables share."""
 
-from __future__ import annotations
-
 RULE_OF_THUMB = "rule-of-thumb"  # the method's name
 METHOD_NAMES = {
     "cg-bc": "column generation, then branch-and-cut",

@@ -1,7 +1,5 @@
 """One function for each command; each returns the exit status."""
 
-from __future__ import annotations
-
 import sys
 from argparse import Namespace
 from collections.abc import Iterable

@@ -1,7 +1,5 @@
 """From flags to a study and its plans. With no --study, the flags alone make one."""
 
-from __future__ import annotations
-
 from argparse import Namespace
 from pathlib import Path
 from typing import Any

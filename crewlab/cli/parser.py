@@ -1,7 +1,5 @@
 """The commands and their flags. A flag that is not given leaves a study's value in force."""
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Callable
 from typing import Any, NoReturn, get_origin

@@ -1,7 +1,5 @@
 """What a schedule and its rules say about aircraft: their legs, fleets, crew families and nights."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase

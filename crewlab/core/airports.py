@@ -1,7 +1,5 @@
 """Airport codes and their clocks. Times here are float minutes since 1970, NaN where unknown."""
 
-from __future__ import annotations
-
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping

@@ -1,7 +1,5 @@
 """A researcher's own constraints and objectives: sums over the parts of a plan's pairings."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import KW_ONLY, dataclass

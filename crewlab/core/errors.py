@@ -1,7 +1,5 @@
 """The errors that crewlab raises on purpose. Each message is one line that names the cause."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from difflib import get_close_matches

@@ -1,7 +1,5 @@
 """What `frontier` returns: a result for each budget."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass
 

@@ -3,8 +3,6 @@
 pydantic checks the values. Keywords, study files, the command's flags and `help()` all read these declarations.
 """
 
-from __future__ import annotations
-
 import dataclasses
 import inspect
 import math

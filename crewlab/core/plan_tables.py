@@ -1,7 +1,5 @@
 """A plan's costs and limits, as people read them."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 
 import pandas as pd

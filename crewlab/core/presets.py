@@ -1,7 +1,5 @@
 """Named sets of rules, as changes to the defaults of `Rules`. A research aid, not a compliance check."""
 
-from __future__ import annotations
-
 from typing import Any
 
 HOUR = 60

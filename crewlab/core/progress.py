@@ -1,7 +1,5 @@
 """Progress goes to the logger "crewlab". It is printed unless the program's own logging prints it already."""
 
-from __future__ import annotations
-
 import logging
 import sys
 

@@ -1,7 +1,5 @@
 """What the value of each kind of rule may be, and its plain form."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Annotated, Any, Literal

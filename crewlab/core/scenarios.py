@@ -1,7 +1,5 @@
 """Equally likely days of independent delay for the planned legs."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The options of trying plans on unseen days. Like `settings`, it imports no heavy library."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal

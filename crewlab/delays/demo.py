@@ -1,8 +1,6 @@
 """The demo airline. Each aircraft flies the same round trips from the hub every day, with heavy-tailed delays that pass
 along its rotation. Only the airports are real."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from dataclasses import dataclass
 from functools import cache

@@ -1,7 +1,5 @@
 """Scenarios that keep the long delays, and the choice of their recipe on the last days of the past."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which leg follows which on the same aircraft, and the delay that this alone passes on."""
 
-from __future__ import annotations
-
 from collections import defaultdict, deque
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Turn each day of the past into one scenario of independent delay for the planned legs [12]."""
 
-from __future__ import annotations
-
 import inspect
 from collections.abc import Callable
 from dataclasses import replace

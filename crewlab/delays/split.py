@@ -1,7 +1,5 @@
 """Split each flight's arrival delay into what its aircraft brought and what arose on it [5-9], and sum those up."""
 
-from __future__ import annotations
-
 from dataclasses import asdict, dataclass
 
 import numpy as np

@@ -1,8 +1,6 @@
 """Which flight of the history speaks for each planned leg, and which stands in on a day that it was not flown.
 A mean in those gaps would erase the long delays."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Mapping
 from typing import NamedTuple

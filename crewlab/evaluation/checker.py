@@ -1,7 +1,5 @@
 """How near a pairing comes to each of its limits, and which rules a plan breaks."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter, defaultdict
 from collections.abc import Iterable, Iterator, Mapping

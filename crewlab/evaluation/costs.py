@@ -1,7 +1,5 @@
 """What a pairing costs, kind by kind, in minutes of pay."""
 
-from __future__ import annotations
-
 import math
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """What a plan costs, how much delay it passes on, and where."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field

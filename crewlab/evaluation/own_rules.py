@@ -1,7 +1,5 @@
 """A researcher's own rules and sums, on tables that the checker builds from the plan alone."""
 
-from __future__ import annotations
-
 import math
 from itertools import pairwise
 from typing import Any

@@ -1,7 +1,5 @@
 """The delay that a crew adds at each of its connections, in each scenario, under the three delay models."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import NamedTuple
 

@@ -1,7 +1,5 @@
 """Whether the aircraft of a re-routed schedule can fly it, held against the rotations that were planned."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterator
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """How many crews a plan needs, and how much of each limit on a base's crews it uses."""
 
-from __future__ import annotations
-
 from collections import Counter, defaultdict
 from itertools import accumulate
 from typing import Any

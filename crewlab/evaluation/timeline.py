@@ -1,7 +1,5 @@
 """A plan's pairings laid out in time. Times are minutes since 1970 UTC."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple

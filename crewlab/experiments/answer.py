@@ -1,7 +1,5 @@
 """The report's opening: what robust plans gain over a planner's, what they cost, and how sure that is."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """The paper's description of its airline's delays, and its Table 1."""
 
-from __future__ import annotations
-
 import pandas as pd
 
 from crewlab.core.trial_settings import DELAY_COSTS, DELAY_PRICE

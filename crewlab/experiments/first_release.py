@@ -1,7 +1,5 @@
 """Whole experiments that the first release's notebooks call. Today's notebooks hold these steps themselves."""
 
-from __future__ import annotations
-
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
 from typing import Any

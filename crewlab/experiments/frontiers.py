@@ -1,7 +1,5 @@
 """The trade between cost and delay under one delay model or several, and which ε to buy."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """The paper's Table 3: plans flown through simulated future operations."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Sequence
 from typing import Any
 

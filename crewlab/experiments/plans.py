@@ -1,7 +1,5 @@
 """Single plans side by side, and the rules that they keep."""
 
-from __future__ import annotations
-
 import textwrap
 from collections.abc import Mapping
 from typing import Any

@@ -1,7 +1,5 @@
 """Phrases that tables and findings share."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterable, Mapping
 from typing import Any

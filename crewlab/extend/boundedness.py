@@ -4,8 +4,6 @@ It has none if some mix of further pairings and variables lowers it and breaks n
 Column generation looks for such a mix. If there is none, its duals prove so, and show which rows bound the objective.
 """
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Pricing for a model in which a higher cost can be better, such as one with a least cost."""
 
-from __future__ import annotations
-
 import numpy as np
 
 from crewlab.core.errors import InputError

@@ -1,7 +1,5 @@
 """An edited Pyomo model as the objective and further rows of a problem."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """An edited Pyomo model as lines of numbers, over the plan's sums and variables that run from 0 up."""
 
-from __future__ import annotations
-
 import math
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """The Pyomo model that a researcher's function edits, and the checker's reading of it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass

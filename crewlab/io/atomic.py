@@ -1,7 +1,5 @@
 """Write files whole or not at all, also on a kill or a full disk."""
 
-from __future__ import annotations
-
 import os
 import shutil
 import signal

@@ -1,7 +1,5 @@
 """Text cells as names, numbers and flags."""
 
-from __future__ import annotations
-
 import math
 import re
 import unicodedata

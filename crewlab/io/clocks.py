@@ -1,7 +1,5 @@
 """Which clock a table's times are on: as the user or the file says, checked against the lengths of its flights."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection, Mapping
 

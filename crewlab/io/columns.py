@@ -1,7 +1,5 @@
 """Which of a file's columns is which of ours."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field

@@ -1,7 +1,5 @@
 """From a path to bytes and text: archives, compression, encodings and the cap on unpacked size."""
 
-from __future__ import annotations
-
 import bz2
 import codecs
 import glob

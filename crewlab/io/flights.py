@@ -1,7 +1,5 @@
 """From a table's text to scheduled flights: the part that schedules and history share."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 

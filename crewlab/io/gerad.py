@@ -1,7 +1,5 @@
 """The GERAD crew scheduling instances: a folder of daily tables, and a file of published pairings."""
 
-from __future__ import annotations
-
 import re
 from dataclasses import replace
 from pathlib import Path

@@ -1,7 +1,5 @@
 """CSV, xlsx, Parquet and DataFrames as one thing: a header, and chunks of text cells below it."""
 
-from __future__ import annotations
-
 import csv
 import datetime
 import io

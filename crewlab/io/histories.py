@@ -1,7 +1,5 @@
 """Reading flight history. A faulty row is set aside and counted."""
 
-from __future__ import annotations
-
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from itertools import accumulate

@@ -1,7 +1,5 @@
 """How a file is understood, for a person to check before trusting a plan made from it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any

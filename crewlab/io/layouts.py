@@ -1,7 +1,5 @@
 """What layouts.toml says: our columns with their usual names, and the well-known sources."""
 
-from __future__ import annotations
-
 import re
 import tomllib
 import unicodedata

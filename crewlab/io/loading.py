@@ -1,7 +1,5 @@
 """From a file's grid of cells to a TextTable: the wanted columns of the wanted rows."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Callable, Collection
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Timetables whose rows are periods: a leg that is flown on some weekdays from a first date to a last."""
 
-from __future__ import annotations
-
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace

@@ -1,7 +1,5 @@
 """Reading a plan: ours, a planner's own table, or a GERAD solution. It need not be legal."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress

@@ -1,7 +1,5 @@
 """A result as JSON and one array, so that opening it runs no code. Every version must keep opening."""
 
-from __future__ import annotations
-
 import io
 import json
 import math

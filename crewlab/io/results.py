@@ -1,7 +1,5 @@
 """Save a result to a folder, and open it again."""
 
-from __future__ import annotations
-
 import io
 import json
 import zipfile

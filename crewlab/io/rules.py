@@ -1,7 +1,5 @@
 """Rules from a TOML file."""
 
-from __future__ import annotations
-
 import codecs
 import re
 import tomllib

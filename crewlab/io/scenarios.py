@@ -1,7 +1,5 @@
 """Reading a table of delay scenarios."""
 
-from __future__ import annotations
-
 import math
 import re
 from typing import Any

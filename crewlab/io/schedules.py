@@ -1,7 +1,5 @@
 """Reading a schedule, and new tails for its legs. Any fault in a planned leg refuses the file."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from math import inf
 from typing import Any

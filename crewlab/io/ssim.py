@@ -1,7 +1,5 @@
 """IATA SSIM chapter 7: records of 200 characters, each a leg that is flown on some weekdays of a period."""
 
-from __future__ import annotations
-
 import datetime
 import re
 from bisect import bisect_left

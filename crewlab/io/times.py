@@ -1,7 +1,5 @@
 """Dates and times of day as people write them. Times are float minutes since 1970, NaN where unknown."""
 
-from __future__ import annotations
-
 import calendar
 import datetime
 import re

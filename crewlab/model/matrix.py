@@ -1,7 +1,5 @@
 """A problem over some pairings as a matrix, which every LP and integer solver is given."""
 
-from __future__ import annotations
-
 from functools import cached_property
 from typing import NamedTuple
 

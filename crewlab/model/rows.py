@@ -1,7 +1,5 @@
 """The rows of the master. Numbers in brackets are the paper's equations."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace

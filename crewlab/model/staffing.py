@@ -1,7 +1,5 @@
 """The rows that limit a base's crews: how many are under way at once, their credit, and how many work on a day."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any

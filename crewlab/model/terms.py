@@ -1,7 +1,5 @@
 """Terms: what an objective or a row counts. Each gives its coefficient for a pairing, and its share of pricing."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property

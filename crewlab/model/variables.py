@@ -1,7 +1,5 @@
 """The variables of a problem beside its pairings: the excesses of soft limits, and a researcher's own."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import Any
 

@@ -1,7 +1,5 @@
 """Which ε to buy: the plan of least expected total cost, chosen without looking at the future."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any

@@ -1,7 +1,5 @@
 """The planner's rule of thumb: a cheapest plan with a charge on each change of aircraft."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple

@@ -1,7 +1,5 @@
 """The keys of a study: what each may hold, and how overrides combine with a file's."""
 
-from __future__ import annotations
-
 import datetime
 import glob
 import os

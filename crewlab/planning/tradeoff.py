@@ -1,7 +1,5 @@
 """The trade-off between cost and delay, by an ε-constraint sweep."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from functools import partial

@@ -1,7 +1,5 @@
 """When, where and why flights were late."""
 
-from __future__ import annotations
-
 import pandas as pd
 from matplotlib.axes import Axes
 

@@ -1,7 +1,5 @@
 """What both Gantt charts draw: rows of bars and labels. Times are minutes since 1970 UTC."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import pairwise

@@ -1,7 +1,5 @@
 """A plan, or two, as a Gantt chart to explore in a browser."""
 
-from __future__ import annotations
-
 import base64
 import gzip
 import json

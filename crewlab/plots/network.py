@@ -1,7 +1,5 @@
 """Pictures of a schedule: its flight network and its routes."""
 
-from __future__ import annotations
-
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence

@@ -1,7 +1,5 @@
 """A plan as a Gantt chart."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
 from datetime import timedelta, timezone, tzinfo
 from typing import Any

@@ -1,7 +1,5 @@
 """How the solver got there."""
 
-from __future__ import annotations
-
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes

@@ -1,7 +1,5 @@
 """What all the pictures share. Nothing here changes matplotlib's global settings."""
 
-from __future__ import annotations
-
 from matplotlib import colormaps, pyplot
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable

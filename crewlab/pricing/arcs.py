@@ -4,8 +4,6 @@ The connections have the first numbers, as in `Flights.next_leg`. An opening arc
 closing arc for each. What adds up over arcs can be priced without listing the duties.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Which legs some legal pairing can fly, and why the others cannot be flown."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 
 import numpy as np

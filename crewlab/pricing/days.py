@@ -1,7 +1,5 @@
 """The calendar days on which a crew operates a leg. A day counts once, however many of its duties touch it."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from numpy.typing import NDArray

@@ -4,8 +4,6 @@ A pairing is a row of 64-bit *codes*, one for each duty, padded with -1. A code 
 the legs that it rides as planned deadheads, and the whole periods of a repeating schedule in the rest before it.
 """
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

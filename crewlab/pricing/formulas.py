@@ -1,7 +1,5 @@
 """The rules and pay formulas that kernels share."""
 
-from __future__ import annotations
-
 from typing import Any
 
 from numpy.typing import NDArray

@@ -1,7 +1,5 @@
 """The one way that kernels are compiled and run."""
 
-from __future__ import annotations
-
 import hashlib
 import threading
 from collections.abc import Callable, Iterable

@@ -4,8 +4,6 @@ A label is a partial pairing at a leg. The rules on whole pairings are left out,
 they can bind.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

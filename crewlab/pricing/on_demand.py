@@ -5,8 +5,6 @@ first and last leg. The bounds leave out some rules, so they only choose the dut
 then work on those, exactly.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """The paper's pricing: scan a pool, and pick a batch of improving columns within the budget."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterator
 
 import numpy as np

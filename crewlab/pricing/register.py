@@ -1,7 +1,5 @@
 """The duties that pricing has made so far, where they are too many to list. Each keeps its number for good."""
 
-from __future__ import annotations
-
 import threading
 from functools import cached_property
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """The tables that a researcher's functions are given. The checker builds the same ones by itself."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Pairings enumerated by depth-first search: all of them, or all whose reduced cost is under a threshold."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from typing import Any
 

@@ -4,8 +4,6 @@ Every split is on something that a plan has a whole number of, into at most ⌊f
 children hold every plan. That makes the follow-on rule valid for covering, where a leg may have two successors.
 """
 
-from __future__ import annotations
-
 import math
 
 import numpy as np

@@ -5,8 +5,6 @@ so the cuts serve only where the pairings that matter are all enumerated. Unlike
 days of a long schedule add up.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

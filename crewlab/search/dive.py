@@ -1,7 +1,5 @@
 """The dive: fix the pairings that the LP uses most, generate columns for what is left, and repeat."""
 
-from __future__ import annotations
-
 import time
 from dataclasses import replace
 

@@ -1,7 +1,5 @@
 """What a run has from earlier plans: one to start from, the pairings that are locked, and those to stay near."""
 
-from __future__ import annotations
-
 from itertools import compress
 
 import numpy as np

@@ -4,8 +4,6 @@ A plan is worth at least the LP's bound plus the reduced cost of any pairing in 
 only pairings whose reduced cost is under the difference. Often those are few.
 """
 
-from __future__ import annotations
-
 import heapq
 import math
 from collections.abc import Iterator

@@ -5,8 +5,6 @@ within it by mixing in a little of another, and no branch raises its bound. But 
 its pairings' *prices*: their reduced costs, and the duals of the legs that they fly twice. Few sets fit into the gap.
 """
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 import numpy as np

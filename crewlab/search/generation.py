@@ -1,7 +1,5 @@
 """Column generation: the paper's steps 5 to 8."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Quick ways to a plan, and what the dive and the windows share. None of them touches the whole problem's bound."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import replace
 from itertools import islice

@@ -1,7 +1,5 @@
 """One integer program over given columns."""
 
-from __future__ import annotations
-
 import math
 import threading
 from concurrent.futures import ThreadPoolExecutor, wait

@@ -1,7 +1,5 @@
 """The three methods. Each solves a search's problem to its gap, or until the monitor stops it."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator
 from itertools import takewhile

@@ -1,7 +1,5 @@
 """The network and the pricer that a run's options ask for."""
 
-from __future__ import annotations
-
 from collections.abc import Callable, Iterable
 from functools import partial
 from typing import Any

@@ -1,7 +1,5 @@
 """What is known of one problem: the incumbent, a lower bound, and the gap between them."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 

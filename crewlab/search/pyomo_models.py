@@ -1,7 +1,5 @@
 """A problem over given pairings as a Pyomo model, and its solve. Numbers in brackets are the paper's equations."""
 
-from __future__ import annotations
-
 import math
 from collections import defaultdict
 from typing import Any

@@ -1,7 +1,5 @@
 """From the searches of a run to its result."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from itertools import groupby
 from typing import Any

@@ -1,7 +1,5 @@
 """A solve, which finds the cheapest plan and then the robust one within its budget; and a series of solves."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace

@@ -1,7 +1,5 @@
 """The branch-and-price tree: the paper's steps 9 to 14."""
 
-from __future__ import annotations
-
 import heapq
 import math
 from itertools import count

@@ -1,7 +1,5 @@
 """Large neighbourhood search: free a window of the best plan, and solve that window anew."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """Compile the solver before any clock is running."""
 
-from __future__ import annotations
-
 from functools import cache
 
 from crewlab.core.rules import Rules

@@ -1,7 +1,5 @@
 """A notebook's parameters, and grids over them. Papermill itself takes any name and any value."""
 
-from __future__ import annotations
-
 import ast
 import datetime
 import itertools

@@ -1,8 +1,6 @@
 """Run many jobs, such as notebooks or plans, here or on a Dask cluster. Each is saved as it ends, with a fingerprint
 that says whether it need run again."""
 
-from __future__ import annotations
-
 import hashlib
 import json
 import logging

@@ -1,7 +1,5 @@
 """Execute a notebook through papermill, in a fresh kernel of this very Python."""
 
-from __future__ import annotations
-
 import json
 import logging
 import os

@@ -1,7 +1,5 @@
 """One HTML page, needing no other file and no network, of what the notebooks showed."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from html import escape
 from typing import Any

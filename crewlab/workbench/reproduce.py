@@ -1,7 +1,5 @@
 """Run a study through all the notebooks, and keep their tables, figures, report and record."""
 
-from __future__ import annotations
-
 import json
 import os
 import platform

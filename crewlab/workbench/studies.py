@@ -1,7 +1,5 @@
 """Find a study from wherever a notebook happens to run, or among those that come with crewlab, and write copies."""
 
-from __future__ import annotations
-
 import hashlib
 import os
 from collections.abc import Callable, Mapping, Sequence

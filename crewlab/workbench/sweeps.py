@@ -1,7 +1,5 @@
 """Run one notebook over a grid of parameters, and collect one table."""
 
-from __future__ import annotations
-
 import json
 from collections.abc import Mapping
 from contextlib import closing

@@ -1,7 +1,5 @@
 """Confidence intervals that rest on the number of distinct days, however many runs reuse them."""
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

@@ -1,7 +1,5 @@
 """Fly a timetable with one plan's crews. Every array has a value for each run, so all runs go at once."""
 
-from __future__ import annotations
-
 import math
 from dataclasses import dataclass, field
 from typing import NamedTuple

@@ -1,7 +1,5 @@
 """What a simulation returns, and what less delay is worth against more crew cost."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property

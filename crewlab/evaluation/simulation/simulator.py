@@ -1,7 +1,5 @@
 """Fly plans through many runs, whose delays and cancellations are drawn from days that really happened."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import asdict, dataclass

@@ -1,7 +1,5 @@
 """What it would cost to fly one leg, or one pairing, another way."""
 
-from __future__ import annotations
-
 import math
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace

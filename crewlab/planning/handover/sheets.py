@@ -1,7 +1,5 @@
 """A pairing as a planner reads it."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from dataclasses import dataclass
 

@@ -1,7 +1,5 @@
 """One workbook for a plan, which `read_plan` reads back."""
 
-from __future__ import annotations
-
 import hashlib
 import io
 import re

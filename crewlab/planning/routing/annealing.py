@@ -1,7 +1,5 @@
 """New rotations under fixed crews, by simulated annealing on the delay that is flown in the scenarios."""
 
-from __future__ import annotations
-
 from itertools import pairwise
 
 import numpy as np

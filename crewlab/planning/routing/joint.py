@@ -1,7 +1,5 @@
 """Aircraft and crews in turn: each is planned anew for the other, and the crews have the last word."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 from itertools import compress
 

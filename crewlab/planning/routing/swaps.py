@@ -4,8 +4,6 @@ A *node* is a leg, or the start of an aircraft. Delays are whole minutes in 16 b
 instruction handles many scenarios.
 """
 
-from __future__ import annotations
-
 from typing import NamedTuple
 
 import numpy as np

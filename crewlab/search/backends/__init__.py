@@ -1,7 +1,5 @@
 """What crewlab asks of an LP and integer solver. Each solver is a module here that is a `Backend`."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from importlib import import_module
 from typing import Any, NamedTuple, Protocol, cast

@@ -6,8 +6,6 @@ duals move little from solve to solve, which spares column generation most of it
 accuracy: bounds are rebuilt from its duals.
 """
 
-from __future__ import annotations
-
 from collections.abc import Callable
 from typing import Any, NamedTuple
 

@@ -1,7 +1,5 @@
 """HiGHS, through highspy."""
 
-from __future__ import annotations
-
 import logging
 import math
 from collections.abc import Callable

@@ -1,7 +1,5 @@
 """Locked pairings: checked, and given the legs that they bring from outside the window."""
 
-from __future__ import annotations
-
 from dataclasses import replace
 
 import pandas as pd

@@ -1,7 +1,5 @@
 """The pairings of an earlier plan on a schedule that may have changed, and which of them a new plan keeps."""
 
-from __future__ import annotations
-
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,7 +1,5 @@
 """What a backtest returns: its plans against a reference, window by window and over all."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,7 +1,5 @@
 """Roll through the windows: make each plan as a job, then fly the plans."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
