@@ -288,6 +288,15 @@ def test_an_edit_goes_with_earlier_plans(option):
     assert edited.objective_value == pytest.approx(crewlab.solve(*shuttle(), **options).expected_delay)
 
 
+def test_a_model_that_gains_from_more_crews_gets_no_pairing_twice():
+    def late(m):
+        m.objective.set_value(-m.delay)
+
+    result = crewlab.solve(*problem(0, "deadheads")[:3], extend=late, epsilon=0.5, **EXACTLY)
+    assert len({pairing.duties for pairing in result.plan.pairings}) == len(result.plan)
+    assert result.objective_value == pytest.approx(-67.5)
+
+
 def test_an_infeasible_model_is_named_by_its_constraints():
     def impossible(m):
         m.spare = pyo.Var(bounds=(0, 3))
@@ -334,6 +343,10 @@ def adding(**components):
         (
             adding(span=lambda m: pyo.Constraint(expr=(m.y, m.delay, 9))),
             "constraint span needs numbers as its",
+        ),
+        (
+            adding(faint=lambda m: pyo.Constraint(expr=1e-10 * m.y >= 1e-10 * m.delay)),
+            "constraint faint weighs y by under",
         ),
         (lambda m: m.total(leg=1), "did you mean .legs"),
         (lambda m: m.total(), "sums nothing"),

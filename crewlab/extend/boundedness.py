@@ -31,9 +31,14 @@ def kept_bounded(problem: Problem, pricer: Pricer, objective: str, names: Mappin
         if value < -1e-9:
             moving = zip(problem.variables.members, mix[len(columns) :], strict=True)
             culprits = [names[variable] for variable, amount in moving if amount > 1e-9 and variable in names]
-            cause = f"as {culprits[0]} moves" if culprits else "as the plan takes on more crews or cost"
+            if culprits:
+                raise InputError(
+                    f"the objective {objective} is unbounded: it falls without limit as {culprits[0]} moves; "
+                    "add a bound or a constraint"
+                )
             raise InputError(
-                f"the objective {objective} is unbounded: it falls without limit {cause}; add a bound or a constraint"
+                f"the objective {objective} is unbounded in the master: it rewards ever more crews or cost; "
+                "add a constraint, or give epsilon (to a frontier, epsilons)"
             )
         prices = problem.prices(np.append(np.zeros(len(problem.legs)), duals))
         prices.known = frozenset(columns.keys)

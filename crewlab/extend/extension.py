@@ -96,8 +96,9 @@ class Extension:
         rows = [self._row(problem.cost, place, limit) for place, limit in enumerate(form.limits, 1)]
         objective = replace(self._sum(problem.cost, 0, form.objective), constant=form.objective.constant)
         problem = replace(problem, objective=objective).with_rows(rows)
-        # A second crew that is said to operate a leg costs more than it does as the rider that the plan shows.
-        problem = problem.with_single_operator_row(*self._totals, by_role=form.rewards(COST))
+        # A second crew that is said to operate a leg is shown as a rider. That matters if a crew too many may gain.
+        may_gain = problem.rewards_pairings or any(row.max_pairings_required for row in rows)
+        problem = problem.with_single_operator_row(*self._totals, by_role=may_gain or form.rewards(COST))
         names = dict(zip(self._variables, form.origins, strict=True))
         return kept_bounded(problem, self._pricer, self._edited.objective.name, names)
 

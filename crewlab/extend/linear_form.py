@@ -14,6 +14,7 @@ from crewlab.pricing.flights import Floats
 COST = 0  # places among the sums
 DELAY = 1
 _LARGEST = 1e9  # a coefficient; beyond it, floating point loses the others
+_SMALLEST = 1e-8  # of a variable in a constraint; solvers take a smaller one for 0
 
 
 class Line(NamedTuple):
@@ -66,6 +67,9 @@ class LinearForm:
             for limit in _limits(one, line)
             if not self._always_holds(limit)
         ]
+        for name, line, _ in self.limits:
+            for place in np.flatnonzero((line.variables != 0) & (np.abs(line.variables) < _SMALLEST)):
+                raise InputError(f"{name} weighs {self.origins[place]} by under {_SMALLEST:g}; scale it up")
 
     def _read(self, name: str, expression: Any) -> Floats:
         try:

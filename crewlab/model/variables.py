@@ -73,9 +73,10 @@ class Variables:
         moves = np.hstack([-self.side.T, self.side.T])
         room = np.append(np.maximum(most - duals, 0), duals)
         cost = np.tile(sizes.min() / sizes, 2)
-        raised, lowered = np.split(
-            _surely(solve_small_lp(cost, moves, duals @ self.side - self.objective, room)), 2
-        )
+        size = max(1e-4 * (duals @ np.abs(self.side)).max(), 1.0)  # or rounding would pass the LP's tolerance
+        too_much = duals @ self.side - self.objective
+        moved = size * _surely(solve_small_lp(cost, moves, too_much / size, room / size))
+        raised, lowered = np.split(moved, 2)
         return np.maximum(duals + raised - lowered, 0)
 
 

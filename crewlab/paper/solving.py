@@ -85,7 +85,7 @@ def solve(
 
     if epsilon is None:
         searches = [search_for(problem, cheapest.values(), method, 1)]
-    else:  # Z_opt is always found exactly, so that both methods get the same budget
+    else:  # Z_opt is always found by branch-and-price, so that both methods get the same budget
         searches = [search_for(problem, cheapest.values(), "paper-bp", 0.5)]
         if searches[0].plan:
             problem = replace(problem, budget=(1 + epsilon) * searches[0].value)  # [19]

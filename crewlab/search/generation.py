@@ -159,8 +159,9 @@ def _check_against_its_lp(proof: Proof, master: Master, root: Relaxation) -> Non
     """No true bound can pass the LP's solution, with each row that it falls short of charged at the penalty."""
     problem = master.problem
     x = np.maximum(root.solution.x, 0)
-    if x.sum() > problem.most_pairings:
-        return
+    repeated = (key for key, share in zip(master.columns.keys, x, strict=True) if share > 1 + 1e-6)
+    if x.sum() > problem.most_pairings or not problem.unpriced.isdisjoint(repeated):
+        return  # the bound rightly leaves out such solutions
     side = problem.side(master.columns) @ x
     variables = problem.variables.best_values(problem.rhs[len(problem.legs) :] - side)
     met = np.append(problem.cover.of(master.columns) @ x, side + problem.variables.side @ variables)
