@@ -62,10 +62,10 @@ def test_the_tree_proves_the_lists_optimum(limits, epsilon, way, monkeypatch):
     """At 1%, the budget has room for most of one dear pairing, and thousands of branches would not show that."""
     tuning = crewlab.Tuning(window_legs=30 if way == "cuts" else 250)
     search, lp, optimum = listed(limits, epsilon, way == "fined", tuning=tuning)
-    if way in ("no exhaustion", "integer solver at once"):
+    if way == "no exhaustion":
         monkeypatch.setattr(EnumeratedLP, "exhausted", lambda *_: (-math.inf, None))
     if way == "integer solver at once":
-        monkeypatch.setattr(enumeration, "_children", lambda *_: [])
+        monkeypatch.setattr(enumeration, "_PAIRINGS_FOR_A_NODE", math.inf)
     bounds = list(islice(enumeration.branch_and_cut(search, lp, math.inf), 200))
     assert search.proof.value == pytest.approx(optimum, abs=1e-5)
     assert optimum - 1e-3 < bounds[-1] and max(bounds) <= optimum + 1e-6

@@ -30,6 +30,7 @@ _CUT_ROUNDS = 12
 _PLUNGE = 0.3  # of the gap
 _TURNS_TO_A_FULL_PLUNGE = 4
 _LEVEL_NODES = 21  # in the first plunge; a later one may add as many as the tree has solved
+_PAIRINGS_FOR_A_NODE = 8  # an integer solver needs about as long for these as the tree does for a node
 _NODES_WITHOUT_A_PLAN = 200
 _TRIES = 10
 
@@ -146,6 +147,7 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
     closed = math.inf
     floor = root.bound
     spent = 0
+    spent_at_handover = 0
     for turn in count():
         nodes = [heapq.heappop(waiting)[2] for _ in range(2) if waiting and waiting[0][0] < cutoff()]
         if not nodes:
@@ -168,6 +170,13 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
         least_open = waiting[0][0] if waiting else math.inf
         floor = min(max(floor, min(least_open, closed)), cutoff())
         yield floor
+        # Among a few pairings with lumpy costs, a solver's knapsack cuts can do what no branch does.
+        left = root.with_only(lp.proven(root) + root.reduced < cutoff())
+        if floor < cutoff() and spent > 3 * spent_at_handover + len(left.columns) / _PAIRINGS_FOR_A_NODE:
+            spent_at_handover = spent
+            limit = cutoff()
+            floor = max(floor, min(solve_integer(search, lp.pairings(left), 10 * spent).bound, limit))
+            yield min(floor, cutoff())
         if floor >= cutoff() or (proof.incumbent is None and spent > _NODES_WITHOUT_A_PLAN):
             return
 
