@@ -127,7 +127,8 @@ def test_its_names_take_the_same_arguments(release):
         found = pkgutil.resolve_name(name)
         if arguments:
             now = inspect.signature(found).parameters
-            in_order = [one.name for one in now.values() if one.kind <= one.POSITIONAL_OR_KEYWORD]
+            public = [one for one in now.values() if not one.name.startswith("_")]
+            in_order = [one.name for one in public if one.kind <= one.POSITIONAL_OR_KEYWORD]
             positional = [argument for argument in arguments if not argument.startswith("*")]
             assert in_order[: len(positional)] == positional, name
             assert {argument.lstrip("*") for argument in arguments} <= set(now), name

@@ -133,7 +133,7 @@ def _root_with_cuts(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[N
 def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[float]:
     """Offer the search each plan found, and yield ever higher bounds on the enumerated plans.
 
-    It ends once none of them can beat the search's cutoff or `edge`, or if it finds no plan at all for long.
+    It ends once none of them can beat the search's cutoff or `edge`, or if part of the pairings gives no plan for long.
     """
     proof = search.proof
     ticket = count(1)
@@ -177,7 +177,9 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
             limit = cutoff()
             floor = max(floor, min(solve_integer(search, lp.pairings(left), 10 * spent).bound, limit))
             yield min(floor, cutoff())
-        if floor >= cutoff() or (proof.incumbent is None and spent > _NODES_WITHOUT_A_PLAN):
+        if floor >= cutoff() or (
+            proof.incumbent is None and edge < math.inf and spent > _NODES_WITHOUT_A_PLAN
+        ):
             return
 
 
@@ -220,7 +222,13 @@ def settle(search: Search, master: Master, relaxation: Relaxation, most: int) ->
     if relaxation.bound == -math.inf:
         return
     below = search.proof.pruning_threshold - relaxation.bound + 1e-6
-    if (widest := widest_enumeration(search, relaxation, below, most)) is None:
+    every = None
+    if (
+        below == math.inf and search.whole is None
+    ):  # only a list of all pairings can prove that there is no plan
+        every = _enumerate(search, relaxation, below, most)
+    widest = widest_enumeration(search, relaxation, below, most) if every is None else (every, below)
+    if widest is None:
         return
     search.generated += len(widest[0])
     edge = relaxation.bound + widest[1]

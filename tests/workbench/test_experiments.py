@@ -71,8 +71,8 @@ def test_the_methods_finding_follows_the_runs_against_the_paper():
     )
     assert experiments.methods_finding(runs) == (
         "Column generation, then branch-and-cut had the best plan found in 2 of 3 runs, and proved an optimum in 1; it "
-        "took a median of 2.0 s after the root. The paper's branch-and-price had the best plan found in 2 of 3 runs, "
-        "and proved an optimum in 2; it took a median of 8.0 s after the root, and hit the time limit in 1. The paper "
+        "took a median of 2.00 s after the root. The paper's branch-and-price had the best plan found in 2 of 3 runs, "
+        "and proved an optimum in 2; it took a median of 8.00 s after the root, and hit the time limit in 1. The paper "
         "reports its branch-and-price up to 4.8 times as fast as its branch-and-cut."
     )
 
@@ -95,7 +95,7 @@ def test_with_too_many_pairings_only_the_network_runs_and_all_methods_share_a_bu
 
     timed = runs.assign(root_seconds=1.0, tree_seconds=[2.0, 4.0, 6.0], verdict="time limit", gap=1.5)
     labels = [text.get_text() for text in plots.method_comparison(timed, ax=Figure().subplots()).texts]
-    assert labels == [f"{seconds}.0 s, time limit, gap 1.50%" for seconds in (3, 5, 7)]
+    assert labels == [f"{seconds}.00 s, time limit, gap 1.50%" for seconds in (3, 5, 7)]
 
 
 def test_table_3_has_no_row_that_must_be_zero_and_explains_itself(study, front):

@@ -83,7 +83,7 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert tables["delay-statistics"].set_index("Statistic").loc["Flights", "Past"] == len(study.past)
 
     table_2 = tables["table-2"].query("Source == 'here'")
-    assert table_2["Run"].tolist() == ["1", "2", "3", "4", "5"]
+    assert table_2["Run"].tolist() == [1, 2, 3, 4, 5]
     assert table_2["Pairings"].iloc[4] == crewlab.count_pairings(study.schedule, study.rules)
     assert table_2["B&P delay (min)"].iloc[4] == optimum
     assert set(table_2["Time limit hit"]) == {"none"}
