@@ -10,6 +10,8 @@ OTHER_HISTORY := $(if $(HISTORY),--history $(HISTORY))
 AS_ROOT := $(if $(filter 0,$(shell id -u)),--allow-root)
 # With worksteal a file's tests mostly stay in one process, and share their cached problems.
 PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
+# Each notebook's kernel would otherwise compile the package again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: help install demo quick test test-lowest lint figures sweep lab bench
 

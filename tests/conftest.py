@@ -31,7 +31,8 @@ def pytest_collection_modifyitems(config, items):
         else:
             config.hook.pytest_deselected(items=[item])
         seen[item.function] += 1
-    items[:] = kept
+    # The longest first, so that no process waits long for the others at the end.
+    items[:] = sorted(kept, key=lambda item: item.get_closest_marker("notebook") is None)
 
 
 @pytest.fixture(scope="session")

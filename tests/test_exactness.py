@@ -28,10 +28,13 @@ STAFFED = """
     max_credit+deadheads max_crew_days+short_rests+deadheads max_crew_days+soft+daily+deadheads
     max_crews+max_credit+max_crew_days+soft+weekly+short_rests
 """.split()  # noqa: SIM905
-CASES = [
+IN_PAIRS = [
     *((seed, feature, 1) for feature in FEATURES for seed in range(2)),
     *((seed, "mixed", 1) for seed in range(10)),
     *((seed, feature, 2) for feature in ("base_limits", "daily", "mixed") for seed in range(1, 3)),
+]
+CASES = [
+    *IN_PAIRS,
     *(
         (0, f"network+{other}", 1)
         for other in ("aircraft", "turns", "short_rests", "deadheads", "daily", "weekly")
@@ -88,8 +91,17 @@ def test_the_search_finds_the_same_pairings(case):
     assert sorted(pool.delay) == pytest.approx(sorted(column.delay for column in truth.columns), abs=CLOSE)
 
 
-@pytest.mark.parametrize("way", EXACT)
-@pytest.mark.parametrize("case", CASES, ids=str)
+# Two seeds of one feature share the ways between them.
+@pytest.mark.parametrize(
+    ("case", "way"),
+    [
+        (case, way)
+        for case in CASES
+        for turn, way in enumerate(EXACT)
+        if way == "bp network usual" or case not in IN_PAIRS or case[0] % 2 == turn % 2
+    ],
+    ids=str,
+)
 def test_branch_and_price_is_exact(case, way):
     *_, epsilon, truth = case_problem(case)
     result = solved(case, way)

@@ -207,6 +207,7 @@ def test_each_point_of_a_frontier_is_of_the_edited_model(edit, points):
     assert f"objective of {edit.__name__}" in front.summary()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("number", range(1, 7))
 def test_the_known_worst_days(number):
     inputs = shuttle(number)

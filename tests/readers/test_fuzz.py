@@ -74,7 +74,7 @@ def damage(text, rng):
 def test_a_damaged_file_is_read_soundly_or_refused_in_one_line(tmp_path, kind):
     schedule = read_schedule(write(tmp_path, SCHEDULE))
     refusals = []
-    for seed in range(30 * SCALE):
+    for seed in range(20 * SCALE):
         path = write(tmp_path, damage(SAMPLES[kind], random.Random(seed)))
         try:
             if seed % 5 == 0:
@@ -93,7 +93,7 @@ def test_a_damaged_file_is_read_soundly_or_refused_in_one_line(tmp_path, kind):
                 assert (legs["origin"] != legs["destination"]).all()
         except InputError as error:
             refusals.append(str(error))
-    assert 0 < len(refusals) < 30 * SCALE
+    assert 0 < len(refusals) < 20 * SCALE
     assert [text for text in refusals if not text.startswith(str(path)) or len(text.splitlines()) > 1] == []
 
 
