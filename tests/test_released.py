@@ -1,5 +1,6 @@
 """What users hold from each release keeps working. released/<commit>/ has that commit's notebooks, studies and manual
 examples unchanged, with its public names, their arguments (* marks a keyword-only one) and its flags.
+Of `crewlab.model`, which the manuals say may change, the names leave out `Row.needs` and the argument `fine`.
 
 A notebook or an example that is still today's, on today's studies, is run by the tests of those and not again here.
 """
@@ -12,6 +13,7 @@ import re
 import shutil
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 from manual_pages import as_case, blocks, commands, run_examples
@@ -139,3 +141,12 @@ def test_its_commands_take_the_same_flags(release):
     now = parser()._subparsers._group_actions[0].choices
     for command, *flags in map(str.split, (release / "flags.txt").read_text().splitlines()):
         assert set(flags) <= set(now[command]._option_string_actions), command
+
+
+def test_a_problems_former_names_still_give_its_excesses():
+    study = crewlab.Study.load(ROOT / "data/small.toml")
+    rules = study.rules.replace(max_credit={"ESB": 1000}, excess_price={"max_credit": 2})
+    problem = crewlab.parts.Problem.cheapest(crewlab.parts.Network(study.schedule, rules, None))
+    assert problem.excesses.prices.tolist() == [2]
+    assert problem.overruns(np.array([-1200.0])).tolist() == [200]
+    assert problem.within_prices(np.full(len(problem.rhs), 5.0))[-2:] == pytest.approx([5, 2])

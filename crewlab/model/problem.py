@@ -276,6 +276,18 @@ class Problem(MatrixForm):
         """The legs that need no crew."""
         return np.setdiff1d(np.arange(len(self.network.block)), self.legs).tolist()
 
+    # Names from an earlier release, which programs may use.
+
+    minding_roles = with_single_operator_row
+    breaches = shortfalls
+    excesses = property(lambda self: self.variables)
+
+    def within_prices(self, duals: Floats) -> Floats:
+        return self.feasible_duals(duals / self.scale, np.full(len(duals), np.inf)) * self.scale
+
+    def overruns(self, totals: Floats) -> Floats:
+        return self.variables.least_excesses(self.rhs[len(self.legs) :] - totals)
+
 
 def _after(rows: tuple[Row, ...], chosen: Columns) -> tuple[Row, ...]:
     totals = coefficients([row.term for row in rows], chosen).sum(axis=1).tolist()

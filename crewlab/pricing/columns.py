@@ -32,7 +32,7 @@ class Columns:
         self, network: Network, codes: Ints | None = None, measured: tuple[Floats, Floats] | None = None
     ) -> None:
         self.network = network
-        self._codes = np.empty((0, network.limits.max_duties), np.int64) if codes is None else codes
+        self._codes = network.no_pairings() if codes is None else codes
         self.cost, self.delay = measured or network.measure(self._codes)[:2]
 
     @classmethod

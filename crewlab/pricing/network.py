@@ -248,6 +248,9 @@ class Network:
         """The duties with these numbers."""
         return DutyBatch.of(self.flights, self.limits, self.duties.legs[numbers])
 
+    def no_pairings(self) -> Ints:
+        return np.empty((0, self.limits.max_duties), np.int64)
+
     def measure(self, codes: Ints) -> Measures:
         cost, delay, surcharge = (np.empty(len(codes)) for _ in range(3))
         out = Measures(cost, delay, surcharge, np.empty(len(codes), np.int64))
