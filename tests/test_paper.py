@@ -1,6 +1,7 @@
 """`crewlab.paper`: known answers, the brute force, a student's own parts, and what is refused."""
 
 import json
+import math
 from collections import Counter
 from itertools import combinations
 from pathlib import Path
@@ -83,6 +84,24 @@ def test_each_round_solves_the_pyomo_master(monkeypatch):
     )
     found = paper.solve(*read(CASES / "shuttle-2"), epsilon=0.05)
     assert solved["master"] >= sum(search.rounds for search in found.searches) > 2
+
+
+def test_a_solvers_rounding_below_zero_loses_no_pairing(monkeypatch):
+    run = master.run
+
+    def rounding_down(model, solver):
+        results = run(model, solver)
+        for x in model.x.values():
+            x.set_value(x.value or -1e-16, skip_validation=True)
+        return results
+
+    search = paper.solve(*read(CASES / "shuttle-2"), method="cg-bc").searches[0]
+    search.value = math.inf  # with no plan to beat, no pairing may be ruled out
+    pairings = list(search.problem.pairings)
+    monkeypatch.setattr(master, "run", rounding_down)
+    lp = master.Relaxation(search.problem, pairings, pairings, [])
+    child = search.child(search.open_nodes[0], lp, paper.Row(lambda k: 1))
+    assert set(child.allowed) == set(pairings)
 
 
 def best_five(lp):

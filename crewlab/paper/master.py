@@ -94,7 +94,7 @@ class Relaxation:
             pyo.TransformationFactory("core.add_slack_variables").apply_to(model)
             results = run(model, problem.solver)
         self.value: float = results.incumbent_objective
-        self.x: dict[Column, float] = {k: model.x[k].value or 0.0 for k in columns}
+        self.x: dict[Column, float] = {k: max(model.x[k].value or 0.0, 0.0) for k in columns}
 
         # A constraint that you add to the master needs its term here.
         dual = results.solution_loader.get_duals()

@@ -29,7 +29,7 @@ def follow_on(lp: Relaxation) -> Count:
     for k, x in lp.x.items():
         for arc in pairwise(k.legs):
             flow[arc] += x
-    chosen = max(flow, key=lambda arc: fraction(flow[arc]), default=None)
+    chosen = max(flow, key=lambda arc: fraction(flow[arc]), default=("", ""))
     return lambda k: chosen in pairwise(k.legs)
 
 
