@@ -43,7 +43,8 @@ def _matching(tails: Iterable[str], patterns: Sequence[str]) -> set[str]:
 
 def _grouped(names: Iterable[str], groups: Mapping[str, Sequence[str]], key: str) -> dict[str, str]:
     """The group of each name that is in one."""
-    names, found = set(names), dict[str, str]()
+    names = set(names)
+    found = dict[str, str]()
     for group, patterns in groups.items():
         for name in sorted(_matching(names, patterns)):
             if found.setdefault(name, group) != group:
@@ -54,7 +55,8 @@ def _grouped(names: Iterable[str], groups: Mapping[str, Sequence[str]], key: str
 def fleet_of(planned: Schedule, rules: Rules) -> dict[str, str]:
     """What each tail may be swapped within: its aircraft type and, with `fleets`, its fleet or else itself."""
     rotations = legs_by_tail(planned)
-    named, fleets = _grouped(rotations, rules.fleets, "fleets"), {}
+    named = _grouped(rotations, rules.fleets, "fleets")
+    fleets = {}
     for tail, legs in rotations.items():
         fleet = named.get(tail, f"{tail} alone" if rules.fleets else "")
         fleets[tail] = " ".join([fleet, *sorted({planned.aircraft_types[leg] for leg in legs})]).strip()
@@ -92,7 +94,8 @@ def select_fleet(
         raise InputError(
             "fleet needs aircraft types, and the flights have none; leave fleet out, or add a column aircraft_type"
         )
-    kept, members = set[str](), {family.upper(): patterns for family, patterns in families.items()}
+    kept = set[str]()
+    members = {family.upper(): patterns for family, patterns in families.items()}
     for name in names:
         if not (found := _matching(types, members.get(name.upper(), [name]))):
             raise InputError(f"no leg is of the fleet {name}; {hint(name, [*sorted(types), *families])}")

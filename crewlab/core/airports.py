@@ -67,7 +67,8 @@ def airport_code(name: str) -> str:
 def _code_within(text: str) -> str:
     """Many words are codes too, as in LA PAZ and KOS - IPPOKRATIS. So a code must stand in brackets, or beside its own
     airport's name, or be set apart and no word of any name."""
-    known, words = _database(), _words(text)
+    known = _database()
+    words = _words(text)
 
     def is_beside_its_name(code: str) -> bool:
         name = set(_words(known[code].name))
@@ -97,7 +98,8 @@ def _words_of_names() -> set[str]:
 
 def known_zones(airports: Iterable[str], stated: Mapping[str, str]) -> dict[str, str]:
     """The zone of each airport that has one: as the user stated it, or else from the database."""
-    known, own = _database(), {airport_code(airport): zone for airport, zone in stated.items()}
+    known = _database()
+    own = {airport_code(airport): zone for airport, zone in stated.items()}
     zones = {
         name: own.get(name) or own.get(EVERY_AIRPORT) or (known[name].zone if name in known else "")
         for name in airports
@@ -107,7 +109,8 @@ def known_zones(airports: Iterable[str], stated: Mapping[str, str]) -> dict[str,
 
 def distance(origin: str, destination: str) -> float:
     """Kilometres on the great circle; NaN where the database lacks either airport."""
-    one, other = _database().get(origin), _database().get(destination)
+    one = _database().get(origin)
+    other = _database().get(destination)
     if not (one and other):
         return nan
     here, there, across = map(radians, (one.latitude, other.latitude, one.longitude - other.longitude))

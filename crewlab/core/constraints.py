@@ -128,7 +128,8 @@ class Total:
 
     def weigh(self, part: str, table: pd.DataFrame) -> NDArray[np.float64]:
         """What each row of a table of one of the `PARTS` adds."""
-        addend, who = getattr(self, part), f"the {part} function of {self._who}"
+        addend = getattr(self, part)
+        who = f"the {part} function of {self._who}"
         if not callable(addend) or table.empty:
             return np.full(len(table), 0.0 if callable(addend) else addend or 0.0)
         weights = _answer(addend, table, who).astype(np.float64)
@@ -169,5 +170,6 @@ class Constraint(Total):
 
     @property
     def limits(self) -> tuple[float, float]:
-        low, high = self.at_least, self.at_most
+        low = self.at_least
+        high = self.at_most
         return -math.inf if low is None else low, math.inf if high is None else high

@@ -24,7 +24,8 @@ class Frontier:
     @property
     def results(self) -> tuple[Result, ...]:
         """The points whose plans no other beats or equals on both cost and robustness, by rising cost."""
-        kept, least = [], math.inf
+        kept = []
+        least = math.inf
         for point in sorted(
             self.points, key=lambda point: (round(point.cost or 0, 6), point.robustness or 0)
         ):
@@ -71,7 +72,9 @@ class Frontier:
 
 def points_table(front: Frontier) -> Table:
     """The cheapest plan and every point of a frontier, each with what is proven about it."""
-    cheapest, objective, currency = front.cheapest, front.objective_name, front.cheapest.rules.currency
+    cheapest = front.cheapest
+    objective = front.objective_name
+    currency = front.cheapest.rules.currency
     rows = [
         {
             "Plan": result.label,

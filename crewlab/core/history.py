@@ -111,7 +111,8 @@ class History:
     def split(self, date: Day) -> tuple[History, History]:
         """The past, before `date`, and the future, from `date` on."""
         day = to_day(date)
-        later, later_aside = self.flights["date"] >= day, self.set_aside["date"] >= day
+        later = self.flights["date"] >= day
+        later_aside = self.set_aside["date"] >= day
         return (
             replace(self, flights=self.flights[~later], set_aside=self.set_aside[~later_aside]),
             replace(self, flights=self.flights[later], set_aside=self.set_aside[later_aside]),
@@ -119,7 +120,8 @@ class History:
 
     def schedule(self, start: Day, end: Day, legs: int | None = None) -> Schedule:
         """The legs scheduled on the local days `start` to `end`, inclusive; at most the first `legs`."""
-        first, last = to_day(start), to_day(end)
+        first = to_day(start)
+        last = to_day(end)
         window = f"{first:%Y-%m-%d} to {last:%Y-%m-%d}"
         if legs is not None and legs < 1:
             raise InputError(f"legs must be at least 1, not {legs}")

@@ -44,7 +44,8 @@ class TimeTable(pd.DataFrame):
 
 def _offsets(table: pd.DataFrame) -> dict[str, Any]:
     """For each column of times, the minutes by which each row's clock is ahead; None where it is not known."""
-    schedule, offsets = getattr(table, "_schedule", None), {}
+    schedule = getattr(table, "_schedule", None)
+    offsets = {}
     for name in (str(name) for name, kind in table.dtypes.items() if isinstance(kind, pd.DatetimeTZDtype)):
         place = next((place for place in _PLACES.get(name, ()) if place in table), None)
         known = place is not None and table[name].notna().all()
@@ -56,7 +57,8 @@ def _offsets(table: pd.DataFrame) -> dict[str, Any]:
 
 def on_the_wall(table: pd.DataFrame) -> pd.DataFrame:
     """With times that have no zone, under headings that say whose clock they are on."""
-    plain, headings = pd.DataFrame(table).copy(), {}
+    plain = pd.DataFrame(table).copy()
+    headings = {}
     for name, minutes in _offsets(table).items():
         ahead = pd.to_timedelta(0 if minutes is None else minutes, unit="m")
         plain[name] = plain[name].dt.tz_convert(None) + ahead

@@ -136,7 +136,9 @@ def checked(name: str, kind: Any, value: Any) -> Any:
         return _adapter(kind).validate_python(value)
     except ValidationError as failure:
         error = failure.errors()[0]
-    found, cause, place = error["input"], error.get("ctx", {}).get("error"), error["loc"]
+    found = error["input"]
+    cause = error.get("ctx", {}).get("error")
+    place = error["loc"]
     if isinstance(cause, InputError):
         raise cause from None
     name += "".join(f"[{key}]" for key in (place[:-2] if "[key]" in place else place) if isinstance(key, str))
@@ -179,7 +181,8 @@ def declared(noun: str) -> Callable[[Class], Class]:
     """For a dataclass of `option` fields: check each argument, and list the fields in the docstring."""
 
     def decorate(cls: Any) -> Any:
-        options, assign = options_of(cls), cls.__init__
+        options = options_of(cls)
+        assign = cls.__init__
         signature = inspect.signature(assign)
 
         @wraps(assign)
@@ -191,7 +194,8 @@ def declared(noun: str) -> Callable[[Class], Class]:
                 raise InputError(f"{cls.__name__}: {error}") from None
             assign(self, **{name: checked(name, options[name].kind, value) for name, value in given})
 
-        cls.__init__, cls.__doc__ = __init__, _manual(cls.__doc__, options.values())
+        cls.__init__ = __init__
+        cls.__doc__ = _manual(cls.__doc__, options.values())
         return cls
 
     return decorate
@@ -201,7 +205,8 @@ def takes(*classes: type, elsewhere: Mapping[str, str] = {}) -> Callable[[Functi
     """For a public function: refuse a wrong keyword, and show the options of `classes` in place of its `**options`."""
 
     def decorate(function: Function) -> Function:
-        signature, keyword = inspect.signature(function), inspect.Parameter.KEYWORD_ONLY
+        signature = inspect.signature(function)
+        keyword = inspect.Parameter.KEYWORD_ONLY
         options = {name: one for cls in classes for name, one in options_of(cls).items()}
         shown = {name: one for name, one in signature.parameters.items() if one.kind != one.VAR_KEYWORD}
         for name in (name for name in options if name not in shown):

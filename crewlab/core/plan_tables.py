@@ -9,7 +9,8 @@ from crewlab.display import Table, number
 
 def cost_table(breakdown: pd.DataFrame, currency: str | None) -> Table:
     """Kinds down and bases across, in money where there is a currency."""
-    kinds, values = breakdown["kind"].unique(), "money" if currency else "cost"
+    kinds = breakdown["kind"].unique()
+    values = "money" if currency else "cost"
     table = breakdown.pivot(index="kind", columns="base", values=values).reindex(kinds).fillna(0.0)
     table = table.assign(**{"all bases": table.sum(axis=1)})
     table.loc["total"] = table.sum()

@@ -99,8 +99,11 @@ def int_if_whole(value: float) -> float:
     return value if value % 1 else int(value)
 
 
-WHOLE, POSITIVE, _BAND = between(int), between(int, 1), _then(Any, _band)
-LIMIT, FREE_TIME = _liftable(POSITIVE), _liftable(between(int, 0, WEEK))
+WHOLE = between(int)
+POSITIVE = between(int, 1)
+_BAND = _then(Any, _band)
+LIMIT = _liftable(POSITIVE)
+FREE_TIME = _liftable(between(int, 0, WEEK))
 COST, FRACTION = (_then(between(float, 0, most), int_if_whole) for most in (MOST_COST, 1))
 BASES = _then(list_of(Airport, '["HNL", "OGG"]'), lambda bases: tuple(dict.fromkeys(bases)))
 BASE_LIMITS = _table(Airport, _then(list_of(WHOLE, "[low, high]"), _low_and_high), '{"OGG": [2, 9]}')

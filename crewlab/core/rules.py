@@ -193,9 +193,11 @@ class Rules:
         pairs = [("min_turn_base", "max_turn"), ("min_turn_other", "max_turn"), ("min_rest", "max_rest")]
         values = dict(vars(self))
         for stay in ("turn", "rest"):
-            lows, highs = values[f"min_{stay}_at"], values[f"max_{stay}_at"]
+            lows = values[f"min_{stay}_at"]
+            highs = values[f"max_{stay}_at"]
             for airport in sorted({*lows, *highs}):
-                low, high = f"min_{stay}_at[{airport}]", f"max_{stay}_at[{airport}]"
+                low = f"min_{stay}_at[{airport}]"
+                high = f"max_{stay}_at[{airport}]"
                 values |= {low: lows.get(airport), high: highs.get(airport)}
                 usual = "min_turn_base" if airport in self.bases else "min_turn_other"
                 low = low if airport in lows else usual if stay == "turn" else "min_rest"

@@ -54,13 +54,15 @@ class Schedule:
             AIRCRAFT_TYPE in ordered
             and (types := ordered[AIRCRAFT_TYPE].fillna("").astype("str")).ne("").any()
         ):
-            ordered, columns = ordered.assign(aircraft_type=types), [*columns, AIRCRAFT_TYPE]
+            ordered = ordered.assign(aircraft_type=types)
+            columns = [*columns, AIRCRAFT_TYPE]
         object.__setattr__(self, "legs", ordered[columns])
         if self.planned_tails:  # a part of a re-routed schedule keeps those of its own legs
             kept = {leg: tail for leg, tail in self.planned_tails.items() if leg in self.position}
             object.__setattr__(self, "planned_tails", kept)
         if self.period and len(self) and self.departures[-1] - self.departures[0] >= self.period:
-            first, last = self.ids[0], self.ids[-1]
+            first = self.ids[0]
+            last = self.ids[-1]
             raise InputError(
                 f"a schedule that repeats every {self.period // 60} hours must hold one period only, but "
                 f"leg {last} leaves {self.departures[-1] - self.departures[0]} minutes after leg {first}; "

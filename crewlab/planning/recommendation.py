@@ -111,7 +111,8 @@ def recommend(
     candidate too.
     """
     asked = RecommendOptions(**options)
-    crew_price, delay_price = asked.crew_price, asked.delay_price
+    crew_price = asked.crew_price
+    delay_price = asked.delay_price
     if rules.pay_rate and "crew_price" not in options:
         crew_price = rules.in_money(1.0)
         if (rules.currency or "").upper() not in ("USD", "$") and "delay_price" not in options:

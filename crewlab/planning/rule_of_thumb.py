@@ -29,12 +29,14 @@ class _Trials(dict[float, _Trial]):
     """The plan of each charge that was tried."""
 
     def __init__(self, stages: Stages, cheapest: Result, aim: float) -> None:
-        self.stages, self.aim = stages, aim
+        self.stages = stages
+        self.aim = aim
         self._keep(0, cheapest)
 
     def _keep(self, charge: float, result: Result) -> None:
         if result.plan is not None:
-            changes, stages = result.aircraft_changes or 0, self.stages
+            changes = result.aircraft_changes or 0
+            stages = self.stages
             delay = flown_delay(result.plan, stages.rules, stages.scenarios)
             self[charge] = _Trial(result.plan, (result.cost or 0) - charge * changes, changes, delay, result)
 
@@ -72,7 +74,8 @@ class _Trials(dict[float, _Trial]):
 
 def rule_of_thumb(stages: Stages) -> Result:
     stages.schedule.need_tails("the rule of thumb")
-    epsilon, cheapest = stages.asked.epsilon, stages.cheapest()
+    epsilon = stages.asked.epsilon
+    cheapest = stages.cheapest()
     if cheapest.cost is None:
         return stages.finish(cheapest, budget=stages.asked.budget)
     budget = stages.asked.budget if epsilon is None else (1 + epsilon) * cheapest.cost
@@ -86,7 +89,8 @@ def best_charges(
     budgets = sorted({budget for _, budget in points})
     # Each charge is solved as well as the cheapest plan was, and no longer than that takes.
     aim = max(aim_for(budgets[0] / max(cheapest.cost or 0, 1) - 1), cheapest.gap or 0)
-    trials, refinements = _Trials(stages, cheapest, aim), budgets * _REFINEMENTS
+    trials = _Trials(stages, cheapest, aim)
+    refinements = budgets * _REFINEMENTS
     for done, charge in enumerate(_LADDER):
         last = trials[max(trials)]
         if last.cost > budgets[-1] + 1e-6 or not last.changes:
@@ -111,7 +115,8 @@ def _result(
     figures |= {"limits": pd.DataFrame(), "breakdown": pd.DataFrame(), "changes": None}
     figures |= {"status": Status.UNKNOWN, "cause": "the cheapest plan found costs more than the budget"}
     if charge is not None:
-        plan, excused = trials[charge].plan, cheapest.uncovered["leg"]
+        plan = trials[charge].plan
+        excused = cheapest.uncovered["leg"]
         found = evaluate(
             plan, stages.rules, stages.scenarios, delay_model=cheapest.delay_model, excused=excused
         )

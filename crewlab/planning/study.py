@@ -193,7 +193,8 @@ class Study:
         from crewlab.planning.solving import solve  # numba takes a second to import
 
         options = self._earlier("lock", "near", given=options) | laid_over(self.options, options)
-        record, problem = self._record(options), self._problem(rules, options)
+        record = self._record(options)
+        problem = self._problem(rules, options)
         result = solve(*problem, **with_time_left(options, started))
         return replace(result, seconds=time.monotonic() - started, settings={**result.settings, **record})
 

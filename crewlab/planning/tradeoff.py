@@ -111,18 +111,21 @@ def frontier(
 
 
 def _sweep(run: Run, asked: FrontierOptions) -> Frontier:
-    wanted, points = asked.epsilons, asked.points
+    wanted = asked.epsilons
+    points = asked.points
     if cheapest := run.begin():
         cheapest.aim = min(asked.gap, 1e-4)
         run.solve(cheapest, 2 / (len(wanted or range(points)) + 2))
     if cheapest is None or cheapest.proof.incumbent is None:
         return Frontier(result_of(run, None, None, run.searches), ())
-    seconds, solved = run.monitor.seconds, dict[float, _Point]()
+    seconds = run.monitor.seconds
+    solved = dict[float, _Point]()
     if wanted is None:
         most, solved[most] = _least_delay(run, cheapest, 1 / points)
         steps = np.geomspace(min(0.0025, most / 30), most, points - 1)[:-1] if most > 0 else ()
         wanted = [0.0, *(float(f"{epsilon:.2g}") for epsilon in steps)]
-    waiting, threaded = sorted(set(wanted) - set(solved)), cheapest.pricer.shareable
+    waiting = sorted(set(wanted) - set(solved))
+    threaded = cheapest.pricer.shareable
     chains = [waiting[::2], waiting[1::2]] if threaded else [waiting]
     for chain in on_two_cores(partial(_solve_chain, run, cheapest.proof.value), chains, threaded):
         solved |= chain

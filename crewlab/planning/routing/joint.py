@@ -26,7 +26,8 @@ _SHARE_FOR_AIRCRAFT = 0.15  # of a round's time, for each of its two searches
 
 def reroute(stages: Stages) -> Result:
     """The budget is that of the planned rotations. The bound is for the crews of the final ones."""
-    asked, planned = stages.asked, stages.schedule
+    asked = stages.asked
+    planned = stages.schedule
     planned.need_tails("re-routing")
     # Their errors should not wait for a solve.
     fleet_of(planned.as_planned, stages.rules)
@@ -35,7 +36,9 @@ def reroute(stages: Stages) -> Result:
         raise InputError(
             "reroute cannot give other tails to legs outside the window, which the locked pairings bring"
         )
-    budget, start, cheapest = asked.budget or 0.0, asked.start, None
+    budget = asked.budget or 0.0
+    start = asked.start
+    cheapest = None
     if asked.epsilon is not None:
         start = cheapest = stages.cheapest()
         if cheapest.cost is None:
@@ -47,7 +50,9 @@ def reroute(stages: Stages) -> Result:
 
 class _Turns:
     def __init__(self, stages: Stages, budget: float) -> None:
-        self.stages, self.budget, self.rng = stages, budget, np.random.default_rng(stages.asked.seed)
+        self.stages = stages
+        self.budget = budget
+        self.rng = np.random.default_rng(stages.asked.seed)
         self.rough = max(stages.asked.gap, _ROUGH_GAP)
 
     def run(self, start: Result | Plan | None, rounds: int) -> Result:
@@ -74,7 +79,9 @@ class _Turns:
             if found.plan is not None and uncovered.issuperset(found.uncovered["leg"]):
                 delay, plan = self._fit_aircraft(found.plan, uncovered, _share(left))
                 if delay < least:
-                    least, best, solved = delay, plan, found
+                    least = delay
+                    best = plan
+                    solved = found
         if stages.has_time():
             final = self._crews("final crews", best, 1.0, stages.asked.gap)
             if final.plan is not None and uncovered.issuperset(final.uncovered["leg"]):
@@ -94,7 +101,8 @@ class _Turns:
 
     def _first_crews(self, start: Result | Plan | None, share: float) -> Result:
         """On the rotations of the run's own start, if those are legal now; else on the planned ones."""
-        stages, earlier = self.stages, self.stages.asked.start
+        stages = self.stages
+        earlier = self.stages.asked.start
         if earlier is not None and earlier.schedule.planned_tails:
             same_flights = earlier.schedule.as_planned.same_as(stages.schedule.as_planned)
             legal = same_flights and not any(rotation_faults(earlier.schedule, stages.rules))
@@ -116,7 +124,8 @@ class _Turns:
 
     def _fit_aircraft(self, plan: Plan, uncovered: set[str], share: float) -> tuple[float, Plan]:
         """The same crews on the best rotations for them, unless the rules mind that; and the delay that is flown."""
-        rules, scenarios = self.stages.rules, self.stages.scenarios
+        rules = self.stages.rules
+        scenarios = self.stages.scenarios
         fitted = Plan(self._aircraft(plan, share), plan.pairings)
         judged = evaluate(fitted, rules, excused=uncovered)
         plans = [plan, fitted] if judged.legal and judged.cost <= self.budget + 1e-6 else [plan]
