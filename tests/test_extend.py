@@ -310,6 +310,76 @@ def test_an_infeasible_model_is_named_by_its_constraints():
         assert result.cause.endswith("within impossible: the constraint few_crews and the bounds of spare")
 
 
+def test_a_cause_names_the_equation_that_defines_a_variable():
+    def half_a_crew(m):
+        m.spare = pyo.Var(bounds=(0, 0.2))
+        m.crews = pyo.Constraint(expr=m.total(pairings=1) + m.spare == 1.5)
+
+    result = crewlab.solve(*shuttle(), extend=half_a_crew, **EXACTLY)
+    assert result.status == "infeasible"
+    assert result.cause.endswith("the bounds of spare with the constraint crews")
+
+
+def huge_weights(m):
+    m.y = pyo.Var(bounds=(0, None))
+    m.idle = pyo.Constraint(expr=1e8 / 7 * m.y >= 1e8 / 3 * m.cost + 1e8 / 11 * m.delay)
+
+
+def faint_weights(m):
+    m.y = pyo.Var([1, 2], bounds=(0, None))
+    m.either = pyo.Constraint(expr=m.y[1] + m.y[2] >= 1e8 * m.delay)
+    m.objective.set_value(5e-8 * m.y[1] + 1e-8 * m.y[2])
+
+
+def limits_that_stand_for_none(m):
+    m.y = pyo.Var(bounds=(-1e30, 1e30))
+    m.above = pyo.Constraint(expr=m.y >= m.delay)
+    m.objective.set_value(m.y)
+
+
+@pytest.mark.parametrize("method", ["bp", "paper-bp"])
+@pytest.mark.parametrize("edit", [huge_weights, faint_weights, limits_that_stand_for_none])
+def test_the_size_of_its_numbers_does_not_change_a_models_optimum(edit, method):
+    schedule, rules, scenarios, *_, truth = problem(4, "turns")
+    result = crewlab.solve(schedule, rules, scenarios, extend=edit, epsilon=0.1, method=method, **EXACTLY)
+    assert result.status == "optimal"
+    assert (result.objective_value, result.bound) == pytest.approx([truth.robust(0.1).value] * 2)
+
+
+def test_a_stop_is_heard_while_the_model_is_checked_for_a_least_value(monkeypatch):
+    def stop_then_list(network, checkpoint):
+        checkpoint.__self__.interrupt()
+        checkpoint()
+
+    def dear(m):
+        m.most = pyo.Constraint(expr=m.cost <= 10**4)
+        m.objective.set_value(m.delay - m.cost / 2)
+
+    monkeypatch.setattr("crewlab.extend.cost_rewards.list_pool", stop_then_list)
+    result = crewlab.solve(*shuttle(), extend=dear, **EXACTLY)
+    assert (result.status, result.stop_reason, result.bound) == ("feasible", "interrupted", None)
+
+
+def test_a_reward_for_the_pairings_of_an_earlier_plan_is_unbounded_too():
+    def many_crews(m):
+        m.objective.set_value(m.cost - 1000 * m.total(pairings=1))
+
+    earlier = crewlab.solve(*shuttle(), **EXACTLY).plan
+    with pytest.raises(InputError, match="rewards ever more crews"):
+        crewlab.solve(*shuttle(), extend=many_crews, near=earlier, change_price=10**5, **EXACTLY)
+
+
+def crews_through_a_variable(m):
+    m.y = pyo.Var(bounds=(0, None))
+    m.crews = pyo.Constraint(expr=m.y >= m.total(pairings=1))
+    m.objective.set_value(m.y - 2 * m.total(pairings=1))
+
+
+def unset_bound(m):
+    m.most = pyo.Param(mutable=True)
+    m.y = pyo.Var(bounds=(0, m.most))
+
+
 def adding(**components):
     def edit(m):
         m.y = pyo.Var()
@@ -349,6 +419,14 @@ def adding(**components):
             adding(faint=lambda m: pyo.Constraint(expr=1e-10 * m.y >= 1e-10 * m.delay)),
             "constraint faint weighs y by under",
         ),
+        (
+            lambda m: (adding()(m), m.objective.set_value(m.delay - 1e-10 * m.y)),
+            "objective weighs y by under",
+        ),
+        (lambda m: (adding()(m), m.objective.set_value(m.delay - 2e-8 * m.y)), "unbounded.* as y moves"),
+        (crews_through_a_variable, "unbounded.* more crews"),
+        (unset_bound, "bounds of y needs numbers"),
+        (adding(far=lambda m: pyo.Constraint(expr=m.delay >= 1e25)), "constraint far has a limit that is"),
         (lambda m: m.total(leg=1), "did you mean .legs"),
         (lambda m: m.total(), "sums nothing"),
         (lambda m: m.total(pairings=1, base="XYZ"), "XYZ"),

@@ -6,12 +6,12 @@ from dataclasses import replace
 import numpy as np
 from scipy import sparse
 
-from crewlab.core.errors import SolverError
+from crewlab.core.errors import InputError, SolverError
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
 from crewlab.evaluation.evaluate import Evaluation
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
-from crewlab.extend.boundedness import kept_bounded
+from crewlab.extend.boundedness import falling_variables, kept_bounded
 from crewlab.extend.cost_rewards import CostRewardingPricer
 from crewlab.extend.linear_form import COST, DELAY, Limit, Line, LinearForm
 from crewlab.extend.pyomo_model import EditedModel
@@ -98,9 +98,25 @@ class Extension:
         problem = replace(problem, objective=objective).with_rows(rows)
         # A second crew that is said to operate a leg is shown as a rider. That matters if a crew too many may gain.
         may_gain = problem.rewards_pairings or any(row.max_pairings_required for row in rows)
-        problem = problem.with_single_operator_row(*self._totals, by_role=may_gain or form.rewards(COST))
-        names = dict(zip(self._variables, form.origins, strict=True))
-        return kept_bounded(problem, self._pricer, self._edited.objective.name, names)
+        return problem.with_single_operator_row(*self._totals, by_role=may_gain or form.rewards(COST))
+
+    def bounded(self, problem: Problem, checkpoint: Checkpoint) -> Problem:
+        """An `applied` problem, made so that no LP of it is unbounded. Where the model itself is, that is an error."""
+        if problem.floor > -math.inf:
+            return problem
+        objective = self._edited.objective.name
+        for variable in falling_variables(problem):
+            name = self._form.origins[self._variables.index(variable)]
+            raise InputError(
+                f"the objective {objective} is unbounded: it falls without limit as {name} moves; "
+                "add a bound or a constraint"
+            )
+        if kept := kept_bounded(problem, self._pricer, checkpoint):
+            return kept
+        raise InputError(
+            f"the objective {objective} is unbounded in the master: it rewards ever more crews or cost; "
+            "add a constraint, or give epsilon (to a frontier, epsilons)"
+        )
 
     def _sum(self, cost: Sum, place: int, line: Line) -> Sum:
         delays = [np.array([np.nan])] * (self._form.scenarios.stop - DELAY)

@@ -14,7 +14,7 @@ from crewlab.pricing.flights import Floats
 COST = 0  # places among the sums
 DELAY = 1
 _LARGEST = 1e9  # a coefficient; beyond it, floating point loses the others
-_SMALLEST = 1e-8  # of a variable in a constraint; solvers take a smaller one for 0
+_SMALLEST = 1e-8  # of a variable; solvers take a smaller one for 0
 
 
 class Line(NamedTuple):
@@ -67,9 +67,10 @@ class LinearForm:
             for limit in _limits(one, line)
             if not self._always_holds(limit)
         ]
-        for name, line, _ in self.limits:
-            for place in np.flatnonzero((line.variables != 0) & (np.abs(line.variables) < _SMALLEST)):
-                raise InputError(f"{name} weighs {self.origins[place]} by under {_SMALLEST:g}; scale it up")
+        for name, line in [(goal.name, self.objective), *(limit[:2] for limit in self.limits)]:
+            for origin, weight in zip(self.origins, line.variables, strict=True):
+                if 0 < abs(weight) < _SMALLEST:
+                    raise InputError(f"{name} weighs {origin} by under {_SMALLEST:g}; scale it up")
 
     def _read(self, name: str, expression: Any) -> Floats:
         try:
@@ -95,6 +96,7 @@ class LinearForm:
 
         So a variable that only names an expression costs the solver nothing.
         """
+        renamed = set[int]()
         for place, statement in enumerate(statements):
             own = np.abs(table[place, self._sums : -1])
             if statement.lower != statement.upper or not own.any():
@@ -107,6 +109,11 @@ class LinearForm:
             left = table[holding] - change
             table[holding] = np.where(np.abs(left) > 1e-12 * np.abs(change), left, 0.0)
             table[place, -1] = statement.lower
+            for other in set(holding.tolist()) - renamed - {place}:  # so that a cause names the equation too
+                statements[other] = statements[other]._replace(
+                    name=f"{statements[other].name} with {statement.name}"
+                )
+                renamed.add(other)
 
     def _from_zero_up(self, own: list[Any], table: Floats) -> tuple[Floats, list[str]]:
         """Write each variable as its allowed value nearest to 0, plus one from 0 up, less another, as it needs them."""

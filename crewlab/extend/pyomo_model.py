@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import pyomo.environ as pyo
 from pyomo.core.base.component import ActiveComponent
+from pyomo.repn import generate_standard_repn
 
 from crewlab.core import constraints
 from crewlab.core.constraints import Objective, plain
@@ -14,6 +15,7 @@ from crewlab.core.errors import InputError
 from crewlab.core.options import declared
 
 _UNDERSTOOD = (pyo.Block, pyo.Constraint, pyo.Objective, pyo.Suffix)
+_INFINITE = 1e20  # as a limit, to the solvers
 
 
 @declared("keyword")
@@ -96,10 +98,9 @@ class EditedModel:
     def statements(self) -> Iterator[Statement]:
         """The constraints, and then the bounds of each of `sums` and `own`."""
         for one in self.model.component_data_objects(pyo.Constraint, active=True):
-            lower, body, upper = _bounded(one)
-            yield _statement(f"the constraint {one.name}", body, lower, upper)
+            yield _statement(f"the constraint {one.name}", one)
         for one in (*self.sums, *self.own):
-            yield _statement(f"the bounds of {one.name}", one, one.lb, one.ub)
+            yield _statement(f"the bounds of {one.name}", one)
 
     def checked_value(self, sums: Sequence[float], own: Sequence[float]) -> tuple[float, list[str]]:
         """The objective at these values of the variables, and what they break, by Pyomo's own arithmetic."""
@@ -111,20 +112,29 @@ class EditedModel:
                 broken.append(f"{variable.name} is {value:,.10g}, and not its fixed value")
         for name, body, lower, upper in self.statements():
             value = pyo.value(body)
-            rounding = 1e-5 + 1e-8 * abs(value)
+            rounding = 1e-5 + 1e-8 * abs(value) + 1e-11 * _size(body)
             if value < lower - rounding or value > upper + rounding:
                 broken.append(f"{value:,.10g} is outside {name}")
         return float(pyo.value(self.objective)), broken
 
 
-def _bounded(constraint: Any) -> tuple[Any, Any, Any]:
+def _size(expression: Any) -> float:
+    """The sum of its terms' absolute values, with which its rounding error grows."""
+    parts = generate_standard_repn(expression, quadratic=False)
+    terms = zip(parts.linear_coefs, parts.linear_vars, strict=True)
+    return sum(abs(weight * variable.value) for weight, variable in terms)
+
+
+def _statement(name: str, component: Any) -> Statement:
+    """Of a constraint, or of a variable's bounds."""
     try:
-        return constraint.lb, constraint.body, constraint.ub
+        lower = -math.inf if component.lb is None or component.lb <= -_INFINITE else component.lb
+        upper = math.inf if component.ub is None or component.ub >= _INFINITE else component.ub
     except ValueError:
         raise InputError(
-            f"the constraint {constraint.name} needs numbers as its limits; state a range between variables as two"
+            f"{name} needs numbers as its limits: give each parameter a value, and state a range between "
+            "variables as two constraints"
         ) from None
-
-
-def _statement(name: str, body: Any, lower: float | None, upper: float | None) -> Statement:
-    return Statement(name, body, -math.inf if lower is None else lower, math.inf if upper is None else upper)
+    if not (lower < _INFINITE and upper > -_INFINITE):
+        raise InputError(f"{name} has a limit that is missing, or too large for any value to meet")
+    return Statement(name, getattr(component, "body", component), lower, upper)

@@ -94,7 +94,7 @@ class MatrixForm:
         """
         ones = np.ones(len(self.legs))
         sense = np.append(ones, [row.sense for row in self.rows])
-        scale = np.maximum(self.scale, 1.0)  # a solver would not see tiny coefficients
+        scale = np.clip(1.0, self.scale, 2**20 * self.scale)  # a solver fails on tiny or huge coefficients
         rhs = scale * np.append(ones, [row.whole_rhs if tight else row.rhs for row in self.rows])
         unit = np.append(np.ones(len(columns)), self.variables.unit)
         matrix = sparse.diags_array(sense * scale / self.scale) @ self.lp_matrix(columns)

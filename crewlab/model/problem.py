@@ -222,10 +222,13 @@ class Problem(MatrixForm):
 
     def shortfalls(self, plan: Columns) -> Floats:
         """By how much the plan falls short of each of `rows`."""
-        totals = self.side(plan).sum(axis=1)
-        totals += self.variables.side @ self.variables.best_values(self.rhs[len(self.legs) :] - totals)
+        side = self.side(plan)
+        values = self.variables.best_values(self.rhs[len(self.legs) :] - side.sum(axis=1))
+        totals = side.sum(axis=1) + self.variables.side @ values
         short = [row.sense * row.whole_rhs for row in self.rows] - totals
-        return np.where(short > [math.inf if row.excess else row.tolerance for row in self.rows], short, 0.0)
+        allowed = 1e-13 * (np.abs(side).sum(axis=1) + np.abs(self.variables.side) @ values)  # for rounding
+        allowed += [math.inf if row.excess else row.tolerance for row in self.rows]
+        return np.where(short > allowed, short, 0.0)
 
     def value(self, plan: Columns) -> float:
         beyond = self.variables.objective @ self.variable_values(plan)

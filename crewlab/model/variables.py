@@ -11,6 +11,7 @@ from crewlab.model.terms import Sum
 from crewlab.pricing.flights import Floats
 
 _ROUNDING = 1e-9
+TOLERANCES = {"primal_feasibility_tolerance": _ROUNDING, "dual_feasibility_tolerance": 1e-10}
 
 
 class Variables:
@@ -85,9 +86,8 @@ def solve_small_lp(objective: Floats, matrix: Floats, rhs: Floats, most: Any = n
     from scipy.optimize import linprog  # it is slow to import, and only a researcher's variables need it
 
     bounds = np.column_stack(np.broadcast_arrays(np.zeros(len(objective)), most))
-    found = linprog(
-        objective, -matrix, -rhs, bounds=bounds, options={"primal_feasibility_tolerance": _ROUNDING}
-    )
+    size = np.abs(objective).max(initial=0.0) or 1.0  # the tolerances are absolute
+    found = linprog(objective / size, -matrix, -rhs, bounds=bounds, options=TOLERANCES)
     return found.x if found.success else None
 
 

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import replace
 from typing import TYPE_CHECKING
 
@@ -190,6 +190,8 @@ class Run:
         cheapest = self.searches[0]
         if self.extension:
             problem = self.extension.applied(problem)
+            with suppress(Stopped):  # then no time is left for any LP of it either
+                problem = self.extension.bounded(problem, self.monitor.check)
         if cost_weight:
             usual = problem.objective
             weighted = replace(usual, cost=usual.cost + cost_weight, addends=np.append(usual.addends, np.nan))

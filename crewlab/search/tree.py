@@ -51,7 +51,10 @@ def explore(search: Search, master: Master) -> None:
         plunge = bool(children) and bound - proof.bound < _PLUNGE * (proof.value - proof.bound)
         search.record("node", columns=len(master.columns), lp=relaxation.solution.value)
     if not proof.done:
-        raise SolverError("the master problem's numbers are too far apart in size to settle a node")
+        cause = "the master problem's numbers are too far apart in size"
+        if search.extended and search.problem.variables.prices.any():
+            cause = f"the model gains from paying an excess_price, or {cause}"
+        raise SolverError(f"{cause} to settle a node")
 
 
 def _leaf_bound(master: Master) -> float:
