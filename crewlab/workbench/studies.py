@@ -2,7 +2,7 @@
 
 import hashlib
 import os
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from itertools import pairwise
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from typing import Any
 import tomli_w
 
 from crewlab.core.errors import InputError
+from crewlab.core.progress import logger
 from crewlab.io.atomic import write_file, write_if_changed
 from crewlab.planning.study import Study
 from crewlab.planning.study_settings import file_settings, files_of
@@ -56,6 +57,22 @@ def open_study(path: str | Path, rules: Mapping[str, Any] | str | None = None, *
     if rules is not None:
         overrides["rules"] = rules
     return Study.load(locate(path), **overrides)
+
+
+def slide_windows(variants: Iterable[tuple[Path, dict[str, Any]]]) -> None:
+    """Complete the changes to these studies. A start alone that lies past its window's end can only mean that the
+    window should move. Then all of them move, so that they can be compared."""
+    moves = []
+    for path, changes in variants:
+        if isinstance(changes.get("window"), Mapping) and set(changes["window"]) == {"start"}:
+            start = open_study(path, **changes).settings.get("window", {}).get("start")
+            window = file_settings(path).get("window", {})
+            if start and {"start", "end"} <= window.keys():
+                moves.append((changes, window, start))
+    if any(start > window["end"] for _, window, start in moves):
+        logger.info("A window.start is after the study's window, so each window moves and keeps its length.")
+        for changes, window, start in moves:
+            changes["window"] = window | {"start": start, "end": window["end"] + (start - window["start"])}
 
 
 def with_changes(path: Path, changes: Mapping[str, Any], out: Path) -> Path:

@@ -18,7 +18,7 @@ from crewlab.workbench.grid import Parameter, declared, expand, nest
 from crewlab.workbench.jobs import run_jobs
 from crewlab.workbench.notebooks import NotebookJob, find_argument, read_notebook
 from crewlab.workbench.outputs import Notebook, recorded
-from crewlab.workbench.studies import Paths, locate, with_changes
+from crewlab.workbench.studies import Paths, locate, slide_windows, with_changes
 
 
 @takes()
@@ -51,15 +51,19 @@ def sweep(
         for name, parameter in parameters.items():
             if f"solve.{name}" in grid and parameter.default is not None:
                 raise InputError(f"its parameter {name} overrides the study's solve.{name}, so vary {name}")
-    rows = []
-    jobs = {}  # by key, since two points may come to the same run
-    for cells, values in zip(map(_cells, points), nested, strict=True):
-        arguments = {name: value for name, value in values.items() if name in parameters}
+    variants = {}
+    for number, values in enumerate(nested):
         changes = {} if history is None else {"history": history}
         changes |= {key: value for key, value in values.items() if key not in parameters}
         if changes:
-            study = find_argument("study", arguments, parameters, path)
-            arguments["study"] = str(with_changes(study, changes, folder))
+            variants[number] = (find_argument("study", values, parameters, path), changes)
+    slide_windows(variants.values())
+    rows = []
+    jobs = {}  # by key, since two points may come to the same run
+    for number, cells in enumerate(map(_cells, points)):
+        arguments = {name: value for name, value in nested[number].items() if name in parameters}
+        if number in variants:
+            arguments["study"] = str(with_changes(*variants[number], folder))
         job = NotebookJob.prepare(path, arguments)
         job.label = " ".join(f"{name}={value}" for name, value in cells.items()) or job.label
         rows.append((cells, job.key))

@@ -28,7 +28,7 @@ def book(tmp_path, monkeypatch):
         ({"windw.start": "2013-02-01"}, "no parameter 'windw'; did you mean 'window'"),
         ({"window.strat": "2013-02-01"}, "unknown key 'window.strat'; did you mean 'start'"),
         ({"window.start": ["2013-02-01", "soon"]}, "window.start: 'soon' is not a date"),
-        ({"window.start": "2013-02-05"}, r"start \(2013-02-05\) is after the window's end \(2013-02-02\)"),
+        ({"window.end": "2013-01-30"}, r"start \(2013-02-01\) is after the window's end \(2013-01-30\)"),
         ({"window.start": "2013-01-20"}, r"split \(2013-02-01\) is after the window's start"),
         ({"demo.seed": ["0", "-1"]}, "demo.seed must be a whole number from 0"),
         ({"recipe": "poled"}, "did you mean 'pooled'"),
@@ -62,6 +62,13 @@ def test_the_studys_paths_count_from_its_folder_and_the_grids_from_the_callers(b
     assert study.inputs[1:] == [Path("data/case/schedule.csv").resolve(), Path("other.csv").resolve()]
     assert study.rules == Study.load("data/mine.toml").rules.replace(max_legs=None)
     assert (study.name, study.options, row["split"]) == ("mine", {"gap": 0.5}, "2001-02-03")
+
+
+@pytest.mark.notebook
+def test_a_start_past_the_studys_window_moves_every_window(book):
+    table = sweep(book, {"window.start": ["2013-02-02", "2013-02-08"]}, out="out")
+    ends = [str(Study.load(copy).settings["window"]["end"]) for copy in table["given"]]
+    assert ends == ["2013-02-03", "2013-02-09"]
 
 
 @pytest.mark.notebook
