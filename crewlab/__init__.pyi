@@ -26,8 +26,8 @@ from .delays.split import split_delays as split_delays
 from .evaluation.checker import check as check
 from .evaluation.evaluate import Evaluation as Evaluation
 from .evaluation.evaluate import evaluate as evaluate
-from .evaluation.simulation import Simulation as Simulation
-from .evaluation.simulation import simulate as simulate
+from .evaluation.simulation.outcome import Simulation as Simulation
+from .evaluation.simulation.simulator import simulate as simulate
 from .io import inspect as inspect
 from .io import read_history as read_history
 from .io import read_plan as read_plan
@@ -57,7 +57,7 @@ from .pricing.pool import count_pairings as count_pairings
 from .pricing.pool import list_pairings as list_pairings
 from .workbench import figures as figures
 from .workbench import sweep as sweep
-from .workbench.backtesting import Backtest as Backtest
-from .workbench.backtesting import backtest as backtest
+from .workbench.backtesting.outcome import Backtest as Backtest
+from .workbench.backtesting.rolling import backtest as backtest
 
 __version__: str

@@ -181,9 +181,8 @@ class SearchOptions:
         kept = {name: getattr(self, name) for name in ("solver", "gap", "time_limit", "seed")}
         kept["pricing"] = getattr(self.pricing, "__name__", "own") if callable(self.pricing) else "network"
         if pricing := self.pool_pricing:
-            kept |= {name: value for name, value in vars(pricing).items() if name != "pool"} | {
-                "pricing": "pool"
-            }
+            kept |= {name: value for name, value in vars(pricing).items() if name != "pool"}
+            kept["pricing"] = "pool"
             kept |= {"sample": len(pricing.pool)} if self.sampled else {}
         kept |= {"hold_crews": True} if self.hold_crews else {}
         kept |= {"lock_before": str(self.lock_before)} if self.lock_before else {}

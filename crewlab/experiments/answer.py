@@ -7,11 +7,12 @@ import pandas as pd
 
 from crewlab.core.result import Result
 from crewlab.display import Table, percent
-from crewlab.evaluation.simulation import Estimate, Saving, Simulation
+from crewlab.evaluation.simulation.intervals import Estimate
+from crewlab.evaluation.simulation.outcome import Saving, Simulation
 from crewlab.experiments.wording import change, doubt, limit_note, operation, sentences, shift
 from crewlab.planning.study import Study
 from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES, synthetic_mark
-from crewlab.workbench.backtesting import Backtest
+from crewlab.workbench.backtesting.outcome import Backtest
 
 
 @dataclass(frozen=True, eq=False)

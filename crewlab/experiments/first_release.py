@@ -15,7 +15,7 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import PoolPricing
 from crewlab.delays.scenarios import first_day
 from crewlab.display import Table
-from crewlab.evaluation.simulation import simulate
+from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.experiments import paper
 from crewlab.experiments.frontiers import ALONE, simulated_points
 from crewlab.experiments.methods import method_row

@@ -10,7 +10,7 @@ from crewlab.core.result import Result, gap_percent, verdict
 from crewlab.core.scenarios import Scenarios
 from crewlab.display import Table, percent
 from crewlab.evaluation.evaluate import evaluate
-from crewlab.evaluation.simulation import Simulation
+from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences
 from crewlab.planning.recommendation import Recommendation

@@ -12,7 +12,8 @@ from crewlab.core.result import Result, gap_percent, verdict
 from crewlab.core.schedule import DAY
 from crewlab.core.trial_settings import SimulationOptions
 from crewlab.display import Table
-from crewlab.evaluation.simulation import Estimate, Simulation
+from crewlab.evaluation.simulation.intervals import Estimate
+from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
 from crewlab.experiments.wording import change, limit_note, operation, sentences, shift

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping
 from typing import Any
 
 from crewlab.core.result import Result
-from crewlab.evaluation.simulation import Estimate
+from crewlab.evaluation.simulation.intervals import Estimate
 
 _DRAWS = {
     "flights": "each flight draws its delay from a day of its own, as in the paper",

@@ -16,7 +16,7 @@ from crewlab.core.result import Result
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.trial_settings import Operation
 from crewlab.evaluation.evaluate import evaluate
-from crewlab.evaluation.simulation import Simulation
+from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.plots.style import (
     BLUE,
     GREEN,
@@ -32,7 +32,7 @@ from crewlab.plots.style import (
 from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
 
 if TYPE_CHECKING:  # it loads the solver, which no picture needs
-    from crewlab.workbench.backtesting import Backtest
+    from crewlab.workbench.backtesting.outcome import Backtest
 
 EXTRA_COST = "Planned cost above the cheapest plan's (%)"
 _RULE_OF_THUMB: dict[str, Any] = {"marker": "^", "linestyle": "dashed", "markerfacecolor": "white"}

@@ -52,10 +52,8 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     network = search.problem.network
     if not isinstance(earlier, Result) or not binds_others(earlier) or network.rules.functions:
         return None
-    if (
-        search.extended or len(problem.locked) or problem.cost.change is not None
-    ):  # the problem is then another
-        return None
+    if search.extended or len(problem.locked) or problem.cost.change is not None:
+        return None  # the problem is then another
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
     if problem.name == "cheapest":
@@ -69,6 +67,10 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     return earlier.bound if same and earlier.budget >= problem.budget else None
 
 
+def _touches(moved: list[Moved], schedule: Schedule) -> bool:
+    return any(step.leg in schedule.position for one in moved for step in one.pairing.steps)
+
+
 def feed(search: Search, earlier: Result | Plan | None) -> str | None:
     """Returns a note on how much of the plan was of use."""
     network = search.problem.network
@@ -77,9 +79,7 @@ def feed(search: Search, earlier: Result | Plan | None) -> str | None:
         if plan is None:
             continue
         moved, weeks = move(plan, network.schedule, network.rules, trust_ids=True)
-        if plan.pairings and not any(
-            step.leg in network.schedule.position for one in moved for step in one.pairing.steps
-        ):
+        if plan.pairings and not _touches(moved, network.schedule):
             raise InputError("the plan to start from has no pairing on this schedule's legs")
         columns = Columns(network, encode(network, [one.pairing for one in moved if not one.fault]))
         search.columns += columns
@@ -116,7 +116,7 @@ class Earlier:
             self.price = options.price_of_a_change
             self.asked = True
             self.near, weeks = move(plan_of(options.near, "near"), self.schedule, rules)
-            if not any(step.leg in self.schedule.position for one in self.near for step in one.pairing.steps):
+            if not _touches(self.near, self.schedule):
                 raise InputError("the plan to stay near has no pairing on this schedule's legs")
             if weeks:
                 self.notes.append(

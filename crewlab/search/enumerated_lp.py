@@ -140,9 +140,8 @@ class EnumeratedLP:
             descent.run(_SWEEPS)
             best = max(best, self._certificate(node, descent), key=lambda found: found.bound)
             value = descent.value + self.problem.constant
-            if best.bound >= cutoff or abs(value - best.bound) < _ACCURACY * min(
-                cutoff - value, abs(value) / 50
-            ):
+            close_enough = _ACCURACY * min(cutoff - value, abs(value) / 50)
+            if best.bound >= cutoff or abs(value - best.bound) < close_enough:
                 break
         # Where branches leave hardly a solution, the descent can stray far below the parent's bound, and stay there.
         if node.bound - best.bound > _ASTRAY * (cutoff - node.bound) > 0:

@@ -177,9 +177,8 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
             limit = cutoff()
             floor = max(floor, min(solve_integer(search, lp.pairings(left), 10 * spent).bound, limit))
             yield min(floor, cutoff())
-        if floor >= cutoff() or (
-            proof.incumbent is None and edge < math.inf and spent > _NODES_WITHOUT_A_PLAN
-        ):
+        fruitless = proof.incumbent is None and edge < math.inf and spent > _NODES_WITHOUT_A_PLAN
+        if floor >= cutoff() or fruitless:
             return
 
 

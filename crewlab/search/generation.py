@@ -133,11 +133,8 @@ class Root:
             search.root = self.relaxation = root
             self.values.append(value := root.solution.value)
             stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
-            if (
-                proof.fault
-                or search.monitor.remaining < half_time
-                or (stalled and not root.solution.shortfall)
-            ):
+            out_of_time = search.monitor.remaining < half_time
+            if proof.fault or out_of_time or (stalled and not root.solution.shortfall):
                 break
         else:
             duals = self.relaxation.solution.duals[len(search.problem.legs) :]

@@ -76,9 +76,8 @@ class Master:
             self.columns = columns.on(problem.network).without(problem.taken)
         self.watched = set() if watched is None else watched
         self._simplex: Simplex | None = None
-        self._is_pairing = np.empty(
-            0, bool
-        )  # by column of the simplex; the others are variables or shortfalls
+        # By column of the simplex. The others are variables or shortfalls.
+        self._is_pairing = np.empty(0, bool)
         self._still_feasible = False
         # Where the descent goes on from: the values of the first columns and of the variables, and the scaled duals.
         self._x = np.zeros(0)

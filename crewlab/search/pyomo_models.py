@@ -76,9 +76,8 @@ def run_model(model: Any, solver: str, gap: float, monitor: Monitor) -> tuple[In
     if results.solution_status.name not in ("optimal", "feasible"):
         return None, results.termination_condition.name
     results.solution_loader.load_vars()
-    return np.array(
-        [k for k in model.P if (model.x[k].value or 0) > 0.5], np.int64
-    ), results.termination_condition.name
+    chosen = [k for k in model.P if (model.x[k].value or 0) > 0.5]
+    return np.array(chosen, np.int64), results.termination_condition.name
 
 
 def solve_knapsack(

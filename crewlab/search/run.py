@@ -140,12 +140,9 @@ class Run:
         self.uncovered = uncovered_table(network, legs)
         problem = self.earlier.applied(Problem.cheapest(network, legs, check))
         held = () if self.held is None else held_crew_rows(network, self.held)
-        problem = problem.with_rows([*held, *self.more_rows(network)]).with_single_operator_row(
-            self.objective
-        )
-        return Search(
-            Proof(problem, options.gap, not options.sampled), pricer, options, self.monitor
-        ), covering
+        problem = problem.with_rows([*held, *self.more_rows(network)])
+        proof = Proof(problem.with_single_operator_row(self.objective), options.gap, not options.sampled)
+        return Search(proof, pricer, options, self.monitor), covering
 
     def _needs_listed_duties(self) -> bool:
         options = self.options

@@ -5,7 +5,8 @@ from hand_made import history_of, schedule_of
 
 import crewlab
 from crewlab import experiments
-from crewlab.evaluation.simulation import Estimate, Saving
+from crewlab.evaluation.simulation.intervals import Estimate
+from crewlab.evaluation.simulation.outcome import Saving
 
 # Crews that swap aircraft at B cost 300, and wait 40 minutes when "late" is 50 late. Crews that stay cost 360.
 SCHEDULE = schedule_of(

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 import crewlab
 from crewlab import Status, StopReason, experiments, plots
 from crewlab.delays.scenarios import daily_delays
-from crewlab.evaluation.simulation import Estimate
+from crewlab.evaluation.simulation.intervals import Estimate
 from crewlab.experiments import first_release
 from crewlab.experiments.wording import change, shift
 from crewlab.parts import Columns

@@ -80,7 +80,8 @@ def _sheets(subject: Subject) -> Iterator[tuple[str, pd.DataFrame]]:
     costs = pd.DataFrame([costs_by_kind(trip, rules) for trip in subject.trips], columns=list(KINDS))
     costs = costs.loc[:, costs.any()].assign(total=costs.sum(axis=1))
     costs = (rules.in_money(costs) if rules.currency else costs).add_suffix(f" ({unit})")
-    pairings = found.pairings.drop(columns=["cost", *["expected_delay"] * (subject.scenarios is None)])
+    unknown = ["expected_delay"] if subject.scenarios is None else []
+    pairings = found.pairings.drop(columns=["cost", *unknown])
     pairings = pairings.rename(
         columns={name: f"{name} (min)" for name in ("flying", "away", "expected_delay")}
     )

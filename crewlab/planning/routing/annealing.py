@@ -44,8 +44,8 @@ def improve_rotations(
     nodes = np.lexsort((ground.ready, ground.stand))
     nodes = nodes[ground.stand[nodes] >= 0]
     best, least = flown.onward.copy(), value()
-    for step in range(STEPS if len(nodes) else 0):
-        if not (left := monitor.remaining):
+    for step in range(STEPS):
+        if not len(nodes) or not (left := monitor.remaining):
             break
         # In whole steps, so that a distant time limit changes nothing.
         done = max(step, int(STEPS * monitor.seconds / (monitor.seconds + left))) / STEPS

@@ -22,7 +22,7 @@ from crewlab.core.settings import SolveOptions, recipe_for
 from crewlab.core.trial_settings import OPERATIONS, BacktestOptions
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
-from crewlab.evaluation.simulation import simulate
+from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.io.atomic import write_files
 from crewlab.io.results import load_result, save_result
 from crewlab.planning.solving import solve
