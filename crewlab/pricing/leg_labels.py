@@ -74,6 +74,13 @@ def _place_of(flights: Flights, first: int, leg: int) -> int:
 
 
 @inner
+def _clear(sums: Floats) -> None:
+    for count in range(len(sums)):  # numba fills a slice far more slowly
+        for field in range(FIELDS):
+            sums[count, field] = np.inf
+
+
+@inner
 def _over_leg(
     graph: LegGraph, leg: int, operating: Floats, source: Floats, target: Floats, forward: bool
 ) -> None:
@@ -84,7 +91,7 @@ def _over_leg(
     rides_count = graph.flights.max_fdp.shape[1] == 1
     most_before = limits.max_legs - 1 if rides_count else limits.max_legs
     roles = 2 if limits.deadheads else 1
-    target[:] = np.inf
+    _clear(target)
     for before in range(min(len(operating), most_before + 1)):
         for rides in range(roles):
             after = before if rides and not rides_count else min(before + 1, len(operating) - 1)
@@ -118,7 +125,7 @@ def label_legs(graph: LegGraph, first: int, labels: LegLabels) -> int:
         fdp += flights.block[leg]
         if fdp + limits.debrief > limits.max_duty or not usable[leg]:
             continue
-        boarding[:] = np.inf
+        _clear(boarding)
         reached = place == 0
         if reached:
             boarding[0, :MIXES] = charges.arc[opening_arc(flights, first)]
