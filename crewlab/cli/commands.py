@@ -28,7 +28,6 @@ from crewlab.io.results import (
     save_result,
 )
 from crewlab.planning.study import Study, with_time_left
-from crewlab.workbench.studies import lay_out
 
 _LISTED = 10
 
@@ -186,6 +185,8 @@ def inspect(flags: Namespace) -> int:
 
 
 def init(flags: Namespace) -> int:
+    from crewlab.workbench.studies import lay_out
+
     for path, new in lay_out(Path(flags.folder)).items():
         print("wrote" if new else "kept ", path)
     print("\nIn that folder, try `crewlab solve --study data/demo.toml` or `jupyter lab`.")

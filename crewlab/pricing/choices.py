@@ -118,9 +118,8 @@ def _store(choices: Choices, place: int, code: int, choice: Choice) -> None:
 
 
 @inner
-def _offer(graph: DutyGraph, choices: Choices, duty: int, rides: int, begin: int, end: int) -> int:
+def _offer(choices: Choices, code: int, choice: Choice, begin: int, end: int) -> int:
     """Add a choice to those from `begin` to `end`, and keep the undominated ones. Returns their new end."""
-    choice = price_choice(graph, duty, rides)
     if _is_dominated(choices, begin, end, choice):
         return end
     bases, value, on_pay, night, marks = choice
@@ -132,7 +131,7 @@ def _offer(graph: DutyGraph, choices: Choices, duty: int, rides: int, begin: int
             old = (choices.bases[k], choices.value[k], choices.on_pay[k], choices.night[k], choices.marks[k])
             _store(choices, kept, choices.code[k], old)
             kept += 1
-    _store(choices, kept, duty << DUTY_SHIFT | rides, choice)
+    _store(choices, kept, code, choice)
     return kept + 1
 
 
@@ -185,7 +184,8 @@ def _offer_deadheads(graph: DutyGraph, choices: Choices, duty: int, begin: int, 
 
     rides = 0
     while True:
-        end = _offer(graph, choices, duty, rides | always, begin, end)
+        choice = price_choice(graph, duty, rides | always)
+        end = _offer(choices, duty << DUTY_SHIFT | rides | always, choice, begin, end)
         if rides == maybe or end == stop:
             return end
         rides = (rides - maybe) & maybe  # the next subset of `maybe`
@@ -205,7 +205,7 @@ def _choose(graph: DutyGraph, choices: Choices, groups: Ints, end: int, stop: in
             if limits.deadheads:
                 end = _offer_deadheads(graph, choices, duty, begin, end, stop)
             else:
-                end = _offer(graph, choices, duty, 0, begin, end)
+                end = _offer(choices, duty << DUTY_SHIFT, price_choice(graph, duty, 0), begin, end)
             if end == stop:
                 return False
         choices.group[begin:end] = group

@@ -24,7 +24,8 @@ _LOOPS = ("slot", "slot_end", "choice", "choice_end", "duty", "duty_end", "rides
 # The duty in hand, and what the one before leaves it: its longest length, a run of nights, and whether a day is paid.
 _FACTS = ("report", "length", "fdp", "last", "code", "wait", "longest", "nights", "paid")
 # The sums up to the last release, with and without pay; the charge on the rest since, less the `refund` of a day.
-_SUMS = ("on_pay", "value", "rest", "refund")
+# Then the least that a pairing adds after this duty: to `on_pay`, and to `value` with all its trip rig.
+_SUMS = ("on_pay", "value", "rest", "refund", "pay_after", "rig_after")
 _FRAME = np.dtype([(name, np.int64) for name in _LOOPS + _FACTS] + [(name, float) for name in _SUMS], True)
 
 
@@ -52,26 +53,19 @@ def _next_departure(search: BaseSearch, stack: Any, depth: int) -> None:
 
 
 @inner
-def _yet_to_add(search: BaseSearch, frame: Any, depth: int, group: int) -> tuple[float, float]:
-    """The least that a pairing adds to `on_pay` after a duty of this group, and to `value` with all its trip rig."""
-    _, limits, duties, charges = search.graph
-    after = search.completion[depth, AFTER, duties.last[group]]
-    away = frame.report + duties.length[group]
-    return after[ON_PAY], charges.cost * limits.trip_rig * away + after[ON_RIG]
-
-
-@inner
 def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
     """Enter the loop over the next group's duties, if they fit and one of its best choices is promising."""
-    _, limits, duties, _ = search.graph
+    _, limits, duties, charges = search.graph
     choices = search.choices
     choice = frame.choice
     group = choices.group[choice]
-    pay_after, rig_after = _yet_to_add(search, frame, depth, group)
+    after = search.completion[depth, AFTER, duties.last[group]]
+    frame.pay_after = after[ON_PAY]
+    frame.rig_after = charges.cost * limits.trip_rig * (frame.report + duties.length[group]) + after[ON_RIG]
     promising = False
     while choice < frame.choice_end and choices.group[choice] == group:
-        on_pay = frame.on_pay + frame.rest + choices.on_pay[choice] + pay_after
-        on_rig = frame.value + frame.rest + choices.value[choice] + rig_after
+        on_pay = frame.on_pay + frame.rest + choices.on_pay[choice] + frame.pay_after
+        on_rig = frame.value + frame.rest + choices.value[choice] + frame.rig_after
         promising |= (on_pay < search.below) & (on_rig < search.below)
         choice += 1
     frame.choice = choice
@@ -110,8 +104,7 @@ def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Float
         unearned = frame.refund if marks & IDLE_FIRST else 0.0
         on_pay = frame.on_pay + frame.rest + own_pay + unearned
         value = frame.value + frame.rest + own_value + unearned
-        pay_after, rig_after = _yet_to_add(search, frame, depth, group)
-        bound = max(on_pay + pay_after, value + rig_after)
+        bound = max(on_pay + frame.pay_after, value + frame.rig_after)
         if bound >= search.below or not has_bit(bases, search.base):
             continue
         nights = next_nights(limits, frame.nights, has_bit(night, search.base), marks & BUSY > 0)
