@@ -38,14 +38,14 @@ def _worst(result: crewlab.Result, days: crewlab.Scenarios) -> float:
     return level + np.maximum(delays - level, 0).mean() / WORST_SHARE
 
 
-def _trial(window: int, delay_model: str, epsilon: float) -> Trial:
+def _trial(window: int, delay_model: str) -> Trial:
     study = hawaiian_study()
     dates = study.future.flights["date"].drop_duplicates().sort_values().iloc[2 + DAYS_APART * window :]
     schedule = study.future.schedule(dates.iloc[0], dates.iloc[3], legs=376)
     past = crewlab.build_scenarios(schedule, study.past)
     future = daily_delays(schedule, study.future, stand_ins=np.random.default_rng(0))
     inputs = (schedule, study.rules, past)
-    careful = crewlab.solve(*inputs, epsilon=epsilon, delay_model=delay_model, extend=worst_days, **OPTIONS)
+    careful = crewlab.solve(*inputs, epsilon=0.01, delay_model=delay_model, extend=worst_days, **OPTIONS)
     usual = crewlab.solve(*inputs, budget=careful.budget, delay_model=delay_model, **OPTIONS | {"gap": 1e-3})
     ratios = (_worst(careful, days) / _worst(usual, days) for days in (past, future))
     return Trial(careful.seconds, careful.gap, *ratios)
@@ -54,7 +54,7 @@ def _trial(window: int, delay_model: str, epsilon: float) -> Trial:
 def worst_days_benchmark() -> Iterator[Row]:
     airline = "the synthetic demo airline" if hawaiian_study().synthetic else "Hawaiian"
     yield (
-        f"376 legs of {airline}",
+        f"376 legs of {airline}, ε = 1%",
         f"within 1%, of {WINDOWS}",
         "median time",
         "worst time",
@@ -62,11 +62,11 @@ def worst_days_benchmark() -> Iterator[Row]:
         "worst days, past",
         "worst days, unseen",
     )
-    for delay_model, epsilon in (("crew", 0.01), ("aircraft", 0.01), ("network", 0.01), ("crew", 0.05)):
-        trials = [apart(_trial, window, delay_model, epsilon).answer for window in range(WINDOWS)]
+    for delay_model in ("crew", "aircraft", "network"):
+        trials = [apart(_trial, window, delay_model).answer for window in range(WINDOWS)]
         seconds, gaps, past, future = np.array(trials).T
         yield (
-            f"`{delay_model}`, ε = {epsilon:.0%}",
+            f"`{delay_model}`",
             str(np.count_nonzero(gaps <= 1.0001 * OPTIONS["gap"])),
             f"{median(seconds):.0f} s",
             f"{max(seconds):.0f} s",

@@ -33,10 +33,18 @@ def test_commands_have_real_flags(page):
     assert all(parser().parse_args(words).command for words in commands(page) if "--help" not in words)
 
 
+def sections(page):
+    """The anchors that GitHub makes of its headings."""
+    headings = re.findall(r"^#+ (.+)", page.read_text(encoding="utf-8"), re.MULTILINE)
+    return [re.sub(r"[^\w -]", "", heading.lower()).replace(" ", "-") for heading in headings]
+
+
 @pages_with(lambda page: True)
 def test_links_lead_somewhere(page):
-    targets = re.findall(r"\]\((?!https?:)([^)#]+)", page.read_text(encoding="utf-8"))
-    assert [target for target in targets if not (page.parent / target).exists()] == []
+    for name, section in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", page.read_text(encoding="utf-8")):
+        target = page.parent / name if name else page
+        assert target.exists()
+        assert not section or section in sections(target), f"{name}#{section}"
 
 
 def test_every_public_name_loads_and_is_in_the_manual():
