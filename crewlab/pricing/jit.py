@@ -19,7 +19,7 @@ Checkpoint = Callable[[], None]  # called often during long work, which it may s
 
 _THREAD_NAME = "crewlab"
 _HERE = Path(__file__).parent
-_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy"}
+_OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def carry_on() -> None:
@@ -44,9 +44,9 @@ def kernel(function: Function) -> Function:
     edition = _edition(function.__module__)
     function.__qualname__ = f"{name}_{edition}"
     try:
-        compiled = numba.njit(cache=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
+        compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable folder for the cache: compile in every process
-        return cast(Function, numba.njit(no_cfunc_wrapper=True, **_OPTIONS)(function))
+        return cast(Function, numba.njit(**_OPTIONS)(function))
     entries = f"{Path(function.__code__.co_filename).stem}.{name}_{'?' * len(edition)}-*.nb?"
     for entry in Path(compiled.stats.cache_path or _HERE).glob(entries):
         if edition not in entry.name:
