@@ -1,0 +1,1 @@
+"""A case made from American Airlines' pilot bid packages, to race against the airline's own plan."""
