@@ -31,6 +31,7 @@ from .evaluation.simulation.simulator import simulate as simulate
 from .io import inspect as inspect
 from .io import read_history as read_history
 from .io import read_plan as read_plan
+from .io import read_rides as read_rides
 from .io import read_rotations as read_rotations
 from .io import read_scenarios as read_scenarios
 from .io import read_schedule as read_schedule

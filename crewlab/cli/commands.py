@@ -93,7 +93,11 @@ def evaluate(flags: Namespace) -> int:
     found = crewlab.evaluate(plan, study.rules, scenarios, delay_model=model, excused=uncovered["leg"])
     if flags.out:
         tables = {"faults": found.faults, "costs": found.pairings, "connections": found.connections}
-        tables["breakdown"] = found.breakdown
+        tables |= {
+            "breakdown": found.breakdown,
+            "staffing": found.staffing,
+            "shape": found.shape.reset_index(),
+        }
         if len(found.limits):
             tables["limits"] = found.limits
         _write_tables(Path(flags.out), study, **tables)
@@ -121,7 +125,8 @@ def compare(flags: Namespace) -> int:
     named = dict(zip(flags.plans, subjects, strict=True))
     found = crewlab.compare(named, future=future, **judged, **flagged(flags, SimulationOptions))
     if flags.out:
-        _write_tables(Path(flags.out), study, comparison=found.table, differences=found.differences)
+        tables = {"comparison": found.table, "differences": found.differences, "staffing": found.staffing}
+        _write_tables(Path(flags.out), study, **tables, shape=found.shape.reset_index())
     print(found)
     return 0
 

@@ -60,6 +60,8 @@ def open_study(flags: Namespace, solving: bool = True) -> Study:
         "carrier",
         "airports",
         "fleet",
+        "rides",
+        "ride_other_fleets",
         "lock",
         "near",
     )
@@ -114,7 +116,8 @@ def open_problem(flags: Namespace, sources: list[str]) -> Study:
             planned = saved.schedule.as_planned
             if "fleet" in flags:
                 raise InputError("--fleet chooses legs from a schedule, and a saved result brings its own")
-            study.schedule = planned.repeating(flags.repeat) if "repeat" in flags else planned
+            planned = planned.repeating(flags.repeat) if "repeat" in flags else planned
+            study.schedule = study.with_its_rides(planned)
             if not given(flags, "scenarios", "history"):
                 study.scenarios = saved.scenarios
         if not flags.rules:
@@ -141,6 +144,8 @@ def open_plan(source: str, study: Study) -> Plan:
     if saved:
         brought = {leg: leg for leg in saved.schedule.carried if leg not in schedule.position}
         schedule = with_carried(schedule, saved.schedule, brought)
+        if saved.schedule.rides and not schedule.rides:
+            schedule = schedule.with_rides(saved.schedule.rides_alone)
     if saved and saved.rerouted and saved.plan is not None:
         edited = path.with_name(ROTATIONS)
         tails = dict(zip(saved.schedule.ids, saved.schedule.legs["tail"], strict=True))

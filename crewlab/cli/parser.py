@@ -78,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
     compare.add_argument("plans", metavar="PLAN", nargs="+", help=_PLAN)
     _flags(compare, SearchOptions, "delay_model", default="as solved, or crew")
     _flags(compare, SimulationOptions)
-    compare.add_argument("--out", metavar="DIR", help="write comparison.csv and differences.csv")
+    compare.add_argument("--out", metavar="DIR", help="write its tables as CSV files")
     _problem(compare, of_plan=True)
 
     sheet = command("sheet", "print pairings as trip sheets")
@@ -179,6 +179,9 @@ def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenari
         group.add_argument("schedule", metavar="SCHEDULE", nargs="?", help=_SCHEDULE)
     group.add_argument("--study", metavar="FILE", help="a study, which the other flags override")
     group.add_argument("--rules", metavar="FILE", help="a rules.toml")
+    group.add_argument(
+        "--rides", metavar="FILE", help="a schedule of legs that need no crew, and may be ridden"
+    )
     delays = group.add_mutually_exclusive_group()
     if scenarios:
         delays.add_argument("--scenarios", metavar="FILE", help="independent delay by leg and scenario")
@@ -189,7 +192,7 @@ def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenari
         action="extend",
         help="flown flights; the past ends at the study's split, or before the schedule's first day",
     )
-    _flags(group, FlightOptions, "fleet", "repeat", *(["recipe"] if scenarios else []))
+    _flags(group, FlightOptions, "fleet", "ride_other_fleets", "repeat", *(["recipe"] if scenarios else []))
     _reading(command)
 
 

@@ -7,18 +7,17 @@ from fnmatch import fnmatchcase
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.core.calendar import NIGHT
 from crewlab.core.errors import InputError, hint
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, Schedule
 
 Ints = NDArray[np.int64]
 
-NIGHT = 3 * 60  # an aircraft's night stop is where it stands at this local time
-
 
 def legs_by_tail(schedule: Schedule) -> dict[str, list[int]]:
-    """The rows of each aircraft's legs, in order of departure."""
-    rows = schedule.legs.groupby("tail").indices
+    """The rows of each aircraft's legs, in order of departure. The aircraft of rides are not the airline's to plan."""
+    rows = schedule.legs.groupby(schedule.legs["tail"].mask(schedule.is_ride, "")).indices
     return {str(tail): [int(leg) for leg in legs] for tail, legs in sorted(rows.items()) if tail}
 
 
@@ -65,7 +64,12 @@ def fleet_of(planned: Schedule, rules: Rules) -> dict[str, str]:
 
 def crew_families(schedule: Schedule, rules: Rules) -> list[str]:
     """Whose crews may operate each leg: its type's, or its family's. Legs of unknown type are a family by
-    themselves, unless there is only one other."""
+    themselves, unless there is only one other. A ride brings no family of its own, and counts with the first."""
+    if schedule.rides:
+        own = crew_families(schedule.without_rides, rules)
+        families = np.full(len(schedule), min(own), object)
+        families[~schedule.is_ride] = own
+        return families.tolist()
     types = schedule.aircraft_types
     family = {kind: kind for kind in types if kind} | _grouped(
         filter(None, types), rules.families, "families"
@@ -81,7 +85,7 @@ def families_note(schedule: Schedule, rules: Rules) -> list[str]:
     if len(families) > 1:
         listed = ", ".join(sorted(families))
         return [f"Each crew operates one of these alone: {listed}. The rule families lets types share crews."]
-    unused = rules.families and not any(schedule.aircraft_types)
+    unused = rules.families and not any(schedule.without_rides.aircraft_types)
     return ["The schedule has no aircraft types, so families changes nothing."] if unused else []
 
 

@@ -50,6 +50,8 @@ def plain(value: Any) -> Any:
     """A rule's value, fit for JSON. Of a function it keeps the name."""
     if isinstance(value, Total):
         value = {key: entry for key, entry in vars(value).items() if entry is not None}
+    if hasattr(value, "conditions"):  # an Avoidance, whose module imports this one
+        value = value.to_dict()
     if isinstance(value, Mapping):
         return {name: plain(entry) for name, entry in value.items()}
     if isinstance(value, UnsavedRule):
@@ -100,7 +102,9 @@ class Total:
     rests: TableFunction | float | None = option(None, "What each rest between two duties adds.", _ADDEND)
     duties: TableFunction | float | None = option(None, "What each duty adds.", _ADDEND)
     pairings: float | None = option(None, "What each pairing adds.", _WEIGHT | None)
-    base: str | None = option(None, "Only this base's pairings count. Without it, all do.", Airport | None)
+    base: str | None = option(
+        None, "Only the pairings of this base or domicile count. Without it, all do.", Airport | None
+    )
 
     _least = -MOST_COST
 

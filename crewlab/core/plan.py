@@ -71,7 +71,7 @@ class Plan:
     def unflown(self) -> list[str]:
         """The legs of the window that no pairing operates."""
         flown = {step.leg for pairing in self.pairings for step in pairing.steps if not step.deadhead}
-        flown.update(self.schedule.carried)
+        flown.update(self.schedule.carried, self.schedule.rides)
         return [leg for leg in self.schedule.ids if leg not in flown]
 
     def select(self, names: Iterable[str | int]) -> Plan:
@@ -112,9 +112,8 @@ def plan_table(plan: Plan) -> Table:
         routes = [duty["origin"].iloc[0] + "".join(stops[duty.index]) for _, duty in legs.groupby("duty")]
         rows.append((name, base, start, end, len(legs), " | ".join(routes)))
     columns = ["Pairing", "Base", "First departure", "Last arrival", "Legs", "Route"]
-    caption = (
-        f"{len(plan):,} pairings over {len(plan.schedule):,} {synthetic_mark(plan.schedule.synthetic)}legs"
-    )
+    schedule = plan.schedule.without_rides
+    caption = f"{len(plan):,} pairings over {len(schedule):,} {synthetic_mark(schedule.synthetic)}legs"
     note = "Times are local at the base; | is a rest and ⋯ a deadhead."
     if len(plan) > len(rows):
         note += f" These are the first {len(rows)}; to_frame() has every leg of every pairing."

@@ -1,9 +1,10 @@
-"""A plan's costs and limits, as people read them."""
+"""A plan's costs, limits and staffing, as people read them."""
 
 from collections.abc import Iterator
 
 import pandas as pd
 
+from crewlab.core.rules import Rules
 from crewlab.display import Table, number
 
 
@@ -29,11 +30,34 @@ def limit_lines(limits: pd.DataFrame) -> Iterator[tuple[str, str]]:
     """A name and a line for each rule and base."""
     for (rule, base), rows in limits.groupby(["rule", "base"], sort=False) if len(limits) else ():
         use, limit, excess, charge = (rows[name].sum() for name in ("use", "limit", "excess", "charge"))
-        text = f"{number(use)} of {number(limit)}"
+        least = rule == "min_credit"
+        text = f"{number(use)} {'against' if least else 'of'} {number(limit)}"
         if rule == "max_crew_days":
             text += f" in {len(rows)} days, {(rows['use'] >= rows['limit']).sum()} of them at the limit or past it"
         if excess:
-            text += f"; {number(excess)} over, at a cost of {number(charge)} min"
+            text += f"; {number(excess)} {'short' if least else 'over'}, at a cost of {number(charge)} min"
         if pd.notna(price := rows["shadow_price"].sum(min_count=1)):
             text += f"; shadow price {number(round(price, 2))}"
         yield f"{rule} {base}", text
+
+
+def staffing_note(rules: Rules) -> str:
+    return (
+        f"The crews needed are an estimate for a month as busy as these days, at {rules.monthly_hours:g} hours of "
+        f"credit and {rules.monthly_days_off:g} days off each, with no reserves, leave or training."
+    )
+
+
+def staffing_estimate(staffing: pd.DataFrame, note: str) -> Table:
+    shown = staffing if staffing["fleet"].ne("").any() else staffing.drop(columns="fleet")
+    shown = shown.round().rename(columns=lambda name: name.replace("_", " "))
+    return Table(shown, "Staffing", note, data=staffing)
+
+
+def shape_table(shapes: pd.DataFrame) -> pd.DataFrame:
+    """A row for each measure, with its counts as whole numbers."""
+    rows = [
+        [measure, *(round(value) if (values % 1 == 0).all() else value for value in values)]
+        for measure, values in shapes.iterrows()
+    ]
+    return pd.DataFrame(rows, columns=["measure", *shapes.columns], dtype=object)

@@ -11,11 +11,12 @@ import pandas as pd
 from crewlab.core.aircraft import count_swaps
 from crewlab.core.constraints import Objective
 from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import staffing_estimate, staffing_note
 from crewlab.core.result_text import budget_label, facts_of, notes_of
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.display import facts_html, facts_text
+from crewlab.display import Table, facts_html, facts_text
 from crewlab.summaries import RULE_OF_THUMB, proven_in_a_word
 
 LOG_COLUMNS = ("seconds", "problem", "event", "node", "iteration", "columns", "lp", "bound", "best", "gap")
@@ -76,6 +77,7 @@ class Result:
     `limits` has the use, excess and shadow price of each limit on a base's crews, and `breakdown` the cost by base and
     kind. After `lock` or `near`, `changes` says which pairings are locked, kept, new, broken or dropped. The price of
     the dropped ones is the `change_charge`: `min_cost`, `budget` and a bound on cost count it, and `cost` does not.
+    `staffing` estimates the crews that each base and fleet needs.
     """
 
     status: Status
@@ -114,6 +116,7 @@ class Result:
     cheapest_crews: int | None = None
     variables: Mapping[str, float] = field(default_factory=dict)
     bound_for: str | None = None
+    staffing: pd.DataFrame = field(default_factory=pd.DataFrame)
 
     def __post_init__(self) -> None:
         if self.bound is None:
@@ -169,13 +172,17 @@ class Result:
 
     def summary(self) -> str:
         """A few lines: what was found, and what is proven about it."""
-        return facts_text(facts_of(self), notes_of(self))
+        return "\n\n".join([facts_text(facts_of(self), notes_of(self)), *map(repr, self._tables())])
 
     def __repr__(self) -> str:
         return self.summary()
 
     def _repr_html_(self) -> str:
-        return facts_html(facts_of(self), notes_of(self))
+        tables = (table._repr_html_() for table in self._tables())
+        return facts_html(facts_of(self), notes_of(self)) + "".join(tables)
+
+    def _tables(self) -> list[Table]:
+        return [staffing_estimate(self.staffing, staffing_note(self.rules))] if len(self.staffing) else []
 
 
 def verdict(result: Result) -> str:

@@ -81,9 +81,11 @@ def facts_of(result: Result) -> dict[str, str]:
     facts = {
         "Status": f"{status} ({stop})",
         "Problem": problem,
-        "Legs": f"{len(schedule):,} {synthetic_mark(schedule.synthetic)}".strip()
+        "Legs": f"{len(schedule.without_rides):,} {synthetic_mark(schedule.synthetic)}".strip()
         + f", {len(result.uncovered):,} uncovered",
     }
+    if schedule.rides:
+        facts["Legs"] += f", and {count_of(len(schedule.rides), 'ride')}"
     if result.cause:
         facts["Cause"] = result.cause
     if result.plan is not None:

@@ -6,12 +6,13 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, InstanceOf, WrapValidator
 
+from crewlab.core.avoidance import Avoidance
 from crewlab.core.constraints import MOST_COST, Airport, Constraint, TableFunction
 from crewlab.core.options import LARGEST, About, AircraftType, Expect, Text, between, list_of
 from crewlab.core.presets import REGULATIONS
 from crewlab.core.schedule import DAY, WEEK
 
-CREW_LIMITS = ("max_crews", "max_credit", "max_crew_days")
+CREW_LIMITS = ("max_crews", "max_credit", "min_credit", "max_crew_days")
 
 
 def _then(kind: Any, *steps: Callable[[Any], Any]) -> Any:
@@ -65,6 +66,11 @@ def _constraints(given: Any) -> Any:
     return [Constraint.from_dict(one) if isinstance(one, Mapping) else one for one in listed]
 
 
+def _avoidances(given: Any) -> tuple[Avoidance, ...]:
+    listed = given if isinstance(given, list | tuple) else [given] if given else []
+    return tuple(one if isinstance(one, Avoidance) else Avoidance.from_dict(one) for one in listed)
+
+
 def _or_none(names: Any) -> Any:
     def read(given: Any, validate: Callable[[Any], tuple[str, ...]]) -> tuple[str, ...]:
         return () if isinstance(given, list | tuple) and not given else validate(given)
@@ -78,12 +84,13 @@ def _first_and_last(times: list[str]) -> tuple[str, ...]:
     return tuple(times)
 
 
-def _one_or_each_day(days: Any) -> Any:
-    def read(given: Any, validate: Callable[[Any], list[int]]) -> int | tuple[int, ...]:
-        limits = validate(given)
-        return tuple(limits) if isinstance(given, Iterable) else limits[0]
+def _one_or_a_list(item: Any, example: str) -> Any:
+    def read(given: Any, validate: Callable[[Any], list[Any]]) -> Any:
+        values = validate(given)
+        return tuple(values) if isinstance(given, Iterable) else values[0]
 
-    return Annotated[days, WrapValidator(read)]
+    words = About(f"a number, or a list such as {example}")
+    return Annotated[list_of(item, example, single=True), WrapValidator(read), words]
 
 
 def _above_zero(value: float) -> float:
@@ -96,6 +103,10 @@ def _names(name: Any, example: str) -> Any:
     return _then(list_of(name, example, single=True), tuple)
 
 
+def _once_each(names: Iterable[str]) -> tuple[str, ...]:
+    return tuple(dict.fromkeys(names))
+
+
 def int_if_whole(value: float) -> float:
     return value if value % 1 else int(value)
 
@@ -106,7 +117,7 @@ _BAND = _then(Any, _band)
 LIMIT = _liftable(POSITIVE)
 FREE_TIME = _liftable(between(int, 0, WEEK))
 COST, FRACTION = (_then(between(float, 0, most), int_if_whole) for most in (MOST_COST, 1))
-BASES = _then(list_of(Airport, '["HNL", "OGG"]'), lambda bases: tuple(dict.fromkeys(bases)))
+BASES = _then(list_of(Airport, '["HNL", "OGG"]'), _once_each)
 BASE_LIMITS = _table(Airport, _then(list_of(WHOLE, "[low, high]"), _low_and_high), '{"OGG": [2, 9]}')
 MINUTES_AT = _table(Airport, WHOLE, '{"HNL": 30}')
 AIRPORTS = _or_none(_names(Airport, '["LIH", "ITO"]'))
@@ -120,9 +131,15 @@ TIME_DIFFERENCE = between(int, 0, DAY // 2)
 NIGHT = _then(list_of(_BAND, '["02:00", "05:59"]'), _first_and_last)
 NIGHTS = _liftable(between(int, 1, 40))  # labelling keeps a bit for each
 
+GUARANTEE = _one_or_a_list(COST, "[120, 180]")
+TIME_OF_DAY = Annotated[_BAND, About('a time such as "02:00"')]
+DOMICILES = _table(Airport, _then(_names(Airport, '["EWR", "JFK"]'), _once_each), '{"LGA": ["EWR", "LGA"]}')
+MONTHLY_HOURS = _then(between(float, 1, 744), int_if_whole)
+DAYS_OFF = _then(between(float, 0, 30), int_if_whole)
+AVOID = Annotated[Any, AfterValidator(_avoidances), About("a list of tables")]
+
 COUNTS_AT = _table(Airport, WHOLE, '{"HNL": 30}')
-_EACH_DAY = _one_or_each_day(list_of(WHOLE, "[6, 8, 8]", single=True))
-CREW_DAYS = _table(Airport, _EACH_DAY, '{"HNL": 30, "OGG": [6, 8, 8]}')
+CREW_DAYS = _table(Airport, _one_or_a_list(WHOLE, "[6, 8, 8]"), '{"HNL": 30, "OGG": [6, 8, 8]}')
 EXCESS_PRICES = _table(Literal[CREW_LIMITS], _then(COST, _above_zero), '{"max_credit": 2}')
 
 MONEY = _then(between(float, 0, LARGEST), int_if_whole)

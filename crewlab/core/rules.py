@@ -11,11 +11,12 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crewlab.core import rule_kinds as kinds
-from crewlab.core.airports import known_zones
-from crewlab.core.constraints import MOST_COST, Constraint, TableFunction, UnsavedRule, extra_costs, plain
+from crewlab.core.avoidance import Avoidance
+from crewlab.core.constraints import Constraint, TableFunction, UnsavedRule, extra_costs, plain
 from crewlab.core.errors import InputError, hint
 from crewlab.core.options import REQUIRED, Flag, Text, declared, option, options_of, refuse_unknown
 from crewlab.core.presets import PRESETS
+from crewlab.core.rule_checks import check_consistency, check_fit
 from crewlab.core.schedule import Schedule
 
 # Format 1 first had these alone. The others are saved only where they differ from their defaults.
@@ -27,7 +28,6 @@ _ALWAYS_SAVED = (
     *("min_free_in_168h", "duty_rule"),
 )  # fmt: skip
 _BY_AIRPORT = ("max_turn_at", "min_rest_at", "max_rest_at", "no_overnight", "hotel_rate_at")
-_IN_MONEY = ("per_diem", "hotel_rate", "hotel_rate_at", "deadhead_fee", "duty_fee")
 
 
 @declared("rule")
@@ -40,6 +40,11 @@ class Rules:
     """
 
     bases: Sequence[str] = option(REQUIRED, "The airports at which pairings start and end.", kinds.BASES)
+    domiciles: Mapping[str, Sequence[str]] = option(
+        {},
+        "Bases that share crews. A limit or a table by base counts them together, by this name.",
+        kinds.DOMICILES,
+    )
     regulation: str | None = option(
         None,
         "The preset whose regulation these rules follow. A fault then says whose limit it is.",
@@ -56,14 +61,23 @@ class Rules:
     max_credit: Mapping[str, int] = option(
         {}, "The most minutes of flying time for pay over a base's pairings.", kinds.COUNTS_AT
     )
+    min_credit: Mapping[str, int] = option({}, "The fewest such minutes.", kinds.COUNTS_AT)
     max_crew_days: Mapping[str, int | Sequence[int]] = option(
         {},
         "The most pairings of a base that operate a leg on one calendar day: one number, or one for each day.",
         kinds.CREW_DAYS,
     )
     excess_price: Mapping[str, float] = option(
-        {}, "Lets one of those three limits be passed, at this cost for each unit over.", kinds.EXCESS_PRICES
+        {},
+        "Lets one of those four limits be passed, at this cost for each unit past it.",
+        kinds.EXCESS_PRICES,
     )
+    monthly_hours: float = option(
+        75,
+        "The hours of credit that one crew flies in a month, for the staffing estimate.",
+        kinds.MONTHLY_HOURS,
+    )
+    monthly_days_off: float = option(12, "A crew's days off in a month, for the same.", kinds.DAYS_OFF)
     min_turn_base: int = option(20, "The shortest connection at any crew base.", kinds.WHOLE)
     min_turn_other: int = option(10, "The shortest connection at other airports.", kinds.WHOLE)
     min_turn_at: Mapping[str, int] = option(
@@ -98,7 +112,12 @@ class Rules:
         0, "The shortest rest at home after a pairing, if above min_rest.", kinds.WHOLE
     )
     max_duties: int = option(3, "The most duties in a pairing.", kinds.POSITIVE)
-    duty_guarantee: float = option(120, "The least that a duty is paid.", kinds.COST)
+    max_days: int | None = option(None, "The most calendar days that a pairing touches.", kinds.LIMIT)
+    day_starts: str = option("00:00", "When such a day begins, on the base's clock.", kinds.TIME_OF_DAY)
+    day_guarantee: float = option(0, "A pairing is paid at least this for each such day.", kinds.COST)
+    duty_guarantee: float | Sequence[float] = option(
+        120, "The least that a duty is paid: one number, or one for 1, 2, ... legs.", kinds.GUARANTEE
+    )
     duty_rig: float = option(0.5, "A duty is paid at least this share of its length.", kinds.FRACTION)
     trip_rig: float = option(0.25, "A pairing is paid at least this share of its time away.", kinds.FRACTION)
     hotel_cost: float = option(0, "The cost of each rest.", kinds.COST)
@@ -145,6 +164,9 @@ class Rules:
         "Each time starts a band, which lasts until the next.",
         kinds.FDP,
     )
+    fdp_buffer: int = option(
+        0, "Plan each flight duty period at least this far inside its limit.", kinds.WHOLE
+    )
     max_flying_by_report: Mapping[str, int] = option(
         {}, "The most operated block time in a duty, by the same kind of band.", kinds.FLYING
     )
@@ -184,6 +206,11 @@ class Rules:
     max_night_legs: int | None = option(
         None, "The most operated legs in a night duty that follows or precedes another.", kinds.LIMIT
     )
+    avoid: Sequence[Avoidance] = option(
+        (),
+        "A price or a ban on the connections, rests, reports, duties or pairings in some range.",
+        kinds.AVOID,
+    )
     duty_rule: TableFunction | None = option(
         None,
         "Your own rule on each duty: True or inf forbids it, and a number is added to its cost.",
@@ -195,53 +222,7 @@ class Rules:
     )
 
     def __post_init__(self) -> None:
-        for key in ("base_limits", *kinds.CREW_LIMITS):
-            for base in getattr(self, key):
-                self.check_base(key, base)
-        for key in (key for key in self.excess_price if not getattr(self, key)):
-            raise InputError(f"excess_price names {key}, which no base has; set that limit or drop its price")
-        labels = [constraint.label for constraint in self.constraints]
-        for constraint in self.constraints:
-            self.check_base(f"the constraint {constraint.name!r}", constraint.base)
-            if labels.count(constraint.label) > 1:
-                raise InputError(f"two constraints are named {constraint.label!r}; one can hold both limits")
-        self._check_ranges()
-        self._check_money()
-
-    def _check_ranges(self) -> None:
-        pairs = [("min_turn_base", "max_turn"), ("min_turn_other", "max_turn"), ("min_rest", "max_rest")]
-        values = dict(vars(self))
-        for stay in ("turn", "rest"):
-            lows = values[f"min_{stay}_at"]
-            highs = values[f"max_{stay}_at"]
-            for airport in sorted({*lows, *highs}):
-                low = f"min_{stay}_at[{airport}]"
-                high = f"max_{stay}_at[{airport}]"
-                values |= {low: lows.get(airport), high: highs.get(airport)}
-                usual = "min_turn_base" if airport in self.bases else "min_turn_other"
-                low = low if airport in lows else usual if stay == "turn" else "min_rest"
-                pairs.append((low, high if airport in highs else f"max_{stay}"))
-        for low, high in (pair for pair in pairs if values[pair[0]] > values[pair[1]]):
-            raise InputError(f"{low} ({values[low]}) is above {high} ({values[high]})")
-
-    def _check_money(self) -> None:
-        for key in (key for key in ("currency", "pay_rate", *_IN_MONEY) if getattr(self, key)):
-            if not self.pay_rate:
-                raise InputError(
-                    f"{key} needs pay_rate, the money for an hour of pay, to weigh money against time"
-                )
-            if not self.currency:
-                raise InputError(f'{key} is money, so name its currency, such as currency = "EUR"')
-        for key in _IN_MONEY:
-            amount = (
-                max(value.values(), default=0) if isinstance(value := getattr(self, key), dict) else value
-            )
-            if self.in_minutes(amount) > MOST_COST:
-                raise InputError(
-                    f"{key} ({amount:,}) is over a million minutes of pay at pay_rate {self.pay_rate}"
-                )
-        if self.deadhead_fee and not self.deadheads:
-            raise InputError("deadhead_fee needs deadheads = true; without it, a riding crew is paid in full")
+        check_consistency(self)
 
     def __repr__(self) -> str:
         """The call that makes these rules from the nearest preset."""
@@ -296,8 +277,36 @@ class Rules:
         return [rule for rule in (self.duty_rule, self.pairing_rule, *addends) if callable(rule)]
 
     def check_base(self, who: str, base: str | None) -> None:
-        if base is not None and base not in self.bases:
-            raise InputError(f"{who} names {base}, which is not a base; {hint(base, self.bases)}")
+        names = [*self.domiciles, *self.bases]
+        if base is not None and base not in names:
+            what = "a base or a domicile" if self.domiciles else "a base"
+            raise InputError(f"{who} names {base}, which is not {what}; {hint(base, dict.fromkeys(names))}")
+
+    def bases_of(self, name: str) -> Sequence[str]:
+        """Those that a limit under this name counts: a domicile's, or else the one base."""
+        return self.domiciles.get(name, (name,))
+
+    def domicile_of(self, base: str) -> str:
+        """A base outside all domiciles is its own."""
+        return next((name for name, bases in self.domiciles.items() if base in bases), base)
+
+    @property
+    def base_names(self) -> list[str]:
+        """Every name that a limit may have: the bases, and then the domiciles that are named otherwise."""
+        return list(dict.fromkeys([*self.bases, *self.domiciles]))
+
+    @property
+    def duty_guarantees(self) -> Sequence[float]:
+        """For 1, 2, ... legs. The last holds for any more."""
+        return self.duty_guarantee if isinstance(self.duty_guarantee, Sequence) else (self.duty_guarantee,)
+
+    def avoided(self, table: str) -> list[Avoidance]:
+        return [avoidance for avoidance in self.avoid if avoidance.table == table]
+
+    @property
+    def judges_pairings(self) -> bool:
+        """Whether some rule of the user's own reads the table of whole pairings."""
+        return self.pairing_rule is not None or bool(self.avoided("pairings"))
 
     def min_turn(self, airport: str) -> int:
         """The shortest connection at `airport` for a crew that keeps its aircraft."""
@@ -337,7 +346,9 @@ class Rules:
 
     def unused_airports(self, schedule: Schedule) -> list[tuple[str, str]]:
         """Each key and airport that no flight touches. A list of hotels may well cover more than one window."""
-        return [(key, at) for key in _BY_AIRPORT for at in getattr(self, key) if at not in schedule.airports]
+        named = [(key, at) for key in _BY_AIRPORT for at in getattr(self, key)]
+        named += [("avoid", at) for avoidance in self.avoid for at in avoidance.airports]
+        return [(key, at) for key, at in named if at not in schedule.airports]
 
     def duty_costs(self, duties: pd.DataFrame) -> NDArray[np.float64]:
         """What `duty_rule` adds to the cost of each row of `duties`; infinite where it forbids the duty."""
@@ -347,27 +358,7 @@ class Rules:
 
     def check_against(self, schedule: Schedule) -> None:
         """Refuse rules that make no sense for `schedule`."""
-        needed = [(key, airport) for key in ("bases", "min_turn_at") for airport in getattr(self, key)]
-        needed += [(key, at) for key, at in self.unused_airports(schedule) if not known_zones([at], {})]
-        for key, airport in (pair for pair in needed if pair[1] not in schedule.airports):
-            nearest = hint(airport, schedule.airports)
-            raise InputError(f"{key} names {airport}, which no flight touches; {nearest}")
-        for base, limit in self.max_crew_days.items():
-            if not isinstance(limit, int) and len(limit) < len(schedule.days):
-                raise InputError(
-                    f"max_crew_days[{base}] has {len(limit)} of the {len(schedule.days)} days from "
-                    f"{np.datetime64(schedule.days.start, 'D')}; give a number for each day, or one for all"
-                )
-        for key in ("aircraft_change_turn", "aircraft_change_cost"):
-            if getattr(self, key):
-                schedule.need_tails(key)
-        for base in self.bases:
-            by_the_clock = self.max_fdp or self.max_flying_by_report or self.acclimatised_after
-            if by_the_clock and base not in schedule.zones:
-                raise InputError(
-                    f"limits by report time need the local time at base {base}, whose zone is unknown; "
-                    "name it in the reading option zones"
-                )
+        check_fit(self, schedule)
 
 
 RULES_ELSEWHERE = {key: f"it is a rule, so give rules.replace({key}=...)" for key in options_of(Rules)}

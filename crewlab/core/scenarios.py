@@ -42,13 +42,17 @@ class Scenarios:
 
     @takes()
     def matrix(self, schedule: Schedule) -> NDArray[np.float64]:
-        """The delays as legs × scenarios, in the schedule's order. Carried legs are on time."""
+        """The delays as legs × scenarios, in the schedule's order. Carried legs are on time, and so are the rides
+        that have no row."""
         planned = schedule.legs["leg"][schedule.in_window].tolist()
         missing = [leg for leg in planned if leg not in self.delays.index]
         if missing:
             raise InputError(f"the scenarios lack {len(missing)} planned legs, first {missing[0]}")
         values = np.zeros((len(schedule), len(self)))
-        values[schedule.in_window] = np.asarray(self.delays.loc[planned], dtype=np.float64)
+        known = [*planned, *(leg for leg in schedule.rides if leg in self.delays.index)]
+        values[[schedule.position[leg] for leg in known]] = np.asarray(
+            self.delays.loc[known], dtype=np.float64
+        )
         if values.shape[1] == 0 or not np.isfinite(values).all():
             raise InputError("the scenarios need a finite delay for every leg in at least one column")
         return values

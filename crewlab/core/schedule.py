@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import ArrayLike, NDArray
 
 from crewlab.core.airports import Clocks
-from crewlab.core.arguments import need_table
+from crewlab.core.arguments import check_class, need_table
 from crewlab.core.errors import InputError
 
 DAY = 1440
@@ -37,7 +37,7 @@ class Schedule:
     an IANA name or an offset such as "+03:00"; an airport without one is on UTC. `period` is the number of minutes
     after which a repeating schedule starts again. `notes` say what was assumed in reading it. After re-routing,
     `planned_tails` has the planned tail of each leg that was given another. `carried` are the legs from outside the
-    planning window that locked pairings brought with them.
+    planning window that locked pairings brought with them. `rides` are the legs that need no crew, and may be ridden.
     """
 
     legs: pd.DataFrame
@@ -47,6 +47,7 @@ class Schedule:
     notes: tuple[str, ...] = ()
     planned_tails: Mapping[str, str] = field(default_factory=dict)
     carried: tuple[str, ...] = ()
+    rides: tuple[str, ...] = ()
 
     def __post_init__(self) -> None:
         need_table("Schedule", self.legs)
@@ -62,6 +63,8 @@ class Schedule:
         if self.planned_tails:  # a part of a re-routed schedule keeps those of its own legs
             kept = {leg: tail for leg, tail in self.planned_tails.items() if leg in self.position}
             object.__setattr__(self, "planned_tails", kept)
+        if self.rides:
+            object.__setattr__(self, "rides", tuple(self.legs["leg"][self.is_ride]))
         if self.period and len(self) and self.departures[-1] - self.departures[0] >= self.period:
             first = self.ids[0]
             last = self.ids[-1]
@@ -77,7 +80,8 @@ class Schedule:
     def __repr__(self) -> str:
         kind = "synthetic " if self.synthetic else ""
         repeat = f", repeats every {self.period // 60} h" if self.period else ""
-        return f"Schedule({len(self)} {kind}legs, {len(self.airports)} airports{repeat})"
+        rides = f", {len(self.rides)} rides" if self.rides else ""
+        return f"Schedule({len(self.without_rides)} {kind}legs{rides}, {len(self.airports)} airports{repeat})"
 
     @cached_property
     def ids(self) -> list[str]:
@@ -114,8 +118,28 @@ class Schedule:
 
     @cached_property
     def in_window(self) -> NDArray[np.bool_]:
-        """Which legs are not `carried`."""
-        return ~self.legs["leg"].isin(self.carried).to_numpy()
+        """Which legs are to be crewed: those that are neither `carried` nor `rides`."""
+        return ~self.legs["leg"].isin([*self.carried, *self.rides]).to_numpy()
+
+    @cached_property
+    def is_ride(self) -> NDArray[np.bool_]:
+        return self.legs["leg"].isin(self.rides).to_numpy()
+
+    @cached_property
+    def without_rides(self) -> Schedule:
+        return replace(self, legs=self.legs[~self.is_ride], rides=()) if self.rides else self
+
+    @property
+    def rides_alone(self) -> Schedule:
+        """Its rides as a schedule of their own."""
+        return replace(self, legs=self.legs[self.is_ride], rides=(), notes=())
+
+    def with_rides(self, rides: Schedule) -> Schedule:
+        """With these further legs, which need no crew and may be ridden. One that it has already stays as it is."""
+        from crewlab.core.rides import add_rides  # which builds on this module
+
+        check_class("rides", rides, ["Schedule"])
+        return add_rides(self, rides)
 
     @cached_property
     def days(self) -> range:
@@ -141,7 +165,7 @@ class Schedule:
     def noting_types(self) -> Schedule:
         """With a note that counts the legs of each aircraft type, if there are several."""
         notes = [note for note in self.notes if not note.startswith(_MIXED)]
-        legs = Counter(self.aircraft_types)
+        legs = Counter(self.without_rides.aircraft_types)
         if len(legs) > 1:
             counts = ", ".join(
                 f"{kind or 'unknown'} ({count:,} legs)" for kind, count in sorted(legs.items())
@@ -151,7 +175,7 @@ class Schedule:
 
     @cached_property
     def has_tails(self) -> bool:
-        return bool((self.legs["tail"] != "").any())
+        return bool((self.legs["tail"] != "")[~self.is_ride].any())
 
     def need_tails(self, who: str) -> None:
         if not self.has_tails:
@@ -178,7 +202,8 @@ class Schedule:
 
     def same_as(self, other: Schedule) -> bool:
         """Whether it has the same legs, clocks and period."""
-        alike = (self.ids, list(self.legs), self.carried) == (other.ids, list(other.legs), other.carried)
+        alike = all(getattr(self, name) == getattr(other, name) for name in ("ids", "carried", "rides"))
+        alike = alike and list(self.legs) == list(other.legs)
         same_legs = alike and bool((self.legs == other.legs).all(axis=None))
         same_clocks = all(self.zone(airport) == other.zone(airport) for airport in self.airports)
         return same_legs and same_clocks and self.period == other.period
@@ -210,6 +235,8 @@ class Schedule:
         """
         if every not in PERIODS:
             raise InputError(f"a schedule repeats {' or '.join(map(repr, PERIODS))}, not {every!r}")
+        if self.rides:
+            return self.without_rides.repeating(every).with_rides(self.rides_alone)
         period = PERIODS[every]
         if not len(self) or not period <= np.ptp(self.departures) < 2 * period:
             return replace(self, period=period)

@@ -84,8 +84,14 @@ class Tuning:
         between(int),
     )
     listed_duties: int = option(
-        500_000, "More duties than this are made on demand, unless a rule needs them listed.", between(int)
+        500_000,
+        "More duties than this, for each 5,000 legs, are made on demand unless a rule needs them listed.",
+        between(int),
     )
+
+    def most_listed(self, legs: int) -> int:
+        """Making duties on demand pays where each leg has many, and not where there are merely many legs."""
+        return self.listed_duties * max(legs, 5000) // 5000
 
 
 _PRICING = Annotated[
@@ -154,6 +160,9 @@ class SearchOptions:
     lock_before: Any = option(
         None, "Lock only the pairings whose first leg leaves before this local day.", DATE, "DATE"
     )
+    lock_legal: bool = option(
+        False, "Lock only the pairings that are still legal, and report the others as broken.", Flag, ""
+    )
     progress: bool = option(
         True,
         'Whether progress goes to the logger "crewlab" as INFO, which is printed, or as DEBUG.',
@@ -161,8 +170,9 @@ class SearchOptions:
     )
 
     def __post_init__(self) -> None:
-        if self.lock_before is not None and self.lock is None:
-            raise InputError("lock_before chooses among locked pairings: give lock as well")
+        for name in ("lock_before", "lock_legal"):
+            if getattr(self, name) and self.lock is None:
+                raise InputError(f"{name} chooses among locked pairings: give lock as well")
 
     @property
     def pool_pricing(self) -> PoolPricing | None:
@@ -186,6 +196,7 @@ class SearchOptions:
             kept |= {"sample": len(pricing.pool)} if self.sampled else {}
         kept |= {"hold_crews": True} if self.hold_crews else {}
         kept |= {"lock_before": str(self.lock_before)} if self.lock_before else {}
+        kept |= {"lock_legal": True} if self.lock_legal else {}
         return kept if self.tuning == Tuning() else kept | {"tuning": vars(self.tuning)}
 
 
@@ -326,6 +337,7 @@ class FlightOptions:
         list_of(AircraftType, '["AT7", "73*"]', single=True),
         "TYPE",
     )
+    ride_other_fleets: Any = option(None, "With fleet, crews may ride the legs that it leaves out.", Flag, "")
     repeat: Any = option(
         None, "The schedule wraps around, and its file needs no dates.", Literal["daily", "weekly"], ""
     )

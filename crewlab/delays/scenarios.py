@@ -55,6 +55,7 @@ def build_scenarios(
             f"({start:%Y-%m-%d}); a plan may learn only from the past, so give earlier history"
         )
     past = history.split(start)[0]
+    schedule = _without_unseen_rides(schedule, past)
     if callable(recipe):
         with naming(f"the recipe {plain(recipe)}"):
             scenarios = _from_function(recipe, schedule, past)
@@ -69,6 +70,15 @@ def build_scenarios(
         f"schedule's first day, {start:%Y-%m-%d}: they are the future, and enter no scenario"
     )
     return replace(scenarios, notes=(note, *scenarios.notes))
+
+
+def _without_unseen_rides(schedule: Schedule, history: History) -> Schedule:
+    """A ride borrows no delays, since it may be a bus. With none of its own it gets no row, and is on time."""
+    if not schedule.rides:
+        return schedule
+    flown = history.flights[history.flights["arrival_delay"].notna() & ~history.flights["cancelled"]]
+    unseen = match_flights(schedule, flown)[2] if len(flown) else True
+    return replace(schedule, legs=schedule.legs[~(schedule.is_ride & unseen)])
 
 
 def _from_function(recipe: Callable[..., Any], schedule: Schedule, past: History) -> Scenarios:
@@ -133,6 +143,7 @@ def daily_delays(
     flown = split_delays(history, aircraft_turn)
     if flown.empty:
         raise InputError("the history has no flown flight with a known arrival time")
+    schedule = _without_unseen_rides(schedule, history)
     flight_of_row, flight_of_leg, borrowed = match_flights(schedule, flown)
     days = pd.DatetimeIndex(history.flights["date"].unique()).sort_values()
 

@@ -1,24 +1,25 @@
 """How near a pairing comes to each of its limits, and which rules a plan breaks."""
 
 import math
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from itertools import groupby, pairwise
 from typing import NamedTuple
 
 import pandas as pd
 
+from crewlab.core.calendar import minute_of
 from crewlab.core.options import takes
 from crewlab.core.plan import Plan
 from crewlab.core.rule_kinds import int_if_whole
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, WEEK, Schedule
 from crewlab.evaluation.acclimatisation import band, hours_and_minutes
+from crewlab.evaluation.limits import limit_table
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
 from crewlab.evaluation.rotations import rotation_faults
 from crewlab.evaluation.sources import with_its_source
-from crewlab.evaluation.staffing import limit_table
-from crewlab.evaluation.timeline import Duty, Fault, Flight, Trip
+from crewlab.evaluation.timeline import Duty, Fault, Trip, between
 
 
 class Gauge(NamedTuple):
@@ -40,10 +41,6 @@ def gauge(
         yield Gauge(rule, value, high, where, high - value)
 
 
-def between(inbound: Flight, outbound: Flight) -> str:
-    return f"{inbound.leg} to {outbound.leg} at {inbound.destination}"
-
-
 def trip_gauges(trip: Trip, rules: Rules) -> Iterator[Gauge]:
     for number, duty in enumerate(trip.duties, 1):
         yield from _duty_gauges(duty, trip.base, rules, f"duty {number}")
@@ -59,6 +56,7 @@ def trip_gauges(trip: Trip, rules: Rules) -> Iterator[Gauge]:
             yield from gauge("min_rest_after_crossing", rest, where, low=rules.min_rest_after_crossing)
     yield from gauge("max_duties", len(trip.duties), "pairing", high=rules.max_duties)
     yield from gauge("max_away", trip.away, "pairing", high=rules.max_away)
+    yield from gauge("max_days", trip.days, "pairing", high=rules.max_days)
     yield from _window_gauges(trip.duties, rules)
     yield from _night_gauges(trip.duties, rules)
 
@@ -78,13 +76,17 @@ def _duty_gauges(duty: Duty, base: str, rules: Rules, where: str) -> Iterator[Ga
     if rules.max_flying_by_report:
         limit = band(rules.max_flying_by_report, duty.clock)
         yield from gauge("max_flying_by_report", duty.flying, reported, high=limit)
-    if duty.operated and rules.max_fdp_unacclimatised and not duty.acclimatised:
-        limit = rules.max_fdp_unacclimatised[: len(duty.operated)][-1]
-        unknown = f"{where}, in an unknown state of acclimatisation"
-        yield from gauge("max_fdp_unacclimatised", duty.fdp, unknown, high=limit)
-    elif duty.operated and rules.max_fdp:
-        limit = band(rules.max_fdp, duty.clock)[: len(duty.operated)][-1]
-        yield from gauge("max_fdp", duty.fdp, reported, high=limit)
+    key = "max_fdp"
+    row = band(rules.max_fdp, duty.clock) if rules.max_fdp else ()
+    if rules.max_fdp_unacclimatised and not duty.acclimatised:
+        key = "max_fdp_unacclimatised"
+        row = rules.max_fdp_unacclimatised
+        reported = f"{where}, in an unknown state of acclimatisation"
+    if duty.operated and row:
+        limit = row[: len(duty.operated)][-1]
+        yield from gauge(key, duty.fdp, reported, high=limit)
+        if rules.fdp_buffer:
+            yield from gauge("fdp_buffer", limit - duty.fdp, reported, low=rules.fdp_buffer)
 
 
 def _window_gauges(duties: list[Duty], rules: Rules) -> Iterator[Gauge]:
@@ -111,7 +113,7 @@ def _inside(spans: list[tuple[int, int]], opens: int, closes: int) -> list[int]:
 
 
 def _is_night(duty: Duty, rules: Rules) -> bool:
-    first, last = (60 * int(time[:2]) + int(time[3:]) for time in rules.night)
+    first, last = map(minute_of, rules.night)
     last += DAY * (last < first)
     length = duty.length if rules.night_to_release else duty.fdp
     days = range(-DAY, duty.clock + length + 1, DAY)
@@ -158,11 +160,9 @@ def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: It
     rows = [(trip.name, *fault) for trip in trips for fault in _trip_faults(trip, rules)]
     rows += [(name, *fault) for name, fault in _cover_faults(trips, schedule, rules, set(excused))]
     rows += [("", *fault) for fault in rotation_faults(schedule, rules)]
-    started = Counter(trip.base for trip in trips)
     for base, (low, high) in rules.base_limits.items():
-        rows += [
-            ("", *fault) for fault in _past(gauge("base_limits", started[base], f"base {base}", low, high))
-        ]
+        started = sum(trip.base in rules.bases_of(base) for trip in trips)
+        rows += [("", *fault) for fault in _past(gauge("base_limits", started, f"base {base}", low, high))]
     for over in limit_table(trips, schedule, rules).query("excess > 0").to_dict("records"):
         if over["rule"] not in rules.excess_price:
             where = f"base {over['base']} {over['day']}".strip()
@@ -189,6 +189,9 @@ def _trip_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
             yield Fault("duty_rule", "forbidden", "allowed", f"duty {number}")
     if math.isinf(trip.extra_cost):
         yield Fault("pairing_rule", "forbidden", "allowed", "pairing")
+    for avoidance, where in trip.avoided:
+        if avoidance.price is None:
+            yield Fault("avoid", avoidance.name, "none", where)
 
 
 def _route_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
@@ -209,7 +212,9 @@ def _route_faults(trip: Trip, rules: Rules) -> Iterator[Fault]:
         elif airport in rules.no_overnight:
             yield Fault("no_overnight", airport, "another airport", where)
     for flight in flights:
-        if not flight.deadhead and flight.family != trip.family:
+        if flight.ride and not flight.deadhead:
+            yield Fault("rides", "operated", "ridden", f"leg {flight.leg}, which needs no crew")
+        elif not flight.deadhead and flight.family != trip.family:
             yield Fault("families", flight.family, trip.family or "", f"leg {flight.leg}")
 
 
@@ -224,7 +229,7 @@ def _cover_faults(
                 riders[flight.leg].append(trip)
             else:
                 operators[flight.leg].append(trip.name)
-    for leg in schedule.ids:
+    for leg in schedule.without_rides.ids:
         names = operators[leg]
         for name in names[1:]:
             yield name, Fault("operated_twice", len(names), 1, f"leg {leg}, also in pairing {names[0]}")

@@ -18,9 +18,11 @@ from crewlab.core.settings import DelayModel
 from crewlab.display import Table, paragraph
 from crewlab.evaluation.checker import list_faults
 from crewlab.evaluation.costs import breakdown, costs_by_kind
+from crewlab.evaluation.limits import limit_table
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
 from crewlab.evaluation.risks import Delays, Risk, judge_risks
-from crewlab.evaluation.staffing import crews_needed, limit_table
+from crewlab.evaluation.shape import shape_of
+from crewlab.evaluation.staffing import staffing_table
 from crewlab.evaluation.timeline import Trip, to_times
 
 PAIRING_COLUMNS = ["pairing", "base", "report", "release", "duties", "legs", "deadheads", "flying", "away"]
@@ -38,7 +40,7 @@ class Evaluation:
     sum. `limits` has the use and excess of each limit on a base's crews. `breakdown` splits the cost by base and kind.
     With a `pay_rate`, `money` is the cost in `currency`. `scenario_delays` has the plan's delay in each scenario.
     `unflown` has the legs that no pairing operates. Where some risk rests on few past flights, `connections` marks it
-    in a column `thin_history`.
+    in a column `thin_history`. `staffing` estimates the crews that each base needs, and `shape` describes the trips.
     """
 
     cost: float
@@ -56,6 +58,8 @@ class Evaluation:
     currency: str | None = None
     scenario_delays: Delays | None = None
     unflown: tuple[str, ...] = ()
+    staffing: pd.DataFrame = field(default_factory=pd.DataFrame)
+    shape: pd.Series = field(default_factory=pd.Series)
 
     @property
     def legal(self) -> bool:
@@ -73,7 +77,7 @@ class Evaluation:
     def _tables(self) -> Iterator[Table]:
         if not self.legal:
             yield Table(self.faults, "Faults")
-        if self.currency:
+        if self.currency or "day guarantee" in set(self.breakdown.get("kind", ())):
             yield cost_table(self.breakdown, self.currency)
         if len(self.limits):
             yield limits_table(self.limits)
@@ -133,13 +137,14 @@ def evaluate(
         table["thin_history"] = thin
     changes = sum(duty.aircraft_changes for trip in trips for duty in trip.duties)
     limits = limit_table(trips, schedule, rules)
+    staffing = staffing_table(trips, schedule, rules)
     cost = math.fsum([*pairings["cost"], *limits["charge"]])
     table = table.sort_values(["expected_delay", "slack"], ascending=[False, True], ignore_index=True)
     return Evaluation(
         cost=cost,
         expected_delay=None if scenarios is None else math.fsum(pairings["expected_delay"]),
         aircraft_changes=changes if schedule.has_tails else None,
-        crews=sum(crews_needed(trips, schedule, rules).values()),
+        crews=int(staffing["peak_crews"].sum()),
         faults=list_faults(trips, schedule, rules, excused),
         pairings=TimeTable.on(schedule, pairings),
         connections=TimeTable.on(schedule, table),
@@ -151,6 +156,8 @@ def evaluate(
         currency=rules.currency,
         scenario_delays=None if scenarios is None else scenario_delays,
         unflown=tuple(plan.unflown),
+        staffing=staffing,
+        shape=shape_of(trips, schedule, rules),
     )
 
 

@@ -1,26 +1,40 @@
-"""A researcher's own rules and sums, on tables that the checker builds from the plan alone."""
+"""A user's own rules and sums, on tables that the checker builds from the plan alone."""
 
 import math
-from itertools import pairwise
+from collections.abc import Callable, Iterator
+from itertools import compress, pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crewlab.core.avoidance import report_table
+from crewlab.core.calendar import day_of, red_eyes
 from crewlab.core.constraints import PARTS, Total, extra_costs
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.evaluation.acclimatisation import set_clocks
-from crewlab.evaluation.timeline import Duty, Flight, Trip, changes_aircraft, clocks, lay_out, to_times
+from crewlab.evaluation.timeline import (
+    Duty,
+    Flight,
+    Trip,
+    between,
+    changes_aircraft,
+    clocks,
+    lay_out,
+    to_times,
+)
 
 
 def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
-    """As `lay_out`, with each duty's `clock`, and the `extra_cost` of each duty and trip."""
+    """As `lay_out`, with each duty's `clock`, each trip's `days`, and what the user's own rules say of them."""
     rules.check_against(schedule := plan.schedule)
     trips = lay_out(plan, rules)
     duties = [duty for trip in trips for duty in trip.duties]
     set_clocks(trips, schedule, rules)
+    _count_days(trips, schedule, rules)
+    _find_avoided(trips, schedule, rules)
     if rules.duty_rule and trips:
         for duty, cost in zip(duties, rules.duty_costs(_duties(schedule, duties)), strict=True):
             duty.extra_cost = float(cost)
@@ -32,28 +46,61 @@ def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
     return trips
 
 
+def _count_days(trips: list[Trip], schedule: Schedule, rules: Rules) -> None:
+    for base in {trip.base for trip in trips}:
+        own = [trip for trip in trips if trip.base == base]
+        ends = [(trip.duties[0].report, trip.duties[-1].release) for trip in own]
+        for trip, (first, last) in zip(
+            own, day_of(schedule, base, rules.day_starts, ends).tolist(), strict=True
+        ):
+            trip.days = last - first + 1
+
+
+def _find_avoided(trips: list[Trip], schedule: Schedule, rules: Rules) -> None:
+    for name in dict.fromkeys(avoidance.table for avoidance in rules.avoid):
+        parts = [(trip, where, part) for trip in trips for where, part in _parts(trip, name, rules)]
+        if not parts:
+            continue
+        table = _TABLES[name](schedule, [part for *_, part in parts])
+        for avoidance in rules.avoided(name):
+            for trip, where, _ in compress(parts, avoidance.matches(table)):
+                trip.avoided.append((avoidance, where))
+
+
+def _parts(trip: Trip, table: str, rules: Rules) -> Iterator[tuple[str, Any]]:
+    """What a trip brings to each row of this table, with the words for where that is."""
+    if table == "pairings":
+        yield "pairing", trip
+    for number, duty in enumerate(trip.duties, 1):
+        if table == "legs":
+            yield from ((f"leg {flight.leg}", flight) for flight in duty.flights)
+        elif table == "connections":
+            yield from ((f"duty {number}, {between(*turn[:2])}", turn[:4]) for turn in duty.connections)
+        elif table == "duties":
+            yield f"duty {number}", duty
+    for number, (before, after) in enumerate(pairwise(trip.duties), 1):
+        last = before.flights[-1]
+        if table == "rests":
+            rest = (
+                last,
+                after.flights[0],
+                after.report - before.release,
+                rules.shortest_rest(last.destination),
+            )
+            yield f"rest after duty {number}", rest
+        elif table == "reports":
+            yield f"report for duty {number + 1}", after.report - before.report
+
+
 def add_up(total: Total, trips: list[Trip], schedule: Schedule, rules: Rules) -> tuple[float, float]:
     """The sum over these trips, and the sum of its addends' sizes, which says how far rounding may move it."""
     rules.check_base(repr(total.name), total.base)
-    trips = [trip for trip in trips if total.base in (None, trip.base)]
-    duties = [duty for trip in trips for duty in trip.duties]
-    turns = [(c.inbound, c.outbound, c.minutes, c.min_turn) for duty in duties for c in duty.connections]
-    rests = [
-        (
-            before.flights[-1],
-            after.flights[0],
-            after.report - before.release,
-            rules.shortest_rest(before.flights[-1].destination),
-        )
-        for trip in trips
-        for before, after in pairwise(trip.duties)
-    ]
-    sources: Any = ([flight for trip in trips for flight in trip.flights], turns, rests, duties)
-    tables: Any = (_legs, _links, _links, _duties)
+    if total.base is not None:
+        trips = [trip for trip in trips if trip.base in rules.bases_of(total.base)]
     addends = [total.pairings or 0.0] * len(trips)
-    for part, table, rows in zip(PARTS, tables, sources, strict=True):
-        if rows and getattr(total, part) is not None:
-            addends += total.weigh(part, table(schedule, rows)).tolist()
+    for name in (name for name in PARTS if getattr(total, name) is not None):
+        if parts := [part for trip in trips for _, part in _parts(trip, name, rules)]:
+            addends += total.weigh(name, _TABLES[name](schedule, parts)).tolist()
     return math.fsum(addends), math.fsum(map(abs, addends))
 
 
@@ -81,9 +128,11 @@ def _links(schedule: Schedule, links: list[tuple[Flight, Flight, int, int]]) -> 
             "to_leg": [after.leg for _, after, *_ in links],
             "airport": [before.destination for before, *_ in links],
             "arrival": to_times([before.arrival - _later(schedule, before) for before, *_ in links]),
+            "arrival_clock": clocks(schedule, [(before.destination, before.arrival) for before, *_ in links]),
             "minutes": [minutes for *_, minutes, _ in links],
             "slack": [minutes - least for *_, minutes, least in links],
             "aircraft_change": [changes_aircraft(before, after) for before, after, *_ in links],
+            "after_red_eye": red_eyes(schedule)[[before.row for before, *_ in links]],
         }
     )
 
@@ -130,3 +179,13 @@ def _pairings(schedule: Schedule, trips: list[Trip]) -> pd.DataFrame:
             "leg_ids": [tuple(flight.leg for flight in trip.flights) for trip in trips],
         }
     )
+
+
+_TABLES: dict[str, Callable[[Schedule, list[Any]], pd.DataFrame]] = {
+    "legs": _legs,
+    "connections": _links,
+    "rests": _links,
+    "reports": lambda _, minutes_apart: report_table(np.array(minutes_apart)),
+    "duties": _duties,
+    "pairings": _pairings,
+}

@@ -16,6 +16,8 @@ _KEYS = {
 
 
 def key_of(fault: Fault, rules: Rules) -> str:
+    if fault.rule == "avoid":
+        return f"avoid {fault.value!r}"
     for key in _KEYS.get(fault.rule, ()):
         value = getattr(rules, key)
         if fault.limit in (value.values() if isinstance(value, dict) else [value]):

@@ -1,20 +1,25 @@
-"""How many crews a plan needs, and how much of each limit on a base's crews it uses."""
+"""How many crews a plan needs: at its busiest moment, and by an estimate that counts monthly hours and days off."""
 
-from collections import Counter, defaultdict
+import math
+from collections import defaultdict
 from itertools import accumulate
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from crewlab.core.aircraft import crew_families
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
-from crewlab.core.schedule import DAY, Schedule
+from crewlab.core.schedule import Schedule
 from crewlab.evaluation.costs import credit
 from crewlab.evaluation.timeline import Trip, lay_out
 
-LIMIT_COLUMNS: dict[str, Any] = {"rule": "str", "base": "str", "day": "str", "limit": float, "use": float}
+MONTH = 365.25 / 12  # days
+_COLUMNS: dict[str, Any] = {
+    **dict.fromkeys(["base", "fleet"], "str"),
+    **dict.fromkeys(["block_hours", "credit_hours"], float),
+    **dict.fromkeys(["duty_days", "peak_crews", "for_hours", "for_days_off", "crews_needed"], int),
+}
 
 
 def under_way(trips: list[Trip], rules: Rules, period: int | None) -> int:
@@ -30,43 +35,38 @@ def under_way(trips: list[Trip], rules: Rules, period: int | None) -> int:
     return always + max(accumulate((step for _, step in sorted(events)), initial=0))
 
 
-def crews_needed(trips: list[Trip], schedule: Schedule, rules: Rules) -> dict[tuple[str, str], int]:
-    """By base and family. A pairing that operates nothing counts with the first family."""
-    groups, first = defaultdict(list), min(crew_families(schedule, rules), default="")
+def total_credit(trips: list[Trip], rules: Rules) -> float:
+    return round(sum(credit(duty, rules) for trip in trips for duty in trip.duties), 6)
+
+
+def _by_crews(trips: list[Trip], schedule: Schedule, rules: Rules) -> dict[tuple[str, str], list[Trip]]:
+    """By domicile and family. A pairing that operates nothing counts with the first family."""
+    groups = defaultdict(list)
+    first = min(crew_families(schedule, rules), default="")
     for trip in trips:
-        groups[trip.base, trip.family or first].append(trip)
-    return {group: under_way(own, rules, schedule.period) for group, own in sorted(groups.items())}
+        groups[rules.domicile_of(trip.base), trip.family or first].append(trip)
+    return dict(sorted(groups.items()))
 
 
 def crews_of(plan: Plan, rules: Rules) -> dict[tuple[str, str], int]:
-    return crews_needed(lay_out(plan, rules), plan.schedule, rules)
+    """The most pairings under way at once, by domicile and family."""
+    groups = _by_crews(lay_out(plan, rules), plan.schedule, rules)
+    return {group: under_way(own, rules, plan.schedule.period) for group, own in groups.items()}
 
 
-def _at_work(trips: list[Trip], schedule: Schedule, base: str) -> dict[int, int]:
-    """The pairings that operate a leg on each day on which one leaves."""
-    day, repeat = schedule.days_at(base).tolist(), (schedule.period or 0) // DAY
-    counts = Counter(dict.fromkeys((one % repeat if repeat else one for one in day), 0))
-    for trip in trips:
-        worked = {day[flight.row] + flight.shift * repeat for flight in trip.flights if flight.counts}
-        counts.update(one % repeat if repeat else one for one in worked)
-    return dict(sorted(counts.items()))
-
-
-def limit_table(trips: list[Trip], schedule: Schedule, rules: Rules) -> pd.DataFrame:
-    """A row for each limit, and for `max_crew_days` each day. `charge` is what its excess adds to the cost."""
-    rows: list[tuple[str, str, str, float, float]] = []
-    for base in rules.bases:
-        own = [trip for trip in trips if trip.base == base]
-        if base in rules.max_crews:
-            rows.append(
-                ("max_crews", base, "", rules.max_crews[base], under_way(own, rules, schedule.period))
-            )
-        if base in rules.max_credit:
-            used = round(sum(credit(duty, rules) for trip in own for duty in trip.duties), 6)
-            rows.append(("max_credit", base, "", rules.max_credit[base], used))
-        for day, crews in _at_work(own, schedule, base).items() if base in rules.max_crew_days else ():
-            date = str(np.datetime64(schedule.days.start + day, "D"))
-            rows.append(("max_crew_days", base, date, rules.crews_on(base, day), crews))
-    table = pd.DataFrame(rows, columns=list(LIMIT_COLUMNS)).astype(LIMIT_COLUMNS)
-    excess = (table["use"] - table["limit"]).clip(lower=0)
-    return table.assign(excess=excess, charge=excess * [rules.excess_price.get(row[0], 0) for row in rows])
+def staffing_table(trips: list[Trip], schedule: Schedule, rules: Rules) -> pd.DataFrame:
+    """A row for each domicile and family. `for_hours` and `for_days_off` are the crews among whom its credit and its
+    duty days fit, if a whole month is as busy as these days. `crews_needed` is the largest of those and the peak."""
+    rows = []
+    for group, own in _by_crews(trips, schedule, rules).items():
+        months = len(schedule.days) / MONTH
+        block_hours = sum(duty.flying for trip in own for duty in trip.duties) / 60
+        credit_hours = total_credit(own, rules) / 60
+        duty_days = sum(trip.days for trip in own)
+        crews = (
+            under_way(own, rules, schedule.period),
+            math.ceil(credit_hours / months / rules.monthly_hours),
+            math.ceil(duty_days / months / (MONTH - rules.monthly_days_off)),
+        )
+        rows.append((*group, block_hours, credit_hours, duty_days, *crews, max(crews)))
+    return pd.DataFrame(rows, columns=list(_COLUMNS)).astype(_COLUMNS)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
 from typing import NamedTuple
 
@@ -11,6 +11,7 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from crewlab.core.aircraft import crew_families
+from crewlab.core.avoidance import Avoidance
 from crewlab.core.errors import InputError
 from crewlab.core.plan import Plan, Step
 from crewlab.core.rules import Rules
@@ -28,7 +29,8 @@ class Fault(NamedTuple):
 
 
 class Flight(NamedTuple):
-    """A leg as one crew flies it. It `counts` in full for pay unless it is ridden with deadheads on."""
+    """A leg as one crew flies it. It `counts` in full for pay unless it is ridden with deadheads on.
+    A `ride` needs no crew."""
 
     leg: str
     row: int
@@ -41,6 +43,7 @@ class Flight(NamedTuple):
     deadhead: bool
     counts: bool
     family: str
+    ride: bool
 
     @property
     def block(self) -> int:
@@ -107,6 +110,8 @@ class Trip:
     base: str
     duties: list[Duty]
     extra_cost: float = 0.0  # from `pairing_rule`; infinite if it forbids this pairing
+    days: int = 0  # the days of the contract that it touches
+    avoided: list[tuple[Avoidance, str]] = field(default_factory=list)  # each with where it occurs
 
     @property
     def flights(self) -> list[Flight]:
@@ -124,15 +129,17 @@ class Trip:
     @property
     def family(self) -> str | None:
         """Of its first operated leg, or else of the first that is paid in full."""
-        counted = sorted((flight for flight in self.flights if flight.counts), key=lambda one: one.deadhead)
-        return counted[0].family if counted else None
+        counted = [flight for flight in self.flights if flight.counts and not flight.ride]
+        return min(counted, key=lambda flight: flight.deadhead).family if counted else None
 
     def operating_all(self) -> Trip:
         """The same trip, if its crew rode no leg."""
-        duties = [
-            replace(duty, flights=[flight._replace(deadhead=False) for flight in duty.flights])
-            for duty in self.duties
-        ]
+
+        def operated(flight: Flight) -> Flight:
+            family = self.family or "" if flight.ride else flight.family
+            return flight._replace(deadhead=False, ride=False, family=family)
+
+        duties = [replace(duty, flights=list(map(operated, duty.flights))) for duty in self.duties]
         return replace(self, duties=duties)
 
     def rest_at_home(self, rules: Rules) -> int:
@@ -146,6 +153,7 @@ def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
     departures, arrivals = schedule.departures.tolist(), schedule.arrivals.tolist()
 
     families = crew_families(schedule, rules)
+    rides = schedule.is_ride.tolist()
 
     def flight(name: str, step: Step) -> Flight:
         if step.leg not in schedule.position:
@@ -155,7 +163,9 @@ def lay_out(plan: Plan, rules: Rules) -> list[Trip]:
         row, later = schedule.position[step.leg], step.shift * (schedule.period or 0)
         route = (origins[row], destinations[row], departures[row] + later, arrivals[row] + later)
         counts = not (step.deadhead and rules.deadheads)
-        return Flight(step.leg, row, step.shift, *route, tails[row], step.deadhead, counts, families[row])
+        return Flight(
+            step.leg, row, step.shift, *route, tails[row], step.deadhead, counts, families[row], rides[row]
+        )
 
     trips = []
     for name, pairing in zip(plan.names, plan.pairings, strict=True):
@@ -182,6 +192,10 @@ def _first_far_landing(flights: list[Flight], schedule: Schedule, rules: Rules) 
 
 def to_times(minutes: ArrayLike) -> pd.DatetimeIndex:
     return pd.to_datetime(60 * np.asarray(minutes, dtype=np.int64), unit="s", utc=True).as_unit("us")
+
+
+def between(inbound: Flight, outbound: Flight) -> str:
+    return f"{inbound.leg} to {outbound.leg} at {inbound.destination}"
 
 
 def changes_aircraft(inbound: Flight, outbound: Flight) -> bool:

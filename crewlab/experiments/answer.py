@@ -156,7 +156,7 @@ def question(study: Study, epsilon: float, flown: Simulation) -> str:
     days = pd.to_datetime(60 * study.schedule.local_departures, unit="s")
     return sentences(
         "a flight waits when its crew or its aircraft comes in late, and that waiting is propagated delay",
-        f"we planned the crews of {len(study.schedule):,} {synthetic_mark(study.synthetic)}flights "
+        f"we planned the crews of {len(study.schedule.without_rides):,} {synthetic_mark(study.synthetic)}flights "
         f"({days.min():%Y-%m-%d} to {days.max():%Y-%m-%d}) to ask how much of it can be avoided for at most "
         f"{100 * epsilon:.3g}% more crew cost than the cheapest plan's",
         "the plan to beat is a planner's rule of thumb, which keeps crews with their aircraft as far as that budget "

@@ -158,7 +158,7 @@ def choice_table(advice: Recommendation) -> Table:
         }
     )
     note = sentences(
-        f"for {len(advice.result.schedule):,} legs, the total is the crews' cost plus the price of their delay",
+        f"for {len(advice.result.schedule.without_rides):,} legs, the total is the crews' cost plus the price of their delay",
         f"delay is simulated on {advice.held_out_days} past days that no plan was fitted to",
         *(
             f"the {name} plan is {proven(result.gap)}"

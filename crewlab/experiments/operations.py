@@ -49,7 +49,9 @@ def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     }
     labels = {key: label for key, label in LABELS.items() if not always_zero.get(key)}
     planned: dict[str, list[Any]] = {
-        "Legs crewed": [len(result.schedule) - len(result.uncovered) for result in results.values()],
+        "Legs crewed": [
+            len(result.schedule.without_rides) - len(result.uncovered) for result in results.values()
+        ],
         "Crews": [result.crews for result in results.values()],
         "Planned cost (min)": [result.cost for result in results.values()],
         "Gap (%)": [gap_percent(result) for result in results.values()],
@@ -98,7 +100,7 @@ def _departures(simulation: Simulation, cheapest: Result) -> Iterator[str]:
         which = "all" if edges == len(uncovered) else f"{edges:,}"
         stranded = f". For {which} of them, no crew can get there from a base, or home again, within the planned days"
         yield (
-            f"the paper crews all its {paper.LEGS} legs. Of our {len(cheapest.schedule):,}, {len(uncovered):,} lie in "
+            f"the paper crews all its {paper.LEGS} legs. Of our {len(cheapest.schedule.without_rides):,}, {len(uncovered):,} lie in "
             f"no legal pairing{stranded if edges else ''}. Such legs fly in the simulation, and wait only for "
             "their aircraft"
         )

@@ -6,5 +6,6 @@ from .inspection import inspect as inspect
 from .options import ReadOptions as ReadOptions
 from .plans import read_plan as read_plan
 from .scenarios import read_scenarios as read_scenarios
+from .schedules import read_rides as read_rides
 from .schedules import read_rotations as read_rotations
 from .schedules import read_schedule as read_schedule

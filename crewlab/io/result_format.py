@@ -24,7 +24,7 @@ FIGURES = (
     *("status", "stop_reason", "method", "delay_model", "epsilon", "min_cost", "min_cost_bound", "budget"),
     *("cost", "expected_delay", "bound", "gap", "seconds", "aircraft_changes", "crews", "cause"),
 )
-_TABLES = ("limits", "breakdown", "changes")
+_TABLES = ("limits", "breakdown", "changes", "staffing")
 _RECORD, _DELAYS = "result.json", "scenarios.npy"
 _NOT_FINITE = {"inf": math.inf, "-inf": -math.inf}
 
@@ -69,6 +69,7 @@ def encode(result: Result) -> dict[str, bytes]:
         **{name: _table(table) for name, table in tables_of(result).items()},
     }
     record |= {"carried": schedule.carried} if schedule.carried else {}
+    record |= {"rides": schedule.rides} if schedule.rides else {}
     if schedule.planned_tails:
         as_planned = result.cheapest_plan is not None and not result.cheapest_plan.schedule.planned_tails
         record |= {"planned_tails": schedule.planned_tails, "cheapest_plan_as_planned": as_planned}
@@ -105,6 +106,7 @@ def decode(read: Callable[[str], bytes]) -> Result:
         **saved | {"legs": _frame(saved["legs"]), "notes": tuple(saved["notes"])},
         planned_tails=record.get("planned_tails", {}),
         carried=tuple(record.get("carried", ())),
+        rides=tuple(record.get("rides", ())),
     )
     scenarios = None
     if saved := record["scenarios"]:

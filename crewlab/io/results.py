@@ -160,7 +160,8 @@ def summary(result: Result) -> dict[str, Any]:
         **({"change_charge": result.change_charge} if "change_price" in result.settings else {}),
         **{name: table.to_dict("records") for name, table in tables_of(result).items() if len(table)},
         **({"carried": result.schedule.carried} if result.schedule.carried else {}),
-        "legs": len(result.schedule),
+        **({"rides": len(result.schedule.rides)} if result.schedule.rides else {}),
+        "legs": len(result.schedule.without_rides),
         "uncovered": result.uncovered["leg"].tolist(),
         "uncovered_reasons": dict(zip(result.uncovered["leg"], result.uncovered["reason"], strict=True)),
         "pairings": None if result.plan is None else len(result.plan),
@@ -184,6 +185,7 @@ def pairings_csv(plan: Plan) -> str:
 
 def rotations_csv(schedule: Schedule) -> str:
     """A row for each leg, aircraft by aircraft, with the tail that it has now and the one that was planned."""
+    schedule = schedule.without_rides
     table = schedule.legs.assign(planned_tail=schedule.as_planned.legs["tail"])
     table = table[["leg", "tail", *table.columns.drop(["leg", "tail"])]]
     return to_csv(with_offsets(TimeTable.on(schedule, table.sort_values("tail", kind="stable"))))

@@ -62,6 +62,25 @@ def read_schedule(
     return schedule.repeating(repeat) if repeat else schedule
 
 
+@takes(ReadOptions)
+def read_rides(
+    source: Source,
+    *,
+    start: Day | None = None,
+    end: Day | None = None,
+    repeat: str | None = None,
+    **options: Any,
+) -> Schedule:
+    """Read legs that crews may ride, for `solve(rides=...)` or `schedule.with_rides`.
+
+    Unlike `read_schedule`, it keeps buses, trains and the legs that other airlines crew.
+    """
+    selection = Selection(set(), set(), to_ride=True)
+    table, rides = sift_schedule(source, start, end, repeat, selection, ReadOptions.of(options))
+    table.refuse_faults()
+    return rides.repeating(repeat) if repeat else rides
+
+
 def read_legs(
     source: Source,
     start: Day | None,
@@ -96,7 +115,7 @@ def sift_schedule(
     table = _read(source, first, last, selection, options)
     need_flights(table)
     strip_planned_times(table)
-    table, first, last = expand(_own_legs(_without_margins(table)), first, last, repeat)
+    table, first, last = expand(_own_legs(_without_margins(table), selection), first, last, repeat)
     flights = FlightRows(table)
     legs = flights.to_frame()
     if "leg" in table:
@@ -122,7 +141,8 @@ def sift_schedule(
     used = {*legs["origin"].unique(), *legs["destination"].unique()}
     zones = {airport: zone for airport, zone in flights.zones.items() if airport in used}
     table.notes += selection.notes("schedule", used)
-    return table, Schedule(legs, zones, notes=tuple(table.notes)).noting_types()
+    schedule = Schedule(legs, zones, notes=tuple(table.notes))
+    return table, schedule if selection.to_ride else schedule.noting_types()
 
 
 def _without_margins(table: TextTable) -> TextTable:
@@ -139,7 +159,7 @@ def _without_margins(table: TextTable) -> TextTable:
     return table.take(np.flatnonzero(~margins))
 
 
-def _own_legs(table: TextTable) -> TextTable:
+def _own_legs(table: TextTable, selection: Selection) -> TextTable:
     """Less the rows that a vendor lists for passengers, and others that take no crew from one airport to another."""
     seller, operator = (recode(table[column], carrier_code) for column in ("marketing_carrier", "carrier"))
     shared = (seller != "") & (seller != operator)
@@ -150,11 +170,12 @@ def _own_legs(table: TextTable) -> TextTable:
         shared &= twins.isin(set(twins[~shared]))
     origin, destination = (recode(table[end], airport_code) for end in ("origin", "destination"))
     circular = (origin == destination) & ~each_value(origin, is_nothing, bool) & ~table.faulty
+    surface = table["aircraft_type"].str.upper().isin(WORDS["surface"])
     return table.leave_out(
         {
             "rows of code shares": shared
             | each_value(table["operates"], lambda cell: plain(cell) == "n", bool),
-            "rows of surface transport": table["aircraft_type"].str.upper().isin(WORDS["surface"]),
+            "rows of surface transport": surface & (not selection.to_ride),
             "rows of journeys with stops": each_value(table["stops"], number, float) > 0,
             "rows whose origin is their destination": circular,
         }

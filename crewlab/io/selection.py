@@ -27,6 +27,7 @@ class Selection:
 
     carriers: set[str]
     airports: set[str]
+    to_ride: bool = False  # so that it does not matter who crews a leg, or whether it flies
     seen: set[str] = field(default_factory=set)
     unnamed: int = 0  # rows that were kept, though they name no carrier
     strange: int = 0  # rows that were dropped for an airport's code of another kind than those asked for

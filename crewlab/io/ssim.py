@@ -139,6 +139,8 @@ def read_ssim(file: File, options: ReadOptions, selection: Selection, start: flo
 
 def _why_not(leg: Record, selection: Selection) -> str:
     """Empty for a leg to be crewed. With a carrier, those are the legs that it crews, under whoever's number."""
+    if selection.to_ride:
+        return "code shares" if leg["disclosure"] in "LZ" else ""
     airline = leg["airline"].strip()
     ends = (leg["origin"], leg["destination"])
     asked = selection.wants(airline, *ends)

@@ -25,7 +25,7 @@ from crewlab.model.rows import (
 from crewlab.model.staffing import crew_limit_rows
 from crewlab.model.terms import OnePairing, Sum, charge_all, coefficients, cost_of, sum_of
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.coverage import cover_all
+from crewlab.pricing.coverage import cover_all, legs_flown
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
@@ -58,7 +58,7 @@ class Problem(MatrixForm):
     ) -> Problem:
         """The least cost [14] at which to fly `legs`, by default all that some pairing can, within the rules."""
         if legs is None:
-            legs = np.unique(cover_all(network).cover.indices)
+            legs = legs_flown(cover_all(network))
         rows = [*base_limit_rows(network), *crew_limit_rows(network)]
         for constraint in network.rules.constraints:
             rows += constraint_rows(network, constraint, checkpoint)
@@ -73,7 +73,9 @@ class Problem(MatrixForm):
         flies no leg alone, such as one that only rides, gets a row instead.
         """
         holds = earlier.cover.sign()  # in a repeating schedule, a pairing may fly one leg twice
-        alone = (holds.sum(axis=1) == 1) & (self.locked.cover.sum(axis=1) == 0)
+        alone = (
+            (holds.sum(axis=1) == 1) & (self.locked.cover.sum(axis=1) == 0) & self.network.schedule.in_window
+        )
         change = alone * (holds @ (price / np.maximum(alone @ holds, 1)))
         addends = np.append(self.cost.addends, [price, *np.unique(change)])
         cost = replace(self.cost, change=change, earlier=frozenset(earlier.keys), addends=addends)
@@ -112,7 +114,7 @@ class Problem(MatrixForm):
         # A second crew that rides only lowers a base's credit, so that limit holds without the row.
         terms = [self.objective, *others, *(row.term for row in self.rows if row.family != "max_credit")]
         on_legs = any(isinstance(term, Sum) and term.leg is not None and term.leg.any() for term in terms)
-        by_role = by_role or on_legs or rules.pairing_rule is not None
+        by_role = by_role or on_legs or rules.judges_pairings
         present = next((row for row in self.rows if row.family == "one_crew"), None)
         if not (rules.deadheads and (by_role or fee)) or (present and not (by_role and present.excess)):
             return self
@@ -193,7 +195,7 @@ class Problem(MatrixForm):
         most = math.inf
         if not self.rewards_pairings:
             most = len(self.legs) + sum(row.max_pairings_required for row in self.rows)
-        least_cost = self.network.limits.duty_guarantee
+        least_cost = max(self.network.flights.duty_guarantee.min(), self.network.limits.day_guarantee)
         for row in self.rows:
             if row.family == "budget" and least_cost and not row.fine:
                 most = min(most, max(row.rhs, 0) / least_cost)

@@ -111,12 +111,14 @@ def _name(sense: int, rhs: float, what: str) -> str:
 
 def base_limit_rows(network: Network) -> Iterator[Row]:
     """[17, 18]"""
-    for place, base in enumerate(network.rules.bases):
+    for base in network.rules.base_names:
         low, high = network.rules.base_limits.get(base, (0, math.inf))
         for family, sense, rhs in (("base_minimum", AT_LEAST, low), ("base_maximum", AT_MOST, high)):
             if rhs > 0 if sense == AT_LEAST else rhs < math.inf:
                 name = _name(sense, rhs, f"{'pairing' if rhs == 1 else 'pairings'} from {base}")
-                yield Row(pairings_from(place), sense, rhs, family, base, "base_limits", name)
+                yield Row(
+                    pairings_from(network.bases_of(base)), sense, rhs, family, base, "base_limits", name
+                )
 
 
 def budget_row(cost: Sum, budget: float) -> Row:

@@ -7,9 +7,8 @@ from typing import Any
 import numpy as np
 
 from crewlab.core.schedule import DAY
-from crewlab.model.rows import AT_MOST, Excess, Row
+from crewlab.model.rows import AT_LEAST, AT_MOST, Excess, Row
 from crewlab.model.terms import Block, Sum
-from crewlab.pricing.arcs import on_legs
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, list_turns
 from crewlab.pricing.network import Network
@@ -17,23 +16,18 @@ from crewlab.pricing.prices import Prices
 
 
 class UnderWay:
-    """The pairings of a base, or of one family there, that are under way at each of `times`: from the first report
+    """The pairings of some bases, or of one family there, that are under way at each of `times`: from the first report
     until the rest at home has ended."""
 
-    def __init__(self, network: Network, base: int, family: int | None = None) -> None:
+    def __init__(self, network: Network, bases: list[int], family: int | None = None) -> None:
         flights = network.flights
         limits = network.limits
         self.network = network
-        self.base = base
+        self.bases = bases
         self.family = family
         self.period = limits.period
-        self.least_rest = network.rules.rest_at_home(network.rules.bases[base])
-        self.home = flights.destination == base  # a duty that ends with such a leg is a pairing's last
-        starts = np.unique(self._folded(flights.departure[flights.origin == base] - limits.brief))
-        ends = flights.arrival[self.home] + limits.debrief + self.least_rest
-        if limits.rest_covers_duty:
-            last = network.duties.last
-            ends = (flights.arrival[last] + limits.debrief + self._rest_after())[self.home[last]]
+        starts = np.unique(self._folded(flights.departure[np.isin(flights.origin, bases)] - limits.brief))
+        ends = np.concatenate([self._free_again(base) for base in bases])
         ends = np.sort(self._folded(ends))
         # The count peaks at a report after which some crew may be free before the next.
         self.times = starts[np.diff(np.searchsorted(ends, starts, "right"), append=len(ends) + 1) > 0]
@@ -41,20 +35,38 @@ class UnderWay:
     def _folded(self, times: Ints) -> Ints:
         return times % self.period if self.period else times
 
-    def _rest_after(self, groups: Any = slice(None)) -> Ints:
+    def _least_rest(self, base: int) -> Ints:
+        """The rest at home after each leg. A duty that ends at its base is a pairing's last."""
+        rules = self.network.rules
+        return (self.network.flights.destination == base) * rules.rest_at_home(rules.bases[base])
+
+    def _rest_after(self, base: int, groups: Any = slice(None)) -> Ints:
         """The rest at home after each of these groups of duties."""
         duties = self.network.duties
-        covers = self.network.limits.rest_covers_duty
-        return self.home[duties.last[groups]] * np.maximum(self.least_rest, duties.length[groups] * covers)
+        last = duties.last[groups]
+        covered = (self.network.flights.destination[last] == base) & self.network.limits.rest_covers_duty
+        return np.maximum(self._least_rest(base)[last], duties.length[groups] * covered)
+
+    def _free_again(self, base: int) -> Ints:
+        """Each time at which a rest at this base may end."""
+        flights = self.network.flights
+        limits = self.network.limits
+        last = self.network.duties.last if limits.rest_covers_duty else np.arange(len(flights.arrival))
+        rest = self._rest_after(base) if limits.rest_covers_duty else self._least_rest(base)
+        return (flights.arrival[last] + limits.debrief + rest)[flights.destination[last] == base]
 
     def of(self, columns: Columns, places: Ints) -> Floats:
         pairing, duty = columns.duties
         resting, rest = columns.rests
         duties = self.network.duties
         groups = duties.group[duty]
-        busy = np.bincount(pairing, duties.length[groups] + self._rest_after(groups), len(columns))
-        busy = busy + np.bincount(resting, self.network.rests.minutes[rest], len(columns))
-        busy *= (columns.base == self.base) & (self.family is None or columns.family == self.family)
+        busy = np.bincount(pairing, duties.length[groups], len(columns)).astype(float)
+        busy += np.bincount(resting, self.network.rests.minutes[rest], len(columns))
+        for base in self.bases:
+            busy += np.bincount(pairing, self._rest_after(base, groups), len(columns)) * (
+                columns.base == base
+            )
+        busy *= columns.are_from(self.bases) & (self.family is None or columns.family == self.family)
         reports = self.network.flights.departure[columns.first_leg] - self.network.limits.brief
         since = self.times[places, None] - reports
         if self.period:  # each whole period keeps one more copy under way
@@ -71,52 +83,61 @@ class UnderWay:
             periods = moments // self.period if self.period else 0
             return running[np.searchsorted(times, self._folded(moments))] + periods * running[-1]
 
-        def charge(part: Any, begin: Ints, minutes: Ints, each: Any = slice(None)) -> None:
+        def charge(part: Any, bases: Any, begin: Ints, minutes: Ints, each: Any = slice(None)) -> None:
             during = before(begin + minutes) - before(begin)
-            prices.charge(part, during[each], base=self.base, family=self.family)
+            prices.charge(part, during[each], base=bases, family=self.family)
 
         flights = network.flights
         limits = network.limits
         turns = list_turns(network.flights, self.period)
         reports = flights.departure - limits.brief
         begin = np.concatenate([flights.arrival[turns.before], reports, flights.arrival])
-        closing = limits.debrief + self.home * self.least_rest
         onto_legs = (turns.minutes + network.block[turns.after], limits.brief + network.block)
-        charge("arc", begin, np.concatenate([*onto_legs, closing]))
-        charge("rest", (flights.arrival + limits.debrief)[network.rests.before], network.rests.minutes)
-        if limits.rest_covers_duty:
-            last = network.duties.last
-            longer = self._rest_after() - self.home[last] * self.least_rest
-            charge("duty", (flights.arrival + closing)[last], longer, network.duties.group)
+        charge(
+            "rest",
+            self.bases,
+            (flights.arrival + limits.debrief)[network.rests.before],
+            network.rests.minutes,
+        )
+        for base in self.bases:
+            closing = limits.debrief + self._least_rest(base)
+            charge("arc", base, begin, np.concatenate([*onto_legs, closing]))
+            if limits.rest_covers_duty:
+                last = network.duties.last
+                longer = self._rest_after(base) - self._least_rest(base)[last]
+                charge("duty", base, (flights.arrival + closing)[last], longer, network.duties.group)
 
 
 class AtWork:
-    """The pairings of a base that operate a leg on each of `days`."""
+    """The pairings of some bases that operate a leg on each of `days`, each on its own base's clock."""
 
-    def __init__(self, network: Network, base: int) -> None:
-        day = network.flights.day[base]
+    def __init__(self, network: Network, bases: list[int]) -> None:
+        day = network.flights.day[bases]
         period = network.limits.period
-        self.base = base
-        self.days, self.of_leg = np.unique(day % (period // DAY) if period else day, return_inverse=True)
+        self.days, places = np.unique(day % (period // DAY) if period else day, return_inverse=True)
+        self.of_leg = dict(zip(bases, places.reshape(day.shape), strict=True))
 
     def of(self, columns: Columns, places: Ints) -> Floats:
         counts = np.zeros((len(self.days), len(columns)))
-        own = columns.base == self.base
-        for legs in columns.worked_days.T:
-            working = np.flatnonzero(own & (legs >= 0))
-            counts[self.of_leg[legs[working]], working] += 1
+        for base, of_leg in self.of_leg.items():
+            own = columns.base == base
+            for legs in columns.worked_days.T:
+                working = np.flatnonzero(own & (legs >= 0))
+                counts[of_leg[legs[working]], working] += 1
         return counts[places]
 
     def charge(self, prices: Prices, places: Ints, amounts: Floats) -> None:
         by_day = np.zeros(len(self.days))
         np.add.at(by_day, places, amounts)
-        prices.charge("day", by_day[self.of_leg], base=self.base)
+        for base, of_leg in self.of_leg.items():
+            prices.charge("day", by_day[of_leg], base=base)
 
 
-def _limit(network: Network, term: Sum, most: int, rule: str, index: tuple, name: str) -> Row:
+def _limit(network: Network, term: Sum, limit: int, rule: str, index: tuple, name: str) -> Row:
     price = network.rules.excess_price.get(rule)
     excess = Excess(price) if price else None
-    return Row(term, AT_MOST, most, rule, index, rule, name, excess=excess, elastic=not price)
+    sense = AT_LEAST if rule == "min_credit" else AT_MOST
+    return Row(term, sense, limit, rule, index, rule, name, excess=excess, elastic=not price)
 
 
 def _count(block: Block, place: int) -> Sum:
@@ -134,24 +155,27 @@ def _peak_rows(block: UnderWay, most: int, rule: str, index: tuple, name: str) -
         yield replace(first, term=_count(block, place), index=(*index, place), lazy=True)
 
 
-def _credit(network: Network, base: int) -> Sum:
+def _credit(network: Network, bases: list[int]) -> Sum:
     ridden = network.rules.deadhead_credit if network.rules.deadheads else 0
-    arc = on_legs(network.flights, ridden * network.block) if ridden else None
-    return Sum(leg=(1.0 - ridden) * network.block, arc=arc, base=base, addends=np.array([1.0, ridden]))
+    aboard = ridden * network.block if ridden else None
+    addends = np.unique([network.block, ridden * network.block])
+    return Sum(leg=(1.0 - ridden) * network.block, aboard=aboard, base=bases, addends=addends)
 
 
 def crew_limit_rows(network: Network) -> Iterator[Row]:
     rules = network.rules
-    for place, base in enumerate(rules.bases):
+    for base in rules.base_names:
+        places = network.bases_of(base)
         if (most := rules.max_crews.get(base)) is not None:
             name = f"{_crews(most)} at {base}"
-            yield from _peak_rows(UnderWay(network, place), most, "max_crews", (base,), name)
-        if (most := rules.max_credit.get(base)) is not None:
-            name = f"at most {most:,} minutes of credit at {base}"
-            row = _limit(network, _credit(network, place), most, "max_credit", (base,), name)
-            yield replace(row, scale=1 / 256, tolerance=1e-6)
+            yield from _peak_rows(UnderWay(network, places), most, "max_crews", (base,), name)
+        for rule, words in (("max_credit", "at most"), ("min_credit", "at least")):
+            if (limit := getattr(rules, rule).get(base)) is not None:
+                name = f"{words} {limit:,} minutes of credit at {base}"
+                row = _limit(network, _credit(network, places), limit, rule, (base,), name)
+                yield replace(row, scale=1 / 256, tolerance=1e-6)
         if base in rules.max_crew_days:
-            block = AtWork(network, place)
+            block = AtWork(network, places)
             for number, day in enumerate(block.days.tolist()):
                 most = rules.crews_on(base, day)
                 date = str(np.datetime64(network.schedule.days.start + day, "D"))
@@ -160,10 +184,11 @@ def crew_limit_rows(network: Network) -> Iterator[Row]:
 
 
 def held_crew_rows(network: Network, crews: Mapping[tuple[str, str], int]) -> Iterator[Row]:
-    """No more crews of any family at any base than `crews` has."""
-    for place, base in enumerate(network.rules.bases):
+    """No more crews of any family in any domicile than `crews` has."""
+    for base in dict.fromkeys(map(network.rules.domicile_of, network.rules.bases)):
         for number, family in enumerate(network.families):
             most = crews.get((base, family), 0)
             kind = f" for {family}" if len(network.families) > 1 else ""
             name = f"{_crews(most)} at {base}{kind}, as in the cheapest plan"
-            yield from _peak_rows(UnderWay(network, place, number), most, "hold_crews", (base, family), name)
+            block = UnderWay(network, network.bases_of(base), number)
+            yield from _peak_rows(block, most, "hold_crews", (base, family), name)

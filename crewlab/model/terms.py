@@ -15,9 +15,7 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Links, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
 from crewlab.pricing.prices import Prices
-from crewlab.pricing.tables import duty_table, leg_table, link_table
-
-_BATCH = 500_000  # rows in a table for a researcher's function
+from crewlab.pricing.tables import duty_table, leg_table, link_table, weigh_in_batches
 
 
 class Term(Protocol):
@@ -46,9 +44,10 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, arc, duty and rest.
+    """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, each that it is
+    `aboard` in either role, and each arc, duty and rest.
 
-    With `base`, a place in `rules.bases`, only that base's pairings count, in all but cost.
+    With `base`, one or more places in `rules.bases`, only their pairings count, in all but cost.
     A pairing that is not one of `earlier` adds `change` for each leg that it operates. Pricing charges that to all, so
     the master keeps those. A sum with a `block` is the one at `place` there, with no other weight but on cost.
     Every coefficient is a sum of `addends`, each taken some whole number of times; NaN stands for unknown positive
@@ -59,10 +58,11 @@ class Sum:
     delay: float = 0.0
     pairing: float = 0.0
     leg: Floats | None = None
+    aboard: Floats | None = None
     arc: Floats | None = None
     duty: Floats | None = None
     rest: Floats | None = None
-    base: int | None = None
+    base: int | list[int] | None = None
     change: Floats | None = None
     earlier: frozenset[bytes] = frozenset()
     addends: Floats = field(default_factory=lambda: np.array([np.nan]))
@@ -89,12 +89,17 @@ class Sum:
             values += (self.change @ columns.cover) * [key not in self.earlier for key in columns.keys]
         if self.leg is not None:
             values += self.leg @ columns.cover
-        for weights, parts in ((self.arc, "arcs"), (self.duty, "duties"), (self.rest, "rests")):
+        for weights, parts in (
+            (self.aboard, "legs"),
+            (self.arc, "arcs"),
+            (self.duty, "duties"),
+            (self.rest, "rests"),
+        ):
             if weights is not None:
                 pairing, part = getattr(columns, parts)
                 values += np.bincount(pairing, weights[part], len(columns))
         if self.base is not None:
-            values *= columns.base == self.base
+            values *= columns.are_from(self.base)
         return values + self.cost * columns.cost
 
     def charge(self, prices: Prices, amount: float) -> None:
@@ -108,7 +113,7 @@ class Sum:
             self.block.charge(prices, np.array([self.place]), np.array([amount]))
         if self.change is not None:
             prices.charge("leg", amount * self.change, base=self.base)
-        for part in ("leg", "arc", "duty", "rest"):
+        for part in ("leg", "aboard", "arc", "duty", "rest"):
             if (weights := getattr(self, part)) is not None:
                 prices.charge(part, amount * weights, base=self.base)
 
@@ -188,11 +193,12 @@ def cost_of(network: Network) -> Sum:
     """A row or an objective of this term also counts the prices of the plan's variables."""
     rules = network.rules
     credit = network.rules.deadhead_credit if network.rules.deadheads else 1
-    prices = [*rules.excess_price.values(), credit * rules.excess_price.get("max_credit", 0)]
+    prices = [*rules.excess_price.values()]
+    prices += [credit * rules.excess_price.get(key, 0) for key in ("max_credit", "min_credit")]
     return Sum(cost=1.0, addends=np.append(network.cost_addends, prices))
 
 
-def pairings_from(base: int | None) -> Sum:
+def pairings_from(base: int | list[int] | None) -> Sum:
     return Sum(pairing=1.0, base=base, addends=np.ones(1))
 
 
@@ -207,11 +213,7 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
     leg = duty = rest = None
 
     def weigh(part: str, size: int, table: Callable[[Ints], Any]) -> Floats:
-        weights = np.zeros(size)
-        for begin in range(0, size, _BATCH):
-            checkpoint()
-            rows = np.arange(begin, min(begin + _BATCH, size))
-            weights[rows] = total.weigh(part, table(rows))
+        weights = weigh_in_batches(size, lambda rows: total.weigh(part, table(rows)), checkpoint)
         addends.append(np.unique(weights))
         return weights
 
@@ -242,6 +244,6 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         arc=arc if arc.any() else None,
         duty=duty,
         rest=rest,
-        base=None if total.base is None else rules.bases.index(total.base),
+        base=None if total.base is None else network.bases_of(total.base),
         addends=np.unique(np.concatenate(addends)),
     )

@@ -86,7 +86,7 @@ def make_column(duties: list[Duty], rules: Rules) -> Column:
     delay = 0.0
     for duty in duties:
         flying = sum(leg.arrival - leg.departure for leg in duty)
-        pay += max(flying, rules.duty_rig * elapsed(duty[0], duty[-1], rules), rules.duty_guarantee)
+        pay += max(flying, rules.duty_rig * elapsed(duty[0], duty[-1], rules), *rules.duty_guarantees)
         arrival_delay = np.maximum(duty[0].independent_delay, 0)  # no delay crosses a rest
         for i, j in pairwise(duty):
             slack = j.departure - i.arrival - rules.min_turn(j.origin)  # [6]

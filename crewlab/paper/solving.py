@@ -28,7 +28,7 @@ MOST_PAIRINGS = 200_000
 RULES = (
     *("bases", "base_limits", "min_turn_base", "min_turn_other", "max_turn", "aircraft_turn"),
     *("brief", "debrief", "max_duty", "max_duty_in_24h", "min_rest", "max_rest", "max_duties"),
-    *("duty_guarantee", "duty_rig", "trip_rig", "fleets"),
+    *("duty_guarantee", "duty_rig", "trip_rig", "fleets", "monthly_hours", "monthly_days_off"),
 )
 
 
@@ -113,6 +113,8 @@ def list_columns(
     beyond = {name: getattr(rules, name) != getattr(usual, name) for name in options_of(Rules)}
     beyond["a repeating schedule"] = bool(schedule.period)
     beyond["legs carried from another window"] = bool(schedule.carried)
+    beyond["rides"] = bool(schedule.rides)
+    beyond["a list as duty_guarantee"] = len(rules.duty_guarantees) > 1
     beyond["several aircraft families"] = len(set(crew_families(schedule, rules))) > 1
     if names := [name for name in beyond if beyond[name] and name not in RULES]:
         raise InputError(f"beyond the paper's model: {', '.join(names)}; use crewlab.solve")

@@ -108,7 +108,13 @@ class Recommendation:
 
 @takes(RecommendOptions, elsewhere=RULES_ELSEWHERE)
 def recommend(
-    schedule: Schedule, rules: Rules, past: History, future: History | None = None, **options: Any
+    schedule: Schedule,
+    rules: Rules,
+    past: History,
+    future: History | None = None,
+    *,
+    rides: Schedule | None = None,
+    **options: Any,
 ) -> Recommendation:
     """Choose the plan that minimises `crew_price` × cost + `delay_price` × propagated delay.
 
@@ -124,6 +130,7 @@ def recommend(
             raise InputError(
                 f"the default delay_price is in USD and the rules are in {rules.currency}: give delay_price"
             )
+    schedule = schedule if rides is None else schedule.with_rides(rides)
     fitted, held = _hold_out(schedule, past, future, asked.held_out)
     recipe = recipe_for(asked.delay_model, asked.recipe)
     scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn, recipe=recipe)

@@ -32,16 +32,25 @@ if TYPE_CHECKING:
 
 
 @takes(SolveOptions, elsewhere=RULES_ELSEWHERE)
-def solve(schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, **options: Any) -> Result:
+def solve(
+    schedule: Schedule,
+    rules: Rules,
+    scenarios: Scenarios | None = None,
+    *,
+    rides: Schedule | None = None,
+    **options: Any,
+) -> Result:
     """Find the cheapest plan or, given `epsilon` or `budget`, the plan of least expected delay within that cost.
 
     After `time_limit` seconds or Ctrl-C, the result holds the best plan so far and a true bound. `pricing` may also
     be a `PoolPricing`, or your own function from `Prices` to pairings. With `reroute`, the result's schedule has new
-    tails, and the bound holds for those. `extend` edits the Pyomo model that is solved.
+    tails, and the bound holds for those. `extend` edits the Pyomo model that is solved. Crews may ride the
+    legs of `rides`, which need no crew.
     """
     asked = SolveOptions(**options)
     if asked.robust and scenarios is None and not (asked.objective or asked.extend):
         raise InputError("a robust plan needs delays: give scenarios or history as well as epsilon or budget")
+    schedule = schedule if rides is None else schedule.with_rides(rides)
     need_legal_rotations(schedule, rules)
     if asked.reroute or asked.method == RULE_OF_THUMB:
         assert scenarios is not None

@@ -31,11 +31,12 @@ from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.io import read_history, read_scenarios
 from crewlab.io.results import read_earlier
 from crewlab.io.rules import read_rules
-from crewlab.io.schedules import read_legs
+from crewlab.io.schedules import read_legs, read_rides
 from crewlab.planning.study_settings import PLACES, StudyKeys, combine, file_settings, files_of, laid_over
 
 EPSILONS = (0.0, 0.01, 0.02, 0.05)
 _RULES_ELSEWHERE = {key: f"it is a rule, so give rules={{{key!r}: ...}}" for key in options_of(Rules)}
+_RULES_ELSEWHERE["rides"] = "it is a key of the study, so give it to Study or Study.load"
 _LEAST_TIME = 0.001  # a solve that is left no time still reports that it found nothing
 
 
@@ -112,18 +113,35 @@ class Study:
             schedule = read_legs(
                 self.settings["schedule"], **days, repeat=self.settings.get("repeat"), **self._reading
             )
+            all_fleets = schedule
             schedule = self._its_fleet(schedule) if "fleet" in self.settings else schedule
             if "legs" in window:
                 schedule = replace(schedule, legs=schedule.legs.iloc[: window["legs"]])
         elif {"start", "end"} <= window.keys():
             history = self.history
             with naming(self.path):
-                schedule = self.of_its_fleet(history).schedule(**window)
+                schedule = all_fleets = self.of_its_fleet(history).schedule(**window)
+                if self.settings.get("ride_other_fleets"):
+                    all_fleets = history.schedule(window["start"], window["end"])
         else:
             raise self._error(
                 "no schedule: name its file, or give a study a [window] with a start and an end"
             )
-        return schedule.repeating(self.settings["repeat"]) if "repeat" in self.settings else schedule
+        if self.settings.get("ride_other_fleets"):
+            others = ~all_fleets.legs["leg"].isin(self._its_fleet(all_fleets).ids)
+            schedule = schedule.with_rides(replace(all_fleets, legs=all_fleets.legs[others], notes=()))
+        schedule = schedule.repeating(self.settings["repeat"]) if "repeat" in self.settings else schedule
+        return self.with_its_rides(schedule)
+
+    def with_its_rides(self, schedule: Schedule) -> Schedule:
+        """With those of the rides file that leave in the study's window."""
+        if "rides" not in self.settings:
+            return schedule
+        days = {key: self.settings.get("window", {}).get(key) for key in ("start", "end")}
+        reading = self.settings.get("read", {})
+        return schedule.with_rides(
+            read_rides(self.settings["rides"], **days, repeat=self.settings.get("repeat"), **reading)
+        )
 
     def of_its_fleet(self, history: History) -> History:
         """The flights that windows may be cut from."""
@@ -237,6 +255,10 @@ class Study:
             raise self._error(
                 "a backtest plans dated windows within an epsilon each, so it takes no budget or repeat"
             )
+        for key in (key for key in ("rides", "ride_other_fleets") if self.settings.get(key)):
+            raise self._error(
+                f"a backtest cuts its windows from one fleet's history alone, so it takes no {key}"
+            )
         for key in {"lock", "near"} & set(self.settings):
             raise self._error(f"a backtest plans each of its windows afresh, so it takes no {key}")
         options = {key: value for key, value in self.options.items() if key in options_of(BacktestOptions)}
@@ -267,6 +289,8 @@ class Study:
     def _check(self) -> None:
         if self.synthetic and "history" in self.settings:
             raise self._error("give history files or a [demo] airline, not both")
+        if self.settings.get("ride_other_fleets") and "fleet" not in self.settings:
+            raise self._error("ride_other_fleets needs fleet, which says whose legs are to be crewed")
         if "scenarios" in self.settings and "recipe" in self.settings:
             raise self._error("a scenarios file is taken as it is, so it takes no recipe")
         if self.options.get("time_limit") == 0:  # in a file, it would be meant as none

@@ -39,7 +39,13 @@ _DISPLACES = {
 
 
 # An option that means nothing once another is turned off.
-_FOLLOWERS = {"reroute": "rounds", "epsilon": "hold_crews", "lock": "lock_before", "near": "change_price"}
+_LEADERS = {
+    "rounds": "reroute",
+    "hold_crews": "epsilon",
+    "lock_before": "lock",
+    "lock_legal": "lock",
+    "change_price": "near",
+}
 
 
 def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
@@ -94,6 +100,7 @@ class StudyKeys(FlightOptions):
     split: Any = option(None, "The first day of the future; by default, the schedule's first day.", _DAY)
     window: Any = option(None, "The days to plan: start, end and perhaps legs.", _table(Window, "window"))
     schedule: Any = option(None, "A schedule file, in place of the window of the history.", _PATH)
+    rides: Any = option(None, "A schedule of legs that need no crew, and may be ridden.", _PATH)
     scenarios: Any = option(None, "A scenarios file, in place of those built from the past.", _PATH)
     rules: Any = option(None, "A rules file, or a table with the same keys.", _RULES)
     lock: Any = option(None, "A plan whose pairings are kept exactly.", _PATH)
@@ -119,7 +126,7 @@ PLACES = {
 def laid_over(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[str, Any]:
     """`options` with `changes` in force. Either of epsilon and budget takes the place of the other."""
     off = [name for name, value in changes.items() if value is None or value is False]
-    displaced = [follower for leader, follower in _FOLLOWERS.items() if leader in off]
+    displaced = [follower for follower, leader in _LEADERS.items() if leader in off]
     if "epsilon" in changes or changes.get("budget") is not None:
         displaced += ["epsilon", "budget"]
     return {name: value for name, value in options.items() if name not in displaced} | dict(changes)

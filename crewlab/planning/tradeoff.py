@@ -76,7 +76,12 @@ def _share(points: dict[float, _Point]) -> None:
 
 @takes(FrontierOptions, elsewhere=RULES_ELSEWHERE)
 def frontier(
-    schedule: Schedule, rules: Rules, scenarios: Scenarios | None = None, **options: Any
+    schedule: Schedule,
+    rules: Rules,
+    scenarios: Scenarios | None = None,
+    *,
+    rides: Schedule | None = None,
+    **options: Any,
 ) -> Frontier:
     """Solve the robust problem at each of `epsilons`, handing columns and plans on from point to point.
 
@@ -86,6 +91,7 @@ def frontier(
     asked = FrontierOptions(**options)
     if scenarios is None and not (asked.objective or asked.extend):
         raise InputError("a frontier needs delays: give scenarios or history")
+    schedule = schedule if rides is None else schedule.with_rides(rides)
     need_legal_rotations(schedule, rules)
     compared = asked.rule_of_thumb
     if compared is None:

@@ -187,6 +187,8 @@ def _scheduled(schedule: Schedule) -> list[Flight]:
     origins, destinations, tails = (schedule.legs[key].tolist() for key in ("origin", "destination", "tail"))
     times = zip(schedule.ids, schedule.departures.tolist(), schedule.arrivals.tolist(), strict=True)
     return [
-        Flight(leg, row, 0, origins[row], destinations[row], leaves, lands, tails[row], False, True, "")
+        Flight(
+            leg, row, 0, origins[row], destinations[row], leaves, lands, tails[row], False, True, "", False
+        )
         for row, (leg, leaves, lands) in enumerate(times)
     ]

@@ -1,8 +1,4 @@
-"""What each duty adds to a reduced cost. A *choice* is a duty together with the legs of it that the crew rides.
-
-A pairing's cost is the larger of two sums, the pay of its duties and its trip rig, so every path carries two values:
-`on_pay` counts the first and `on_rig` the second. Its reduced cost is the larger of the two at its end.
-"""
+"""What each duty adds to a reduced cost. A *choice* is a duty together with the legs of it that the crew rides."""
 
 from __future__ import annotations
 
@@ -76,24 +72,24 @@ def price_choice(graph: DutyGraph, duty: int, rides: int) -> Choice:
     legs = duties.legs[duty]
     block = duties.block[duty]
     length = duties.length[duties.group[duty]]
-    bases = duties.bases[duty]
+    bases = duties.bases[duty] & charges.mask
     flying = block
     night = 0
     marks = CROSSES if crosses_zones(duties, duty, rides) else 0
     value = duty_charge(graph, duty, rides)
     if rides or limits.minds_nights:
         operated, flying, fdp = duty_load(flights, limits, legs, rides)
-        every_base = (1 << len(charges.base)) - 1
-        if rides and bases != every_base:
-            bases = legal_bases(flights, legs[0], operated, flying, fdp)
-        night = night_bases(flights, limits, legs[0], fdp, length)
+        if rides and bases != charges.mask:
+            bases = legal_bases(flights, charges.bases, legs[0], operated, flying, fdp)
+        night = night_bases(flights, limits, charges.bases, legs[0], fdp, length)
         if night and operated > limits.max_night_legs:
             marks |= BUSY
     if len(charges.day):
         days, day_marks = duty_days(flights, limits.period, charges.bases[0], charges.day, legs, rides)
         value += days
         marks |= day_marks
-    return bases, value, value + charges.cost * duty_pay(limits, length, block, block - flying), night, marks
+    pay = duty_pay(limits, duties.least_pay[duty], block, block - flying)
+    return bases, value, value + charges.cost * pay, night, marks
 
 
 @inner
@@ -146,15 +142,14 @@ def _offer_deadheads(graph: DutyGraph, choices: Choices, duty: int, begin: int, 
     flights, limits, duties, charges = graph
     legs = duties.legs[duty]
     length = duties.length[duties.group[duty]]
-    every_base = (1 << len(charges.base)) - 1
     saving = charges.cost * (1.0 - limits.deadhead_credit)  # for each minute ridden
-    restricted = duties.bases[duty] != every_base or night_bases(flights, limits, legs[0], length, length) > 0
-    restricted |= crosses_zones(duties, duty, 0)
+    restricted = not is_subset(charges.mask, duties.bases[duty]) or crosses_zones(duties, duty, 0)
+    restricted |= night_bases(flights, limits, charges.bases, legs[0], length, length) > 0
     always = maybe = today = 0  # masks of legs: always ridden, perhaps ridden, and with a price on this day
     ridden = 0
     gains = lost = 0.0
     # On the way, bound the best of all the choices, starting from that which rides every leg.
-    value = duty_charge(graph, duty, -1)
+    value = duty_charge(graph, duty, -1) if end > begin else 0.0
     marks = 0
     for place, leg in enumerate(legs):
         if leg < 0:
@@ -180,8 +175,8 @@ def _offer_deadheads(graph: DutyGraph, choices: Choices, duty: int, begin: int, 
                 today = 0
                 lost = 0.0
     for_flying = charges.cost * duties.block[duty] - saving * ridden - gains
-    least_pay = max(charges.cost * duty_pay(limits, length, 0, 0), for_flying)
-    if _is_dominated(choices, begin, end, (every_base, value, value + least_pay, 0, marks)):
+    least_pay = max(charges.cost * duties.least_pay[duty], for_flying)
+    if _is_dominated(choices, begin, end, (charges.mask, value, value + least_pay, 0, marks)):
         return end
 
     rides = 0

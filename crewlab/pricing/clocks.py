@@ -1,4 +1,4 @@
-"""The limits that depend on the time of a report on its crew's clock, as tables."""
+"""The limits that depend on the time of a report on its crew's clock, and the days of its base, as tables."""
 
 from collections.abc import Mapping
 from typing import Any, NamedTuple
@@ -6,12 +6,14 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from crewlab.core.calendar import day_begins, day_of, minute_of
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, Schedule, time_difference
 
 Ints = NDArray[np.int64]
 
 NO_LIMIT = 10**9
+_MANY_DAYS = 36_500  # which no pairing lasts, and beyond which dates run out
 UTC_MINUTE, OFFSET = range(2)
 FDP_BAND, MAX_FLYING, UNTIL_NIGHT, UNACCLIMATISED_BAND, ACCLIMATISED_AFTER = range(5)
 
@@ -30,13 +32,37 @@ class ClockTables(NamedTuple):
     by_clock: Ints
 
 
-def _minute(clock: str) -> int:
-    return int(clock[:-3]) * 60 + int(clock[-2:])
+class DayTables(NamedTuple):
+    """The first two are by base and leg, and count the days of the contract from any fixed one."""
+
+    report_day: Ints  # of the report for a duty that opens with the leg
+    release_day: Ints  # of the release from one that closes with it
+    max_away: (
+        Ints  # for a pairing that opens with the leg, since `max_days` leaves some less time than others
+    )
+
+
+def day_tables(schedule: Schedule, rules: Rules) -> DayTables:
+    report = schedule.departures - rules.brief
+    release = schedule.arrivals + rules.debrief
+    report_day, release_day = np.zeros((2, len(rules.bases), len(schedule)), np.int64)
+    max_away = np.full(len(schedule), rules.max_away or NO_LIMIT)
+    if not (rules.day_guarantee or rules.max_days):
+        return DayTables(report_day, release_day, max_away)
+    for place, base in enumerate(rules.bases):
+        report_day[place] = day_of(schedule, base, rules.day_starts, report)
+        release_day[place] = day_of(schedule, base, rules.day_starts, release)
+        if rules.max_days and rules.max_days < _MANY_DAYS:
+            own = (schedule.legs["origin"] == base).to_numpy()
+            too_late = day_begins(schedule, base, rules.day_starts, report_day[place, own] + rules.max_days)
+            max_away[own] = np.minimum(max_away[own], too_late - 1 - report[own])
+    first_day = report_day.min()
+    return DayTables(report_day - first_day, release_day - first_day, max_away)
 
 
 def _bands(table: Mapping[str, Any]) -> tuple[Ints, list[Any]]:
     """The band of each minute of the day, and each band's entry."""
-    starts = sorted((_minute(key), value) for key, value in table.items())
+    starts = sorted((minute_of(key), value) for key, value in table.items())
     band = np.searchsorted([minute for minute, _ in starts], np.arange(DAY), "right") - 1
     return band % len(starts), [value for _, value in starts]
 
@@ -76,10 +102,11 @@ def _by_clock(rules: Rules) -> tuple[Ints, Ints]:
         table[field] = np.array(values)[band]
     table[MAX_FLYING] = np.minimum(table[MAX_FLYING], rules.max_flying or NO_LIMIT)
     clock = np.arange(DAY)
-    dusk, dawn = map(_minute, rules.night)
+    dusk, dawn = map(minute_of, rules.night)
     table[UNTIL_NIGHT] = np.where((clock - dusk) % DAY <= (dawn - dusk) % DAY, 0, (dusk - clock) % DAY)
     width = max(map(len, rows))
-    return table, np.array([[*row, *[row[-1]] * (width - len(row))] for row in rows], np.int64)
+    max_fdp = np.array([[*row, *[row[-1]] * (width - len(row))] for row in rows], np.int64)
+    return table, np.maximum(max_fdp - rules.fdp_buffer, 0)
 
 
 def clock_tables(schedule: Schedule, rules: Rules) -> ClockTables:

@@ -17,7 +17,7 @@ from crewlab.pricing.arcs import write_arcs
 from crewlab.pricing.days import list_worked_days
 from crewlab.pricing.delays import add_duty_delays, add_link_delays
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, periods_waited, rest_between, wait_bits
-from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.flights import RIDE, Floats, Ints, Mask
 from crewlab.pricing.formulas import has_bit
 from crewlab.pricing.network import Network
 
@@ -108,13 +108,17 @@ class Columns:
         """Places in `rules.bases`."""
         return self.network.flights.origin[self.first_leg]
 
+    def are_from(self, bases: int | list[int]) -> Mask:
+        chosen = np.zeros(len(self.network.rules.bases), bool)
+        chosen[bases] = True
+        return chosen[self.base]
+
     @cached_property
     def family(self) -> Ints:
         """Places in `network.families`; 0 for a pairing that operates nothing."""
         if len(self.network.families) == 1:
             return np.zeros(len(self), np.int64)
-        start, legs = operated_legs(self.network, self._codes)
-        return np.where(np.diff(start) > 0, np.append(self.network.flights.family[legs], 0)[start[:-1]], 0)
+        return np.maximum(operated_family(self.network, self._codes), 0)
 
     @cached_property
     def worked_days(self) -> NDArray[np.int32]:
@@ -130,6 +134,13 @@ class Columns:
     def duties(self) -> tuple[Ints, Ints]:
         """Each duty of each pairing, as (pairing, duty) in order."""
         return np.nonzero(self._codes >= 0)[0], self._codes[self._codes >= 0] >> DUTY_SHIFT
+
+    @cached_property
+    def legs(self) -> tuple[Ints, Ints]:
+        """Each leg that each pairing operates or rides, as (pairing, leg) in order."""
+        pairing, duty = self.duties
+        legs = self.network.duties.legs[duty]
+        return pairing[np.nonzero(legs >= 0)[0]], legs[legs >= 0].astype(np.int64)
 
     @cached_property
     def arcs(self) -> tuple[Ints, Ints]:
@@ -232,6 +243,14 @@ def operated_legs(network: Network, codes: Ints) -> tuple[Ints, Ints]:
     return ends[np.searchsorted(owner, np.arange(len(codes) + 1))], legs[operated].astype(np.int64)
 
 
+def operated_family(network: Network, codes: Ints) -> Ints:
+    """The family whose legs each pairing operates, or RIDE if it operates none."""
+    start, legs = operated_legs(network, codes)
+    family = np.full(len(codes), RIDE)
+    np.maximum.at(family, np.repeat(np.arange(len(codes)), np.diff(start)), network.flights.family[legs])
+    return family
+
+
 def _ride_mask(duty: Iterable[Step]) -> int:
     return sum(1 << place for place, step in enumerate(duty) if step.deadhead)
 
@@ -253,7 +272,7 @@ def _decode(network: Network, row: list[int], operated: set[int]) -> Pairing:
                 break
             if period and before >= 0:
                 shift -= int(flights.departure[leg] - flights.arrival[before]) // period
-            rides = has_bit(code & RIDE_MASK, place) or leg in operated
+            rides = has_bit(code & RIDE_MASK, place) or leg in operated or bool(flights.family[leg] == RIDE)
             if not rides:
                 operated.add(leg)
             duty.append(Step(network.schedule.ids[leg], rides, shift))

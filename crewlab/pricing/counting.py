@@ -14,8 +14,8 @@ from crewlab.core.options import between, checked, takes
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.pricing.choices import BUSY, CROSSES, Shortlist, deadhead_choices, price_choice
-from crewlab.pricing.flights import NO_LIMIT, Ints, Limits, expand, rest_length
-from crewlab.pricing.formulas import has_bit, longest_next_duty, next_nights
+from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, expand, rest_length
+from crewlab.pricing.formulas import has_bit, jump_cost, longest_next_duty, next_nights, stay_cost
 from crewlab.pricing.jit import kernel
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import DutyGraph, Prices
@@ -39,9 +39,13 @@ def _count_ways(graph: DutyGraph, base: int, ways: Ints) -> None:
 
 
 @kernel
-def _longest_next(limits: Limits, length: Ints, crosses: Ints, rest: Ints, out: Ints) -> None:
+def _longest_next(
+    flights: Flights, limits: Limits, leg: Ints, slot: Ints, length: Ints, crosses: Ints, out: Ints
+) -> None:
     for row in range(len(out)):
-        out[row] = longest_next_duty(limits, length[row], crosses[row] > 0, rest[row])
+        rest = rest_length(flights, limits, leg[row], slot[row])
+        cost = stay_cost(flights, limits, leg[row], slot[row]) + jump_cost(flights, length[row], rest)
+        out[row] = longest_next_duty(limits, length[row], crosses[row] > 0, rest) if cost < np.inf else -1
 
 
 @kernel
@@ -64,10 +68,9 @@ def _count_from(graph: DutyGraph, base: int, leg: Ints, group_ways: sparse.coo_a
     flights, limits, duties, _ = graph
     groups, kinds = group_ways.coords
     opening = np.searchsorted(groups, duties.leg_start.astype(groups.dtype))
-    timed = int(limits.max_away < NO_LIMIT)  # without that limit, time away stays 0 and more states merge
-    length_matters = int(limits.rest_covers_duty or limits.max_duty_in_24h < NO_LIMIT)
+    timed = int(limits.minds_away)  # without that limit, the time left stays as it is and more states merge
     ways = np.ones(len(leg), dtype=object)  # Python integers, since the count may pass 64 bits
-    away = np.zeros(len(leg), np.int64)
+    time_left = flights.max_away[leg] if timed else np.full(len(leg), NO_LIMIT)
     run = np.zeros(len(leg), np.int64)
     longest = np.full(len(leg), NO_LIMIT)
     total = most_states = 0
@@ -78,7 +81,7 @@ def _count_from(graph: DutyGraph, base: int, leg: Ints, group_ways: sparse.coo_a
         kind = kinds[entry].astype(np.int64)
         run = run[state]
         _next_runs(limits, kind, run)
-        legal = (duties.length[group] <= np.minimum(longest, limits.max_away - away)[state]) & (run >= 0)
+        legal = (duties.length[group] <= np.minimum(longest, time_left)[state]) & (run >= 0)
         state, entry, group, kind, run = (field[legal] for field in (state, entry, group, kind, run))
         ways = ways[state] * group_ways.data[entry]
         leg = duties.last[group]
@@ -87,15 +90,22 @@ def _count_from(graph: DutyGraph, base: int, leg: Ints, group_ways: sparse.coo_a
         total += int(ways[home].sum())
         if count == limits.max_duties:
             break
-        landed = (ways, leg, length * length_matters, (away[state] + length) * timed, kind & CROSSES, run)
-        ways, leg, length, away, crosses, run = _merge(*(part[~home] for part in landed))
+        landed = (
+            ways,
+            leg,
+            length * limits.minds_length,
+            time_left[state] - length * timed,
+            kind & CROSSES,
+            run,
+        )
+        ways, leg, length, time_left, crosses, run = _merge(*(part[~home] for part in landed))
         state, slot = expand(flights.rest_from[leg], flights.rest_to[leg])
         most_states = max(most_states, len(state))
         rest = rest_length(flights, limits, leg[state], slot)
         longest = np.empty(len(rest), np.int64)
-        _longest_next(limits, length[state], crosses[state], rest, longest)
-        rested = (ways[state], flights.board_leg[slot], longest, (away[state] + rest) * timed, run[state])
-        ways, leg, longest, away, run = _merge(*rested)
+        _longest_next(flights, limits, leg[state], slot, length[state], crosses[state], longest)
+        rested = (ways[state], flights.board_leg[slot], longest, time_left[state] - rest * timed, run[state])
+        ways, leg, longest, time_left, run = _merge(*rested)
     return total, most_states
 
 
@@ -104,12 +114,12 @@ def partial_counts(network: Network) -> Iterator[int]:
     if network.judges_whole_pairings:  # partial pairings cannot be merged, so walk them without keeping any
         yield from (len(codes) for codes, _ in walk_pairings(Prices(network), 1.0, Shortlist.of_all(network)))
         return
-    # Each family counts the pairings that operate nothing, which are those of the family -1.
+    # Each family counts the pairings that operate nothing, which are those of one more family that has no legs.
     families = len(network.families)
-    times = ({-1: 1 - families} if families > 1 else {}) | dict.fromkeys(range(families), 1)
+    times = ({families: 1 - families} if families > 1 else {}) | dict.fromkeys(range(families), 1)
     free = next(Prices(network).groups())
     for base, family in product(range(len(network.rules.bases)), times):
-        leg = np.where(network.flights.family == family, 0.0, np.inf)
+        leg = np.where(network.operable(family), 0.0, np.inf)
         graph = DutyGraph.of(network, free._replace(leg=leg))
         ways = np.zeros((len(network.duties.first), _KINDS), np.int64)
         _count_ways(graph, base, ways)

@@ -22,12 +22,18 @@ def cover_all(network: Network, checkpoint: Checkpoint = carry_on) -> Columns:
     """Pairings that between them fly every leg that can be flown: price only the legs that are still missing."""
     prices = Prices(network)
     columns = Columns(network)
-    prices.leg[:] = 1.0
+    prices.leg[:] = network.schedule.in_window
     for exact in (False, True):
         while len(found := Pricer().price(prices, exact, checkpoint).columns):
             prices.leg[found.cover.indices] = 0.0
             columns += found
     return columns
+
+
+def legs_flown(columns: Columns) -> Ints:
+    """Those of the legs to be crewed that these pairings operate."""
+    legs = np.unique(columns.cover.indices)
+    return legs[columns.network.schedule.in_window[legs]]
 
 
 def _in_some_duty(network: Network, legs: Ints) -> Ints:
@@ -55,5 +61,5 @@ def uncovered_table(
 @takes()
 def uncovered_legs(schedule: Schedule, rules: Rules) -> pd.DataFrame:
     """The legs that lie in no legal pairing, each with the reason."""
-    network = Network(schedule, rules, most_listed=Tuning.listed_duties)
+    network = Network(schedule, rules, most_listed=Tuning().most_listed(len(schedule)))
     return uncovered_table(network, cover_all(network).cover.indices)

@@ -30,7 +30,8 @@ class Duties(NamedTuple):
     block: NDArray[np.int32]
     bases: Ints  # the mask of bases whose crews may operate all of it
     delay: Floats
-    extra: Floats  # cost beside pay: fees, per diem, changes of aircraft and the user's own rule
+    least_pay: Floats  # by its rig and its guarantee
+    extra: Floats  # cost beside pay: fees, per diem, changes of aircraft and the user's own rules
     crosses: NDArray[np.uint16]  # the mask of legs that take a flight duty period across time zones
     group: NDArray[np.int32]
     group_start: Ints  # group g holds duties group_start[g] to group_start[g + 1]
@@ -90,7 +91,7 @@ def _search(
     while found <= most:
         fdp += flights.block[leg]
         flying += flights.block[leg]
-        legal = limits.deadheads or legal_bases(flights, first, depth + 1, flying, fdp) > 0
+        legal = limits.deadheads or legal_bases(flights, flights.bases, first, depth + 1, flying, fdp) > 0
         if legal and fdp + limits.debrief <= limits.max_duty:
             widest = max(widest, depth + 1)
             if depth == len(path):
@@ -124,17 +125,19 @@ def _describe(flights: Flights, limits: Limits, out: DutyBatch) -> None:
         out.last[row] = legs[size - 1]
         out.length[row] = fdp + limits.debrief
         out.block[row] = flying
-        out.bases[row] = legal_bases(flights, legs[0], size, flying, fdp)
+        out.bases[row] = legal_bases(flights, flights.bases, legs[0], size, flying, fdp)
 
 
 @dataclass(frozen=True, eq=False)
 class DutyMaker:
-    """Makes tables of duties. An infinite `extra_cost` forbids a duty."""
+    """Makes tables of duties. Beside pay, a duty has an `arc_cost` that adds up over its arcs, and an `own_cost` from
+    the user's rules on whole duties, which forbids it if it is infinite."""
 
     flights: Flights
     limits: Limits
     expected_delay: Callable[[Legs], Floats]
-    extra_cost: Callable[[DutyBatch], Floats]
+    arc_cost: Callable[[DutyBatch], Floats]
+    own_cost: Callable[[DutyBatch], Floats]
     crosses: Callable[[Legs], NDArray[np.uint16]] | None
 
     @property
@@ -189,18 +192,20 @@ class DutyMaker:
         """The table of these duties, which keep the limits, without those that are forbidden."""
         batch = DutyBatch.of(self.flights, self.limits, legs)
         delay = self.expected_delay(legs)
-        extra = self.extra_cost(batch)
+        extra = self.arc_cost(batch) + self.own_cost(batch)
         ends = legs[:, 0].astype(np.int64) * len(self.flights.block) + batch.last
         order = np.lexsort((batch.length, ends))
         order = order[np.isfinite(extra[order])]
         legs, last, length, block, bases = DutyBatch._make(field[order] for field in batch)
         opens = np.ones(len(legs), dtype=bool)
         opens[1:] = (legs[1:, 0] != legs[:-1, 0]) | (last[1:] != last[:-1]) | (length[1:] != length[:-1])
+        guarantee = self.flights.duty_guarantee.take((legs >= 0).sum(axis=1) - 1, mode="clip")
         return Duties(
             legs=legs,
             block=block,
             bases=bases,
             delay=delay[order],
+            least_pay=np.maximum(self.limits.duty_rig * length, guarantee),
             extra=extra[order],
             crosses=self.crosses(legs) if self.crosses else np.zeros(len(legs), np.uint16),
             group=np.cumsum(opens, dtype=np.int32) - 1,

@@ -14,7 +14,7 @@ from crewlab.core.errors import InputError
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, WEEK, Schedule, time_difference
 from crewlab.pricing.clocks import NO_LIMIT as NO_LIMIT
-from crewlab.pricing.clocks import clock_can_move, clock_tables
+from crewlab.pricing.clocks import clock_can_move, clock_tables, day_tables
 from crewlab.pricing.jit import inner
 
 Ints = NDArray[np.int64]
@@ -22,6 +22,7 @@ Floats = NDArray[np.float64]
 Mask = NDArray[np.bool_]
 Legs = NDArray[np.int32]  # a row for each duty, padded with -1
 
+RIDE = -1  # the family of a leg that needs no crew
 MAX_BASES = 62  # a set of bases is one 64-bit mask
 MAX_DUTIES_IN_PAIRING = 64
 _AIRPORT_STEP = 2**40  # more than any time, so that one number sorts by airport and then by time
@@ -37,7 +38,8 @@ class Limits(NamedTuple):
     max_legs: int
     max_duty_in_24h: int
     max_duties: int
-    max_away: int
+    minds_away: bool  # `Flights.max_away` can bind
+    minds_length: bool  # what may follow a duty, or what that costs, depends on its length
     rest_covers_duty: bool
     min_rest_after_crossing: int
     max_nights: int  # in a row; 0 for no limit
@@ -53,9 +55,9 @@ class Limits(NamedTuple):
     long_memory: bool  # some rule looks further back than the duty before
     deadheads: bool
     deadhead_credit: float
-    duty_guarantee: float
     duty_rig: float
     trip_rig: float
+    day_guarantee: float
     per_diem: float  # for a minute away
     deadhead_fee: float
 
@@ -63,6 +65,7 @@ class Limits(NamedTuple):
 class Flights(NamedTuple):
     """Legs in order of departure. Airports are numbered with the bases first."""
 
+    bases: Ints  # their numbers
     departure: Ints
     arrival: Ints
     block: Ints
@@ -76,14 +79,22 @@ class Flights(NamedTuple):
     # The legs that can follow leg i after a rest are board_leg[rest_from[i]:rest_to[i]].
     rest_from: Ints
     rest_to: Ints
+    rest_order: Ints  # the legs, by those two
     board_leg: Ints
     board_time: Ints
     board_slot: Ints  # where a leg stands on the board, for one period after another
     rest_offset: Ints  # the rest from leg i to a slot of the board has the number rest_offset[i] + slot
     hotel: Floats  # the cost of a rest after each leg
-    family: Ints  # whose crews may operate each leg
+    # The prices of what is to be avoided, infinite for a ban. Each is empty if it has none.
+    rest_cost: Floats  # by the number of the rest
+    jump_cost: Floats  # by the time from one report to the next, less whole days
+    duty_guarantee: Floats  # by legs less one
+    family: Ints  # whose crews may operate each leg, or RIDE
     day: Ints  # by base and leg: its calendar day on that clock
-    # The others are as in `ClockTables`.
+    # The others are as in `DayTables` and `ClockTables`.
+    report_day: Ints
+    release_day: Ints
+    max_away: Ints
     until_night: Ints
     max_flying: Ints
     fdp_band: Ints
@@ -122,6 +133,8 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
     in_24h = rules.max_duty_in_24h if rules.max_duty_in_24h < DAY else NO_LIMIT
     max_duty = min(rules.max_duty, in_24h)
     away = limit(rules.max_away)
+    if rules.max_days:
+        away = min(away, limit((rules.max_days + 1) * DAY))  # one more, since the clocks may go back
     if not period:
         span = int(schedule.arrivals.max() - schedule.departures.min()) + rules.brief + rules.debrief
         away = min(away, span)
@@ -150,7 +163,8 @@ def build_limits(schedule: Schedule, rules: Rules) -> Limits:
         "max_legs": limit(rules.max_legs),
         "max_duty_in_24h": in_24h,
         "max_duties": max_duties,
-        "max_away": limit(rules.max_away) if limit(rules.max_away) < longest else NO_LIMIT,
+        "minds_away": limit(rules.max_away) < longest or rules.max_days,
+        "minds_length": in_24h < NO_LIMIT or rules.rest_covers_duty or rules.avoided("reports"),
         "max_nights": max_nights,
         "max_night_legs": limit(rules.max_night_legs),
         "minds_nights": max_nights or limit(rules.max_night_legs) < limit(rules.max_legs),
@@ -204,10 +218,13 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
     slack = board_time[slot] - arrival[before] - min_turn[before]
     slack -= rules.aircraft_change_turn * changes_aircraft(schedule, before, after)
     family = np.unique(crew_families(schedule, rules), return_inverse=True)[1].astype(np.int64)
-    legal = (slack >= 0) & (rules.deadheads | (family[before] == family[after]))
+    family[schedule.is_ride] = RIDE
+    one_crew = (family[before] == family[after]) | schedule.is_ride[before] | schedule.is_ride[after]
+    legal = (slack >= 0) & (rules.deadheads | one_crew)
     rest_from, rest_to = window(after_each_leg(rules.shortest_rest) + overhead, max_rest + overhead)
     rest_to = np.where(after_each_leg(lambda name: name in rules.no_overnight), rest_from, rest_to)
     return Flights(
+        bases=np.arange(len(rules.bases)),
         departure=departure,
         arrival=arrival,
         block=arrival - departure,
@@ -218,13 +235,18 @@ def build_flights(schedule: Schedule, rules: Rules) -> Flights:
         next_slack=slack[legal],
         rest_from=rest_from,
         rest_to=rest_to,
+        rest_order=np.lexsort((rest_to, rest_from)),
         board_leg=board_leg,
         board_time=board_time,
         board_slot=np.argsort(order),
         rest_offset=np.cumsum(rest_to - rest_from) - rest_to,
         hotel=after_each_leg(rules.hotel).astype(np.float64),
+        rest_cost=np.empty(0),
+        jump_cost=np.empty(0),
+        duty_guarantee=np.array(rules.duty_guarantees, np.float64),
         family=family,
         day=np.array([schedule.days_at(base) for base in rules.bases]),
+        **day_tables(schedule, rules)._asdict(),
         **clock_tables(schedule, rules)._asdict(),
     )
 

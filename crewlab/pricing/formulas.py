@@ -2,10 +2,11 @@
 
 from typing import Any
 
+import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.core.schedule import DAY
-from crewlab.pricing.flights import NO_LIMIT, Flights, Limits
+from crewlab.pricing.flights import NO_LIMIT, Flights, Ints, Limits, rest_length
 from crewlab.pricing.jit import inner
 
 
@@ -26,10 +27,19 @@ def ground_time(limits: Limits, arrival: int, departure: int) -> int:
 
 
 @inner
-def duty_pay(limits: Limits, length: int, block: int, ridden: int) -> float:
+def duty_pay(limits: Limits, least: float, block: int, ridden: int) -> float:
     """The pay for a duty whose legs take `block` minutes, `ridden` of them as planned deadheads."""
-    flying = block - (1.0 - limits.deadhead_credit) * ridden
-    return max(flying, limits.duty_rig * length, limits.duty_guarantee)
+    return max(block - (1.0 - limits.deadhead_credit) * ridden, least)
+
+
+@inner
+def days_begun(flights: Flights, limits: Limits, base: int, first: int, last: int, minutes: int) -> int:
+    """The days that begin in these minutes, from the report for leg `first` to the release after leg `last`."""
+    days = flights.release_day[base, last] - flights.report_day[base, first]
+    if limits.period:  # the last leg may be one of a later period
+        lands = flights.departure[first] + minutes - limits.brief - limits.debrief
+        days += (lands - flights.arrival[last]) // DAY
+    return days
 
 
 @inner
@@ -51,11 +61,11 @@ def duty_load(flights: Flights, limits: Limits, legs: NDArray[Any], rides: int) 
 
 
 @inner
-def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: int) -> int:
-    """The mask of bases whose crews may work this much in a duty that starts with leg `first`."""
+def legal_bases(flights: Flights, among: Ints, first: int, operated: int, flying: int, fdp: int) -> int:
+    """The mask of those `among` the bases whose crews may work this much in a duty that starts with leg `first`."""
     column = max(min(operated, flights.max_fdp.shape[1]) - 1, 0)
     bases = 0
-    for base in range(len(flights.max_flying)):
+    for base in among:
         max_fdp = flights.max_fdp[flights.fdp_band[base, first], column]
         if flying <= flights.max_flying[base, first] and fdp <= max_fdp:
             bases |= 1 << base
@@ -63,12 +73,12 @@ def legal_bases(flights: Flights, first: int, operated: int, flying: int, fdp: i
 
 
 @inner
-def night_bases(flights: Flights, limits: Limits, first: int, fdp: int, length: int) -> int:
-    """The mask of bases for whose crews a duty that starts with leg `first` is a night duty."""
+def night_bases(flights: Flights, limits: Limits, among: Ints, first: int, fdp: int, length: int) -> int:
+    """The mask of those `among` the bases for whose crews a duty that starts with leg `first` is a night duty."""
     span = length if limits.night_to_release else fdp
     bases = 0
     if limits.minds_nights and span:
-        for base in range(len(flights.until_night)):
+        for base in among:
             if span >= flights.until_night[base, first]:
                 bases |= 1 << base
     return bases
@@ -89,9 +99,22 @@ def next_nights(limits: Limits, run: int, night: bool, busy: bool) -> int:
 
 
 @inner
-def stay_cost(flights: Flights, limits: Limits, leg: int, rest: int) -> float:
-    """The hotel and the per diem of a rest after `leg`."""
-    return flights.hotel[leg] + limits.per_diem * rest
+def stay_cost(flights: Flights, limits: Limits, leg: int, slot: int) -> float:
+    """The hotel, the per diem and any price of the rest from `leg` to this slot; infinite if it is banned."""
+    cost = flights.hotel[leg] + limits.per_diem * rest_length(flights, limits, leg, slot)
+    return cost + flights.rest_cost[flights.rest_offset[leg] + slot] if len(flights.rest_cost) else cost
+
+
+@inner
+def jump_cost(flights: Flights, length: int, rest: int) -> float:
+    """Any price of the report that follows a duty of this length and this rest; infinite if it is banned."""
+    return flights.jump_cost[(length + rest) % DAY] if len(flights.jump_cost) else 0.0
+
+
+@inner
+def weighted(weight: float, cost: float) -> float:
+    """A ban holds even where cost has no weight."""
+    return cost if cost == np.inf else weight * cost
 
 
 @inner

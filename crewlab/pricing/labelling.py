@@ -9,20 +9,37 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crewlab.pricing.choices import BUSY, CROSSES
-from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch, at_best
-from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
+from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch, over_duty
+from crewlab.pricing.days import shared_day
 from crewlab.pricing.encoding import wait_bits
 from crewlab.pricing.flights import NO_LIMIT, Floats, Ints, expand, rest_length
-from crewlab.pricing.formulas import has_bit, is_subset, longest_next_duty, next_nights
+from crewlab.pricing.formulas import has_bit, is_subset, jump_cost, longest_next_duty, next_nights, weighted
 from crewlab.pricing.jit import inner, kernel
-from crewlab.pricing.prices import rest_charge
+from crewlab.pricing.sums import (
+    ON_DAYS,
+    ON_PAY,
+    ON_RIG,
+    Sums,
+    at_best,
+    each_plus,
+    opening_sums,
+    own_rest_charge,
+    plus,
+    release_sums,
+    report_sums,
+    sums_in,
+    write_sums,
+)
 
-# A label's resources, of which less is better. DUTY_TIME is the length of a duty just worked, and after a rest, minus
-# the longest that the next may be.
-ON_PAY, ON_RIG, AWAY, DUTY_TIME, STATE = range(5)
+# A label's resources, of which less is better, begin with its three sums. AWAY is minus the time left until it must be
+# home. DUTY_TIME is the length of a duty just worked, and after a rest, minus the longest that the next may be.
+AWAY, DUTY_TIME, STATE = range(3, 6)
 # The least reduced cost that it can end with, and how it was reached.
-BOUND, PARENT, WAIT, CHOICE = range(5, 9)
-Label = tuple[float, float, float, float, float, float, float, float, float]
+BOUND, PARENT, WAIT, CHOICE = range(6, 10)
+FIELDS = 10
+LEG = CHOICE  # during a rest, the leg before it
+_ROUNDING = 1e-9
+Label = tuple[float, ...]
 # The bits of a state.
 UNPAID = 1  # the day of its leg has not been charged yet
 CROSSED = 2  # its last duty crossed time zones
@@ -32,6 +49,7 @@ NIGHTS_SHIFT = 2  # the higher bits are its run of night duties
 class PathLabels(NamedTuple):
     table: Floats  # by leg, slot and field
     size: Ints  # labels at each leg
+    by_length: bool  # a shorter duty need not be the better, since it may move the next report further
 
 
 class BestPairings(NamedTuple):
@@ -42,11 +60,18 @@ class BestPairings(NamedTuple):
 
 
 @inner
-def _dominates(one: Any, other: Any) -> bool:
+def _dominates(one: Any, other: Any, by_length: bool) -> bool:
     # `&` is quicker than `and` here, since it does not branch.
-    no_dearer = (one[ON_PAY] <= other[ON_PAY]) & (one[ON_RIG] <= other[ON_RIG])
+    dearer_by = max(one[ON_PAY] - other[ON_PAY], one[ON_RIG] - other[ON_RIG], one[ON_DAYS] - other[ON_DAYS])
     no_longer = (one[AWAY] <= other[AWAY]) & (one[DUTY_TIME] <= other[DUTY_TIME])
-    return no_dearer & no_longer and is_subset(int(one[STATE]), int(other[STATE]))
+    comparable = (not by_length) | (one[DUTY_TIME] == other[DUTY_TIME])
+    return (dearer_by < _ROUNDING) & no_longer & comparable and is_subset(int(one[STATE]), int(other[STATE]))
+
+
+@inner
+def _copy(label: Any, row: Floats) -> None:
+    for field in range(FIELDS):  # numba fills a slice far more slowly
+        row[field] = label[field]
 
 
 @inner
@@ -55,14 +80,13 @@ def _insert(labels: PathLabels, leg: int, label: Label) -> float:
     table = labels.table[leg]
     count = labels.size[leg]
     for slot in range(count):
-        if _dominates(table[slot], label):
+        if _dominates(table[slot], label, labels.by_length):
             return np.inf
     slot = worst = 0
     while slot < count:
-        if _dominates(label, table[slot]):
+        if _dominates(label, table[slot], labels.by_length):
             count -= 1
-            for field in range(len(label)):
-                table[slot, field] = table[count, field]
+            _copy(table[count], table[slot])
         else:
             if table[slot, BOUND] > table[worst, BOUND]:
                 worst = slot
@@ -76,8 +100,7 @@ def _insert(labels: PathLabels, leg: int, label: Label) -> float:
         lost = table[worst, BOUND]
     else:
         return label[BOUND]
-    for field in range(len(label)):
-        table[slot, field] = label[field]
+    _copy(label, table[slot])
     return lost
 
 
@@ -87,40 +110,39 @@ def _extend_by_duty(
 ) -> float:
     """A label that comes home goes to `best`, and any other to `landed`. `paths` has the codes of each parent."""
     graph, choices, base, below, completion = search
-    flights, limits, duties, charges = graph
+    flights, limits, duties, _ = graph
     lost = np.inf
     legs = len(flights.arrival)
-    rig = charges.cost * limits.trip_rig
-    length_matters = limits.max_duty_in_24h < NO_LIMIT or limits.rest_covers_duty
     for leg in range(legs):
-        for slot in range(rested.size[leg]):
-            old = rested.table[leg, slot]
-            paid = not int(old[STATE]) & UNPAID
-            run = int(old[STATE]) >> NIGHTS_SHIFT
-            refund = charges.day[leg] if paid else 0.0
-            for choice in range(choices.start[leg], choices.end[leg]):
-                length = duties.length[choices.group[choice]]
-                last = duties.last[choices.group[choice]]
-                marks = choices.marks[choice]
-                on_pay = old[ON_PAY] + choices.on_pay[choice]
-                on_rig = old[ON_RIG] + choices.value[choice] + rig * length
-                if paid and not marks & IDLE_FIRST:
-                    on_pay -= refund
-                    on_rig -= refund
-                bound = at_best(completion[count, AFTER], last, on_pay, on_rig)
-                if bound >= below or not has_bit(choices.bases[choice], base):
+        if not rested.size[leg]:
+            continue
+        for choice in range(choices.start[leg], choices.end[leg]):
+            if not has_bit(choices.bases[choice], base):
+                continue
+            length = duties.length[choices.group[choice]]
+            last = duties.last[choices.group[choice]]
+            marks = choices.marks[choice]
+            usual = over_duty(search, leg, choice, False)
+            onward = sums_in(completion[count, AFTER, last])
+            for slot in range(rested.size[leg]):
+                old = rested.table[leg, slot]
+                added, then = usual if int(old[STATE]) & UNPAID else over_duty(search, leg, choice, True)
+                sums = plus(old, added)
+                bound = at_best(sums, onward)
+                if bound >= below:
                     continue
+                run = int(old[STATE]) >> NIGHTS_SHIFT
                 nights = next_nights(limits, run, has_bit(choices.night[choice], base), marks & BUSY > 0)
-                if nights < 0 or length > -old[DUTY_TIME] or old[AWAY] + length > limits.max_away:
+                if nights < 0 or length > -old[DUTY_TIME] or length > -old[AWAY]:
                     continue
                 if flights.destination[last] != base:
                     state = nights << NIGHTS_SHIFT
                     state |= CROSSED if marks & CROSSES else 0
-                    state |= 0 if stays_paid(paid, marks) else UNPAID
-                    away = old[AWAY] + length if limits.max_away < NO_LIMIT else 0.0
-                    duty_time = float(length) if length_matters else 0.0
+                    state |= 0 if then == AFTER else UNPAID
+                    away = old[AWAY] + length if limits.minds_away else old[AWAY]
+                    duty_time = float(length) if limits.minds_length else 0.0
                     path = (old[PARENT], old[WAIT], float(choice))
-                    label = (on_pay, on_rig, away, duty_time, float(state), bound, *path)
+                    label = (*sums, away, duty_time, float(state), bound, *path)
                     lost = min(lost, _insert(landed, last, label))
                     continue
                 for end in (leg, legs + last):
@@ -132,35 +154,79 @@ def _extend_by_duty(
     return lost
 
 
-@kernel
-def _extend_by_rest(search: BaseSearch, count: int, landed: PathLabels, rested: PathLabels) -> float:
-    """The landed labels become parents, numbered in the order of their legs and slots."""
+@inner
+def _begin_rest(search: BaseSearch, leg: int, label: Any, resting: Floats, size: int) -> int:
+    """Add a landed label to the `size` that are resting, and return how many they then are.
+
+    Its sums and its time left are taken back to time 0, so that it compares with those from other legs. It outlasts
+    those. So where any rest is as good as another, the ones that it dominates are of no more use.
+    """
     flights, limits, _, charges = search.graph
+    write_sums(label, plus(label, release_sums(search.graph, search.base, leg)))
+    label[AWAY] -= (flights.arrival[leg] + limits.debrief) * limits.minds_away
+    label[LEG] = leg
+    charged = len(charges.rest) or len(charges.day) or len(flights.rest_cost)
+    row = size if charged or limits.minds_length or limits.min_rest_after_crossing else 0
+    while row < size:
+        if _dominates(label, resting[row], False):
+            size -= 1
+            _copy(resting[size], resting[row])
+        else:
+            row += 1
+    _copy(label, resting[size])
+    return size + 1
+
+
+@inner
+def _end_rest(
+    search: BaseSearch, old: Any, slot: int, report: Sums, onward: Sums, rested: PathLabels
+) -> float:
+    """Extend a resting label to the report for this slot. Returns as `_insert` does."""
+    flights, limits, _, charges = search.graph
+    leg = int(old[LEG])
+    state = int(old[STATE])
+    rest = rest_length(flights, limits, leg, slot)
+    jump = weighted(charges.cost, jump_cost(flights, int(old[DUTY_TIME]), rest))
+    sums = each_plus(plus(old, report), own_rest_charge(search.graph, leg, slot) + jump)
+    refund = 0.0 if state & UNPAID else shared_day(flights, search.base, charges.day, leg, slot)
+    bound = at_best(sums, onward) - refund
+    if bound >= search.below:
+        return np.inf
+    longest = longest_next_duty(limits, int(old[DUTY_TIME]), state & CROSSED > 0, rest)
+    away = old[AWAY] + (flights.board_time[slot] - limits.brief) * limits.minds_away
+    if longest <= 0 or away >= 0:
+        return np.inf
+    wait = float(wait_bits(limits, flights.board_time[slot] - flights.arrival[leg]))
+    state &= ~(CROSSED | UNPAID)
+    state |= 0 if refund else UNPAID
+    label = (*sums, away, -float(longest), float(state), bound, old[PARENT], wait, 0.0)
+    return _insert(rested, flights.board_leg[slot], label)
+
+
+@kernel
+def _extend_by_rest(
+    search: BaseSearch, count: int, landed: PathLabels, resting: Floats, rested: PathLabels
+) -> float:
+    """Go down the departure board, with the labels that could report for each slot in `resting`."""
+    flights = search.graph.flights
     lost = np.inf
-    parent = -1.0
-    for leg in range(len(flights.arrival)):
-        for slot in range(landed.size[leg]):
-            old = landed.table[leg, slot]
-            parent += 1
-            state = int(old[STATE])
-            for board in range(flights.rest_from[leg], flights.rest_to[leg]):
-                first = flights.board_leg[board]
-                rest = rest_length(flights, limits, leg, board)
-                stay = rest_charge(flights, limits, charges, leg, board)
-                refund = 0.0 if state & UNPAID else shared_day(flights, search.base, charges.day, leg, board)
-                on_pay = old[ON_PAY] + stay
-                on_rig = old[ON_RIG] + stay + charges.cost * limits.trip_rig * rest
-                bound = at_best(search.completion[count, BEFORE], first, on_pay, on_rig) - refund
-                if bound >= search.below:
-                    continue
-                longest = longest_next_duty(limits, int(old[DUTY_TIME]), state & CROSSED > 0, rest)
-                away = old[AWAY] + rest if limits.max_away < NO_LIMIT else 0.0
-                if longest > 0 and away < limits.max_away:
-                    wait = float(wait_bits(limits, flights.board_time[board] - flights.arrival[leg]))
-                    after = state & ~(CROSSED | UNPAID)
-                    after |= 0 if refund else UNPAID
-                    label = (on_pay, on_rig, away, -float(longest), float(after), bound, parent, wait, 0.0)
-                    lost = min(lost, _insert(rested, first, label))
+    size = begun = 0
+    for slot, first in enumerate(flights.board_leg):
+        while begun < len(flights.rest_order) and flights.rest_from[flights.rest_order[begun]] <= slot:
+            leg = flights.rest_order[begun]
+            begun += 1
+            for row in range(landed.size[leg] * (flights.rest_to[leg] > slot)):
+                size = _begin_rest(search, leg, landed.table[leg, row], resting, size)
+        report = report_sums(search.graph, search.base, slot)
+        onward = sums_in(search.completion[count, BEFORE, first])
+        row = 0
+        while row < size:
+            if flights.rest_to[int(resting[row, LEG])] <= slot:
+                size -= 1
+                _copy(resting[size], resting[row])
+            else:
+                lost = min(lost, _end_rest(search, resting[row], slot, report, onward, rested))
+                row += 1
     return lost
 
 
@@ -171,11 +237,13 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
     """
     flights, limits, _, charges = search.graph
     legs = len(flights.block)
-    opening = charges.base[search.base]
-    starts = np.maximum(*search.completion[0, BEFORE].T) + opening < search.below
-    rested = PathLabels(np.empty((legs, width, 9)), starts.astype(np.int64))
-    landed = PathLabels(np.empty((legs, width, 9)), np.zeros(legs, np.int64))
-    rested.table[starts, 0] = (opening, opening, 0, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
+    opening = opening_sums(limits, charges, search.base)
+    starts = (search.completion[0, BEFORE] + opening).max(axis=1) < search.below
+    rested = PathLabels(np.empty((legs, width, FIELDS)), starts.astype(np.int64), False)
+    landed = PathLabels(np.empty((legs, width, FIELDS)), np.zeros(legs, np.int64), len(flights.jump_cost) > 0)
+    rested.table[starts, 0] = (*opening, -NO_LIMIT, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
+    if limits.minds_away:
+        rested.table[starts, 0, AWAY] = -flights.max_away[starts]
     paths = np.full((1, limits.max_duties), -1, np.int64)
     codes = [paths[:0]]
     values = [np.empty(0)]
@@ -183,7 +251,8 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
     for count in range(limits.max_duties):
         if count:
             rested.size[:] = 0
-            lost = min(lost, _extend_by_rest(search, count, landed, rested))
+            resting = np.empty((len(paths), FIELDS))
+            lost = min(lost, _extend_by_rest(search, count, landed, resting, rested))
         if not rested.size.any():
             break
         landed.size[:] = 0
@@ -197,4 +266,5 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
         parent, wait, choice = landed.table[used[place], slot, PARENT:].astype(np.int64).T
         paths = paths[parent]
         paths[:, count] = search.choices.code[choice] | wait
+        landed.table[used[place], slot, PARENT] = np.arange(len(paths))
     return np.concatenate(codes), np.concatenate(values), lost

@@ -1,8 +1,9 @@
 """Labelling over legs: the least that a duty from one first leg can come to at each later leg.
 
-A pairing costs the larger of its pay and its trip rig, and so no less than any weighted mean, or *mix*, of the two.
-Each mix adds up leg by leg, so a label is one least sum for each mix, and the least flying time. The search back from a
-last leg finds the duties that stay under given sums. A leg's *place* is how many legs after the first it departs.
+A pairing costs no less than any weighted mean, or *mix*, of its pay and either its trip rig or its day guarantee.
+The pay in each mix adds up leg by leg, so a label is one least sum for each mix, and the least flying time. The search
+back from a last leg finds the duties that stay under given sums. A leg's *place* is how many legs after the first it
+departs.
 """
 
 from __future__ import annotations
@@ -31,7 +32,6 @@ class LegGraph(NamedTuple):
     limits: Limits
     arcs: Arcs
     charges: Charges  # with all that an arc adds in `arc`
-    mask: int  # of the group's bases
     usable: Mask  # by leg
 
 
@@ -109,7 +109,7 @@ def _over_leg(
 @inner
 def label_legs(graph: LegGraph, first: int, labels: LegLabels) -> int:
     """Label the legs that a duty can reach from `first`. Returns how many places it has looked at."""
-    flights, limits, arcs, charges, mask, usable = graph
+    flights, limits, arcs, charges, usable = graph
     boarding = labels.sums
     least = labels.least
     if not usable[first]:
@@ -145,7 +145,7 @@ def label_legs(graph: LegGraph, first: int, labels: LegLabels) -> int:
             legal = boarding[count, 0] < np.inf and count < limits.max_legs
             if legal:
                 flying = int(boarding[count, FLYING]) + flights.block[leg]
-                legal = legal_bases(flights, first, count + 1, flying, fdp) & mask > 0
+                legal = legal_bases(flights, charges.bases, first, count + 1, flying, fdp) > 0
             labels.operating[place, count] = charges.leg[leg] if legal else np.inf
         _over_leg(graph, leg, labels.operating[place], boarding, least[place], True)
         for count in range(len(boarding)):
@@ -162,7 +162,7 @@ def search_back(
     graph: LegGraph, first: int, place: int, labels: LegLabels, under: Floats, only_one: bool, out: Legs
 ) -> int:
     """Write the duties that end at `place`, and may be `under` a sum for each mix. Returns how many."""
-    flights, _, arcs, charges, _, _ = graph
+    flights, _, arcs, charges, _ = graph
     onward = labels.onward
     landing = labels.sums
     width = out.shape[1]

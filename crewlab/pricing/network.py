@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from crewlab.core.aircraft import crew_families
+from crewlab.core.avoidance import avoided_costs
 from crewlab.core.constraints import extra_costs
 from crewlab.core.errors import InputError
 from crewlab.core.options import checked, takes
@@ -18,24 +19,29 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import DelayModel
+from crewlab.pricing.arcs import write_arcs
+from crewlab.pricing.avoided import with_avoidances
 from crewlab.pricing.delays import Delays, LinkDelays, weigh_duties, weigh_links
 from crewlab.pricing.duties import Duties, DutyBatch, DutyMaker
-from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, periods_waited, rest_between
+from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, keys_of, rest_between
 from crewlab.pricing.flights import (
+    RIDE,
     Flights,
     Floats,
     Ints,
     Legs,
     Limits,
     Links,
+    Mask,
     build_flights,
     build_limits,
     count_changes,
     crossed_legs,
     list_rests,
     list_turns,
+    rest_length,
 )
-from crewlab.pricing.formulas import duty_load, duty_pay, ground_time, stay_cost
+from crewlab.pricing.formulas import days_begun, duty_load, duty_pay, jump_cost, stay_cost
 from crewlab.pricing.jit import Checkpoint, carry_on, kernel, records
 from crewlab.pricing.long_rules import WORKED, keeps_long_rules
 from crewlab.pricing.register import Register
@@ -68,12 +74,15 @@ def _measure(
             rides = code & RIDE_MASK
             group = duties.group[duty]
             if count:
-                rest = ground_time(limits, flights.arrival[last], flights.departure[duties.first[group]])
-                rest += periods_waited(code) * limits.period - limits.brief - limits.debrief
+                number = rest_between(flights, limits.period, duties, codes[row, count - 1], code)
+                slot = number - flights.rest_offset[last]
+                rest = rest_length(flights, limits, last, slot)
                 away += rest
-                extra += stay_cost(flights, limits, last, rest)
+                extra += stay_cost(flights, limits, last, slot) + jump_cost(
+                    flights, worked[count - 1].length, rest
+                )
                 if len(rests):
-                    delay += rests[rest_between(flights, limits.period, duties, codes[row, count - 1], code)]
+                    delay += rests[number]
             this = worked[count]
             this.report = away
             this.length = duties.length[group]
@@ -83,7 +92,9 @@ def _measure(
                 this.operated, this.flying, this.fdp = duty_load(flights, limits, duties.legs[duty], rides)
             if limits.long_memory:
                 legal = legal and keeps_long_rules(flights, limits, worked, count + 1)
-            pay += duty_pay(limits, this.length, duties.block[duty], duties.block[duty] - this.flying)
+            pay += duty_pay(
+                limits, duties.least_pay[duty], duties.block[duty], duties.block[duty] - this.flying
+            )
             extra += duties.extra[duty]
             while rides:
                 rides &= rides - 1  # clears the lowest bit, so each deadhead pays once
@@ -92,7 +103,10 @@ def _measure(
             away += this.length
             last = duties.last[group]
         out.surcharge[row] = 0.0 if legal else np.inf
-        out.cost[row] = max(pay, limits.trip_rig * away) + extra + out.surcharge[row]
+        first = worked[0].first
+        days = 1 + days_begun(flights, limits, flights.origin[first], first, last, away)
+        pay = max(pay, limits.trip_rig * away, limits.day_guarantee * days)
+        out.cost[row] = pay + extra + out.surcharge[row]
         out.delay[row] = delay
         out.away[row] = away
 
@@ -120,7 +134,8 @@ class Network:
         self.scenarios = scenarios
         self.delay_model = checked("delay_model", DelayModel, delay_model)
         self.limits = build_limits(schedule, rules)
-        self.flights = build_flights(schedule, rules)
+        flights = build_flights(schedule, rules)
+        self.flights, self._turn_costs = with_avoidances(flights, self.limits, schedule, rules, checkpoint)
         self.block: np.ndarray = self.flights.block
         iad = np.zeros((len(schedule), 0)) if scenarios is None else scenarios.matrix(schedule)
         self.scenario_count: int = iad.shape[1]
@@ -134,7 +149,9 @@ class Network:
             self.link_delays = LinkDelays(turn / len(ones), rest / len(ones))
         self._surcharges: dict[bytes, float] = {}
         crosses = partial(crossed_legs, schedule, rules) if rules.min_rest_after_crossing else None
-        maker = DutyMaker(self.flights, self.limits, self._duty_delays, self._duty_costs, crosses)
+        maker = DutyMaker(
+            self.flights, self.limits, self._duty_delays, self._arc_costs, self._own_costs, crosses
+        )
         listing = most_listed is None or self._needs_a_list or maker.count(most_listed)
         self._duties: Duties | Register = maker.all(checkpoint) if listing else Register(maker)
 
@@ -147,6 +164,7 @@ class Network:
         """Whether something has a price that does not add up over a duty's arcs, or a duty may hold a leg twice."""
         rules = self.rules
         own = rules.duty_rule or any(constraint.duties is not None for constraint in rules.constraints)
+        own = own or not all(avoidance.spares_longer_duties for avoidance in rules.avoid)
         on_crews = rules.max_crew_days or (rules.max_crews and rules.rest_covers_duty)
         return bool(own or on_crews or 0 < self.limits.period <= self.limits.max_duty)
 
@@ -191,24 +209,49 @@ class Network:
         ones = np.ones(0 if self.delay_model == "network" else self.scenario_count)
         return weigh_duties(self.flights, self.delays, ones, legs, self.link_delays.turn) / max(len(ones), 1)
 
-    def _duty_costs(self, duties: DutyBatch) -> Floats:
+    def _arc_costs(self, duties: DutyBatch) -> Floats:
         rules = self.rules
         costs = rules.in_minutes(rules.duty_fee) + self.limits.per_diem * duties.length
         if rules.aircraft_change_cost:
             costs += rules.aircraft_change_cost * count_changes(self.schedule, duties.legs)
-        if rules.duty_rule and len(costs):
-            costs += rules.duty_costs(duty_table(self.schedule, rules, self.flights, duties))
+        if self._turn_costs.any():
+            arcs = np.empty(duties.legs.shape, np.int64)
+            write_arcs(self.flights, duties.legs, arcs)
+            # The opening and closing arcs come after the connections, and the padding is -1.
+            costs += np.append(self._turn_costs, np.zeros(2 * len(self.block)))[arcs].sum(axis=1)
+        return costs
+
+    def _own_costs(self, duties: DutyBatch) -> Floats:
+        rules = self.rules
+        costs = np.zeros(len(duties.legs))
+        judged = np.ones(len(costs), bool)
+        if not rules.duty_rule and all(one.spares_longer_duties for one in rules.avoid):
+            judged = (duties.legs[:, 1:] < 0).all(axis=1) & bool(rules.avoided("duties"))
+        if judged.any():
+            table = duty_table(
+                self.schedule, rules, self.flights, DutyBatch._make(part[judged] for part in duties)
+            )
+            costs[judged] = avoided_costs(rules.avoided("duties"), table) + rules.duty_costs(table)
         return costs
 
     @property
     def judges_whole_pairings(self) -> bool:
         """Whether some rule looks further than two duties in a row, so that labelling is a relaxation."""
-        return self.limits.long_memory or self.rules.pairing_rule is not None
+        return self.limits.long_memory or self.rules.judges_pairings
 
     @cached_property
     def families(self) -> list[str]:
         """The kinds of crew, as `flights.family` numbers them."""
         return sorted(set(crew_families(self.schedule, self.rules)))
+
+    def bases_of(self, name: str) -> list[int]:
+        """The places in `rules.bases` of a domicile's bases, or of one base."""
+        return [self.rules.bases.index(base) for base in self.rules.bases_of(name)]
+
+    def operable(self, family: int) -> Mask:
+        """The legs that this family's crews may operate. With deadheads off, riding counts as operating."""
+        own = self.flights.family == family
+        return own if self.limits.deadheads else own | (self.flights.family == RIDE)
 
     @cached_property
     def turns(self) -> Links:
@@ -227,7 +270,8 @@ class Network:
         """Every pairing's cost is a sum of whole multiples of these. NaN stands for numbers not yet seen."""
         limits = self.limits
         extra = (self.register.arcs if self.register else self.duties).extra
-        rates = [1, limits.duty_guarantee, limits.duty_rig, limits.trip_rig, *self.flights.hotel]
+        rates = [1, *self.flights.duty_guarantee, limits.day_guarantee, limits.duty_rig, limits.trip_rig]
+        rates += [*self.flights.hotel, *(avoidance.price or 0 for avoidance in self.rules.avoid)]
         rates += [limits.per_diem, limits.deadhead_fee, limits.deadhead_credit if limits.deadheads else 0]
         rates.append(np.nan if self.rules.pairing_rule else 0)
         return np.unique(np.append(rates, extra[extra % 1 > 0]))
@@ -261,7 +305,7 @@ class Network:
         _measure(self.flights, self.limits, self.duties, self.link_delays.rest, codes, worked, out)
         if self.scenarios is None:
             delay[:] = np.nan
-        if self.rules.pairing_rule is not None:
+        if self.rules.judges_pairings:
             legal = surcharge == 0
             surcharge[legal] = self._pairing_rule_costs(codes[legal], out.away[legal])
             cost += surcharge
@@ -269,13 +313,16 @@ class Network:
 
     def _pairing_rule_costs(self, codes: Ints, away: Ints) -> Floats:
         # Pricing meets the same pairings again and again, and each call of the rule costs milliseconds.
-        assert self.rules.pairing_rule is not None
+        rules = self.rules
         keys = keys_of(codes)
         known = self._surcharges
         costs = np.fromiter((known.get(key, np.nan) for key in keys), float, len(keys))
         new = np.isnan(costs)
         if new.any():
-            costs[new] = extra_costs(self.rules.pairing_rule, self._table(codes[new], away[new]), "pairing")
+            table = self._table(codes[new], away[new])
+            costs[new] = avoided_costs(rules.avoided("pairings"), table)
+            if rules.pairing_rule:
+                costs[new] += extra_costs(rules.pairing_rule, table, "pairing")
             if len(known) < _MOST_REMEMBERED:
                 known.update(zip(keys, costs.tolist(), strict=True))
         return costs

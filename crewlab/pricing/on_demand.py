@@ -9,21 +9,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.arcs import closing_arc
+from crewlab.pricing.arcs import closing_arc, on_legs
 from crewlab.pricing.choices import Shortlist
-from crewlab.pricing.flights import Floats, Ints, Legs, Mask, rest_length
-from crewlab.pricing.formulas import duty_pay
+from crewlab.pricing.flights import Floats, Ints, Legs, Mask
 from crewlab.pricing.jit import Checkpoint, inner, kernel, on_two_cores
 from crewlab.pricing.leg_labels import MIXES, LegGraph, LegLabels, label_legs, leg_at, search_back
 from crewlab.pricing.network import Network
-from crewlab.pricing.prices import Charges, Prices, rest_charge
+from crewlab.pricing.prices import Charges, Prices
+from crewlab.pricing.sums import ON_DAYS, ON_PAY, ON_RIG, Sums, duty_rigs, rest_sums
 
 _FIRST_LEGS_IN_A_CALL = 256
 _ROUNDING = 1e-7
 
 
 class PartBounds(NamedTuple):
-    """Lower bounds on a part of a pairing, by leg, base, the duty's place in the pairing, and mix."""
+    """Lower bounds on a part of a pairing, by leg, base, the duty's place in the pairing, rig and mix.
+    The day guarantee, if there is one, is a second rig."""
 
     opening: Floats  # at the report of a duty that opens with the leg
     closing: Floats  # at the release from one that closes with it
@@ -33,7 +34,7 @@ class LastLegs(NamedTuple):
     """For the duties from one first leg, by the place of the last leg and by mix."""
 
     least: Floats  # of the labels, with the closing arc
-    whole: Floats  # with the rest of their pay and trip rig
+    paid: Floats  # with the rest of their pay
     under: Floats  # what a duty's label must stay under, to be of use
     bound: Floats  # on the pairings through them, by place alone
 
@@ -47,43 +48,61 @@ class LegSearch(NamedTuple):
 
 
 @inner
+def _least_pay(graph: LegGraph, place: int, length: int) -> float:
+    """For a duty that ends at this place. Only the first place ends a duty of one leg."""
+    guarantees = graph.flights.duty_guarantee
+    guarantee = guarantees[len(guarantees) - 1] if place else guarantees[0]
+    if place:
+        for more in range(1, len(guarantees)):
+            guarantee = min(guarantee, guarantees[more])
+    return graph.charges.cost * max(graph.limits.duty_rig * length, guarantee)
+
+
+@inner
+def _mixed(sums: Sums, rig: int, mix: int) -> float:
+    """The weighted mean of a part's sum on pay and its sum on one of the rigs."""
+    share = mix / (MIXES - 1)
+    return share * sums[ON_PAY] + (1 - share) * (sums[ON_DAYS] if rig else sums[ON_RIG])
+
+
+@inner
 def _label_duties(graph: LegGraph, first: int, labels: LegLabels, lasts: LastLegs) -> int:
-    """Fill `least` and `whole` for one first leg. Returns how many places it has looked at."""
-    cost = graph.charges.cost
+    """Fill `least` and `paid` for one first leg. Returns how many places it has looked at."""
     places = label_legs(graph, first, labels)
     for place in range(places):
         length = labels.length[place]
         if length:
             closing = graph.charges.arc[closing_arc(graph.flights, leg_at(graph.flights, first, place))]
-            pay = cost * duty_pay(graph.limits, length, 0, 0)
-            rig = cost * graph.limits.trip_rig * length
+            pay = _least_pay(graph, place, length)
             for mix in range(MIXES):
                 least = np.inf
                 share = mix / (MIXES - 1)
                 for count in range(labels.fewest[place], labels.most[place]):
                     least = min(least, labels.least[place, count, mix] + closing)
                 lasts.least[place, mix] = least
-                lasts.whole[place, mix] = max(least, lasts.least[place, 0] + share * pay) + (1 - share) * rig
+                lasts.paid[place, mix] = max(least, lasts.least[place, 0] + share * pay)
     return places
 
 
 @inner
 def _over_rests(graph: LegGraph, leg: int, bounds: PartBounds, forward: bool) -> None:
     """Carry the bounds over the rests after `leg`: forward to the next duties, or back from them."""
-    flights, limits, _, charges, _, _ = graph
+    flights, limits, _, charges, _ = graph
     for number, base in enumerate(charges.bases):
         for count in range(limits.max_duties - 1):
             own = bounds.closing[leg, number, count]
-            if flights.destination[leg] == base or (forward and own[0] == np.inf):
+            if flights.destination[leg] == base or (forward and own[0, 0] == np.inf):
                 continue
             for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
-                stay = rest_charge(flights, limits, charges, leg, slot)
-                rig = charges.cost * limits.trip_rig * rest_length(flights, limits, leg, slot) / (MIXES - 1)
+                stay = rest_sums(graph, base, leg, slot)
+                if stay[ON_PAY] == np.inf:
+                    continue
                 theirs = bounds.opening[flights.board_leg[slot], number, count + 1]
                 source = own if forward else theirs
                 target = theirs if forward else own
-                for mix in range(MIXES):
-                    target[mix] = min(target[mix], source[mix] + stay + (MIXES - 1 - mix) * rig)
+                for rig in range(len(own)):
+                    for mix in range(MIXES):
+                        target[rig, mix] = min(target[rig, mix], source[rig, mix] + _mixed(stay, rig, mix))
 
 
 @kernel
@@ -100,11 +119,14 @@ def _bound_backwards(search: LegSearch, firsts: Ints) -> None:
             for number, base in enumerate(graph.charges.bases):
                 home = graph.flights.origin[first] == base  # the first duty alone leaves from the base
                 counts = range(1) if home else range(1, graph.limits.max_duties)
+                rigs = duty_rigs(graph, base, first, last, labels.length[place])
                 for count in counts:
                     before = completion.opening[first, number, count]
                     after = completion.closing[last, number, count]
-                    for mix in range(MIXES):
-                        before[mix] = min(before[mix], lasts.whole[place, mix] + after[mix])
+                    for rig in range(len(before)):
+                        for mix in range(MIXES):
+                            added = lasts.paid[place, mix] + _mixed(rigs, rig, mix)
+                            before[rig, mix] = min(before[rig, mix], added + after[rig, mix])
 
 
 @inner
@@ -112,14 +134,14 @@ def _bound_last_legs(search: LegSearch, first: int, below: float) -> int:
     """Fill `lasts` for one first leg, and carry the promising ones' bounds forward. Returns how many it has filled."""
     graph, labels, lasts, so_far, completion = search
     limits = graph.limits
-    cost = graph.charges.cost
     places = 0
-    for number in range(len(graph.charges.bases)):
+    for number, base in enumerate(graph.charges.bases):
         for count in range(limits.max_duties):
             before = so_far.opening[first, number, count]
             bound = -np.inf
-            for mix in range(MIXES):
-                bound = max(bound, before[mix] + completion.opening[first, number, count, mix])
+            for rig in range(len(before)):
+                for mix in range(MIXES):
+                    bound = max(bound, before[rig, mix] + completion.opening[first, number, count, rig, mix])
             if bound >= below:
                 continue
             if not places:
@@ -132,19 +154,25 @@ def _bound_last_legs(search: LegSearch, first: int, below: float) -> int:
                     continue
                 last = leg_at(graph.flights, first, place)
                 after = completion.closing[last, number, count]
+                rigs = duty_rigs(graph, base, first, last, length)
                 bound = -np.inf
-                for mix in range(MIXES):
-                    bound = max(bound, before[mix] + lasts.whole[place, mix] + after[mix])
+                for rig in range(len(before)):
+                    for mix in range(MIXES):
+                        added = lasts.paid[place, mix] + _mixed(rigs, rig, mix)
+                        bound = max(bound, before[rig, mix] + added + after[rig, mix])
                 if bound >= below:
                     continue
                 lasts.bound[place] = min(lasts.bound[place], bound)
                 unpaid = np.inf  # the room for a label without pay, which must leave room for the least pay
-                pay = cost * duty_pay(limits, length, 0, 0)
+                pay = _least_pay(graph, place, length)
                 landed = so_far.closing[last, number, count]
                 for mix in range(MIXES - 1, -1, -1):
                     share = mix / (MIXES - 1)
-                    landed[mix] = min(landed[mix], before[mix] + lasts.whole[place, mix])
-                    room = below - before[mix] - after[mix] - (1 - share) * cost * limits.trip_rig * length
+                    room = np.inf
+                    for rig in range(len(before)):
+                        rigged = before[rig, mix] + _mixed(rigs, rig, mix)
+                        landed[rig, mix] = min(landed[rig, mix], rigged + lasts.paid[place, mix])
+                        room = min(room, below - rigged - after[rig, mix])
                     unpaid = min(unpaid, room - share * pay)
                     lasts.under[place, mix] = max(lasts.under[place, mix], room if mix else unpaid)
     return places
@@ -190,15 +218,19 @@ def _start_search(network: Network, charges: Charges, usable: Mask) -> LegSearch
     bases = charges.bases
     legs = len(network.block)
     arc = charges.cost * arcs.extra + charges.delay * arcs.delay + (charges.arc if len(charges.arc) else 0.0)
-    graph = LegGraph(flights, limits, arcs, charges._replace(arc=arc), int((1 << bases).sum()), usable)
-    least, whole, under = np.empty((3, legs, MIXES))
-    shape = (2, legs, len(bases), limits.max_duties, MIXES)
+    arc += on_legs(flights, charges.aboard) if len(charges.aboard) else 0.0
+    graph = LegGraph(flights, limits, arcs, charges._replace(arc=arc), usable)
+    least, paid, under = np.empty((3, legs, MIXES))
+    shape = (2, legs, len(bases), limits.max_duties, 2 if limits.day_guarantee else 1, MIXES)
     so_far = PartBounds(*np.full(shape, np.inf))
-    so_far.opening[:, :, 0] = charges.base[bases, None]
+    so_far.opening[:, :, 0] = charges.base[bases, None, None]
+    so_far.opening[:, :, 0, 1:] += (
+        charges.cost * limits.day_guarantee * np.linspace(1, 0, MIXES)
+    )  # the first day
     completion = PartBounds(*np.full(shape, np.inf))
     completion.closing[flights.destination[:, None] == bases] = 0.0
     labels = LegLabels.empty(flights, limits, network.register.width)
-    return LegSearch(graph, labels, LastLegs(least, whole, under, np.empty(legs)), so_far, completion)
+    return LegSearch(graph, labels, LastLegs(least, paid, under, np.empty(legs)), so_far, completion)
 
 
 def make_duties(
@@ -232,7 +264,7 @@ def make_duties(
             if found == room:
                 break
         whole = search.so_far.opening[:, :, 0] + search.completion.opening[:, :, 0]
-        return out[:found], float(whole.max(axis=2).min())
+        return out[:found], float(whole.max(axis=(2, 3)).min())
 
     groups = list(prices.groups())
     made = on_two_cores(make_for, groups, len(groups) > 1)

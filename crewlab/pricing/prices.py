@@ -3,25 +3,26 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Set
+from collections.abc import Iterator, Sequence, Set
+from itertools import product
 from typing import Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from crewlab.core.errors import InputError
-from crewlab.pricing.arcs import arc_count, arc_into, on_legs
+from crewlab.pricing.arcs import arc_count, arc_into
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.delays import weigh_duties, weigh_links
 from crewlab.pricing.duties import Duties
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, rest_between
-from crewlab.pricing.flights import Flights, Floats, Ints, Limits, rest_length
-from crewlab.pricing.formulas import has_bit, stay_cost
+from crewlab.pricing.flights import Flights, Floats, Ints, Limits
+from crewlab.pricing.formulas import has_bit
 from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Network
 
 IMPROVING = -1e-6  # a reduced cost under this is worth a column; it lies outside the LP solvers' tolerance
-_OFTEN_FREE = ("delay", "arc", "duty", "rest", "day")
+_OFTEN_FREE = ("delay", "aboard", "arc", "duty", "rest", "day")
 
 
 class Charges(NamedTuple):
@@ -32,11 +33,13 @@ class Charges(NamedTuple):
     delay: float  # for each minute of its duties' delay
     base: Floats
     leg: Floats  # for operating it
+    aboard: Floats  # by leg, for operating or riding it
     arc: Floats
     duty: Floats
     rest: Floats
     day: Floats  # by leg, for working on its day, on the clock of the group's only base
     bases: Ints
+    mask: int  # of those
     family: int
 
 
@@ -69,14 +72,8 @@ def duty_charge(graph: DutyGraph, duty: int, rides: int) -> float:
         if leg < 0:
             break
         value += charges.cost * limits.deadhead_fee if rides and has_bit(rides, place) else charges.leg[leg]
+        value += charges.aboard[leg] if len(charges.aboard) else 0.0
     return value
-
-
-@inner
-def rest_charge(flights: Flights, limits: Limits, charges: Charges, leg: int, slot: int) -> float:
-    """All that a rest adds to a reduced cost, but for the trip rig."""
-    value = charges.cost * stay_cost(flights, limits, leg, rest_length(flights, limits, leg, slot))
-    return value + charges.rest[flights.rest_offset[leg] + slot] if len(charges.rest) else value
 
 
 @kernel
@@ -118,38 +115,44 @@ class Prices:
         self.known: Set[bytes] = frozenset()
         self.budget: float | None = None
         self.base = np.zeros(len(network.rules.bases))
-        # The charges of all crews stand under None. A (base, family) with charges of its own has its own full copy.
         free = {"leg": np.zeros(len(self.leg))} | dict.fromkeys(_OFTEN_FREE, np.zeros(0))
-        self._parts: dict[tuple[int, int] | None, dict[str, Floats]] = {None: free}
+        everyone = frozenset(product(range(len(self.base)), range(len(network.families))))
+        # By the crews, as (base, family), that have all been charged alike.
+        self._parts: dict[frozenset[tuple[int, int]], dict[str, Floats]] = {everyone: free}
         if network.schedule.carried:  # those legs serve locked pairings alone
-            self.charge("arc", on_legs(network.flights, np.where(network.schedule.in_window, 0, np.inf)))
+            usable = network.schedule.in_window | network.schedule.is_ride
+            self.charge("aboard", np.where(usable, 0, np.inf))
 
     def charge(
         self,
-        part: Literal["leg", "arc", "duty", "rest", "day", "delay"],
+        part: Literal["leg", "aboard", "arc", "duty", "rest", "day", "delay"],
         amounts: Floats | float,
         where: Ints | slice = slice(None),
-        base: int | None = None,
+        base: int | Sequence[int] | None = None,
         family: int | None = None,
     ) -> None:
-        """Add to the reduced cost of pairings for each such part that they hold: of all, of one base's, or of those
-        of one family at that base. A day needs a base, is charged by its legs, and may not be charged below 0.
+        """Add to the reduced cost of pairings for each such part that they hold: of all, of some bases', or of those
+        of one family there. A day needs one base, is charged by its legs, and may not be charged below 0.
         Nor may a minute of the duties' delay."""
         network = self.network
-        owners = list(self._parts)
         if part == "duty" and network.register:
             raise InputError("only listed duties can be charged one by one; charge their arcs instead")
         sizes = {"arc": arc_count(network.flights), "duty": len(network.duties.legs), "day": len(self.leg)}
-        sizes |= {"rest": network.rest_count, "delay": 1}
-        if base is not None:
-            owners = [(base, one) for one in range(len(network.families)) if family in (None, one)]
-        for owner in owners:
-            if owner not in self._parts:
-                self._parts[owner] = copy.deepcopy(self._parts[None])
-            parts = self._parts[owner]
+        sizes |= {"aboard": len(self.leg), "rest": network.rest_count, "delay": 1}
+        bases = range(len(self.base)) if base is None else np.atleast_1d(base).tolist()
+        families = range(len(network.families)) if family is None else [family]
+        for parts in self._set_apart(frozenset(product(bases, families))):
             if not len(parts[part]):
                 parts[part] = np.zeros(sizes[part])
             parts[part][where] += amounts
+
+    def _set_apart(self, crews: frozenset[tuple[int, int]]) -> list[dict[str, Floats]]:
+        """The charges of these crews, which then share them with no others."""
+        for alike in list(self._parts):
+            if alike & crews and alike - crews:
+                self._parts[alike - crews] = shared = self._parts.pop(alike)
+                self._parts[alike & crews] = copy.deepcopy(shared)
+        return [parts for alike, parts in self._parts.items() if alike <= crews]
 
     def charge_scenarios(self, weights: ArrayLike) -> None:
         """Add to each pairing's reduced cost its delay in each scenario, times that scenario's weight of any sign."""
@@ -185,21 +188,25 @@ class Prices:
     def groups(self) -> Iterator[Charges]:
         """Between them they hold each base and family once. A crew may not operate another family's legs."""
         for charges in self._groups():
-            foreign = self.network.flights.family != charges.family
-            yield charges._replace(leg=np.where(foreign, np.inf, charges.leg))
+            yield charges._replace(leg=np.where(self.network.operable(charges.family), charges.leg, np.inf))
 
     def _groups(self) -> Iterator[Charges]:
         for family in range(len(self.network.families)):
-            apart = [owner[0] for owner in self._parts if owner and owner[1] == family]
-            sharing = [base for base in range(len(self.base)) if base not in apart]
-            if sharing:
-                yield self._charges(self._parts[None], sharing, family)
-            for base in apart:
-                yield self._charges(self._parts[base, family], [base], family)
+            for alike, parts in self._parts.items():
+                if bases := sorted(base for base, own in alike if own == family):
+                    yield self._charges(parts, bases, family)
 
     def _charges(self, parts: dict[str, Floats], bases: list[int], family: int) -> Charges:
-        own = (parts["leg"] - self.leg, parts["arc"], parts["duty"], parts["rest"], parts["day"])
-        return Charges(float(self.cost), parts["delay"].sum(), self.base, *own, np.array(bases), family)
+        return Charges(
+            **{part: parts[part] for part in ("aboard", "arc", "duty", "rest", "day")},
+            cost=float(self.cost),
+            delay=parts["delay"].sum(),
+            base=self.base,
+            leg=parts["leg"] - self.leg,
+            bases=np.array(bases),
+            mask=sum(1 << base for base in bases),
+            family=family,
+        )
 
     def reduced_costs(self, columns: Columns) -> Floats:
         groups = list(self._groups())

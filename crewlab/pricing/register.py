@@ -18,7 +18,7 @@ class Arcs(NamedTuple):
     start: Ints
     turn: Ints
     before: Ints
-    # By arc. A duty's extra cost is their sum, and its delay no less than theirs.
+    # By arc. A duty's extra cost and its delay are no less than their sums.
     extra: Floats
     delay: Floats
 
@@ -53,8 +53,8 @@ class Register:
         turns = len(flights.next_leg)
         singles = DutyBatch.of(flights, maker.limits, np.arange(legs, dtype=np.int32).reshape(-1, 1))
         pairs = DutyBatch.of(flights, maker.limits, np.column_stack([before, after])[:turns].astype(np.int32))
-        alone = maker.extra_cost(singles)
-        extra = np.concatenate([maker.extra_cost(pairs) - alone[before[:turns]], alone, np.zeros(legs)])
+        alone = maker.arc_cost(singles)
+        extra = np.concatenate([maker.arc_cost(pairs) - alone[before[:turns]], alone, np.zeros(legs)])
         order = np.argsort(flights.next_leg, kind="stable")
         order = order[pairs.length[order] <= maker.limits.max_duty]  # a turn may take nearly a period
         start = np.searchsorted(flights.next_leg[order], np.arange(legs + 1))

@@ -1,14 +1,29 @@
 """The tables that a researcher's functions are given. The checker builds the same ones by itself."""
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from crewlab.core.calendar import red_eyes
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.pricing.duties import DutyBatch
-from crewlab.pricing.flights import Flights, Ints, changes_aircraft, count_changes, local_clock
+from crewlab.pricing.flights import Flights, Floats, Ints, changes_aircraft, count_changes, local_clock
+from crewlab.pricing.jit import Checkpoint
+
+_BATCH = 500_000  # rows of a table at once
+
+
+def weigh_in_batches(size: int, weigh: Callable[[Ints], Floats], checkpoint: Checkpoint) -> Floats:
+    """The weight of each of so many rows, from a function that builds the table of some."""
+    weights = np.zeros(size)
+    for begin in range(0, size, _BATCH):
+        checkpoint()
+        rows = np.arange(begin, min(begin + _BATCH, size))
+        weights[rows] = weigh(rows)
+    return weights
 
 
 def times(schedule: Schedule, minutes: Ints) -> pd.DatetimeIndex:
@@ -42,9 +57,11 @@ def link_table(
             "to_leg": schedule.legs["leg"].array[after],
             "airport": schedule.legs["destination"].array[before],
             "arrival": times(schedule, flights.arrival[before]),
+            "arrival_clock": _clocks(schedule, schedule.legs["destination"], flights.arrival)[before],
             "minutes": minutes,
             "slack": slack,
             "aircraft_change": changes_aircraft(schedule, before, after),
+            "after_red_eye": red_eyes(schedule)[before],
         }
     )
 

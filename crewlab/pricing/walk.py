@@ -6,16 +6,26 @@ from typing import Any
 import numpy as np
 
 from crewlab.pricing.choices import BUSY, Shortlist, best_choices, deadhead_choices, price_choice
-from crewlab.pricing.columns import operated_legs
-from crewlab.pricing.completion import AFTER, BEFORE, ON_PAY, ON_RIG, BaseSearch, at_best
+from crewlab.pricing.columns import operated_family
+from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import crosses_zones
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, wait_bits
-from crewlab.pricing.flights import NO_LIMIT, Floats, Ints, rest_length
-from crewlab.pricing.formulas import duty_load, has_bit, longest_next_duty, next_nights
+from crewlab.pricing.flights import RIDE, Floats, Ints, rest_length
+from crewlab.pricing.formulas import duty_load, has_bit, jump_cost, longest_next_duty, next_nights, weighted
 from crewlab.pricing.jit import inner, kernel, records
 from crewlab.pricing.long_rules import WORKED, keeps_long_rules
-from crewlab.pricing.prices import DutyGraph, Prices, rest_charge
+from crewlab.pricing.prices import DutyGraph, Prices
+from crewlab.pricing.sums import (
+    at_best,
+    duty_sums,
+    each_plus,
+    opening_sums,
+    plus,
+    rest_sums,
+    sums_in,
+    write_sums,
+)
 
 _MOVES_IN_A_CALL = 3_000_000
 _BATCH = 100_000
@@ -25,11 +35,10 @@ _BATCH = 100_000
 _LOOPS = ("slot", "slot_end", "choice", "choice_end", "duty", "duty_end", "rides")
 # The duty in hand, and what the one before leaves it: its longest length, a run of nights, and whether a day is paid.
 _FACTS = ("last", "code", "wait", "longest", "nights", "paid")
-# The sums up to the last release, with and without pay; the charge on the rest since, less the `refund` of a day.
-# Then the least that a pairing adds after this duty: to `on_pay`, and to `value` with all its trip rig.
-_SUMS = ("on_pay", "value", "rest", "refund", "pay_after", "rig_after")
 _WHOLE = [(name, np.int64) for name in _LOOPS + _FACTS]
-_FRAME = np.dtype(_WHOLE + WORKED + [(name, float) for name in _SUMS], True)
+# The three sums at the last release, and at this duty's report less the `refund` of a day that is paid already.
+_SUMS = [("released", float, 3), ("reported", float, 3), ("refund", float)]
+_FRAME = np.dtype([*_WHOLE, *WORKED, *_SUMS], True)
 
 
 @inner
@@ -38,19 +47,25 @@ def _next_departure(search: BaseSearch, stack: Any, depth: int) -> None:
     flights, limits, duties, charges = search.graph
     frame = stack[depth]
     first = slot = frame.slot
+    sums = sums_in(frame.released)
     if depth:
         before = stack[depth - 1]
         first = flights.board_leg[slot]
         rest = rest_length(flights, limits, before.last, slot)
         crosses = crosses_zones(duties, before.code >> DUTY_SHIFT, before.code & RIDE_MASK)
         frame.report = before.report + before.length + rest
-        frame.longest = longest_next_duty(limits, before.length, crosses, rest)
+        time_left = flights.max_away[stack[0].first] - frame.report
+        frame.longest = min(longest_next_duty(limits, before.length, crosses, rest), time_left)
         frame.wait = wait_bits(limits, flights.board_time[slot] - flights.arrival[before.last])
         frame.refund = shared_day(flights, search.base, charges.day, before.last, slot) if frame.paid else 0
-        frame.rest = rest_charge(flights, limits, charges, before.last, slot) - frame.refund
+        sums = plus(sums, rest_sums(search.graph, search.base, before.last, slot))
+        sums = each_plus(sums, weighted(charges.cost, jump_cost(flights, before.length, rest)) - frame.refund)
+    else:
+        frame.longest = flights.max_away[first]
     frame.slot += 1
-    on_rig = frame.value + frame.rest + charges.cost * limits.trip_rig * frame.report
-    if at_best(search.completion[depth, BEFORE], first, frame.on_pay + frame.rest, on_rig) < search.below:
+    if at_best(sums, search.completion[depth, BEFORE, first]) < search.below:
+        write_sums(frame.reported, sums)
+        frame.first = first
         frame.choice = search.choices.start[first]
         frame.choice_end = search.choices.end[first]
 
@@ -58,21 +73,18 @@ def _next_departure(search: BaseSearch, stack: Any, depth: int) -> None:
 @inner
 def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
     """Enter the loop over the next group's duties, if they fit and one of its best choices is promising."""
-    _, limits, duties, charges = search.graph
+    duties = search.graph.duties
     choices = search.choices
     choice = frame.choice
     group = choices.group[choice]
-    after = search.completion[depth, AFTER, duties.last[group]]
-    frame.pay_after = after[ON_PAY]
-    frame.rig_after = charges.cost * limits.trip_rig * (frame.report + duties.length[group]) + after[ON_RIG]
+    around = plus(frame.reported, search.completion[depth, AFTER, duties.last[group]])
     promising = False
     while choice < frame.choice_end and choices.group[choice] == group:
-        on_pay = frame.on_pay + frame.rest + choices.on_pay[choice] + frame.pay_after
-        on_rig = frame.value + frame.rest + choices.value[choice] + frame.rig_after
-        promising |= (on_pay < search.below) & (on_rig < search.below)
+        added = duty_sums(search.graph, search.base, group, choices.value[choice], choices.on_pay[choice])
+        promising |= at_best(added, around) < search.below
         choice += 1
     frame.choice = choice
-    if promising and duties.length[group] <= min(frame.longest, limits.max_away - frame.report):
+    if promising and duties.length[group] <= frame.longest:
         frame.duty = duties.group_start[group]
         frame.duty_end = duties.group_start[group + 1]
 
@@ -104,11 +116,10 @@ def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Float
 
         group = duties.group[duty]
         bases, own_value, own_pay, night, marks = price_choice(search.graph, duty, rides)
-        unearned = frame.refund if marks & IDLE_FIRST else 0.0
-        on_pay = frame.on_pay + frame.rest + own_pay + unearned
-        value = frame.value + frame.rest + own_value + unearned
-        bound = max(on_pay + frame.pay_after, value + frame.rig_after)
-        if bound >= search.below or not has_bit(bases, search.base):
+        sums = plus(frame.reported, duty_sums(search.graph, search.base, group, own_value, own_pay))
+        sums = each_plus(sums, frame.refund if marks & IDLE_FIRST else 0.0)
+        bound = at_best(sums, search.completion[depth, AFTER, duties.last[group]])
+        if not (bound < search.below and has_bit(bases, search.base)):
             continue
         nights = next_nights(limits, frame.nights, has_bit(night, search.base), marks & BUSY > 0)
         if nights < 0:
@@ -117,7 +128,6 @@ def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Float
         frame.last = duties.last[group]
         frame.code = duty << DUTY_SHIFT | frame.wait | rides
         if limits.long_memory:
-            frame.first = duties.first[group]
             frame.operated, frame.flying, frame.fdp = duty_load(flights, limits, duties.legs[duty], rides)
             if not keeps_long_rules(flights, limits, stack, depth + 1):
                 continue
@@ -133,8 +143,7 @@ def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Float
             after.slot_end = flights.rest_to[frame.last]
             after.nights = nights
             after.paid = stays_paid(frame.refund > 0, marks)
-            after.on_pay = on_pay
-            after.value = value
+            write_sums(after.released, sums)
     return found, depth
 
 
@@ -153,13 +162,16 @@ def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterato
             search = BaseSearch.of(graph, choices, base, below)
             stack = records(network.limits.max_duties, _FRAME)
             stack["slot_end"][0] = len(network.block)  # the first duty's slots are the legs themselves
-            stack["longest"][0] = NO_LIMIT
-            stack["on_pay"][0] = stack["value"][0] = charges.base[base]
+            stack["released"][0] = opening_sums(network.limits, charges, base)
             depth = 0
             while depth >= 0:
                 found, depth = _walk(search, stack, depth, codes, values)
                 batch = codes[:found].copy(), values[:found].copy()
                 if charges.family:  # a pairing that operates nothing is of the first family
-                    own = np.diff(operated_legs(network, batch[0])[0]) > 0
+                    own = operated_family(network, batch[0]) != RIDE
                     batch = batch[0][own], batch[1][own]
-                yield network.surcharged(*batch, charges.cost, below) if network.rules.pairing_rule else batch
+                yield (
+                    network.surcharged(*batch, charges.cost, below)
+                    if network.rules.judges_pairings
+                    else batch
+                )

@@ -107,12 +107,16 @@ class Earlier:
     def __init__(self, schedule: Schedule, rules: Rules, options: SearchOptions) -> None:
         self.locked = Plan(schedule, ())
         self.near = list[Moved]()
+        self.broken = list[Moved]()  # of those that were to be locked
         self.notes = list[str]()
         self.price = 0.0
         self.asked = options.lock is not None
         self._by_key: dict[bytes, Moved] = {}
         if options.lock is not None:
-            self.locked, note = lock_in(plan_of(options.lock, "lock"), schedule, rules, options.lock_before)
+            plan = plan_of(options.lock, "lock")
+            self.locked, self.broken, note = lock_in(
+                plan, schedule, rules, options.lock_before, options.lock_legal
+            )
             self.notes.append(note)
         self.schedule = self.locked.schedule
         if isinstance(options, SolveOptions) and options.near is not None:
@@ -127,10 +131,10 @@ class Earlier:
                 )
 
         # What was assumed in reading the file of a plan, such as a row that was left out.
-        for plan in (options.lock, getattr(options, "near", None), getattr(options, "start", None)):
-            if isinstance(plan, Plan):
+        for given in (options.lock, getattr(options, "near", None), getattr(options, "start", None)):
+            if isinstance(given, Plan):
                 self.notes += [
-                    note for note in plan.schedule.notes if note not in (*schedule.notes, *self.notes)
+                    note for note in given.schedule.notes if note not in (*schedule.notes, *self.notes)
                 ]
 
     def legs(self, roles: tuple[bool, ...]) -> list[int]:
@@ -161,4 +165,6 @@ class Earlier:
             return chosen.to_plan(), None
         chosen = problem.by_priority(chosen.in_order())
         origins = (self._by_key.get(key) for key in chosen.keys)
-        return join(self.locked, self.near, list(zip(chosen.with_roles(problem.flown), origins, strict=True)))
+        reported = {one.pairing.name for one in self.near if one.fault}
+        earlier = [*self.near, *(one for one in self.broken if one.pairing.name not in reported)]
+        return join(self.locked, earlier, list(zip(chosen.with_roles(problem.flown), origins, strict=True)))

@@ -67,10 +67,8 @@ def greedy(search: Search) -> None:
 def spare_legs(master: Master, x: Floats) -> Mask:
     """The legs that an LP solution puts more crews on than they need."""
     columns = master.columns[x > 0.01]
-    network = master.problem.network
-    pairing, duty = columns.duties
-    legs = network.duties.legs[duty]
-    aboard = np.bincount(legs[legs >= 0], x[x > 0.01][pairing[np.nonzero(legs >= 0)[0]]], len(network.block))
+    pairing, leg = columns.legs
+    aboard = np.bincount(leg, x[x > 0.01][pairing], len(master.problem.network.block))
     aboard[master.problem.legs] -= 1
     return aboard > 0.05
 
@@ -78,7 +76,7 @@ def spare_legs(master: Master, x: Floats) -> Mask:
 def part_after(search: Search, chosen: Columns, gap: float, spare: Mask) -> Search:
     """The search for what is left once these pairings are in the plan. Of their legs, it may use only `spare` ones."""
     part = search.part(search.problem.after(chosen), gap)
-    usable = spare.copy()
+    usable = spare | search.problem.network.schedule.is_ride
     usable[part.problem.legs] = True
     part.pricer = part.pricer.within(usable)
     return part

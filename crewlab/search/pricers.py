@@ -61,7 +61,8 @@ def network_and_pricer(
     pricing = options.pool_pricing
     pool = pricing.pool if pricing else None
     if pool is None:
-        most = None if lists_duties or pricing or callable(options.pricing) else options.tuning.listed_duties
+        needs_a_list = lists_duties or pricing or callable(options.pricing)
+        most = None if needs_a_list else options.tuning.most_listed(len(schedule))
         network = Network(schedule, rules, scenarios, options.delay_model, monitor.check, most)
     elif same_network(pool.columns.network, schedule, rules, scenarios, options.delay_model):
         network = pool.columns.network

@@ -17,6 +17,7 @@ from crewlab.pricing.columns import Columns
 from crewlab.search.run import Run
 from crewlab.search.search import Search
 
+CHECKERS_FIGURES = ("aircraft_changes", "crews", "totals", "breakdown", "staffing")  # which the solver lacks
 _NAMED = 6  # rows of one rule in a cause
 
 
@@ -54,7 +55,7 @@ def _checked(run: Run, search: Search, chosen: Columns) -> dict[str, Any]:
     if search.extended and run.extension:
         checked = run.extension.checked(problem, chosen, plan, run.rules, second)
         figures["objective_value"], figures["variables"] = checked
-    figures |= {name: getattr(second, name) for name in ("aircraft_changes", "crews", "totals", "breakdown")}
+    figures |= {name: getattr(second, name) for name in CHECKERS_FIGURES}
     figures["change_charge"] = round(float((problem.cost.of(chosen) - chosen.cost).sum()) + keeping, 6)
     return figures | {"plan": plan, "limits": limits, "changes": changes}
 

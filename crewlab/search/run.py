@@ -27,7 +27,7 @@ from crewlab.model.rows import Row
 from crewlab.model.staffing import held_crew_rows
 from crewlab.model.terms import sum_of
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.coverage import cover_all, uncovered_table
+from crewlab.pricing.coverage import cover_all, legs_flown, uncovered_table
 from crewlab.pricing.network import Network
 from crewlab.search.backends import backend
 from crewlab.search.earlier import Earlier, feed
@@ -89,6 +89,8 @@ class Run:
             self.notes.append(
                 "Crews get their full rest before a duty that only rides too, and the bound is for such plans."
             )
+        if schedule.rides and not rules.deadheads:
+            self.notes.append("With deadheads off, a ride is paid and limited as if its crew operated it.")
         self.start_note: str | None = None
 
     def fork(self, label: str) -> Run:
@@ -146,7 +148,7 @@ class Run:
         covering = cover_all(network, check)
         # With deadheads off, a leg that a locked pairing rides must get a crew too.
         locked = self.earlier.legs((False,) if self.rules.deadheads else (False, True))
-        legs = np.union1d(covering.cover.indices, np.array(locked, np.int32))
+        legs = np.union1d(legs_flown(covering), np.array(locked, np.int32))
         with self.monitor.share(_SHARE_FOR_REASONS):
             self.uncovered = uncovered_table(
                 network, legs, lambda: self.explains and self.monitor.remaining > 0

@@ -18,6 +18,7 @@ from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.staffing import crews_of
 from crewlab.search.monitor import Monitor
+from crewlab.search.report import CHECKERS_FIGURES
 from crewlab.search.run import Run
 from crewlab.search.solving import SHARE_FOR_THE_CHEAPEST, aim_for, solve_crews
 from crewlab.summaries import RULE_OF_THUMB
@@ -110,15 +111,7 @@ class Stages:
         scenarios = replace(self.scenarios, thin=())
         asked: dict[str, Any] = {"delay_model": result.delay_model, "objective": result.objective}
         found = evaluate(plan, self.rules, scenarios, excused=excused, **asked)
-        names = (
-            "cost",
-            "expected_delay",
-            "objective_value",
-            "aircraft_changes",
-            "crews",
-            "totals",
-            "breakdown",
-        )
+        names = ("cost", "expected_delay", "objective_value", *CHECKERS_FIGURES)
         figures = {name: getattr(found, name) for name in names}
         limits = result.limits.assign(shadow_price=math.nan)
         return replace(

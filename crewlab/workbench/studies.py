@@ -26,7 +26,9 @@ def home() -> Path:
 
 def lay_out(folder: Path) -> dict[Path, bool]:
     """Copy them to `folder`, and say of each whether it was new. A file already there stays as it is."""
-    sources = sorted([*home().glob("notebooks/*.ipynb"), *home().glob("data/*.toml")])
+    sources = sorted(
+        [*home().glob("notebooks/*.ipynb"), *home().glob("data/*.toml"), *home().glob("data/rules/*.toml")]
+    )
     if not sources:
         raise InputError(f"this copy of crewlab has no notebooks or studies in {home()}; install it again")
     copied = {}

@@ -25,7 +25,7 @@ class Timetable:
 
     In a repeating schedule earlier periods come first, so that crews are under way, and only the last is measured.
     Each flight has its `row` in the schedule, its operating `day`, the `previous` flight of its aircraft (-1 for none)
-    and the `slack` after that flight.
+    and the `slack` after that flight. A `ride` is another's flight, so only what crews do on it is counted.
     """
 
     legs: int
@@ -34,6 +34,7 @@ class Timetable:
     day: Ints
     previous: Ints
     slack: NDArray[np.float64]
+    ride: NDArray[np.bool_]
 
     @property
     def measured(self) -> slice:
@@ -52,13 +53,13 @@ def build_timetable(schedule: Schedule, aircraft_turn: float, longest_pairing: i
     before, slack = rotations(schedule, aircraft_turn)
     previous = before[row] + legs * (copy - (before[row] >= row))
     previous[(before[row] < 0) | (previous < 0)] = -1
-    day = _operating_days(schedule.departures[row] + copy * period)
-    return Timetable(legs, periods, row, day, previous, slack[row])
+    day = _operating_days(schedule.departures[row] + copy * period, schedule.is_ride[row])
+    return Timetable(legs, periods, row, day, previous, slack[row], schedule.is_ride[row])
 
 
-def _operating_days(departures: Ints) -> Ints:
+def _operating_days(departures: Ints, is_ride: NDArray[np.bool_]) -> Ints:
     """Days turn in the longest daily lull, not at midnight, so that a late evening stays in one piece."""
-    clocks = np.unique(departures % DAY)
+    clocks = np.unique(departures[~is_ride] % DAY)
     dawn = clocks[np.argmax(np.diff(clocks, prepend=clocks[-1] - DAY))]
     return np.unique((departures - dawn) // DAY, return_inverse=True)[1]
 
@@ -178,9 +179,12 @@ def fly(
             if seat.closes_duty:
                 violations[flight] += crews[seat.crew].release(seat, rules)
 
-    cancelled = gave_up | recorded_cancelled
-    counts = (cancelled, violations, reserves, held, ~cancelled & (late < 15), ~cancelled & (late < 60))
+    own = ~timetable.ride[:, None]
+    cancelled = (gave_up | recorded_cancelled) & own
+    flown = ~cancelled & own
+    held[timetable.ride] = 0.0
+    counts = (cancelled, violations, reserves, held, flown & (late < 15), flown & (late < 60))
     starts = timetable.day_starts
     totals = np.array([np.add.reduceat(count[timetable.measured], starts, dtype=float) for count in counts])
-    totals[-2:] *= 100 / timetable.legs
+    totals[-2:] *= 100 / own[timetable.measured].sum()
     return totals

@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from crewlab.core.history import History
 from crewlab.core.local_times import TimeTable, on_the_wall
 from crewlab.core.options import takes
 from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import shape_table, staffing_estimate, staffing_note
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
@@ -31,13 +32,17 @@ SHOWN = 20
 class Comparison:
     """`table` has a row for each plan. Its `delay` is the propagated delay when the plan is flown, and `difference`
     is that less the first plan's, with a paired 95% interval from `low` to `high`. `differences` has a row for each
-    pairing that some other plan lacks."""
+    pairing that some other plan lacks. `shape` has a row for each measure and a column for each plan, and `staffing`
+    a row for each plan, base and fleet."""
 
     table: pd.DataFrame
     differences: pd.DataFrame
     notes: tuple[str, ...]
     currency: str | None
     synthetic: bool
+    shape: pd.DataFrame = field(default_factory=pd.DataFrame)
+    staffing: pd.DataFrame = field(default_factory=pd.DataFrame)
+    staffing_note: str = ""
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self._tables()))
@@ -56,6 +61,10 @@ class Comparison:
             columns=lambda name: headings.get(name, name.replace("_", " "))
         )
         yield Table(shown, "Plans side by side", "\n".join(self.notes), synthetic=self.synthetic)
+        if len(self.shape):
+            yield Table(shape_table(self.shape), "Shape")
+        if len(self.staffing):
+            yield staffing_estimate(self.staffing, self.staffing_note)
         caption = "Pairings that differ" if len(self.differences) else "No pairing differs"
         yield difference_table(self.differences, caption)
 
@@ -76,7 +85,7 @@ def compare(
     delay_model: str | None = None,
     **options: Any,
 ) -> Comparison:
-    """Compare two or more plans with the first: cost, crews, aircraft changes, delay and the pairings that differ.
+    """Compare two or more plans with the first: cost, crews, delay, shape, staffing and the pairings that differ.
 
     All are judged alike, by what is given or else by what the first result brings; each result then keeps its own
     bases. They are flown through the days of `future`, as in `simulate`; without it, through the scenarios.
@@ -112,12 +121,16 @@ def compare(
     notes += [f"Delay is flown through {days}."] if len(daily) else []
     table = pd.DataFrame([{"plan": name, **_figures(subject)} for name, subject in subjects.items()])
     table = pd.concat([table, _paired(daily.reindex(columns=list(subjects)), asked.seed)], axis=1)
+    staffing = pd.concat({name: one.evaluation.staffing for name, one in subjects.items()}, names=["plan"])
     return Comparison(
         table,
         differences(subjects),
         tuple(filter(None, notes)),
         first.rules.currency,
         first.plan.schedule.synthetic,
+        pd.DataFrame({name: one.evaluation.shape for name, one in subjects.items()}),
+        staffing.reset_index("plan").sort_values(["base", "fleet"], kind="stable", ignore_index=True),
+        staffing_note(first.rules),
     )
 
 

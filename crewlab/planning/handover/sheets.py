@@ -13,13 +13,19 @@ from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.display import Table, facts_html, facts_text, number
 from crewlab.evaluation.checker import Gauge, pairing_faults, trip_gauges
-from crewlab.evaluation.costs import costs_by_kind, credit, duty_pay
+from crewlab.evaluation.costs import Pay, costs_by_kind, credit, duty_pay
 from crewlab.evaluation.own_rules import lay_out_in_full
 from crewlab.evaluation.timeline import Trip
 from crewlab.planning.handover.subject import Subject, route
-from crewlab.summaries import marked
+from crewlab.summaries import count_of, marked
 
-_COUNTS = ("max_legs", "max_duties", "max_nights_in_a_row", "max_night_legs")  # the other limits are minutes
+_COUNTS = (
+    "max_legs",
+    "max_duties",
+    "max_days",
+    "max_nights_in_a_row",
+    "max_night_legs",
+)  # the other limits are minutes
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -60,17 +66,26 @@ def trip_sheet(plan: Result | Plan, pairing: str | int, rules: Rules | None = No
     own, rules, schedule = subject.plan.select([pairing]), subject.rules, subject.plan.schedule
     [trip], [faults] = lay_out_in_full(own, rules), pairing_faults(own, rules)
     costs = costs_by_kind(trip, rules)
-    flying, pay = costs["flying pay"], costs["flying pay"] + costs["guarantees and rigs"]
+    pay = Pay.of(trip, rules)
+    ways = [f"{hours(pay.duties)} for its duties", f"{hours(pay.trip_rig)} for its time away"]
+    if rules.day_guarantee:
+        ways.append(f"{hours(pay.day_guarantee)} for its days")
+    domicile = rules.domicile_of(trip.base)
+    base = trip.base if domicile == trip.base else f"{trip.base} in the domicile {domicile}"
     family = f", {trip.family}" if trip.family else ""
     facts = {
-        "Pairing": marked(f"{trip.name} from {trip.base}{family}", schedule.synthetic),
+        "Pairing": marked(f"{trip.name} from {base}{family}", schedule.synthetic),
         "Route": route(trip),
-        "Time": f"{hours(trip.away)} away, {hours(sum(duty.length for duty in trip.duties))} on duty",
-        "Credit": f"{hours(flying)} for flying, and {hours(pay)} paid",
+        "Time": f"{hours(trip.away)} away, {hours(sum(duty.length for duty in trip.duties))} on duty, "
+        f"in {count_of(trip.days, 'calendar day')}",
+        "Credit": f"{hours(costs['flying pay'])} for flying, and {hours(max(pay))} paid",
+        "Pay": f"the largest of {', '.join(ways[:-1])} and {ways[-1]}",
         "Cost": f"{_priced(sum(costs.values()), rules)}: "
         + ", ".join(f"{_priced(cost, rules)} {kind}" for kind, cost in costs.items() if cost),
         "Faults": "; ".join(map(str, faults)) or "none",
     }
+    if priced := [f"{one.name} ({where})" for one, where in trip.avoided if one.price is not None]:
+        facts["Priced"] = "; ".join(priced)
     if subject.unchecked:
         facts["Note"] = subject.unchecked_note
     nearest: dict[str, Gauge] = {}

@@ -19,7 +19,7 @@ from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.evaluation.own_rules import lay_out_in_full
 from crewlab.evaluation.timeline import Trip
 
-_BY_BASE = ("bases", "base_limits", *CREW_LIMITS, "excess_price", "constraints")
+_BY_BASE = ("bases", "domiciles", "base_limits", *CREW_LIMITS, "excess_price", "constraints")
 
 
 @dataclass(frozen=True, eq=False)

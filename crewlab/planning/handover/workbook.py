@@ -15,13 +15,13 @@ from crewlab.core.errors import InputError
 from crewlab.core.local_times import TimeTable, on_the_wall
 from crewlab.core.options import takes
 from crewlab.core.plan import Plan
-from crewlab.core.plan_tables import cost_table
+from crewlab.core.plan_tables import cost_table, shape_table, staffing_note
 from crewlab.core.result import Result
 from crewlab.core.result_text import facts_of
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import THIN_HISTORY, Scenarios
 from crewlab.display import number, protect
-from crewlab.evaluation.costs import KINDS, costs_by_kind
+from crewlab.evaluation.costs import costs_by_kind
 from crewlab.io.atomic import write_file
 from crewlab.io.results import all_notes, keep_aside, read_if_there
 from crewlab.planning.handover.subject import Subject, route
@@ -41,7 +41,7 @@ def export_workbook(
     *,
     delay_model: str | None = None,
 ) -> Path:
-    """Write the summary, pairings, costs, risks and uncovered legs as one xlsx file, with local times.
+    """Write the summary, pairings, costs, staffing, shape, risks and uncovered legs as one xlsx file, with local times.
 
     A result brings its own rules and scenarios. A file at `path` that was edited, or is not from crewlab, is kept as
     plan.kept-1.xlsx and so on.
@@ -98,7 +98,7 @@ def _sheets(subject: Subject) -> Iterator[tuple[str, pd.DataFrame]]:
     unit = rules.currency or "min"
     yield "Summary", pd.DataFrame(_summary(subject), columns=["item", "value"])
     yield "Pairings", subject.plan.to_frame()
-    costs = pd.DataFrame([costs_by_kind(trip, rules) for trip in subject.trips], columns=list(KINDS))
+    costs = pd.DataFrame([costs_by_kind(trip, rules) for trip in subject.trips])
     costs = costs.loc[:, costs.any()].assign(total=costs.sum(axis=1))
     costs = (rules.in_money(costs) if rules.currency else costs).add_suffix(f" ({unit})")
     unknown = ["expected_delay"] if subject.scenarios is None else []
@@ -110,6 +110,8 @@ def _sheets(subject: Subject) -> Iterator[tuple[str, pd.DataFrame]]:
     by_base = cost_table(found.breakdown, rules.currency).data
     assert by_base is not None
     yield "Costs by base", by_base.rename(columns={"kind": f"kind of cost ({unit})"})
+    yield "Staffing", found.staffing
+    yield "Shape", shape_table(found.shape.to_frame())
     yield (
         "Risks",
         found.connections.dropna(axis=1, how="all") if len(found.connections) else found.connections,
@@ -143,7 +145,7 @@ def _summary(subject: Subject) -> list[tuple[str, Any]]:
         rows = [
             (
                 "Legs",
-                f"{len(schedule):,}{' synthetic' if schedule.synthetic else ''}, {len(subject.unflown):,} not flown",
+                f"{len(schedule.without_rides):,}{' synthetic' if schedule.synthetic else ''}, {len(subject.unflown):,} not flown",
             ),
             ("Plan", f"{len(subject.plan):,} pairings, {found.crews:,} crews"),
             ("Cost", f"{number(found.cost)} min{money}"),
@@ -159,6 +161,7 @@ def _summary(subject: Subject) -> list[tuple[str, Any]]:
     ]
     rows += [("Editing", "crewlab reads the sheet Pairings back; the other sheets do not follow your edits")]
     notes += [meaning_of_delay(subject.delay_model)] if found.expected_delay is not None else []
+    notes += [staffing_note(subject.rules)]
     notes += [THIN_HISTORY] if "thin_history" in found.connections else []
     notes += [subject.unchecked_note] if subject.unchecked else []
     return rows + [("Note", note) for note in notes]

@@ -104,7 +104,9 @@ def _ground(planned: Schedule, rules: Rules) -> Ground:
     day_out, day_in = day_out - days.min(), day_in - days.min()
 
     airport = np.append(destination, origin[firsts])
-    fleet = pd.factorize(pd.Series([fleets.get(tail) for tail in (*planned.legs["tail"], *tails)]))[0]
+    fleet = pd.factorize(
+        pd.Series([fleets.get(tail) for tail in (*planned.legs["tail"].mask(planned.is_ride, ""), *tails)])
+    )[0]
     stand = np.where(fleet >= 0, fleet * len(planned.airports) + airport, FIXED)
     day = np.append(day_in, np.full(len(tails), -1))
     stand[(onward >= 0) & (day > day_out[onward])] = FIXED  # it leaves before the night in which it lands
