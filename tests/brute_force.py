@@ -72,6 +72,7 @@ class BruteForce:
             table["leg"], table["origin"], table["destination"], *times, table["tail"], kinds, strict=True
         )
         self.legs = [Leg(*row) for row in rows]
+        self.rides = set(schedule.rides)
         delays = np.zeros((len(table), 1)) if scenarios is None else scenarios.matrix(schedule)
         self.iad = dict(zip(schedule.ids, delays, strict=True))
         self.aircraft = {
@@ -87,7 +88,7 @@ class BruteForce:
         self._judge_whole_pairings()
         self.count = len(self.columns)
         self.covered = sorted({leg for column in self.columns for leg in column.covers})
-        self.uncovered = sorted(set(schedule.ids) - set(self.covered))
+        self.uncovered = sorted(set(schedule.ids) - set(self.covered) - self.rides)
 
     # Listing
 
@@ -144,6 +145,59 @@ class BruteForce:
         """The entry of the band that started most recently."""
         return table[min(table, key=lambda start: (clock - 60 * int(start[:2]) - int(start[3:])) % DAY)]
 
+    def _days(self, base, report, release):
+        """The days of the contract that it touches."""
+
+        def day(time):
+            at = pd.Timestamp(self.legs[0].departure if self.period else time, unit="m", tz="UTC")
+            ahead = at.tz_convert(self.schedule.zone(base)).utcoffset()
+            wall = pd.Timestamp(time, unit="m") + ahead - pd.Timedelta(self.rules.day_starts + ":00")
+            return wall.toordinal()
+
+        return day(release) - day(report) + 1
+
+    def _red_eye(self, leg):
+        leaves, lands = self._clock(leg.origin, leg.departure), self._clock(leg.destination, leg.arrival)
+        block = leg.arrival - leg.departure
+        moved = min((lands - leaves - block + k * DAY for k in range(-2, 3)), key=lambda m: (abs(m), m))
+        return any(minute % DAY == 180 for minute in range(leaves + 1, leaves + block + moved + 1))
+
+    def _avoided(self, name, rows):
+        """The prices of the rule `avoid` on these rows of a table, each a dict."""
+
+        def within(value, condition):
+            if isinstance(condition, tuple):
+                return value in condition
+            low = condition.get("at_least", condition.get("above", -math.inf) + 1)
+            high = condition.get("at_most", condition.get("below", math.inf) - 1)
+            return low <= value <= high if low <= high else value >= low or value <= high
+
+        return sum(
+            math.inf if one.price is None else one.price
+            for one in self.rules.avoid
+            if one.table == name
+            for row in rows
+            if all(within(row[column], condition) for column, condition in one.conditions.items())
+        )
+
+    def _avoided_in(self, duties):
+        if not self.rules.avoid:
+            return 0
+        turns = [
+            (a, b, b.departure - a.arrival, self._min_turn(a, b)) for d in duties for a, b in pairwise(d.legs)
+        ]
+        rests, reports = [], []
+        for a, b in pairwise(duties):
+            rests.append((a.legs[-1], b.legs[0], b.report - a.release, self._min_rest(b.legs[0].origin)))
+            move = min((b.report - a.report - k * DAY for k in range(9)), key=abs)
+            reports.append({"jump": abs(move), "earlier": move < 0})
+        return (
+            self._avoided("connections", self._link_rows(turns))
+            + self._avoided("rests", self._link_rows(rests))
+            + self._avoided("reports", reports)
+            + self._avoided("duties", self._duty_rows([duty.legs for duty in duties]))
+        )
+
     def _minutes(self, money):
         return money * 60 / self.rules.pay_rate if money else 0
 
@@ -157,6 +211,9 @@ class BruteForce:
         return np.where(answer, math.inf, 0) if answer.dtype == bool else answer
 
     def _duty_table(self, sequences):
+        return pd.DataFrame(self._duty_rows(sequences))
+
+    def _duty_rows(self, sequences):
         rows = []
         for legs in sequences:
             legs = [self._shifted(leg, -legs[0].shift) for leg in legs]
@@ -180,7 +237,7 @@ class BruteForce:
                     "last_leg": legs[-1].id,
                 }
             )
-        return pd.DataFrame(rows)
+        return rows
 
     def _crews_clock(self, base, before, first):
         """The minute of the crew's day at its report for `first`, and whether it is acclimatised."""
@@ -219,6 +276,8 @@ class BruteForce:
         dark = {minute % DAY for minute in range(dusk, dawn + 1 + DAY * (dawn < dusk))}
         for rides in product([False, True] if rules.deadheads else [False], repeat=len(legs)):
             operated = [leg for leg, ride in zip(legs, rides, strict=True) if not ride]
+            if rules.deadheads and any(leg.id in self.rides for leg in operated):
+                continue
             flying = sum(leg.arrival - leg.departure for leg in operated)
             ridden = sum(leg.arrival - leg.departure for leg in legs) - flying
             fdp = operated[-1].arrival - report if operated else 0
@@ -226,10 +285,11 @@ class BruteForce:
                 continue
             if rules.max_flying_by_report and flying > self._band(rules.max_flying_by_report, clock):
                 continue
-            if row and operated and fdp > row[min(len(operated), len(row)) - 1]:
+            if row and operated and fdp > row[min(len(operated), len(row)) - 1] - rules.fdp_buffer:
                 continue
             credit = flying + rules.deadhead_credit * ridden
-            pay = max(credit, rules.duty_rig * (release - report), rules.duty_guarantee)
+            by_legs = np.atleast_1d(rules.duty_guarantee)
+            pay = max(credit, rules.duty_rig * (release - report), by_legs[min(len(legs), len(by_legs)) - 1])
             span = release - report if rules.night_to_release else fdp
             night = span > 0 and not dark.isdisjoint(
                 minute % DAY for minute in range(clock, clock + span + 1)
@@ -243,7 +303,9 @@ class BruteForce:
             self._visits += 1
             if len(self.columns) > self.most or self._visits > 20 * self.most:
                 raise TooMany
-            if not self._legal_so_far(duties):
+            if not self._legal_so_far(duties) or self._avoided_in(duties) == math.inf:
+                continue
+            if rules.max_days and self._days(base, duties[0].report, duty.release) > rules.max_days:
                 continue
             if last.destination == base:
                 self.columns.append(self._column(base, duties))
@@ -273,10 +335,7 @@ class BruteForce:
             rules.max_duty_in_168h or math.inf
         ):
             return False
-        if (
-            len({leg.kind for d in duties for leg, rides in zip(d.legs, d.rides, strict=True) if not rides})
-            > 1
-        ):
+        if len(set(self._kinds(duties))) > 1:
             return False
         nights = list(takewhile(lambda duty: duty.night, reversed(duties)))
         if len(nights) > (rules.max_nights_in_a_row or math.inf):
@@ -292,13 +351,23 @@ class BruteForce:
         free = [d.report - max(end, last.report - WEEK) for end, d in zip(releases, duties, strict=False)]
         return max(free) >= (rules.min_free_in_168h or 0)
 
+    def _kinds(self, duties):
+        flown = (pair for duty in duties for pair in zip(duty.legs, duty.rides, strict=True))
+        return [leg.kind for leg, rides in flown if not rides and leg.id not in self.rides]
+
     def _column(self, base, duties):
         rules = self.rules
         steps = tuple(
-            tuple(Step(leg.id, ride, leg.shift) for leg, ride in zip(duty.legs, duty.rides, strict=True))
+            tuple(
+                Step(leg.id, ride or leg.id in self.rides, leg.shift)
+                for leg, ride in zip(duty.legs, duty.rides, strict=True)
+            )
             for duty in duties
         )
         cost = max(sum(d.pay for d in duties), rules.trip_rig * (duties[-1].release - duties[0].report))
+        if rules.day_guarantee:
+            cost = max(cost, rules.day_guarantee * self._days(base, duties[0].report, duties[-1].release))
+        cost += self._avoided_in(duties)
         cost += rules.hotel_cost * (len(duties) - 1) + sum(duty.extra for duty in duties)
         money = sum(rules.hotel_rate_at.get(duty.legs[0].origin, rules.hotel_rate) for duty in duties[1:])
         money += rules.per_diem * (duties[-1].release - duties[0].report) / 60 + rules.duty_fee * len(duties)
@@ -319,7 +388,7 @@ class BruteForce:
     # A researcher's own rules and sums
 
     def _judge_whole_pairings(self):
-        if self.rules.pairing_rule is None or not self.columns:
+        if not (self.rules.judges_pairings and self.columns):
             return
         rows = []
         for column in self.columns:
@@ -342,10 +411,11 @@ class BruteForce:
                     "leg_ids": tuple(leg.id for duty in duties for leg in duty.legs),
                 }
             )
-        answer = np.asarray(self.rules.pairing_rule(pd.DataFrame(rows)))
-        extras = zip(
-            self.columns, np.where(answer, math.inf, 0) if answer.dtype == bool else answer, strict=True
-        )
+        prices = np.array([self._avoided("pairings", [row]) for row in rows], float)
+        if self.rules.pairing_rule:
+            answer = np.asarray(self.rules.pairing_rule(pd.DataFrame(rows)))
+            prices += np.where(answer, math.inf, 0) if answer.dtype == bool else answer
+        extras = zip(self.columns, prices, strict=True)
         self.columns = [
             column._replace(cost=column.cost + extra) for column, extra in extras if extra < math.inf
         ]
@@ -362,18 +432,23 @@ class BruteForce:
         )
 
     def _link_table(self, links):
-        return pd.DataFrame(
+        return pd.DataFrame(self._link_rows(links))
+
+    def _link_rows(self, links):
+        return [
             {
                 "from_leg": a.id,
                 "to_leg": b.id,
                 "airport": b.origin,
                 "arrival": pd.Timestamp(a.arrival - a.shift * self.period, unit="m", tz="UTC"),
+                "arrival_clock": self._clock(a.destination, a.arrival),
                 "minutes": minutes,
                 "slack": minutes - least,
                 "aircraft_change": self._changes(a, b),
+                "after_red_eye": self._red_eye(a),
             }
             for a, b, minutes, least in links
-        )
+        ]
 
     def coefficients(self, total, columns=None):
         """What each column adds to a constraint or an objective."""
@@ -405,14 +480,17 @@ class BruteForce:
                 weights = addend(table(distinct)) if callable(addend) else [addend] * len(distinct)
                 weight = dict(zip(distinct, np.asarray(weights, float), strict=True))
                 sums += [sum(weight[thing] for thing in own) for own in things]
-        return sums * [total.base in (None, column.base) for column in columns]
+        return sums * [total.base is None or self.is_from(total.base, column) for column in columns]
 
     # Delay
+
+    def _one_aircraft(self, a, b):
+        return a.tail == b.tail != "" and self.rides.isdisjoint([a.id, b.id])
 
     def _aircraft_delay(self, leg):
         """For schedules with tails, whose aircraft all stop for over six hours at some time."""
         flown = [self._shifted(x, shift) for shift in ([-1, 0] if self.period else [0]) for x in self.legs]
-        earlier = [x for x in flown if x.tail == leg.tail != "" and x.departure < leg.departure]
+        earlier = [x for x in flown if self._one_aircraft(x, leg) and x.departure < leg.departure]
         if not earlier or earlier[-1].destination != leg.origin or leg.departure - earlier[-1].arrival > 360:
             return 0
         before = earlier[-1]
@@ -427,7 +505,7 @@ class BruteForce:
             flown = [
                 self._shifted(x, b.shift + k) for k in ([0, 1] if self.period else [0]) for x in self.legs
             ]
-            onward = [x for x in flown if x.tail == b.tail != "" and x.departure > b.departure]
+            onward = [x for x in flown if self._one_aircraft(x, b) and x.departure > b.departure]
             for leg, then in pairwise([b, *onward, None]):
                 wait = np.maximum(wait, self.aircraft[leg.id])
                 added = added + wait - self.aircraft[leg.id]
@@ -449,6 +527,9 @@ class BruteForce:
 
     # Limits on a base's crews
 
+    def is_from(self, name, column):
+        return column.base in self.rules.domiciles.get(name, [name])
+
     def _busy(self, column):
         last = column.worked[-1]
         rest = [self.rules.min_rest, self.rules.min_rest_home, self._min_rest(column.base)]
@@ -459,7 +540,8 @@ class BruteForce:
     def under_way(self, base, columns, kind=None):
         """For each report at the base, how often each column is under way then."""
         spans = [
-            self._busy(c) if c.base == base and kind in (None, self.kind(c)) else (0, 0) for c in columns
+            self._busy(c) if self.is_from(base, c) and kind in (None, self.kind(c)) else (0, 0)
+            for c in columns
         ]
         times = sorted({start for start, end in spans if end})
         copies = [shift * self.period for shift in range(-1, 30)] if self.period else [0]
@@ -468,10 +550,9 @@ class BruteForce:
         ]
 
     def kind(self, column):
-        operated = (
-            leg.kind for d in column.worked for leg, rides in zip(d.legs, d.rides, strict=True) if not rides
+        return next(
+            iter(self._kinds(column.worked)), min(x.kind for x in self.legs if x.id not in self.rides)
         )
-        return next(operated, min(leg.kind for leg in self.legs))
 
     def credit(self, base, columns):
         def minutes(column):
@@ -480,7 +561,7 @@ class BruteForce:
                 (x.arrival - x.departure) * (self.rules.deadhead_credit if rides else 1) for x, rides in flown
             )
 
-        return [minutes(column) * (column.base == base) for column in columns]
+        return [minutes(column) * self.is_from(base, column) for column in columns]
 
     def at_work(self, base, columns):
         """For each day, from the schedule's first, how often each column works on it."""
@@ -496,6 +577,7 @@ class BruteForce:
             min(
                 pd.Timestamp(x.departure, unit="m", tz="UTC").tz_convert(self.schedule.zone(x.origin)).date()
                 for x in self.legs
+                if x.id not in self.rides
             ).toordinal()
             - pd.Timestamp(0).toordinal()
         )
@@ -503,7 +585,9 @@ class BruteForce:
         for place, column in enumerate(columns):
             flown = (pair for duty in column.worked for pair in zip(duty.legs, duty.rides, strict=True))
             for one in {
-                int(day(base, x.departure)) - first for x, rides in flown if not rides and column.base == base
+                int(day(column.base, x.departure)) - first
+                for x, rides in flown
+                if not rides and self.is_from(base, column)
             }:
                 rows[one % (self.period // DAY) if self.period else one][place] += 1
         return rows
@@ -515,6 +599,8 @@ class BruteForce:
             yield "max_crews", self.under_way(base, self.columns), most
         for base, most in rules.max_credit.items():
             yield "max_credit", [self.credit(base, self.columns)], most
+        for base, least in rules.min_credit.items():
+            yield "min_credit", [-np.array(self.credit(base, self.columns))], -least
         for base, most in rules.max_crew_days.items():
             for day, row in self.at_work(base, self.columns).items():
                 yield (
@@ -542,7 +628,8 @@ class BruteForce:
         sums = [*rules.constraints, *own_sums]
         once = rules.deadheads and (
             one_crew
-            or rules.pairing_rule
+            or rules.judges_pairings
+            or rules.min_credit
             or rules.deadhead_fee
             or any(callable(total.legs) for total in sums)
         )
@@ -552,11 +639,11 @@ class BruteForce:
         ]
         rows = [([operated[leg] for operated in times], 1, 1 if once else math.inf) for leg in self.covered]
         rows += [(self.coefficients(constraint), *constraint.limits) for constraint in rules.constraints]
-        rows += [([column.base == base for column in columns], *limits[base]) for base in limits]
+        rows += [([self.is_from(base, column) for column in columns], *limits[base]) for base in limits]
         rows += more_rows
         soft = [limit for limit in self._crew_limits() if limit[0] in rules.excess_price]
         rows += [
-            (row, 0, most)
+            (row, -math.inf, most)
             for rule, own, most in self._crew_limits()
             if rule not in rules.excess_price
             for row in own
@@ -574,7 +661,8 @@ class BruteForce:
         """The cheapest plan, or the robust one within `budget`. Each column costs its `surcharge` more."""
         columns = self.columns
         if not columns:
-            return None if any(low for low, _ in self.rules.base_limits.values()) else Optimum(0.0, [])
+            needed = [*(low for low, _ in self.rules.base_limits.values()), *self.rules.min_credit.values()]
+            return None if any(needed) else Optimum(0.0, [])
         rows, cost, soft = self.program(filter(None, [own_objective]), more_rows, surcharge)
         objective = cost
         if budget is not None:

@@ -29,11 +29,44 @@ FEATURES = (
     "weekly",
     "duty_rule",
 )
-# Only where they are asked for, alone or beside "mixed". "soft" gives the three limits on crews a price.
+# Only where they are asked for, alone or beside "mixed". "soft" gives the four limits on crews a price.
 NAMED_FEATURES = (
     *("network", "change_cost", "money", "airports", "fleets", "nights", "crossings", "duty_week"),
     *("max_crews", "max_credit", "max_crew_days", "soft", "acclimatising"),
+    *(
+        "day_pay",
+        "max_days",
+        "domiciles",
+        "min_credit",
+        "rides",
+        "avoid",
+        "bans",
+        "avoid_whole",
+        "fdp_buffer",
+    ),
 )
+PRICED = [
+    {"name": "long sits", "connections": {"minutes": {"above": 50}}, "price": 17},
+    {"name": "legs after red-eyes", "connections": {"after_red_eye": True}, "price": 60},
+    {
+        "name": "long layovers",
+        "rests": {"minutes": {"at_least": "20:00"}, "airport": ["CCC", "AAA"]},
+        "price": 45,
+    },
+    {"name": "late hotels", "rests": {"arrival_clock": {"above": "23:00", "below": "01:30"}}, "price": 9.5},
+    {"name": "one-leg duties", "duties": {"legs": 1}, "price": 35},
+    {"name": "jumps", "reports": {"jump": {"above": 120}}, "price": 50},
+    {
+        "name": "earlier starts",
+        "reports": {"jump": {"at_least": 30, "at_most": 90}, "earlier": True},
+        "price": 8,
+    },
+]
+WHOLE = [
+    {"name": "full duties", "duties": {"legs": {"above": 2}, "shortest_turn": {"below": 40}}, "price": 25},
+    {"name": "long trips", "pairings": {"duties": {"above": 1}, "legs": {"above": 4}}, "price": 70},
+    {"name": "riding trips", "pairings": {"deadheads": {"above": 1}}},
+]
 
 
 class Problem(NamedTuple):
@@ -76,7 +109,7 @@ def problem(seed, *features, size=1):
             truth = BruteForce(schedule, rules, scenarios, delay_model, most=1500 * size)
         except TooMany:
             continue
-        thin = truth.count < len(schedule) or len(truth.uncovered) > len(schedule) / 2
+        thin = truth.count < len(schedule) or len(truth.uncovered) > len(schedule.without_rides) / 2
         if not truth.count or (thin and attempt < 20):  # some mixes of rules leave few pairings at best
             continue
         if "base_limits" in features:
@@ -119,7 +152,10 @@ def random_schedule(rng, features, size):
     table = pd.DataFrame(rows, columns=columns)
     if "fleets" in features:
         table["aircraft_type"] = [{"T0": "320", "T1": "321"}.get(tail, "AT7") for tail in table["tail"]]
-    return Schedule(table, ZONES, period, synthetic=True)
+    rides = ()
+    if "rides" in features:
+        rides = tuple(leg for leg in table["leg"] if rng.random() < 0.25)
+    return Schedule(table, ZONES, period, synthetic=True, rides=rides)
 
 
 def _rules(rng, features):
@@ -201,13 +237,30 @@ def _rules(rng, features):
         values |= pick(max_duty_in_168h=[350, 500])
     if "duty_rule" in features:
         values["duty_rule"] = own_rule
-    return Rules(bases=["AAA", "BBB"], **values)
+    if "day_pay" in features:
+        values |= pick(day_guarantee=[130, 200, 315], duty_guarantee=[[60, 180], [200, 100, 150], 0])
+    if "max_days" in features:
+        values |= pick(max_days=[1, 2, 2])
+    if {"day_pay", "max_days"} & set(features):
+        values |= pick(day_starts=["00:00", "02:00", "03:30", "13:10"])
+    if "domiciles" in features:
+        values |= pick(domiciles=[{"AAA": ["AAA", "CCC"]}, {"EAST": ["BBB", "CCC"]}])
+    if "fdp_buffer" in features:
+        values |= pick(fdp_buffer=[20, 40])
+    avoid = [*PRICED] if "avoid" in features else []
+    if "bans" in features:
+        banned = rng.sample(PRICED, 3)
+        avoid = [{**entry, "price": None} if entry in banned else entry for entry in PRICED]
+    values["avoid"] = [*avoid, *WHOLE] if "avoid_whole" in features else avoid
+    bases = ["AAA", "BBB", "CCC"] if "domiciles" in features else ["AAA", "BBB"]
+    return Rules(bases=bases, **values)
 
 
 def _crew_limits(rng, features, truth):
     """Limits that the cheapest plan without them breaks at one base, and keeps narrowly at the other."""
-    limits, columns, tight = {}, truth.cheapest.columns, rng.choice(["AAA", "BBB"])
-    for base in ("AAA", "BBB"):
+    names = list(dict.fromkeys(map(truth.rules.domicile_of, truth.rules.bases)))
+    limits, columns, tight = {}, truth.cheapest.columns, rng.choice(names)
+    for base in names:
         less = 1 if base == tight else -1 if "soft" not in features else rng.choice([0, 1])
         days = truth.at_work(base, columns)
         listed = [sum(days.get(day, [])) for day in range(12)]
@@ -217,20 +270,28 @@ def _crew_limits(rng, features, truth):
             "max_credit": max(int(sum(truth.credit(base, columns))) - (25 if less > 0 else 300) * less, 0),
             "max_crew_days": [max(crews + (less < 0), 0) for crews in listed],
         }
+        if base != tight or "max_credit" not in features:
+            credit = int(sum(truth.credit(base, columns)))
+            values["min_credit"] = max(
+                credit + 25 if (base == tight) != ("max_credit" in features) else credit - 200, 0
+            )
         for rule in (rule for rule in values if rule in features):
             limits.setdefault(rule, {})[base] = values[rule]
+    if "min_credit" in limits and "max_credit" in limits:
+        limits["max_credit"] = {tight: limits["max_credit"][tight]}
     prices = {
         "max_crews": rng.choice([30, 400]),
         "max_credit": rng.choice([0.3, 2]),
         "max_crew_days": rng.choice([20, 300]),
     }
+    prices["min_credit"] = prices["max_credit"]
     return limits | ({"excess_price": {rule: prices[rule] for rule in limits}} if "soft" in features else {})
 
 
 def _base_limits(rng, truth):
     """Limits that the cheapest plan without them breaks."""
-    base = rng.choice(["AAA", "BBB"])
-    used = sum(column.base == base for column in truth.cheapest.columns)
+    base = truth.rules.domicile_of(rng.choice(["AAA", "BBB"]))
+    used = sum(truth.is_from(base, column) for column in truth.cheapest.columns)
     if used and rng.random() < 0.4:
         return {base: [0, used - 1]}
     low = used + rng.choice([1, 1, 2, 5])

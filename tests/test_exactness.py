@@ -28,6 +28,12 @@ STAFFED = """
     max_credit+deadheads max_crew_days+short_rests+deadheads max_crew_days+soft+daily+deadheads
     max_crews+max_credit+max_crew_days+soft+weekly+short_rests
 """.split()  # noqa: SIM905
+CONTRACTS = """
+    day_pay+deadheads day_pay+max_days+short_rests+daily day_pay+money+max_crew_days+weekly
+    domiciles+max_crews+max_crew_days+soft+rest_covers_duty domiciles+base_limits+min_credit
+    domiciles+min_credit+max_credit+soft+deadheads rides+fleets rides+deadheads+network+daily
+    avoid+short_rests bans+deadheads avoid_whole+deadheads+fdp_buffer+report_tables
+""".split()  # noqa: SIM905
 IN_PAIRS = [
     *((seed, feature, 1) for feature in FEATURES for seed in range(2)),
     *((seed, "mixed", 1) for seed in range(10)),
@@ -43,7 +49,7 @@ CASES = [
     (0, "network", 2),
     (0, "change_cost", 1),
     (0, "change_cost+duty_rule+deadheads+network", 1),
-    *((0, features, 1) for features in STAFFED),
+    *((0, features, 1) for features in STAFFED + CONTRACTS),
     (1, "crossings+report_tables+nights", 1),
     (0, "crossings+deadheads", 1),
     (0, "acclimatising+report_tables+nights+short_rests", 1),
@@ -128,7 +134,13 @@ def test_cg_bc_brackets_the_optimum(case, way):
     assert result.status != "infeasible"
     if result.plan is None:  # the root's columns need not hold a plan within the limits
         rules = result.rules
-        assert rules.base_limits or rules.max_crews or rules.max_credit or rules.max_crew_days
+        assert (
+            rules.base_limits
+            or rules.min_credit
+            or rules.max_crews
+            or rules.max_credit
+            or rules.max_crew_days
+        )
         return
     # Its budget follows from its own cheapest plan, which may be dearer than the true one.
     best = truth.robust(result.budget / truth.cheapest.value - 1).value
@@ -215,6 +227,9 @@ def test_the_cases_include_the_hard_kinds_of_optimum():
         {"max_nights_in_a_row": None},
         {"max_night_legs": None},
         {"max_duty_in_168h": None},
+        {"max_days": None},
+        {"fdp_buffer": 0},
+        {"avoid": ()},
     ],
     ids=str,
 )

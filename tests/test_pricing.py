@@ -29,6 +29,9 @@ KINDS = [
     "crossings",
     "short_rests+deadheads",
     "short_rests+deadheads+daily",
+    "day_pay+max_days+short_rests",
+    "day_pay+rides+deadheads+daily",
+    "bans+short_rests",
 ]
 
 
@@ -42,17 +45,23 @@ def priced_by_hand(seed, feature):
     prices.leg[:] = network.block * rng.uniform(0, 3, legs) * (rng.random(legs) < 0.8)
     prices.base[:] = rng.normal(0, 50, len(prices.base))
     values = prices.cost * columns.cost - prices.leg @ columns.cover + prices.base[columns.base]
-    sizes = {"leg": legs, "duty": len(network.duties.legs), "rest": network.rest_count}
+    sizes = {"leg": legs, "aboard": legs, "duty": len(network.duties.legs), "rest": network.rest_count}
     for base in (None, 1, None)[: 1 + seed % 3]:
         charges = {part: rng.normal(0, 30, size) * (rng.random(size) < 0.3) for part, size in sizes.items()}
         added = charges["leg"] @ columns.cover
-        for part, (pairing, used) in {"duty": columns.duties, "rest": columns.rests}.items():
+        for part, (pairing, used) in {
+            "aboard": columns.legs,
+            "duty": columns.duties,
+            "rest": columns.rests,
+        }.items():
             added += np.bincount(pairing, charges[part][used], len(pool))
+        prices.charge("layover", 7.0, base=base)
+        added += 7.0 * np.bincount(columns.rests[0], minlength=len(pool))
         values += added if base is None else added * (columns.base == base)
         for part, amounts in charges.items():
             prices.charge(part, amounts, base=base)
     for base in range(2) if seed >= 3 else ():
-        at_work = AtWork(network, base)
+        at_work = AtWork(network, [base])
         days = np.arange(len(at_work.days))
         amounts = rng.uniform(0, 200, len(days)) * (rng.random(len(days)) < 0.7)
         values += amounts @ at_work.of(columns, days)

@@ -228,3 +228,26 @@ def test_staying_near_pairings_that_only_ride_is_exact(features, tuning, first_s
     robust = truth.optimum(result.budget - price * len(riders), surcharge=refunds).value
     assert (result.expected_delay, result.bound) == pytest.approx((robust, robust))
     assert result.change_charge == pytest.approx(price * sum(result.changes["change"] == "dropped"))
+
+
+def test_lock_legal_keeps_what_is_still_legal_and_reports_the_rest():
+    turns = [("a", "AB", 0, 60), ("b", "BA", 90, 150), ("c", "AB", 300, 360), ("d", "BA", 390, 450)]
+    later = [("e", "AB", 600, 660), ("f", "BA", 690, 750)]
+    earlier = plan_of(
+        schedule_of(*turns, *later, ("gone", "BA", 100, 160)), "a b", "c d", "~a gone", "e f", "e f"
+    )
+    schedule = schedule_of(*turns[:3], ("d", "BA", 365, 425), *later, ("new", "BA", 400, 460))
+    rules = Rules(bases=["A"])
+    with pytest.raises(InputError, match="lock_legal keeps only those that are still legal"):
+        crewlab.solve(schedule, rules, lock=earlier)
+    for near in (None, earlier):
+        result = crewlab.solve(schedule, rules, lock=earlier, lock_legal=True, near=near, progress=False)
+        changes = result.changes.set_index("pairing")
+        assert changes.query("change == 'locked'").index.tolist() == ["1", "4"]
+        assert changes.loc[["2", "3"], "change"].tolist() == ["broken", "broken"]
+        assert "min_turn" in changes.loc["2", "reason"] and "gone" in changes.loc["3", "reason"]
+        assert changes.query("change == 'new'").index.tolist() == ["6"]
+        assert "2 are kept, and 3 are no longer legal" in result.notes[0]
+    assert "operated_twice" in changes.loc["5", "reason"]
+    with pytest.raises(InputError, match="give lock as well"):
+        crewlab.solve(schedule, rules, lock_legal=True)

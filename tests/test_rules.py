@@ -30,6 +30,12 @@ OTHER_VALUES = {
     "hotel_rate_at": {"C": 90.5},
     "families": {"B737": ["733", "735"]},
     "night": ["23:00", "06:00"],
+    "min_credit": {"A": 700},
+    "domiciles": {"NORTH": ["A", "B"]},
+    "day_starts": "02:00",
+    "duty_guarantee": [120, 180],
+    "monthly_days_off": 10,
+    "avoid": [{"name": "sits", "connections": {"minutes": {"above": 180}}, "price": 30}],
 }
 
 
@@ -48,6 +54,7 @@ def test_the_defaults_are_the_papers():
 @pytest.mark.parametrize("preset", PRESETS)
 def test_every_value_of_a_preset_can_be_overridden(preset):
     given = {"preset": preset, "bases": ["A", "B"], "currency": "EUR", "pay_rate": 1, "max_crews": {"A": 1}}
+    given["max_fdp"] = {"00:00": [600]}
     usual = read_rules(given)
     flags = ("rest_covers_duty", "night_to_release", "rest_before_riding")
     others = OTHER_VALUES | {key: not getattr(usual, key) for key in flags}

@@ -35,6 +35,7 @@ def check_class(name: str, value: Any, allowed: list[str]) -> None:
     advice = ""
     if isinstance(value, str | PathLike) or "DataFrame" in own:
         readers = [f"crewlab.{_READERS[cls]}" for cls in wanted if _READERS[cls]]
+        readers = ["crewlab.read_rides"] if name == "rides" else readers
         advice = f"; read it with {' or '.join(readers)}" if readers else ""
     elif "History" in own and "Scenarios" in wanted:
         advice = "; make them with crewlab.build_scenarios"

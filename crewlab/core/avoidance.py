@@ -131,7 +131,12 @@ class Avoidance:
 
 def _condition(column: str, kind: Any, given: Any) -> dict[str, int] | tuple[Any, ...]:
     if not isinstance(given, Mapping):
-        return tuple(checked(column, list_of(kind, "[1, 2]", single=True), given))
+        values = tuple(checked(column, list_of(kind, "[1, 2]", single=True), given))
+        if len(values) > 1 and (kind is _MINUTES or kind is _CLOCK):  # which would read as a range
+            raise InputError(
+                f"{column} takes no list; give a range, such as {{ at_least = 180, at_most = 240 }}"
+            )
+        return values
     if not any(kind is ordered for ordered in (_COUNT, _MINUTES, _CLOCK)):
         raise InputError(f"{column} takes a value or a list of values, not a range")
     refuse_unknown(given, [*_FROM, *_UP_TO], f"end of the range of {column}")

@@ -242,9 +242,13 @@ class Rules:
             raise InputError(f"unknown preset {name!r}; {hint(name, PRESETS)}")
         refuse_unknown(overrides, [*options_of(Rules), "preset"], "rule")
         for key, table in overrides.items():  # in TOML, a key below a [table] line belongs to that table
+            line = f"[{key}]"
+            if isinstance(table, list) and table:
+                table = table[-1]
+                line = f"[{line}]"
             for stray in table if isinstance(table, Mapping) else ():
                 if stray in options_of(Rules) and not (key == "excess_price" and stray in kinds.CREW_LIMITS):
-                    raise InputError(f"{stray} stands inside the table {key}; move it above the [{key}] line")
+                    raise InputError(f"{stray} stands inside the table {key}; move it above the {line} line")
         if "bases" not in overrides:
             raise InputError('the rules need their crew bases, such as bases = ["HNL", "OGG"]')
         return cls(**PRESETS[name.lower()] | overrides)

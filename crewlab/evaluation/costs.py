@@ -60,7 +60,7 @@ def costs_by_kind(trip: Trip, rules: Rules) -> dict[str, float]:
 
 
 def breakdown(trips: list[Trip], limits: pd.DataFrame, rules: Rules) -> pd.DataFrame:
-    """A row for each base or domicile and each kind that it pays for: its `cost` and, with a `pay_rate`, its `money`."""
+    """A row for each domicile and each kind that it pays for: its `cost` and, with a `pay_rate`, its `money`."""
     rows = [(trip.base, *entry) for trip in trips for entry in costs_by_kind(trip, rules).items()]
     rows += [(base, EXCESS, charge) for base, charge in zip(limits["base"], limits["charge"], strict=True)]
     table = pd.DataFrame(rows, columns=["base", "kind", "cost"]).astype(

@@ -157,8 +157,9 @@ def choice_table(advice: Recommendation) -> Table:
             "Chosen": table["chosen"],
         }
     )
+    legs = len(advice.result.schedule.without_rides)
     note = sentences(
-        f"for {len(advice.result.schedule.without_rides):,} legs, the total is the crews' cost plus the price of their delay",
+        f"for {legs:,} legs, the total is the crews' cost plus the price of their delay",
         f"delay is simulated on {advice.held_out_days} past days that no plan was fitted to",
         *(
             f"the {name} plan is {proven(result.gap)}"

@@ -99,8 +99,9 @@ def _departures(simulation: Simulation, cheapest: Result) -> Iterator[str]:
         edges = uncovered["reason"].str.startswith(STRANDED).sum()
         which = "all" if edges == len(uncovered) else f"{edges:,}"
         stranded = f". For {which} of them, no crew can get there from a base, or home again, within the planned days"
+        legs = len(cheapest.schedule.without_rides)
         yield (
-            f"the paper crews all its {paper.LEGS} legs. Of our {len(cheapest.schedule.without_rides):,}, {len(uncovered):,} lie in "
+            f"the paper crews all its {paper.LEGS} legs. Of our {legs:,}, {len(uncovered):,} lie in "
             f"no legal pairing{stranded if edges else ''}. Such legs fly in the simulation, and wait only for "
             "their aircraft"
         )

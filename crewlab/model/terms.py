@@ -44,8 +44,8 @@ class Variable:
 
 @dataclass(frozen=True, eq=False)
 class Sum:
-    """A weight on a pairing's cost, on its delay and on itself, and on each leg that it operates, each that it is
-    `aboard` in either role, and each arc, duty and rest.
+    """A weight on a pairing's cost, its delay, itself and any `layover`; and on each leg that it operates, each that it
+    is `aboard` in either role, and each arc, duty and rest.
 
     With `base`, one or more places in `rules.bases`, only their pairings count, in all but cost.
     A pairing that is not one of `earlier` adds `change` for each leg that it operates. Pricing charges that to all, so
@@ -57,6 +57,7 @@ class Sum:
     cost: float = 0.0
     delay: float = 0.0
     pairing: float = 0.0
+    layover: float = 0.0
     leg: Floats | None = None
     aboard: Floats | None = None
     arc: Floats | None = None
@@ -83,6 +84,8 @@ class Sum:
         values = np.full(len(columns), float(self.pairing))
         if self.delay and columns.network.scenario_count:  # without scenarios, pricing counts no delay either
             values += self.delay * columns.delay
+        if self.layover:
+            values += self.layover * (np.bincount(columns.duties[0], minlength=len(columns)) - 1)
         if self.block:
             values += self.block.of(columns, np.array([self.place]))[0]
         if self.change is not None:
@@ -109,6 +112,8 @@ class Sum:
             prices.charge("delay", amount * self.delay, base=self.base)
             if len(rests := prices.network.link_delays.rest):
                 prices.charge("rest", amount * self.delay * rests, base=self.base)
+        if self.layover:
+            prices.charge("layover", amount * self.layover, base=self.base)
         if self.block:
             self.block.charge(prices, np.array([self.place]), np.array([amount]))
         if self.change is not None:

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from crewlab.pricing.days import TWO_DAYS, duty_days, same_day
 from crewlab.pricing.duties import crosses_zones
 from crewlab.pricing.encoding import DUTY_SHIFT
-from crewlab.pricing.flights import Floats, Ints, Limits
+from crewlab.pricing.flights import Floats, Ints, Limits, Mask
 from crewlab.pricing.formulas import duty_load, duty_pay, is_subset, legal_bases, night_bases
 from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.network import Network
@@ -35,6 +35,16 @@ class Shortlist(NamedTuple):
     @classmethod
     def of_all(cls, network: Network, floor: float = np.inf) -> Shortlist:
         return cls(network, np.arange(len(network.duties.first)), floor)
+
+    @classmethod
+    def around(cls, network: Network, legs: Mask) -> Shortlist:
+        """For heuristics: where the duties are many, those that hold at most one leg beside these."""
+        if not (whole := cls.of_all(network)).is_long:
+            return whole
+        others = np.append(~legs, False)[network.duties.legs].sum(axis=1, dtype=np.int8)
+        kept = np.zeros(len(whole.groups), bool)
+        kept[network.duties.group[others <= 1]] = True
+        return cls(network, np.flatnonzero(kept))
 
     @property
     def is_long(self) -> bool:

@@ -9,47 +9,40 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from crewlab.pricing.choices import BUSY, CROSSES
-from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch, over_duty
+from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch, at_best, over_duty
 from crewlab.pricing.days import shared_day
 from crewlab.pricing.encoding import wait_bits
-from crewlab.pricing.flights import NO_LIMIT, Floats, Ints, expand, rest_length
-from crewlab.pricing.formulas import has_bit, is_subset, jump_cost, longest_next_duty, next_nights, weighted
+from crewlab.pricing.flights import NO_LIMIT, Floats, Ints, rest_length
+from crewlab.pricing.formulas import has_bit, jump_cost, longest_next_duty, next_nights, weighted
 from crewlab.pricing.jit import inner, kernel
+from crewlab.pricing.labels import (
+    AWAY,
+    CHOICE,
+    DUTY_TIME,
+    FIELDS,
+    PARENT,
+    STATE,
+    WAIT,
+    PathLabels,
+    copy_label,
+    dominates,
+    insert,
+)
 from crewlab.pricing.sums import (
-    ON_DAYS,
-    ON_PAY,
-    ON_RIG,
     Sums,
-    at_best,
     each_plus,
-    opening_sums,
     own_rest_charge,
     plus,
     release_sums,
     report_sums,
-    sums_in,
     write_sums,
 )
 
-# A label's resources, of which less is better, begin with its three sums. AWAY is minus the time left until it must be
-# home. DUTY_TIME is the length of a duty just worked, and after a rest, minus the longest that the next may be.
-AWAY, DUTY_TIME, STATE = range(3, 6)
-# The least reduced cost that it can end with, and how it was reached.
-BOUND, PARENT, WAIT, CHOICE = range(6, 10)
-FIELDS = 10
-LEG = CHOICE  # during a rest, the leg before it
-_ROUNDING = 1e-9
-Label = tuple[float, ...]
+LEG = CHOICE  # during a rest, that field has the leg before it
 # The bits of a state.
 UNPAID = 1  # the day of its leg has not been charged yet
 CROSSED = 2  # its last duty crossed time zones
 NIGHTS_SHIFT = 2  # the higher bits are its run of night duties
-
-
-class PathLabels(NamedTuple):
-    table: Floats  # by leg, slot and field
-    size: Ints  # labels at each leg
-    by_length: bool  # a shorter duty need not be the better, since it may move the next report further
 
 
 class BestPairings(NamedTuple):
@@ -59,57 +52,12 @@ class BestPairings(NamedTuple):
     codes: Ints
 
 
-@inner
-def _dominates(one: Any, other: Any, by_length: bool) -> bool:
-    # `&` is quicker than `and` here, since it does not branch.
-    dearer_by = max(one[ON_PAY] - other[ON_PAY], one[ON_RIG] - other[ON_RIG], one[ON_DAYS] - other[ON_DAYS])
-    no_longer = (one[AWAY] <= other[AWAY]) & (one[DUTY_TIME] <= other[DUTY_TIME])
-    comparable = (not by_length) | (one[DUTY_TIME] == other[DUTY_TIME])
-    return (dearer_by < _ROUNDING) & no_longer & comparable and is_subset(int(one[STATE]), int(other[STATE]))
-
-
-@inner
-def _copy(label: Any, row: Floats) -> None:
-    for field in range(FIELDS):  # numba fills a slice far more slowly
-        row[field] = label[field]
-
-
-@inner
-def _insert(labels: PathLabels, leg: int, label: Label) -> float:
-    """Keep `label` unless it is dominated. Returns the bound of a label lost for want of room, or infinity."""
-    table = labels.table[leg]
-    count = labels.size[leg]
-    for slot in range(count):
-        if _dominates(table[slot], label, labels.by_length):
-            return np.inf
-    slot = worst = 0
-    while slot < count:
-        if _dominates(label, table[slot], labels.by_length):
-            count -= 1
-            _copy(table[count], table[slot])
-        else:
-            if table[slot, BOUND] > table[worst, BOUND]:
-                worst = slot
-            slot += 1
-    lost = np.inf
-    if count < len(table):
-        slot = count
-        labels.size[leg] = count + 1
-    elif label[BOUND] < table[worst, BOUND]:
-        slot = worst
-        lost = table[worst, BOUND]
-    else:
-        return label[BOUND]
-    _copy(label, table[slot])
-    return lost
-
-
 @kernel
 def _extend_by_duty(
     search: BaseSearch, count: int, rested: PathLabels, landed: PathLabels, paths: Ints, best: BestPairings
 ) -> float:
     """A label that comes home goes to `best`, and any other to `landed`. `paths` has the codes of each parent."""
-    graph, choices, base, below, completion = search
+    graph, choices, base, below, _, completion = search
     flights, limits, duties, _ = graph
     lost = np.inf
     legs = len(flights.arrival)
@@ -123,12 +71,12 @@ def _extend_by_duty(
             last = duties.last[choices.group[choice]]
             marks = choices.marks[choice]
             usual = over_duty(search, leg, choice, False)
-            onward = sums_in(completion[count, AFTER, last])
+            onward = completion[count, AFTER, last]
             for slot in range(rested.size[leg]):
-                old = rested.table[leg, slot]
+                old = rested.table[rested.start[leg] + slot]
                 added, then = usual if int(old[STATE]) & UNPAID else over_duty(search, leg, choice, True)
                 sums = plus(old, added)
-                bound = at_best(sums, onward)
+                bound = at_best(search, sums, onward)
                 if bound >= below:
                     continue
                 run = int(old[STATE]) >> NIGHTS_SHIFT
@@ -143,7 +91,7 @@ def _extend_by_duty(
                     duty_time = float(length) if limits.minds_length else 0.0
                     path = (old[PARENT], old[WAIT], float(choice))
                     label = (*sums, away, duty_time, float(state), bound, *path)
-                    lost = min(lost, _insert(landed, last, label))
+                    lost = min(lost, insert(landed, last, label))
                     continue
                 for end in (leg, legs + last):
                     if bound < best.value[end]:
@@ -168,20 +116,20 @@ def _begin_rest(search: BaseSearch, leg: int, label: Any, resting: Floats, size:
     charged = len(charges.rest) or len(charges.day) or len(flights.rest_cost)
     row = size if charged or limits.minds_length or limits.min_rest_after_crossing else 0
     while row < size:
-        if _dominates(label, resting[row], False):
+        if dominates(label, resting[row], False):
             size -= 1
-            _copy(resting[size], resting[row])
+            copy_label(resting[size], resting[row])
         else:
             row += 1
-    _copy(label, resting[size])
+    copy_label(label, resting[size])
     return size + 1
 
 
 @inner
 def _end_rest(
-    search: BaseSearch, old: Any, slot: int, report: Sums, onward: Sums, rested: PathLabels
+    search: BaseSearch, old: Any, slot: int, report: Sums, onward: Floats, rested: PathLabels
 ) -> float:
-    """Extend a resting label to the report for this slot. Returns as `_insert` does."""
+    """Extend a resting label to the report for this slot. Returns as `insert` does."""
     flights, limits, _, charges = search.graph
     leg = int(old[LEG])
     state = int(old[STATE])
@@ -189,7 +137,7 @@ def _end_rest(
     jump = weighted(charges.cost, jump_cost(flights, int(old[DUTY_TIME]), rest))
     sums = each_plus(plus(old, report), own_rest_charge(search.graph, leg, slot) + jump)
     refund = 0.0 if state & UNPAID else shared_day(flights, search.base, charges.day, leg, slot)
-    bound = at_best(sums, onward) - refund
+    bound = at_best(search, sums, onward) - refund
     if bound >= search.below:
         return np.inf
     longest = longest_next_duty(limits, int(old[DUTY_TIME]), state & CROSSED > 0, rest)
@@ -200,7 +148,7 @@ def _end_rest(
     state &= ~(CROSSED | UNPAID)
     state |= 0 if refund else UNPAID
     label = (*sums, away, -float(longest), float(state), bound, old[PARENT], wait, 0.0)
-    return _insert(rested, flights.board_leg[slot], label)
+    return insert(rested, flights.board_leg[slot], label)
 
 
 @kernel
@@ -216,14 +164,14 @@ def _extend_by_rest(
             leg = flights.rest_order[begun]
             begun += 1
             for row in range(landed.size[leg] * (flights.rest_to[leg] > slot)):
-                size = _begin_rest(search, leg, landed.table[leg, row], resting, size)
+                size = _begin_rest(search, leg, landed.table[landed.start[leg] + row], resting, size)
         report = report_sums(search.graph, search.base, slot)
-        onward = sums_in(search.completion[count, BEFORE, first])
+        onward = search.completion[count, BEFORE, first]
         row = 0
         while row < size:
             if flights.rest_to[int(resting[row, LEG])] <= slot:
                 size -= 1
-                _copy(resting[size], resting[row])
+                copy_label(resting[size], resting[row])
             else:
                 lost = min(lost, _end_rest(search, resting[row], slot, report, onward, rested))
                 row += 1
@@ -235,36 +183,35 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
 
     Returns their codes, their reduced costs, and a lower bound on every pairing that was lost for want of room.
     """
-    flights, limits, _, charges = search.graph
+    flights, limits, _, _ = search.graph
     legs = len(flights.block)
-    opening = opening_sums(limits, charges, search.base)
-    starts = (search.completion[0, BEFORE] + opening).max(axis=1) < search.below
-    rested = PathLabels(np.empty((legs, width, FIELDS)), starts.astype(np.int64), False)
-    landed = PathLabels(np.empty((legs, width, FIELDS)), np.zeros(legs, np.int64), len(flights.jump_cost) > 0)
-    rested.table[starts, 0] = (*opening, -NO_LIMIT, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
+    starts = search.promising_starts()
+    rested = PathLabels.empty(legs, width, False)
+    landed = PathLabels.empty(legs, width, len(flights.jump_cost) > 0)
+    rested.size[starts] = 1
+    rested.table[rested.rows()] = (*search.opening, -NO_LIMIT, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
     if limits.minds_away:
-        rested.table[starts, 0, AWAY] = -flights.max_away[starts]
+        rested.table[rested.rows(), AWAY] = -flights.max_away[starts]
     paths = np.full((1, limits.max_duties), -1, np.int64)
     codes = [paths[:0]]
     values = [np.empty(0)]
     lost = np.inf
     for count in range(limits.max_duties):
         if count:
-            rested.size[:] = 0
+            rested.clear()
             resting = np.empty((len(paths), FIELDS))
             lost = min(lost, _extend_by_rest(search, count, landed, resting, rested))
         if not rested.size.any():
             break
-        landed.size[:] = 0
+        landed.clear()
         best = BestPairings(np.full(2 * legs, np.inf), np.empty((2 * legs, limits.max_duties), np.int64))
         lost = min(lost, _extend_by_duty(search, count, rested, landed, paths, best))
         ended = np.flatnonzero(best.value < search.below)
         codes.append(best.codes[ended])
         values.append(best.value[ended])
-        used = np.flatnonzero(landed.size)
-        place, slot = expand(np.zeros_like(used), landed.size[used])
-        parent, wait, choice = landed.table[used[place], slot, PARENT:].astype(np.int64).T
+        rows = landed.rows()
+        parent, wait, choice = landed.table[rows, PARENT:].astype(np.int64).T
         paths = paths[parent]
         paths[:, count] = search.choices.code[choice] | wait
-        landed.table[used[place], slot, PARENT] = np.arange(len(paths))
+        landed.table[rows, PARENT] = np.arange(len(paths))
     return np.concatenate(codes), np.concatenate(values), lost

@@ -24,9 +24,10 @@ from crewlab.pricing.on_demand import make_duties
 from crewlab.pricing.prices import IMPROVING, DutyGraph, Prices
 from crewlab.pricing.walk import walk_pairings
 
-_WIDTHS = (4, 32, 256)  # labels kept at a leg, in one try after another
-_MOST_LABELS = 8_000_000
-_EXACT_PASSES = 12
+_WIDTHS = (4, 32, 256, 2048)  # labels kept at a leg, in one try after another
+_WORTH_CUTTING = 0.7  # a shortlist that keeps more of its duties is not cut again
+_FEW = 0.1  # of the pairings that the first pass has found
+_EXACT_PASSES = 16
 _QUICK_PASSES = 3
 _BEST_ENDS = 16  # for each first leg, of the duties that are made on demand
 _DUTIES_A_LEG = 200  # that are made on demand, where less will do
@@ -56,11 +57,12 @@ class Pricer:
     shareable = True  # between threads
     _shortlist: Shortlist | None = None
     _usable: Mask | None = None
+    _around: Shortlist | None = None  # the listed duties around those legs
 
     def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
         """If `exact`, it returns no pairing only where none improves."""
         if self._shortlist or not prices.network.register:
-            return _price(prices, self._shortlist or Shortlist.of_all(prices.network), exact, checkpoint)
+            return _price(prices, self._listed(prices.network), exact, checkpoint)
         best = make_duties(prices, IMPROVING, self._usable, checkpoint, best=_BEST_ENDS)
         assert best is not None
         first = _price(prices, best, False, checkpoint)
@@ -76,12 +78,18 @@ class Pricer:
         second = _price(first.prices, every, True, checkpoint)
         return second._replace(columns=first.columns + second.columns)
 
+    def _listed(self, network: Network) -> Shortlist:
+        if self._shortlist or self._usable is None:
+            return self._shortlist or Shortlist.of_all(network)
+        self._around = self._around or Shortlist.around(network, self._usable)
+        return self._around
+
     def _duties_under(
         self, prices: Prices, below: float, checkpoint: Checkpoint, most: float
     ) -> Shortlist | None:
         """At least the duties of all pairings under `below`, or None if it would have to make more than `most`."""
         if self._shortlist or not prices.network.register:
-            return self._shortlist or Shortlist.of_all(prices.network)
+            return self._listed(prices.network)
         room = int(min(most + _FEW_DUTIES, MAX_DUTIES))
         made = make_duties(prices, below, self._usable, checkpoint, most=room)
         if made is None and most == np.inf:
@@ -92,6 +100,7 @@ class Pricer:
         """A pricer for heuristics, which may pass by any pairing that holds some other leg."""
         narrow = copy.copy(self)
         narrow._usable = legs
+        narrow._around = None
         return narrow
 
     def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
@@ -141,6 +150,10 @@ class _Labelling:
     def __init__(self, prices: Prices, shortlist: Shortlist) -> None:
         self.shortlist = shortlist
         self.promising = [shortlist for _ in prices.groups()]
+        self.worth_cutting = [True] * len(self.promising)
+        self.settled: set[tuple[int, int]] = (
+            set()
+        )  # the bases and families that have no improving pairing left
 
     def _map(self, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
         is_long = sum(len(own.groups) for own in self.promising) > 8000
@@ -155,15 +168,16 @@ class _Labelling:
             graph = DutyGraph.of(shortlist.network, groups[number])
             choices = best_choices(graph, shortlist)
 
-            def bound(base: int) -> tuple[BaseSearch, Mask]:
-                search = BaseSearch.of(graph, choices, base, below)
-                return search, search.promising_groups()
-
-            bases = graph.charges.bases
-            bounded = on_two_cores(bound, bases, shortlist.is_long and len(bases) > 1)
-            kept = np.any([mask for _, mask in bounded], axis=0)
-            self.promising[number] = shortlist._replace(groups=np.flatnonzero(kept))
-            return [search for search, mask in bounded if mask.any()]
+            bases = [base for base in graph.charges.bases if (base, graph.charges.family) not in self.settled]
+            threaded = shortlist.is_long and len(bases) > 1
+            searches = on_two_cores(partial(BaseSearch.of, graph, choices, below=below), bases, threaded)
+            searches = [search for search in searches if search.promising_starts().any()]
+            if self.worth_cutting[number] or not searches:
+                masks = on_two_cores(BaseSearch.promising_groups, searches, threaded)
+                kept = np.flatnonzero(np.any(masks, axis=0))
+                self.promising[number] = shortlist._replace(groups=kept)
+                self.worth_cutting[number] = len(kept) < _WORTH_CUTTING * len(shortlist.groups)
+            return searches
 
         waiting = [number for number, own in enumerate(self.promising) if len(own.groups)]
         return list(chain(*self._map(prepare, waiting)))
@@ -179,6 +193,9 @@ class _Labelling:
             found = self._map(partial(label_pairings, width=width), searches)
             codes, values = best_first([(codes, values) for codes, values, _ in found])
             lost = min(lost for _, _, lost in found)
+            for search, (own, _, own_lost) in zip(searches, found, strict=True):
+                if not len(own) and own_lost == np.inf:
+                    self.settled.add((search.base, search.graph.charges.family))
             floor = min(values.min(initial=0.0), lost)
             usable = allowed(prices, network, codes)
             codes = codes[usable]
@@ -189,12 +206,8 @@ class _Labelling:
                 break
         return codes, values, floor
 
-    def settle(self, prices: Prices, checkpoint: Checkpoint) -> Found:
+    def walk(self, prices: Prices, floor: float, checkpoint: Checkpoint) -> Found:
         """For when `label` neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
-        widest = min(8 * _WIDTHS[-1], _MOST_LABELS // len(prices.leg))
-        codes, values, floor = self.label(prices, (widest,), checkpoint)
-        if len(codes) or floor == 0:
-            return codes, values, floor
         found = []
         size = 0
         for codes, values in walk_pairings(prices, IMPROVING, self.shortlist):
@@ -215,15 +228,18 @@ def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkp
     found = []
     labelling = _Labelling(prices, shortlist)
     passes = _EXACT_PASSES if exact else _QUICK_PASSES
+    widths: tuple[int, ...] = _WIDTHS if exact else _WIDTHS[:2]
     for number in range(passes):
-        codes, values, floor = labelling.label(prices, _WIDTHS if exact else _WIDTHS[:2], checkpoint)
+        codes, values, floor = labelling.label(prices, widths, checkpoint)
         if exact and number == 0 and not len(codes) and floor != 0:
-            codes, values, floor = labelling.settle(prices, checkpoint)
+            codes, values, floor = labelling.walk(prices, floor, checkpoint)
         keep, lowered = spread(prices, shortlist.network, codes, values)
         found.append(codes[keep])
         if np.array_equal(lowered, prices.leg):
             break
         prices = prices.with_legs(lowered)
+        if exact and len(found[-1]) < _FEW * len(found[0]):  # what is left takes more labels to find
+            widths = widths[1:] or widths
     columns = Columns(prices.network, prices.network.adopt(shortlist.network, np.concatenate(found)))
     return Priced(columns, prices, min(floor, shortlist.floor) if shortlist.floor < IMPROVING else floor)
 

@@ -22,7 +22,7 @@ from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Network
 
 IMPROVING = -1e-6  # a reduced cost under this is worth a column; it lies outside the LP solvers' tolerance
-_OFTEN_FREE = ("delay", "aboard", "arc", "duty", "rest", "day")
+_OFTEN_FREE = ("delay", "layover", "aboard", "arc", "duty", "rest", "day")
 
 
 class Charges(NamedTuple):
@@ -31,6 +31,7 @@ class Charges(NamedTuple):
 
     cost: float  # for each minute of its cost
     delay: float  # for each minute of its duties' delay
+    layover: float  # for any rest
     base: Floats
     leg: Floats  # for operating it
     aboard: Floats  # by leg, for operating or riding it
@@ -90,6 +91,7 @@ def _scan(graph: DutyGraph, codes: Ints, cost: Floats, known: Floats, out: Float
             if not known[duty]:
                 known[duty] = duty_charge(graph, duty, 0) - charges.cost * duties.extra[duty]
             value += known[duty]
+            value += charges.layover if count else 0.0
             if count and len(charges.rest):
                 rest = rest_between(flights, limits.period, duties, codes[row, count - 1], code)
                 value += charges.rest[rest]
@@ -125,7 +127,7 @@ class Prices:
 
     def charge(
         self,
-        part: Literal["leg", "aboard", "arc", "duty", "rest", "day", "delay"],
+        part: Literal["leg", "aboard", "arc", "duty", "rest", "day", "delay", "layover"],
         amounts: Floats | float,
         where: Ints | slice = slice(None),
         base: int | Sequence[int] | None = None,
@@ -138,7 +140,7 @@ class Prices:
         if part == "duty" and network.register:
             raise InputError("only listed duties can be charged one by one; charge their arcs instead")
         sizes = {"arc": arc_count(network.flights), "duty": len(network.duties.legs), "day": len(self.leg)}
-        sizes |= {"aboard": len(self.leg), "rest": network.rest_count, "delay": 1}
+        sizes |= {"aboard": len(self.leg), "rest": network.rest_count, "delay": 1, "layover": 1}
         bases = range(len(self.base)) if base is None else np.atleast_1d(base).tolist()
         families = range(len(network.families)) if family is None else [family]
         for parts in self._set_apart(frozenset(product(bases, families))):
@@ -201,6 +203,7 @@ class Prices:
             **{part: parts[part] for part in ("aboard", "arc", "duty", "rest", "day")},
             cost=float(self.cost),
             delay=parts["delay"].sum(),
+            layover=parts["layover"].sum(),
             base=self.base,
             leg=parts["leg"] - self.leg,
             bases=np.array(bases),

@@ -7,7 +7,7 @@ duties and rests, so a path carries its reduced cost once for each. At its end, 
 from typing import Any
 
 from crewlab.core.schedule import DAY
-from crewlab.pricing.flights import Limits
+from crewlab.pricing.flights import Floats, Limits
 from crewlab.pricing.formulas import days_begun, weighted
 from crewlab.pricing.jit import inner
 from crewlab.pricing.prices import Charges, DutyGraph
@@ -37,15 +37,8 @@ def each_plus(sums: Sums, amount: float) -> Sums:
 
 
 @inner
-def least(one: Any, other: Any) -> Sums:
-    return min(one[ON_PAY], other[ON_PAY]), min(one[ON_RIG], other[ON_RIG]), min(one[ON_DAYS], other[ON_DAYS])
-
-
-@inner
-def at_best(sums: Any, completion: Any) -> float:
-    """The least reduced cost that a partial pairing can end with, given the least that each sum has yet to add."""
-    on_pay, on_rig, on_days = plus(sums, completion)
-    return max(on_pay, on_rig, on_days)
+def mixed(sums: Any, weights: Floats) -> float:
+    return weights[ON_PAY] * sums[ON_PAY] + weights[ON_RIG] * sums[ON_RIG] + weights[ON_DAYS] * sums[ON_DAYS]
 
 
 def opening_sums(limits: Limits, charges: Charges, base: int) -> Sums:
@@ -88,7 +81,7 @@ def release_sums(graph: Any, base: int, leg: int) -> Sums:
     cost = graph.charges.cost
     time = flights.arrival[leg] + limits.debrief
     rigs = _time_sums(limits, cost, -time, -flights.release_day[base, leg])
-    return each_plus(rigs, cost * (flights.hotel[leg] - limits.per_diem * time))
+    return each_plus(rigs, graph.charges.layover + cost * (flights.hotel[leg] - limits.per_diem * time))
 
 
 @inner

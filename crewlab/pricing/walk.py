@@ -7,7 +7,7 @@ import numpy as np
 
 from crewlab.pricing.choices import BUSY, Shortlist, best_choices, deadhead_choices, price_choice
 from crewlab.pricing.columns import operated_family
-from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch
+from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch, at_best
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
 from crewlab.pricing.duties import crosses_zones
 from crewlab.pricing.encoding import DUTY_SHIFT, RIDE_MASK, wait_bits
@@ -17,10 +17,8 @@ from crewlab.pricing.jit import inner, kernel, records
 from crewlab.pricing.long_rules import WORKED, keeps_long_rules
 from crewlab.pricing.prices import DutyGraph, Prices
 from crewlab.pricing.sums import (
-    at_best,
     duty_sums,
     each_plus,
-    opening_sums,
     plus,
     rest_sums,
     sums_in,
@@ -63,7 +61,7 @@ def _next_departure(search: BaseSearch, stack: Any, depth: int) -> None:
     else:
         frame.longest = flights.max_away[first]
     frame.slot += 1
-    if at_best(sums, search.completion[depth, BEFORE, first]) < search.below:
+    if at_best(search, sums, search.completion[depth, BEFORE, first]) < search.below:
         write_sums(frame.reported, sums)
         frame.first = first
         frame.choice = search.choices.start[first]
@@ -77,11 +75,11 @@ def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
     choices = search.choices
     choice = frame.choice
     group = choices.group[choice]
-    around = plus(frame.reported, search.completion[depth, AFTER, duties.last[group]])
+    after = search.completion[depth, AFTER, duties.last[group]]
     promising = False
     while choice < frame.choice_end and choices.group[choice] == group:
         added = duty_sums(search.graph, search.base, group, choices.value[choice], choices.on_pay[choice])
-        promising |= at_best(added, around) < search.below
+        promising |= at_best(search, plus(frame.reported, added), after) < search.below
         choice += 1
     frame.choice = choice
     if promising and duties.length[group] <= frame.longest:
@@ -118,7 +116,7 @@ def _walk(search: BaseSearch, stack: Any, depth: int, codes: Ints, values: Float
         bases, own_value, own_pay, night, marks = price_choice(search.graph, duty, rides)
         sums = plus(frame.reported, duty_sums(search.graph, search.base, group, own_value, own_pay))
         sums = each_plus(sums, frame.refund if marks & IDLE_FIRST else 0.0)
-        bound = at_best(sums, search.completion[depth, AFTER, duties.last[group]])
+        bound = at_best(search, sums, search.completion[depth, AFTER, duties.last[group]])
         if not (bound < search.below and has_bit(bases, search.base)):
             continue
         nights = next_nights(limits, frame.nights, has_bit(night, search.base), marks & BUSY > 0)
@@ -162,7 +160,7 @@ def walk_pairings(prices: Prices, below: float, shortlist: Shortlist) -> Iterato
             search = BaseSearch.of(graph, choices, base, below)
             stack = records(network.limits.max_duties, _FRAME)
             stack["slot_end"][0] = len(network.block)  # the first duty's slots are the legs themselves
-            stack["released"][0] = opening_sums(network.limits, charges, base)
+            stack["released"][0] = search.opening
             depth = 0
             while depth >= 0:
                 found, depth = _walk(search, stack, depth, codes, values)

@@ -14,10 +14,13 @@ from crewlab.search.monitor import Stopped
 from crewlab.search.search import Relaxation, Search
 
 _SHARE = 0.03  # of the legs left, fixed in one step; more once they are under a thousand
+_LOOSE_SHARE = 0.1  # where a gap of 1% will do, on a very long schedule
 _ROUGH_SHARE = 0.3
 _ROUNDS = 2  # of pricing after a step
 _TIME_SHARE = 0.5  # of the time that is left, for the rest of a dive
 _RETRIES = 3
+_LAYOVER = 0.02  # of a usual leg's block time
+_MARGIN = 0.01  # of a limit
 
 
 def _most_used(master: Master, x: Floats, share: float) -> Columns:
@@ -29,20 +32,53 @@ def _most_used(master: Master, x: Floats, share: float) -> Columns:
     return master.columns[best[: max(np.count_nonzero(fixed), 1)]]
 
 
+def _stricter(search: Search, margins: Floats) -> Search:
+    by_row = zip(search.problem.rows, margins, strict=True)
+    rows = tuple(replace(row, rhs=row.rhs + row.sense * margin) for row, margin in by_row)
+    return search.part(replace(search.problem, rows=rows), search.proof.gap)
+
+
+def _with_margins(search: Search, used: Columns) -> Search:
+    """The last pairings of a dive seldom fill a limit exactly. So it aims one usual pairing inside each elastic limit,
+    as far as that is a small share of it."""
+    problem = search.problem
+    margins = np.zeros(len(problem.rows))
+    for place, row in enumerate(problem.rows):
+        most = _MARGIN * abs(row.rhs)
+        if row.fine and not row.on_cost and most >= 1:
+            amounts = np.abs(row.term.of(used))
+            margins[place] = int(min(np.median(amounts[amounts > 0]), most)) if amounts.any() else 0
+    return _stricter(search, margins) if margins.any() else search
+
+
+def _sparing_layovers(search: Search) -> Search:
+    """A very long schedule has a great many plans of nearly the same cost. A slight weight on each layover leads to
+    one that keeps crews away from home less, even where the rules put no price on that."""
+    problem = search.problem
+    if problem.objective is not problem.cost or not search.is_very_long:
+        return search
+    layover = _LAYOVER * float(problem.network.block[problem.legs].mean())
+    objective = replace(problem.cost, layover=layover, addends=np.array([np.nan]))
+    return search.part(replace(problem, objective=objective), search.proof.gap)
+
+
 def dive(search: Search, master: Master, solution: Solution, rough: bool = False) -> None:
     """Dive to a plan, in long steps if `rough`. Then solve its last legs again, by enumeration."""
     plan = master.columns[:0]
     part = search
+    if search.problem.is_whole:
+        part = _sparing_layovers(_with_margins(search, master.columns[solution.x > 0.02]))
     spare = spare_legs(master, solution.x)
     last = (plan, part, master)
     noise = search.precision * size_of(solution.value)
     paces: list[float] = []  # of each step: its seconds for each leg that was left
+    usual = _LOOSE_SHARE if search.is_very_long and search.sought >= 0.01 else _SHARE
     while legs := len(part.problem.legs):
         if legs >= search.options.tuning.last_legs:
             last = (plan, part, master)
         # An unfinished dive is worth nothing. The steps to come take as long as one of them, divided by the share.
         needed = min(paces[-3:], default=0.0) * legs / max(_TIME_SHARE * search.monitor.remaining, 1e-3)
-        share = min(max((_ROUGH_SHARE if rough else _SHARE) * max(1000 / legs, 1) ** 0.5, needed), 0.5)
+        share = min(max((_ROUGH_SHARE if rough else usual) * max(1000 / legs, 1) ** 0.5, needed), 0.5)
         rounds = _ROUNDS if needed <= share else 1
         began = time.monotonic()
         chosen = _most_used(master, solution.x, share)
@@ -72,14 +108,12 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
 def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, rough: bool = False) -> None:
     """A dive that ends past an elastic row may need a change that no window holds. So dive again, with each row that
     `plan` breaks made ever stricter, until a dive ends within them all."""
-    problem = lenient.problem
+    stricter = lenient
     for _ in range(_RETRIES):
         if plan is None or not (margins := 2 * lenient.problem.shortfalls(plan)).any():
             return
-        by_row = zip(problem.rows, margins, strict=True)
-        problem = replace(problem, rows=tuple(replace(r, rhs=r.rhs + r.sense * by) for r, by in by_row))
-        stricter = lenient.part(problem, lenient.proof.gap)
-        own = master.part(problem, np.ones(len(master.columns), bool), stricter.watched)
+        stricter = _stricter(stricter, margins)
+        own = master.part(stricter.problem, np.ones(len(master.columns), bool), stricter.watched)
         dive(stricter, own, relax(stricter, own, lenient.precision, 3 if rough else 15), rough)
         plan = stricter.proof.incumbent
         lenient.offer(plan)

@@ -165,6 +165,5 @@ class Earlier:
             return chosen.to_plan(), None
         chosen = problem.by_priority(chosen.in_order())
         origins = (self._by_key.get(key) for key in chosen.keys)
-        reported = {one.pairing.name for one in self.near if one.fault}
-        earlier = [*self.near, *(one for one in self.broken if one.pairing.name not in reported)]
-        return join(self.locked, earlier, list(zip(chosen.with_roles(problem.flown), origins, strict=True)))
+        pairings = list(zip(chosen.with_roles(problem.flown), origins, strict=True))
+        return join(self.locked, self.broken, self.near, pairings)

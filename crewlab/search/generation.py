@@ -14,6 +14,7 @@ from crewlab.search.master import Master, Solution
 from crewlab.search.proof import TOLERANCE, Proof, exceeds
 from crewlab.search.search import Relaxation, Search
 
+NEAR = 0.8  # of the asked gap: as far as an LP may be from a bound or a plan, for the two to meet it
 _MOST_PENALTY = 1e9
 _ROUGHEST = 1e-3  # the tolerance of the first LPs
 _ROUNDS_TO_A_BOUND = 8
@@ -28,13 +29,17 @@ def generate(
     tolerance = max(_ROUGHEST, precision / 4) if precision else 0.0
     best = None
     before = math.inf
+    slow_rounds = 0
     for round_ in count(1):
         solution = master.solve(tolerance)  # step 5
         size = size_of(solution.value)
         gained = (before - solution.value) / size
         before = solution.value
         # While the LP falls quickly, a bound would be poor and is seldom worth its time.
-        exact = not precision or gained < 10 * precision or round_ % _ROUNDS_TO_A_BOUND == 0
+        slow_rounds = slow_rounds + 1 if gained < 2 * precision else 0
+        exact = not precision or slow_rounds > 2
+        if solution.value - known > NEAR * search.proof.gap * size:  # else the known bound may well do
+            exact = exact or slow_rounds > 0 or round_ % _ROUNDS_TO_A_BOUND == 0
         priced = search.pricer.price(master.prices(solution.duals), exact, search.monitor.check)  # step 6
         bound = master.bound(solution.duals, priced)
         if best is None or bound >= best.bound:
@@ -117,9 +122,10 @@ class Root:
         self._rounds = generate(search, self.master, self.precision, search.problem.floor)
         search.nodes = 1
 
-    def solve(self, stall: float = 0.0, near: float = math.inf) -> Relaxation:
+    def solve(self, stall: float = 0.0, near: float = math.inf, until_done: bool = False) -> Relaxation:
         """Pauses after half of the time that is left, to leave some for plans. It also does once two rounds have
-        lowered the LP by less than the share `stall`, if that is within the share `near` of the bound."""
+        lowered the LP by less than the share `stall`, if that is within the share `near` of the bound; and with
+        `until_done`, once the bound proves the best plan."""
         search = self.search
         master = self.master
         proof = self.search.proof
@@ -134,17 +140,25 @@ class Root:
             self.values.append(value := root.solution.value)
             stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
             out_of_time = search.monitor.remaining < half_time
+            if until_done and proof.done:
+                self._keep_duals()
+                break
             if proof.fault or out_of_time or (stalled and not root.solution.shortfall):
                 break
         else:
-            duals = self.relaxation.solution.duals[len(search.problem.legs) :]
-            search.duals = dict(zip(search.problem.rows, duals, strict=True))
+            self._keep_duals()
         if len(self.values) == before:
             return self.relaxation
         search.end_root()
         if self.relaxation.bound == math.inf:
             _blame(search, master, self.precision)
         return self.relaxation
+
+    def _keep_duals(self) -> None:
+        problem = self.search.problem
+        self.search.duals = dict(
+            zip(problem.rows, self.relaxation.solution.duals[len(problem.legs) :], strict=True)
+        )
 
 
 def solve_root(search: Search) -> tuple[Master, Relaxation]:

@@ -6,7 +6,7 @@ from itertools import takewhile
 
 from crewlab.search.dive import dive, dive_with_margins, rough_dives
 from crewlab.search.enumeration import settle
-from crewlab.search.generation import Root, solve_root
+from crewlab.search.generation import NEAR, Root, solve_root
 from crewlab.search.heuristics import finish, with_soft_limits
 from crewlab.search.integer import solve_integer
 from crewlab.search.search import Search
@@ -17,7 +17,7 @@ _ENUMERATED = (5, 25)  # times `Tuning.enumerated` pairings for each leg, in one
 _MOST_ENUMERATED = 200_000
 _NODES_BEFORE_A_DIVE = 20
 _NODES_BEFORE_A_DIVE_IF_NEAR = 200
-_NEAR = 0.05  # a gap
+_SMALL_GAP = 0.05
 
 
 def paper_branch_and_price(search: Search) -> None:
@@ -75,13 +75,15 @@ def _wants_a_better_plan(search: Search) -> bool:
 
 def _solve_the_root(search: Search) -> Root:
     root = Root(search)
-    if len(search.problem.legs) >= 8 * search.options.tuning.window_legs:
+    if search.is_very_long:
         root.solve(stall=0.03 if search.problem.budget is None else 0.1)
         if not search.proof.done:  # something good to show, should it be stopped
             rough_dives(search, root.master, root.relaxation)
     # Where the floor or an early bound may do, the rest of the root can wait. Rows need their duals, though.
-    can_wait = _is_long(search) and not search.problem.rows
-    root.solve(4 * search.precision if can_wait else 0.0, 0.8 * search.proof.gap)
+    can_wait = _is_long(search) and (
+        not search.problem.rows or (search.is_very_long and search.problem.budget is None)
+    )
+    root.solve(4 * search.precision if can_wait else 0.0, NEAR * search.proof.gap)
     return root
 
 
@@ -89,7 +91,7 @@ def _try_enumeration(search: Search, enumeration: Iterator[float]) -> None:
     """A few nodes, and more if they find a plan that is near the bound."""
     before = search.proof.value
     _go_on(search, enumeration, _NODES_BEFORE_A_DIVE)
-    if search.proof.value < before and search.proof.within(_NEAR):
+    if search.proof.value < before and search.proof.within(_SMALL_GAP):
         _go_on(search, enumeration, _NODES_BEFORE_A_DIVE_IF_NEAR)
 
 
@@ -99,7 +101,7 @@ def _plan_a_long_schedule(search: Search, root: Root, enumeration: Iterator[floa
         return
     windows = _find_plans(search, root)
     if not proof.done:
-        root.solve()
+        root.solve(until_done=True)
         # Cuts close no more than a part of the gap, and are slow.
         _go_on(search, takewhile(lambda value: value - proof.bound > 4 * proof.gap * value, windows))
         _go_on(search, enumeration, 0)
@@ -127,7 +129,10 @@ def _find_plans(search: Search, root: Root) -> Iterator[float]:
     windows = improve(lenient, root.master, root.relaxation)
     values = [lenient.proof.value]
     lap = len(search.problem.legs) // (2 * search.options.tuning.window_legs) + 2
-    for value in windows:
+    # A plan that is this near to the LP needs only a better bound.
+    while not (search.is_very_long and proof.value - least < NEAR * search.sought * least):
+        if (value := next(windows, None)) is None:
+            break
         values.append(value)
         stalled = len(values) > lap and values[-1 - lap] - value < 0.1 * (value - least)
         if stalled or (proof.done and value - least < search.sought * value):

@@ -63,6 +63,10 @@ class Search:
         return self.whole or self
 
     @property
+    def is_very_long(self) -> bool:
+        return len(self.problem.legs) >= 8 * self.options.tuning.window_legs
+
+    @property
     def sought(self) -> float:
         return min(self.proof.gap, self.aim)
 

@@ -142,10 +142,11 @@ def _summary(subject: Subject) -> list[tuple[str, Any]]:
         rows, notes = list(facts_of(result).items()), all_notes(result)
     else:
         money = "" if found.money is None else f" = {found.money:,.0f} {found.currency}"
+        legs = len(schedule.without_rides)
         rows = [
             (
                 "Legs",
-                f"{len(schedule.without_rides):,}{' synthetic' if schedule.synthetic else ''}, {len(subject.unflown):,} not flown",
+                f"{legs:,}{' synthetic' if schedule.synthetic else ''}, {len(subject.unflown):,} not flown",
             ),
             ("Plan", f"{len(subject.plan):,} pairings, {found.crews:,} crews"),
             ("Cost", f"{number(found.cost)} min{money}"),

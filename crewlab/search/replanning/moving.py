@@ -117,13 +117,17 @@ def _times(schedule: Schedule, leg: str) -> tuple[int, int]:
 
 
 def join(
-    locked: Plan, earlier: Sequence[Moved], chosen: Sequence[tuple[Pairing, Moved | None]]
+    locked: Plan,
+    unlocked: Sequence[Moved],
+    earlier: Sequence[Moved],
+    chosen: Sequence[tuple[Pairing, Moved | None]],
 ) -> tuple[Plan, pd.DataFrame]:
     """The locked and the chosen pairings as one plan, and its changes. Each chosen one comes with the earlier pairing
-    that it is, if any. That keeps its name, and no new pairing takes the name of an earlier one."""
+    that it is, if any. That keeps its name, and no new pairing takes the name of an earlier one. Those that
+    were `unlocked` are no longer legal."""
     schedule = locked.schedule
     names = set(locked.names)
-    used = names | {one.pairing.name for one in earlier}
+    used = names | {one.pairing.name for one in (*unlocked, *earlier)}
     numbers = map(str, count(max((int(name) for name in used if name.isdecimal()), default=0) + 1))
     pairings = [*locked.pairings]
     rows = [(name, "locked", "") for name in locked.names]
@@ -143,6 +147,8 @@ def join(
         if id(old) not in flown and old.pairing.duties not in held:
             change = ("broken", old.fault) if old.fault else ("dropped", "legal, but given up")
             rows.append((old.pairing.name, *change))
+    reported = {name for name, change, _ in rows if change == "broken"}
+    rows += [(old.pairing.name, "broken", old.fault) for old in unlocked if old.pairing.name not in reported]
     order = {"broken": 0, "dropped": 1, "new": 2, "kept": 3, "locked": 4}
     rows.sort(key=lambda row: order[row[1]])
     table = pd.DataFrame(rows, columns=["pairing", "change", "reason"], dtype="str")
