@@ -140,10 +140,10 @@ class Root:
             self.values.append(value := root.solution.value)
             stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
             out_of_time = search.monitor.remaining < half_time
-            if until_done and proof.done:
-                self._keep_duals()
-                break
-            if proof.fault or out_of_time or (stalled and not root.solution.shortfall):
+            paused = (stalled and not root.solution.shortfall) or (until_done and proof.done)
+            if paused and (until_done or near < math.inf):
+                self._keep_duals()  # the LP is nearly solved, and may never go on
+            if paused or proof.fault or out_of_time:
                 break
         else:
             self._keep_duals()
