@@ -9,6 +9,7 @@ from benchmarks import (
     extending,
     gantt,
     linear,
+    quality,
     reading,
     scaling,
     simulation,
@@ -16,6 +17,7 @@ from benchmarks import (
     staffing,
     workbench,
 )
+from benchmarks.american.race import race
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
@@ -23,6 +25,9 @@ BENCHMARKS = {
     "targets": solving.targets,
     "frontiers": solving.frontiers,
     "worst-days": extending.worst_days_benchmark,
+    "american": race,
+    "quality": quality.quality,
+    "pilots": staffing.pilots,
     "linear": linear.linear,
     "limits": staffing.limits,
     "held-crews": staffing.held_crews,

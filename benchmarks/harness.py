@@ -17,6 +17,7 @@ ROOT = Path(__file__).resolve().parents[1]
 HAWAIIAN = Path(os.environ.get("CREWLAB_HAWAIIAN", ROOT / "data/bts"))
 FRONTIER = Path(os.environ.get("CREWLAB_FRONTIER", ROOT / "data/bts"))
 GERAD = Path(os.environ.get("CREWLAB_GERAD", ROOT / "data/gerad"))
+AMERICAN = Path(os.environ.get("CREWLAB_AMERICAN", ROOT / "data/american"))
 OUT = ROOT / "results" / "bench"
 
 Row = tuple[str, ...]

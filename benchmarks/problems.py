@@ -166,9 +166,8 @@ def load(name: str) -> Inputs:
     )
 
 
-def published_cost(name: str) -> float | None:
-    if not (name.startswith("GERAD") and is_public(name)):
-        return None
+def published(name: str) -> crewlab.Evaluation:
+    """Of the plan that comes with a GERAD instance."""
     schedule, rules = crewlab.read_schedule(_gerad_folder(name)), load(name)[1]
     plan = crewlab.read_plan(_gerad_folder(name) / "initialSolution.in", schedule, rules)
-    return crewlab.evaluate(plan, rules).cost
+    return crewlab.evaluate(plan, rules)

@@ -1,4 +1,4 @@
-"""What limits on crews do to the plans, and to the time that they take."""
+"""What limits on crews do to the plans, and to the time that they take; and how near the staffing estimate comes."""
 
 from __future__ import annotations
 
@@ -6,11 +6,12 @@ from collections.abc import Iterator
 
 import crewlab
 from benchmarks.harness import GERAD, Row, apart
-from benchmarks.problems import LIMITED, WINDOWS, label, load, published_cost
+from benchmarks.problems import LIMITED, WINDOWS, label, load, published
 from benchmarks.runs import solve
 from benchmarks.solving import DEMO
 
 TARGETS = [("GERAD 1", 0.01, 120), ("GERAD 2", 0.01, 120), ("GERAD 4", 0.02, 900), ("GERAD 7", 0.02, 900)]
+PILOTS = {"GERAD 1": 33, "GERAD 2": 34, "GERAD 4": 145, "GERAD 7": 305}
 HELD = [  # problem, delay model, gap, seconds
     (WINDOWS[0], "crew", 5e-3, 120),
     (WINDOWS[0], "network", 5e-3, 120),
@@ -24,8 +25,17 @@ def limits() -> Iterator[Row]:
     yield "problem", "asked", "published plan", "bp"
     for name, gap, seconds in TARGETS if GERAD.is_dir() else ():
         ours = solve(name + LIMITED, seconds, {"gap": gap})
-        published = f"{published_cost(name + LIMITED):,.1f}"
-        yield name, f"gap {gap:.0%} in {seconds} s", published, str(ours)
+        theirs = f"{published(name + LIMITED).cost:,.1f}"
+        yield name, f"gap {gap:.0%} in {seconds} s", theirs, str(ours)
+
+
+def pilots() -> Iterator[Row]:
+    """The estimate for the published plans, at the default hours and days off."""
+    ways = ["peak_crews", "for_hours", "for_days_off", "crews_needed"]
+    yield "problem", "the study's pilots", *(way.replace("_", " ") for way in ways), "against the study's"
+    for name, count in PILOTS.items() if GERAD.is_dir() else ():
+        crews = published(name).staffing[ways].sum()
+        yield name, str(count), *map(str, crews), f"{crews['crews_needed'] / count - 1:+.0%}"
 
 
 def _robust(name: str, model: str, gap: float, seconds: float, held: bool) -> tuple[int | None, str]:

@@ -24,11 +24,10 @@ def _as_minutes(value: Any) -> Any:
     return minute_of(value) if is_time else value
 
 
-_COUNT = between(int, 0, LARGEST)
+_COUNT: Any = between(int, 0, LARGEST)
 _MINUTES = Annotated[_COUNT, BeforeValidator(_as_minutes), Expect('whole minutes, or hours such as "03:00"')]
-_CLOCK = Annotated[
-    between(int, 0, DAY), BeforeValidator(_as_minutes), Expect('a time of day such as "05:30"')
-]
+_IN_A_DAY: Any = between(int, 0, DAY)
+_CLOCK = Annotated[_IN_A_DAY, BeforeValidator(_as_minutes), Expect('a time of day such as "05:30"')]
 _LINKS = {
     "from_leg": Text,
     "to_leg": Text,

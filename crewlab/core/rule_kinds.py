@@ -113,7 +113,7 @@ def int_if_whole(value: float) -> float:
 
 WHOLE = between(int)
 POSITIVE = between(int, 1)
-_BAND = _then(Any, _band)
+_BAND: Any = _then(Any, _band)
 LIMIT = _liftable(POSITIVE)
 FREE_TIME = _liftable(between(int, 0, WEEK))
 COST, FRACTION = (_then(between(float, 0, most), int_if_whole) for most in (MOST_COST, 1))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -13,7 +13,8 @@ from numpy.typing import ArrayLike, NDArray
 
 from crewlab.core.airports import Clocks
 from crewlab.core.arguments import check_class, need_table
-from crewlab.core.errors import InputError
+from crewlab.core.errors import InputError, naming
+from crewlab.summaries import count_of
 
 DAY = 1440
 WEEK = 7 * DAY
@@ -135,11 +136,46 @@ class Schedule:
         return replace(self, legs=self.legs[self.is_ride], rides=(), notes=())
 
     def with_rides(self, rides: Schedule) -> Schedule:
-        """With these further legs, which need no crew and may be ridden. One that it has already stays as it is."""
-        from crewlab.core.rides import add_rides  # which builds on this module
+        """With these further legs, which need no crew and may be ridden.
 
+        One that it has already stays as it is. One whose id names another of its legs gets "ride" after that.
+        """
         check_class("rides", rides, ["Schedule"])
-        return add_rides(self, rides)
+        if self.period:
+            with naming("rides"):
+                rides = rides._in_one_period(self.period)
+            rides = rides._moved((self.departures[0] - rides.departures - 1) // self.period + 1, self.period)
+        known = set(self._flights())
+        legs = rides.legs[np.array([flight not in known for flight in rides._flights()], bool)]
+        notes = [f"rides: {note}" for note in rides.notes if note not in self.notes]
+        if len(legs) < len(rides):
+            notes.append(
+                f"rides: left out {count_of(len(rides) - len(legs), 'leg')} that the schedule has already"
+            )
+        ids = legs["leg"]
+        while (clashing := ids.isin(self.ids) | ids.duplicated()).any():
+            ids = ids.mask(clashing, ids + " ride")
+        legs = legs.assign(leg=ids).astype(self.legs.dtypes[["departure", "arrival"]].to_dict())
+        return replace(
+            self,
+            legs=pd.concat([self.legs, legs]),
+            zones={**rides.zones, **self.zones},
+            notes=(*self.notes, *notes),
+            rides=(*self.rides, *ids),
+        )
+
+    def _flights(self) -> Iterator[tuple]:
+        return zip(
+            *(self.legs[key] for key in ("flight", "origin", "destination")), self.departures, strict=True
+        )
+
+    def _moved(self, periods: ArrayLike, period: int) -> Schedule:
+        """Repeating, with each leg so many periods later."""
+        later = pd.to_timedelta(period * np.asarray(periods), unit="m").as_unit("s")
+        legs = self.legs.assign(
+            departure=self.legs["departure"] + later, arrival=self.legs["arrival"] + later
+        )
+        return replace(self, legs=legs, period=period)
 
     @cached_property
     def days(self) -> range:
@@ -237,21 +273,19 @@ class Schedule:
             raise InputError(f"a schedule repeats {' or '.join(map(repr, PERIODS))}, not {every!r}")
         if self.rides:
             return self.without_rides.repeating(every).with_rides(self.rides_alone)
-        period = PERIODS[every]
+        return self._in_one_period(PERIODS[every])
+
+    def _in_one_period(self, period: int) -> Schedule:
         if not len(self) or not period <= np.ptp(self.departures) < 2 * period:
             return replace(self, period=period)
         if np.ptp(self.local_departures) >= period:
             return replace(self, period=period)  # which says that it is too long
         early = self.departures <= self.departures[-1] - period
-        later = pd.to_timedelta(period * early, unit="m").as_unit("s")
-        legs = self.legs.assign(
-            departure=self.legs["departure"] + later, arrival=self.legs["arrival"] + later
-        )
         note = (
             f"local days in several time zones span more than one period, so the first {early.sum():,} legs "
             f"stand one {'day' if period == DAY else 'week'} later"
         )
-        return replace(self, legs=legs, period=period, notes=(*self.notes, note))
+        return replace(self._moved(early, period), notes=(*self.notes, note))
 
 
 def time_difference(one: ArrayLike, other: ArrayLike) -> NDArray[np.int64]:

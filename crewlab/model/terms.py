@@ -10,7 +10,7 @@ import numpy as np
 
 from crewlab.core.constraints import Total
 from crewlab.core.errors import InputError
-from crewlab.pricing.arcs import arc_count, on_legs
+from crewlab.pricing.arcs import arc_count
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Links, list_turns
 from crewlab.pricing.network import Checkpoint, Network, carry_on
@@ -208,14 +208,14 @@ def pairings_from(base: int | list[int] | None) -> Sum:
 
 
 def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) -> Sum:
-    """A researcher's sum, as weights on the network. Connections and ridden legs are counted on arcs."""
+    """A researcher's sum, as weights on the network. Connections are counted on arcs."""
     schedule = network.schedule
     rules = network.rules
     flights = network.flights
     rules.check_base(repr(total.name), total.base)
     addends = [np.array([total.pairings or 0.0])]
     arc = np.zeros(arc_count(flights))
-    leg = duty = rest = None
+    leg = aboard = duty = rest = None
 
     def weigh(part: str, size: int, table: Callable[[Ints], Any]) -> Floats:
         weights = weigh_in_batches(size, lambda rows: total.weigh(part, table(rows)), checkpoint)
@@ -231,7 +231,7 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
         if rules.deadheads:
             ridden = weigh("legs", len(schedule), lambda rows: leg_table(schedule, flights, True).iloc[rows])
             leg = leg - ridden
-            arc = on_legs(flights, ridden)
+            aboard = ridden if ridden.any() else None
     if total.connections is not None:
         arc[: len(flights.next_leg)] += weigh_links("connections", list_turns(flights, schedule.period))
     if total.rests is not None:
@@ -246,6 +246,7 @@ def sum_of(network: Network, total: Total, checkpoint: Checkpoint = carry_on) ->
     return Sum(
         pairing=total.pairings or 0.0,
         leg=leg,
+        aboard=aboard,
         arc=arc if arc.any() else None,
         duty=duty,
         rest=rest,

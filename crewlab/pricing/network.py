@@ -224,9 +224,9 @@ class Network:
     def _own_costs(self, duties: DutyBatch) -> Floats:
         rules = self.rules
         costs = np.zeros(len(duties.legs))
-        judged = np.ones(len(costs), bool)
+        judged = np.full(len(costs), bool(rules.duty_rule or rules.avoided("duties")))
         if not rules.duty_rule and all(one.spares_longer_duties for one in rules.avoid):
-            judged = (duties.legs[:, 1:] < 0).all(axis=1) & bool(rules.avoided("duties"))
+            judged &= (duties.legs[:, 1:] < 0).all(axis=1)
         if judged.any():
             table = duty_table(
                 self.schedule, rules, self.flights, DutyBatch._make(part[judged] for part in duties)

@@ -27,7 +27,7 @@ def lock_in(
     """
     ids = match_legs(plan.schedule, schedule)
     asked = _leaving_before(plan, before)
-    faults = {}
+    faults = dict[str, str]()
     for pairing in asked:
         for step in pairing.steps:
             if step.leg not in ids and not outside(plan, step.leg, schedule):

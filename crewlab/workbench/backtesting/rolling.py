@@ -71,7 +71,7 @@ class PlanJob(Job):
             budget = (1 + self.epsilon) * (self.cheapest.cost or 0)
             # Holding the crews takes the cheapest plan, which the start has proven already.
             limit = {"epsilon": self.epsilon} if self.options["hold_crews"] else {"budget": budget}
-            options = self.options | limit | {"start": self.cheapest, "progress": False}
+            options: dict[str, Any] = self.options | limit | {"start": self.cheapest, "progress": False}
             return solve(self.schedule, self.rules, self.scenarios, **options)
 
     def saved(self, path: Path) -> Result | None:
