@@ -119,6 +119,17 @@ def test_a_domicile_shares_its_crews_and_its_name_means_all_its_bases():
     assert solve(TWO_TURNS, rules_of(bases=["A", "B"]), progress=False).crews == 2
 
 
+def test_avoid_and_the_master_model_take_a_domicile():
+    trips = [{"name": "trips", "pairings": {"base": "EAST"}, "price": 7}]
+    rules = rules_of(
+        bases=["A", "B", "X"], domiciles={"EAST": ["A", "B"]}, avoid=trips, no_overnight=["A", "B"]
+    )
+    limits = {"base_limits": {"EAST": [2, 5]}, "min_credit": {"X": 0}, "max_crews": {"X": 1}}
+    result = solve(TWO_TURNS, rules.replace(**limits), progress=False)
+    assert result.cost == 414
+    assert len(crewlab.solve_master(crewlab.master_model(result))) == 2
+
+
 def test_a_pairing_still_ends_where_it_began():
     schedule = schedule_of(("a", "AX", 0, 100), ("b", "XB", 120, 220), zones={"A": "UTC", "B": "UTC"})
     assert len(crewlab.uncovered_legs(schedule, rules_of(**ONE_DOMICILE))) == 2
@@ -240,6 +251,7 @@ def avoid(**entry):
         ({"avoid": ["long sits"]}, "each entry of avoid is a table with a name"),
         ({"avoid": False}, "each entry of avoid is a table with a name"),
         ({"avoid": 2 * avoid(duties={"legs": 1})["avoid"]}, "2 entries of avoid are named 'x'"),
+        (avoid(pairings={"base": "Q"}), "avoid 'x' names Q, which is not a base"),
         (avoid(price=3), "avoid 'x': needs exactly one of connections, rests"),
         (avoid(conections={"minutes": 1}), "did you mean 'connections'"),
         (avoid(rests={"minuts": 1}), "did you mean 'minutes'"),

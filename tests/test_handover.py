@@ -168,7 +168,16 @@ def test_the_workbook_has_each_sheet_in_local_time_and_reads_back_after_editing(
     path = export_workbook(result, tmp_path / "plan.xlsx")
     assert read_plan(path, SCHEDULE, RULES).to_frame().equals(result.plan.to_frame())
     book = openpyxl.load_workbook(path)
-    assert book.sheetnames == ["Summary", "Pairings", "Costs", "Costs by base", "Risks", "Uncovered legs"]
+    assert book.sheetnames == [
+        "Summary",
+        "Pairings",
+        "Costs",
+        "Costs by base",
+        "Risks",
+        "Uncovered legs",
+        "Staffing",
+        "Shape",
+    ]
     assert [row["total (USD)"] for row in rows(book["Costs"])] == [480, 1380]
     assert f"{rows(book['Pairings'])[4]['arrival (local)']:%d %H:%M}" == "02 22:00"
     assert f"{rows(book['Costs'])[0]['report (local)']:%H:%M}" == "05:30"

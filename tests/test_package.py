@@ -28,7 +28,12 @@ def test_the_wheel_carries_what_init_lays_out(tmp_path):
     assert os.fsencode(tmp_path / "site") in done.stdout, done.stderr
 
     expected = {
-        path.relative_to(ROOT) for path in (*ROOT.glob("notebooks/*.ipynb"), *ROOT.glob("data/*.toml"))
+        path.relative_to(ROOT)
+        for path in (
+            *ROOT.glob("notebooks/*.ipynb"),
+            *ROOT.glob("data/*.toml"),
+            *ROOT.glob("data/rules/*.toml"),
+        )
     }
     for folder in (tmp_path / "lab", tmp_path / "site/crewlab/bundled"):
         assert {path.relative_to(folder) for path in folder.rglob("*") if path.is_file()} == expected

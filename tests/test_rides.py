@@ -129,3 +129,22 @@ def test_an_ssim_file_gives_the_legs_that_others_crew_as_rides(shared):
     with pytest.raises(InputError, match="crews them"):
         crewlab.read_schedule(path)
     assert len(crewlab.read_rides(path))
+
+
+@pytest.mark.parametrize("date", ["", "2023-01-09 ", "2023-07-20 "])
+def test_repeating_rides_keep_their_local_times_in_any_season(date):
+    def leg(route, *times):
+        return pd.DataFrame([("1", *route.split(), *times)], columns=HEADER.split(",")[:5])
+
+    july = crewlab.read_schedule(leg("JFK BOS", "2023-07-03 08:00", "2023-07-03 09:00"), repeat="daily")
+    both = july.with_rides(crewlab.read_rides(leg("BOS JFK", f"{date}08:45", f"{date}12:00"), repeat="daily"))
+    assert (both.local_departures % 1440).tolist() == [480, 525]
+    assert (both.local_arrivals % 1440).tolist() == [540, 720]
+
+
+def test_rides_that_repeat_otherwise_or_have_no_schedule_are_refused():
+    for schedule in (OUT, OUT.repeating("weekly")):
+        with pytest.raises(InputError, match="the rides repeat, and not as the schedule does"):
+            schedule.with_rides(BUS.repeating("daily"))
+    with pytest.raises(InputError, match="this one has none"):
+        crewlab.Schedule(OUT.legs.iloc[:0]).with_rides(BUS)

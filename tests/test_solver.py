@@ -192,9 +192,7 @@ def test_the_checker_stops_a_wrong_answer(shuttle, monkeypatch):
     from crewlab.pricing import network
 
     build = network.build_limits
-    monkeypatch.setattr(
-        network, "build_limits", lambda *inputs: build(*inputs)._replace(duty_guarantee=400.0)
-    )
+    monkeypatch.setattr(network, "build_limits", lambda *inputs: build(*inputs)._replace(trip_rig=1.0))
     with pytest.raises(crewlab.SolverError, match="checker rejects"):
         solve(*shuttle)
 

@@ -114,7 +114,7 @@ def open_problem(flags: Namespace, sources: list[str]) -> Study:
     if saved and not flags.study:
         if not (flags.schedule or flags.window):
             planned = saved.schedule.as_planned
-            if "fleet" in flags:
+            if "fleet" in flags or "ride_other_fleets" in flags:
                 raise InputError("--fleet chooses legs from a schedule, and a saved result brings its own")
             planned = planned.repeating(flags.repeat) if "repeat" in flags else planned
             study.schedule = study.with_its_rides(planned)

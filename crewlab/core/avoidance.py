@@ -3,8 +3,8 @@
 import math
 import operator
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, replace
 from typing import Annotated, Any
 
 import numpy as np
@@ -114,9 +114,16 @@ class Avoidance:
 
     @property
     def airports(self) -> list[str]:
-        """Those that it names."""
-        kinds = TABLES[self.table]
-        return [at for column, named in self.conditions.items() if kinds[column] is Airport for at in named]
+        """Those that it names, other than as a base."""
+        return [
+            at for column in ("airport", "origin", "destination") for at in self.conditions.get(column, ())
+        ]
+
+    def with_bases(self, bases_of: Callable[[str], Iterable[str]]) -> "Avoidance":
+        if "base" not in self.conditions:
+            return self
+        bases = tuple(base for name in self.conditions["base"] for base in bases_of(name))
+        return replace(self, conditions={**self.conditions, "base": bases})
 
     @property
     def spares_longer_duties(self) -> bool:
@@ -130,7 +137,7 @@ class Avoidance:
 
 def _condition(column: str, kind: Any, given: Any) -> dict[str, int] | tuple[Any, ...]:
     if not isinstance(given, Mapping):
-        values = tuple(checked(column, list_of(kind, "[1, 2]", single=True), given))
+        values = tuple(checked(column, list_of(kind, '[1, 2] or ["LAS", "MCO"]', single=True), given))
         if len(values) > 1 and (kind is _MINUTES or kind is _CLOCK):  # which would read as a range
             raise InputError(
                 f"{column} takes no list; give a range, such as {{ at_least = 180, at_most = 240 }}"

@@ -31,6 +31,9 @@ def check_consistency(rules: Rules) -> None:
         rules.check_base(f"the constraint {constraint.name!r}", constraint.base)
         if labels.count(constraint.label) > 1:
             raise InputError(f"two constraints are named {constraint.label!r}; one can hold both limits")
+    for avoidance in rules.avoid:
+        for base in avoidance.conditions.get("base", ()):
+            rules.check_base(f"avoid {avoidance.name!r}", base)
     for name, count in Counter(avoidance.name for avoidance in rules.avoid).items():
         if count > 1:
             raise InputError(f"{count} entries of avoid are named {name!r}; give each its own name")

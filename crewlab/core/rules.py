@@ -305,7 +305,8 @@ class Rules:
         return self.duty_guarantee if isinstance(self.duty_guarantee, Sequence) else (self.duty_guarantee,)
 
     def avoided(self, table: str) -> list[Avoidance]:
-        return [avoidance for avoidance in self.avoid if avoidance.table == table]
+        """The entries of `avoid` on this table, with each domicile's name spelt out as its bases."""
+        return [avoidance.with_bases(self.bases_of) for avoidance in self.avoid if avoidance.table == table]
 
     @property
     def judges_pairings(self) -> bool:

@@ -141,10 +141,13 @@ class Schedule:
         One that it has already stays as it is. One whose id names another of its legs gets "ride" after that.
         """
         check_class("rides", rides, ["Schedule"])
+        if not self.in_window.any():
+            raise InputError("rides need a schedule with legs to be crewed, and this one has none")
+        if rides.period not in (None, self.period):
+            raise InputError("the rides repeat, and not as the schedule does; read them as it is read")
         if self.period:
             with naming("rides"):
-                rides = rides._in_one_period(self.period)
-            rides = rides._moved((self.departures[0] - rides.departures - 1) // self.period + 1, self.period)
+                rides = rides._in_one_period(self.period)._folded(self.departures[0], self.period)
         known = set(self._flights())
         legs = rides.legs[np.array([flight not in known for flight in rides._flights()], bool)]
         notes = [f"rides: {note}" for note in rides.notes if note not in self.notes]
@@ -169,9 +172,16 @@ class Schedule:
             *(self.legs[key] for key in ("flight", "origin", "destination")), self.departures, strict=True
         )
 
-    def _moved(self, periods: ArrayLike, period: int) -> Schedule:
-        """Repeating, with each leg so many periods later."""
-        later = pd.to_timedelta(period * np.asarray(periods), unit="m").as_unit("s")
+    def _folded(self, start: int, period: int) -> Schedule:
+        """With each leg at its local time in the period from `start`, which may be in another season."""
+        times = start + (self.departures - start) % period
+        offsets = replace(self, period=None).offsets(self.legs["origin"], times)
+        times = start + (self.local_departures - offsets - start) % period
+        return self._moved(times - self.departures, period)
+
+    def _moved(self, minutes: NDArray[np.int64], period: int) -> Schedule:
+        """Repeating, with each leg so much later."""
+        later = pd.to_timedelta(minutes, unit="m").as_unit("s")
         legs = self.legs.assign(
             departure=self.legs["departure"] + later, arrival=self.legs["arrival"] + later
         )
@@ -272,7 +282,7 @@ class Schedule:
         if every not in PERIODS:
             raise InputError(f"a schedule repeats {' or '.join(map(repr, PERIODS))}, not {every!r}")
         if self.rides:
-            return self.without_rides.repeating(every).with_rides(self.rides_alone)
+            return self.without_rides.repeating(every).with_rides(replace(self.rides_alone, period=None))
         return self._in_one_period(PERIODS[every])
 
     def _in_one_period(self, period: int) -> Schedule:
@@ -285,7 +295,7 @@ class Schedule:
             f"local days in several time zones span more than one period, so the first {early.sum():,} legs "
             f"stand one {'day' if period == DAY else 'week'} later"
         )
-        return replace(self._moved(early, period), notes=(*self.notes, note))
+        return replace(self._moved(period * early, period), notes=(*self.notes, note))
 
 
 def time_difference(one: ArrayLike, other: ArrayLike) -> NDArray[np.int64]:

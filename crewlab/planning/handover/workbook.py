@@ -110,13 +110,13 @@ def _sheets(subject: Subject) -> Iterator[tuple[str, pd.DataFrame]]:
     by_base = cost_table(found.breakdown, rules.currency).data
     assert by_base is not None
     yield "Costs by base", by_base.rename(columns={"kind": f"kind of cost ({unit})"})
-    yield "Staffing", found.staffing
-    yield "Shape", shape_table(found.shape.to_frame())
     yield (
         "Risks",
         found.connections.dropna(axis=1, how="all") if len(found.connections) else found.connections,
     )
     yield "Uncovered legs", _uncovered(subject)
+    yield "Staffing", found.staffing
+    yield "Shape", shape_table(found.shape.to_frame())
     if len(limits := found.limits if result is None else result.limits):
         yield "Limits", limits
     if result is not None and result.changes is not None:
@@ -188,7 +188,7 @@ def _fill(sheet: Any, table: pd.DataFrame) -> None:
     for column, (name, values) in enumerate(table.items(), 1):
         width = 0
         for row, value in enumerate([str(name).replace("_", " "), *values.tolist()], 1):
-            if pd.isna(value):
+            if pd.isna(value) or value == "":
                 continue
             cell = sheet.cell(row, column)
             if isinstance(value, str):
