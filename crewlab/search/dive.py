@@ -13,9 +13,10 @@ from crewlab.search.master import Master, Solution
 from crewlab.search.monitor import Stopped
 from crewlab.search.search import Relaxation, Search
 
-_SHARE = 0.03  # of the legs left, fixed in one step; more once they are under a thousand
-_LOOSE_SHARE = 0.1  # where a gap of 1% will do, on a very long schedule
-_ROUGH_SHARE = 0.3
+# Of the legs left, fixed in one step; more once they are under a thousand.
+FINE = 0.03
+BRISK = 0.1
+ROUGH = 0.3
 _ROUNDS = 2  # of pricing after a step
 _TIME_SHARE = 0.5  # of the time that is left, for the rest of a dive
 _RETRIES = 3
@@ -62,8 +63,8 @@ def _sparing_layovers(search: Search) -> Search:
     return search.part(replace(problem, objective=objective), search.proof.gap)
 
 
-def dive(search: Search, master: Master, solution: Solution, rough: bool = False) -> None:
-    """Dive to a plan, in long steps if `rough`. Then solve its last legs again, by enumeration."""
+def dive(search: Search, master: Master, solution: Solution, steps: float = FINE) -> None:
+    """Dive to a plan, in steps of this share of the legs. Then solve its last legs again, by enumeration."""
     plan = master.columns[:0]
     part = search
     if search.problem.is_whole:
@@ -72,13 +73,12 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
     last = (plan, part, master)
     noise = search.precision * size_of(solution.value)
     paces: list[float] = []  # of each step: its seconds for each leg that was left
-    usual = _LOOSE_SHARE if search.is_very_long and search.sought >= 0.01 else _SHARE
     while legs := len(part.problem.legs):
         if legs >= search.options.tuning.last_legs:
             last = (plan, part, master)
         # An unfinished dive is worth nothing. The steps to come take as long as one of them, divided by the share.
         needed = min(paces[-3:], default=0.0) * legs / max(_TIME_SHARE * search.monitor.remaining, 1e-3)
-        share = min(max((_ROUGH_SHARE if rough else usual) * max(1000 / legs, 1) ** 0.5, needed), 0.5)
+        share = min(max(steps * max(1000 / legs, 1) ** 0.5, needed), 0.5)
         rounds = _ROUNDS if needed <= share else 1
         began = time.monotonic()
         chosen = _most_used(master, solution.x, share)
@@ -105,7 +105,7 @@ def dive(search: Search, master: Master, solution: Solution, rough: bool = False
         search.offer(None if part.proof.incumbent is None else first + part.proof.incumbent)
 
 
-def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, rough: bool = False) -> None:
+def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, steps: float = FINE) -> None:
     """A dive that ends past an elastic row may need a change that no window holds. So dive again, with each row that
     `plan` breaks made ever stricter, until a dive ends within them all."""
     stricter = lenient
@@ -114,7 +114,7 @@ def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, rou
             return
         stricter = _stricter(stricter, margins)
         own = master.part(stricter.problem, np.ones(len(master.columns), bool), stricter.watched)
-        dive(stricter, own, relax(stricter, own, lenient.precision, 3 if rough else 15), rough)
+        dive(stricter, own, relax(stricter, own, lenient.precision, 3 if steps == ROUGH else 15), steps)
         plan = stricter.proof.incumbent
         lenient.offer(plan)
 
@@ -122,5 +122,5 @@ def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, rou
 def rough_dives(search: Search, master: Master, root: Relaxation) -> None:
     lenient = with_soft_limits(search, root)
     trial = lenient.part(lenient.problem, lenient.proof.gap)
-    dive(trial, master, root.solution, rough=True)
-    dive_with_margins(trial, master, trial.proof.incumbent, rough=True)
+    dive(trial, master, root.solution, ROUGH)
+    dive_with_margins(trial, master, trial.proof.incumbent, ROUGH)

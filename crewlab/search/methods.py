@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator
 from itertools import takewhile
 
-from crewlab.search.dive import dive, dive_with_margins, rough_dives
+from crewlab.search.dive import BRISK, FINE, dive, dive_with_margins, rough_dives
 from crewlab.search.enumeration import settle
 from crewlab.search.generation import NEAR, Root, solve_root
 from crewlab.search.heuristics import finish, with_soft_limits
@@ -18,6 +18,8 @@ _MOST_ENUMERATED = 200_000
 _NODES_BEFORE_A_DIVE = 20
 _NODES_BEFORE_A_DIVE_IF_NEAR = 200
 _SMALL_GAP = 0.05
+_LOOSE_GAP = 0.01  # which a brisk dive mostly meets
+_SHARE_FOR_ROUGH_DIVES = 0.1  # of the time; if they take more, finer work will not fit
 
 
 def paper_branch_and_price(search: Search) -> None:
@@ -77,14 +79,36 @@ def _solve_the_root(search: Search) -> Root:
     root = Root(search)
     if search.is_very_long:
         root.solve(stall=0.03 if search.problem.budget is None else 0.1)
+        left = search.monitor.remaining
         if not search.proof.done:  # something good to show, should it be stopped
             rough_dives(search, root.master, root.relaxation)
-    # Where the floor or an early bound may do, the rest of the root can wait. Rows need their duals, though.
-    can_wait = _is_long(search) and (
-        not search.problem.rows or (search.is_very_long and search.problem.budget is None)
-    )
-    root.solve(4 * search.precision if can_wait else 0.0, NEAR * search.proof.gap)
+        if search.monitor.remaining < (1 - _SHARE_FOR_ROUGH_DIVES) * left:
+            _plan_to_a_loose_gap(search, root)
+    _solve_until_it_can_wait(search, root)
     return root
+
+
+def _solve_until_it_can_wait(search: Search, root: Root) -> None:
+    """Where the floor or an early bound may do, the rest of the root can wait. Rows need their duals, though, unless
+    the problem is so long that those take too much time."""
+    too_long = search.is_very_long and search.problem.budget is None
+    can_wait = too_long or (_is_long(search) and not search.problem.rows)
+    root.solve(4 * search.precision if can_wait else 0.0, NEAR * search.proof.gap)
+
+
+def _plan_to_a_loose_gap(search: Search, root: Root) -> None:
+    """Where time will not do for a fine root and a fine dive, coarse ones give a better plan than cut ones."""
+    proof = search.proof
+    asked = proof.gap
+    if asked > _LOOSE_GAP / 5 or search.sought < asked or search.problem.budget is not None:
+        return
+    proof.gap = _LOOSE_GAP
+    try:
+        _solve_until_it_can_wait(search, root)
+        if not proof.done:
+            _find_plans(search, root)
+    finally:
+        proof.gap = asked
 
 
 def _try_enumeration(search: Search, enumeration: Iterator[float]) -> None:
@@ -120,17 +144,30 @@ def seek_plans(search: Search) -> None:
         finish(part, root.master)
 
 
+def _may_dive_briskly(search: Search) -> bool:
+    """Long steps soon break a budget, or a limit that counts crews."""
+    counts_crews = any(getattr(row.term, "block", None) for row in search.problem.rows)
+    cheapest = search.problem.budget is None
+    return search.is_very_long and cheapest and search.sought >= _LOOSE_GAP and not counts_crews
+
+
 def _find_plans(search: Search, root: Root) -> Iterator[float]:
     """Dive, and improve on that by windows for as long as they pay well. Returns the further windows."""
     lenient = with_soft_limits(search, root.relaxation)
     proof = search.proof
     least = root.relaxation.solution.value
-    dive(lenient, root.master, root.relaxation.solution)
+
+    def needs_only_a_bound(value: float) -> bool:
+        return search.is_very_long and value - least < NEAR * search.sought * least
+
+    for steps in (BRISK, FINE) if _may_dive_briskly(search) else (FINE,):
+        dive(lenient, root.master, root.relaxation.solution, steps)
+        if needs_only_a_bound(lenient.proof.value):
+            break
     windows = improve(lenient, root.master, root.relaxation)
     values = [lenient.proof.value]
     lap = len(search.problem.legs) // (2 * search.options.tuning.window_legs) + 2
-    # A plan that is this near to the LP needs only a better bound.
-    while not (search.is_very_long and proof.value - least < NEAR * search.sought * least):
+    while not needs_only_a_bound(proof.value):
         if (value := next(windows, None)) is None:
             break
         values.append(value)
