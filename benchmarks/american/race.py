@@ -13,7 +13,7 @@ from benchmarks.harness import AMERICAN, OUT, Row, apart
 
 GAP = 0.01
 CASES = {"week": (7, 120), "month": (None, 600)}  # the days on which pairings start, and the time limit
-SHAPE = ("layovers", "hours away", "deadheads", "one-leg duties", "sits over 3 hours", "different trips")
+SHAPE = ("layovers", "hours away", "deadheads", "sits over 3 hours", "red-eyes with a leg after")
 
 
 def _case(name: str, days: int | None) -> Path:
