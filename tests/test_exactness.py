@@ -32,7 +32,7 @@ CONTRACTS = """
     day_pay+deadheads day_pay+max_days+short_rests+daily day_pay+money+max_crew_days+weekly
     domiciles+max_crews+max_crew_days+soft+rest_covers_duty domiciles+base_limits+min_credit
     domiciles+min_credit+max_credit+soft+deadheads rides+fleets rides+deadheads+network+daily
-    avoid+short_rests bans+deadheads avoid_whole+deadheads+fdp_buffer+report_tables
+    max_days+day_pay+weekly avoid+short_rests bans+deadheads avoid_whole+deadheads+fdp_buffer+report_tables
 """.split()  # noqa: SIM905
 IN_PAIRS = [
     *((seed, feature, 1) for feature in FEATURES for seed in range(2)),
