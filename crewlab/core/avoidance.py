@@ -16,7 +16,7 @@ from crewlab.core.calendar import minute_of
 from crewlab.core.constraints import MOST_COST, Airport
 from crewlab.core.errors import InputError, naming
 from crewlab.core.options import LARGEST, Expect, Flag, Text, between, checked, list_of, refuse_unknown
-from crewlab.core.schedule import DAY
+from crewlab.core.schedule import DAY, time_difference
 
 
 def _as_minutes(value: Any) -> Any:
@@ -178,5 +178,5 @@ def avoided_costs(avoidances: Iterable[Avoidance], table: pd.DataFrame) -> NDArr
 
 def report_table(minutes_apart: NDArray[np.int64]) -> pd.DataFrame:
     """For reports that come this long after the one before: how far they move round the clock, the shorter way."""
-    later = minutes_apart % DAY
-    return pd.DataFrame({"jump": np.minimum(later, DAY - later), "earlier": later > DAY // 2})
+    earlier = minutes_apart % DAY > DAY // 2
+    return pd.DataFrame({"jump": time_difference(minutes_apart, 0), "earlier": earlier})

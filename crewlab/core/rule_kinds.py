@@ -67,7 +67,9 @@ def _constraints(given: Any) -> Any:
 
 
 def _avoidances(given: Any) -> tuple[Avoidance, ...]:
-    listed = given if isinstance(given, list | tuple) else [] if given is None else [given]
+    if given is None:
+        return ()
+    listed = given if isinstance(given, list | tuple) else [given]
     return tuple(one if isinstance(one, Avoidance) else Avoidance.from_dict(one) for one in listed)
 
 

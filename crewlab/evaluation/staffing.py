@@ -57,9 +57,9 @@ def crews_of(plan: Plan, rules: Rules) -> dict[tuple[str, str], int]:
 def staffing_table(trips: list[Trip], schedule: Schedule, rules: Rules) -> pd.DataFrame:
     """A row for each domicile and family. `for_hours` and `for_days_off` are the crews among whom its credit and its
     duty days fit, if a whole month is as busy as these days. `crews_needed` is the largest of those and the peak."""
+    months = len(schedule.days) / MONTH
     rows = []
     for group, own in _by_crews(trips, schedule, rules).items():
-        months = len(schedule.days) / MONTH
         block_hours = sum(duty.flying for trip in own for duty in trip.duties) / 60
         credit_hours = total_credit(own, rules) / 60
         duty_days = sum(trip.days for trip in own)

@@ -35,8 +35,8 @@ from crewlab.io.schedules import read_legs, read_rides
 from crewlab.planning.study_settings import PLACES, StudyKeys, combine, file_settings, files_of, laid_over
 
 EPSILONS = (0.0, 0.01, 0.02, 0.05)
-_RULES_ELSEWHERE = {key: f"it is a rule, so give rules={{{key!r}: ...}}" for key in options_of(Rules)}
-_RULES_ELSEWHERE["rides"] = "it is a key of the study, so give it to Study or Study.load"
+_GIVEN_ELSEWHERE = {key: f"it is a rule, so give rules={{{key!r}: ...}}" for key in options_of(Rules)}
+_GIVEN_ELSEWHERE["rides"] = "it is a key of the study, so give it to Study or Study.load"
 _LEAST_TIME = 0.001  # a solve that is left no time still reports that it found nothing
 
 
@@ -200,7 +200,7 @@ class Study:
             self._built[key] = replace(scenarios, notes=(*history.notes, *scenarios.notes))
         return self._built[key]
 
-    @takes(SolveOptions, elsewhere=_RULES_ELSEWHERE)
+    @takes(SolveOptions, elsewhere=_GIVEN_ELSEWHERE)
     def solve(
         self, *, rules: Rules | Mapping[str, Any] | None = None, started: float | None = None, **options: Any
     ) -> Result:
@@ -218,7 +218,7 @@ class Study:
         result = solve(*problem, **with_time_left(options, started))
         return replace(result, seconds=time.monotonic() - started, settings={**result.settings, **record})
 
-    @takes(FrontierOptions, elsewhere=_RULES_ELSEWHERE)
+    @takes(FrontierOptions, elsewhere=_GIVEN_ELSEWHERE)
     def frontier(
         self, *, rules: Rules | Mapping[str, Any] | None = None, started: float | None = None, **options: Any
     ) -> Frontier:

@@ -37,9 +37,7 @@ class DayTables(NamedTuple):
 
     report_day: Ints  # of the report for a duty that opens with the leg
     release_day: Ints  # of the release from one that closes with it
-    max_away: (
-        Ints  # for a pairing that opens with the leg, since `max_days` leaves some less time than others
-    )
+    max_away: Ints  # for a pairing that opens with the leg: `max_days` leaves some less time than others
 
 
 def day_tables(schedule: Schedule, rules: Rules) -> DayTables:

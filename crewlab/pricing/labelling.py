@@ -163,7 +163,9 @@ def _extend_by_rest(
         while begun < len(flights.rest_order) and flights.rest_from[flights.rest_order[begun]] <= slot:
             leg = flights.rest_order[begun]
             begun += 1
-            for row in range(landed.size[leg] * (flights.rest_to[leg] > slot)):
+            if flights.rest_to[leg] <= slot:
+                continue
+            for row in range(landed.size[leg]):
                 size = _begin_rest(search, leg, landed.table[landed.start[leg] + row], resting, size)
         report = report_sums(search.graph, search.base, slot)
         onward = search.completion[count, BEFORE, first]

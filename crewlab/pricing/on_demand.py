@@ -224,9 +224,8 @@ def _start_search(network: Network, charges: Charges, usable: Mask) -> LegSearch
     shape = (2, legs, len(bases), limits.max_duties, 2 if limits.day_guarantee else 1, MIXES)
     so_far = PartBounds(*np.full(shape, np.inf))
     so_far.opening[:, :, 0] = charges.base[bases, None, None]
-    so_far.opening[:, :, 0, 1:] += (
-        charges.cost * limits.day_guarantee * np.linspace(1, 0, MIXES)
-    )  # the first day
+    first_day = charges.cost * limits.day_guarantee * np.linspace(1, 0, MIXES)
+    so_far.opening[:, :, 0, 1:] += first_day
     completion = PartBounds(*np.full(shape, np.inf))
     completion.closing[flights.destination[:, None] == bases] = 0.0
     labels = LegLabels.empty(flights, limits, network.register.width)

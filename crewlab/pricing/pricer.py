@@ -151,9 +151,8 @@ class _Labelling:
         self.shortlist = shortlist
         self.promising = [shortlist for _ in prices.groups()]
         self.worth_cutting = [True] * len(self.promising)
-        self.settled: set[tuple[int, int]] = (
-            set()
-        )  # the bases and families that have no improving pairing left
+        # The bases and families that have no improving pairing left.
+        self.settled: set[tuple[int, int]] = set()
 
     def _map(self, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
         is_long = sum(len(own.groups) for own in self.promising) > 8000

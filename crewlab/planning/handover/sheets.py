@@ -19,13 +19,8 @@ from crewlab.evaluation.timeline import Trip
 from crewlab.planning.handover.subject import Subject, route
 from crewlab.summaries import count_of, marked
 
-_COUNTS = (
-    "max_legs",
-    "max_duties",
-    "max_days",
-    "max_nights_in_a_row",
-    "max_night_legs",
-)  # the other limits are minutes
+# The other limits are minutes.
+_COUNTS = ("max_legs", "max_duties", "max_days", "max_nights_in_a_row", "max_night_legs")
 
 
 @dataclass(frozen=True, eq=False, repr=False)
