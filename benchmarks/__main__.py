@@ -9,6 +9,7 @@ from benchmarks import (
     extending,
     gantt,
     linear,
+    ordinary,
     quality,
     reading,
     scaling,
@@ -21,6 +22,8 @@ from benchmarks.american.race import race
 from benchmarks.harness import OUT, apart
 
 BENCHMARKS = {
+    "ordinary": ordinary.ordinary,
+    "hard": ordinary.hard,
     "windows": solving.windows,
     "targets": solving.targets,
     "frontiers": solving.frontiers,

@@ -26,6 +26,8 @@ def main(folder: Path, limit: float, options: dict[str, object]) -> dict[str, ob
         crewlab.read_schedule(folder / "schedule.csv"),
         crewlab.read_rules(folder / "rules.toml"),
     )
+    if "repeat" in options:
+        schedule = schedule.repeating(options.pop("repeat"))
     scenarios = crewlab.read_scenarios(folder / "scenarios.csv") if "epsilon" in options else None
     solve, before = crewlab.solve, time.perf_counter() - began
     result = solve(schedule, rules, scenarios, time_limit=max(limit - before, 0), progress=False, **options)

@@ -54,8 +54,11 @@ STAND_INS = {  # legs, and flights a day
 
 @cache
 def history(airline: str) -> crewlab.History:
+    """Of "Frontier", of all of "Hawaiian", or of its "islands"."""
     if airline == "Frontier":
         return crewlab.read_history(FRONTIER, carrier="F9")
+    if airline == "Hawaiian":
+        return crewlab.read_history(HAWAIIAN, carrier="HA")
     return hawaiian_study().history
 
 
@@ -119,7 +122,7 @@ def _made(name: str) -> Made:
     if name.startswith("GERAD"):
         limits = _gerad_limits(_gerad_folder(name)) if name.endswith(LIMITED) else {}
         return crewlab.read_schedule(_gerad_folder(name)), GERAD_RULES | limits, None
-    flown = history(name.split()[0])
+    flown = history("Frontier" if name == "Frontier" else "islands")
     if name in WINDOWS:
         first = pd.Timestamp(f"2023-{name[-5:]}")
         schedule, rules = flown.schedule(first, first + pd.Timedelta(days=3), legs=376), HAWAIIAN_RULES
@@ -143,17 +146,21 @@ def case(name: str) -> Path:
     """The folder with the problem's schedule, rules and any scenarios, so that no solve is timed on reading history."""
     folder = OUT / "cases" / re.sub(r"\W+", "-", label(name))
     if not (folder / "rules.toml").exists():
-        folder.mkdir(parents=True, exist_ok=True)
-        schedule, rules, scenarios = _made(name)
-        legs = schedule.legs[["origin", "destination", "departure", "arrival", "tail"]]
-        legs.dropna(axis=1, how="all").set_axis(schedule.ids).to_csv(
-            folder / "schedule.csv", index_label="leg"
-        )
-        if scenarios is not None:
-            delays = pd.DataFrame(scenarios.matrix(schedule), schedule.ids).add_prefix("s")
-            delays.to_csv(folder / "scenarios.csv", index_label="leg")
-        (folder / "rules.toml").write_text("".join(f"{key} = {_toml(part)}\n" for key, part in rules.items()))
+        write_case(folder, *_made(name))
     return folder
+
+
+def write_case(
+    folder: Path, schedule: crewlab.Schedule, rules: dict[str, Any], scenarios: crewlab.Scenarios | None
+) -> None:
+    folder.mkdir(parents=True, exist_ok=True)
+    legs = schedule.legs[["origin", "destination", "departure", "arrival", "tail"]]
+    legs.dropna(axis=1, how="all").set_axis(schedule.ids).to_csv(folder / "schedule.csv", index_label="leg")
+    if scenarios is not None:
+        delays = pd.DataFrame(scenarios.matrix(schedule), schedule.ids).add_prefix("s")
+        delays = delays.clip(upper=48 * 60)  # a file may hold no more, and a hedged recipe doubles delays
+        delays.to_csv(folder / "scenarios.csv", index_label="leg")
+    (folder / "rules.toml").write_text("".join(f"{key} = {_toml(part)}\n" for key, part in rules.items()))
 
 
 def load(name: str) -> Inputs:

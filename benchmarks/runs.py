@@ -34,8 +34,12 @@ class Outcome(NamedTuple):
 
 
 def solve(name: str, limit: float, options: dict[str, Any], source: Path = ROOT) -> Outcome:
+    return solve_case(case(name), limit, options, source)
+
+
+def solve_case(folder: Path, limit: float, options: dict[str, Any], source: Path = ROOT) -> Outcome:
     """The limit covers loading crewlab and reading the files."""
-    script = [sys.executable, ROOT / "benchmarks/one_solve.py", case(name), str(limit), json.dumps(options)]
+    script = [sys.executable, ROOT / "benchmarks/one_solve.py", folder, str(limit), json.dumps(options)]
     done = subprocess.run(
         script, env=os.environ | {"PYTHONPATH": str(source)}, capture_output=True, text=True
     )

@@ -11,11 +11,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crewlab.core.work import spend
 from crewlab.pricing.choices import Choices
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
-from crewlab.pricing.flights import Floats, Mask
+from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.formulas import has_bit
-from crewlab.pricing.jit import inner, kernel
+from crewlab.pricing.jit import inner, kernel, on_two_cores
 from crewlab.pricing.prices import DutyGraph
 from crewlab.pricing.sums import (
     ON_PAY,
@@ -36,7 +37,12 @@ BEFORE, AFTER, BEFORE_PAID, AFTER_UNPAID = range(4)
 # Each sum alone must be among them, so that the bound of a whole pairing is its reduced cost. A day guarantee is paid
 # so often that the sum on pay alone would promise far too much.
 _PLAIN_MIXES = np.array([(1, 0, 0), (0, 1, 0)], float)
+_FINER_MIXES = np.array([*_PLAIN_MIXES, (0.75, 0.25, 0), (0.4, 0.6, 0)])
 _MIXES_WITH_DAYS = np.array([*np.eye(3), (0.85, 0.15, 0), (0.85, 0, 0.15), (0.6, 0.4, 0), (0.6, 0, 0.4)])
+
+# A choice's *margins*: by how much its `on_pay` could rise, its `value`, or both, before it lies in no pairing of use.
+PAY_MARGIN, VALUE_MARGIN, MARGIN = range(3)
+_ROUNDING = 1e-9
 
 
 class BaseSearch(NamedTuple):
@@ -48,18 +54,31 @@ class BaseSearch(NamedTuple):
     below: float
     mixes: Floats  # the weights of the three sums in each
     # By the duty's place in the pairing, the crew's position, the leg, and the mix.
-    completion: Floats  # NaN after a leg that closes none of the base's choices there
+    completion: Floats  # may be NaN after a leg that closes none of the base's choices there
 
     @classmethod
-    def of(cls, graph: DutyGraph, choices: Choices, base: int, below: float) -> BaseSearch:
+    def of(
+        cls, graph: DutyGraph, choices: Choices, base: int, below: float, finer: bool = False
+    ) -> BaseSearch:
+        """With `finer`, it takes more mixes, for tighter bounds."""
         positions = 4 if len(graph.charges.day) else 2
-        mixes = _MIXES_WITH_DAYS if graph.limits.day_guarantee else _PLAIN_MIXES
+        mixes = _FINER_MIXES if finer else _PLAIN_MIXES
+        if graph.limits.day_guarantee:
+            mixes = _MIXES_WITH_DAYS
         completion = np.full(
             (graph.limits.max_duties, positions, len(graph.flights.block), len(mixes)), np.nan
         )
         search = cls(graph, choices, base, float(below), mixes, completion)
         _bound_completions(search, search._by_slot())
+        spend(search.work)
         return search
+
+    @property
+    def work(self) -> float:
+        """Of one pass over it."""
+        counts, _, legs, mixes = self.completion.shape
+        choices = self.choices.end.sum() - self.choices.start.sum()
+        return 100 + counts * (1 + mixes) * (0.03 * legs + 0.003 * choices)
 
     def _by_slot(self) -> Floats:
         """Room for bounds by the crew's position, the mix and the slot of the departure board."""
@@ -69,17 +88,48 @@ class BaseSearch(NamedTuple):
     def opening(self) -> Sums:
         return opening_sums(self.graph.limits, self.graph.charges, self.base)
 
-    def promising_starts(self) -> Mask:
+    def promising_starts(self) -> Ints:
         """The legs with which such a pairing may open."""
-        return np.asarray((self.completion[0, BEFORE] + self.mixes @ self.opening < self.below).all(axis=1))
+        opening = self.mixes @ self.opening
+        completion = self.completion[0, BEFORE]
+        legs = np.flatnonzero(completion[:, 0] + opening[0] < self.below)
+        return legs[(completion[legs] + opening < self.below).all(axis=1)]
 
-    def promising_groups(self) -> Mask:
-        """The groups of duties that may lie in such a pairing. No other can at any lower prices of the legs."""
+    def widen(self, margins: Floats) -> None:
+        """Raise the `margins` of each choice that may lie in such a pairing. No other can at lower leg prices."""
         so_far = np.full(self.completion.shape[1:], np.inf)
         so_far[BEFORE] = self.mixes @ self.opening
-        promising = np.zeros(len(self.graph.duties.first), bool)
-        _mark_promising(self, so_far, self._by_slot(), promising)
-        return promising
+        _mark_promising(self, so_far, self._by_slot(), margins)
+        spend(self.work)
+
+
+def margins_of(searches: list[BaseSearch], threaded: bool) -> list[Floats]:
+    """The widest margins that these searches leave each of the choices that they share: a table for each thread."""
+
+    def widest(own: list[BaseSearch]) -> Floats:
+        margins = np.zeros((len(own[0].choices.group), 3))
+        for search in own:
+            search.widen(margins)
+        return margins
+
+    halves = [searches[::2], searches[1::2]] if threaded else [searches]
+    return on_two_cores(widest, [half for half in halves if half], threaded)
+
+
+@kernel
+def mark_promising_duties(graph: DutyGraph, choices: Choices, margins: Floats, promising: Mask) -> None:
+    """Those of the shortlist that are within the margin of a choice of their group."""
+    numbers = choices.numbers
+    for leg in range(len(choices.start)):
+        for choice in range(choices.start[leg], choices.end[leg]):
+            if not margins[choice, PAY_MARGIN]:
+                continue
+            under = choices.on_pay[choice] + margins[choice, PAY_MARGIN] + _ROUNDING
+            group_end = graph.duties.group_start[choices.group[choice] + 1]
+            place = choices.place[choice]
+            while place < len(numbers) and numbers[place] < group_end:
+                promising[place] |= choices.least_on_pay[place] < under
+                place += 1
 
 
 @inner
@@ -133,6 +183,34 @@ def _bound_after(search: BaseSearch, onward: Floats, count: int, leg: int) -> No
 
 
 @inner
+def _bound_after_every_leg(search: BaseSearch, onward: Floats, count: int) -> None:
+    """As `_bound_after`, where no rest has a charge of its own. The slots that may follow a leg are then a window that
+    slides down the board. Up to `middle`, `onward` is overwritten with the least from each slot to there."""
+    graph, _, base, _, mixes, completion = search
+    flights = graph.flights
+    for mix in range(len(mixes)):
+        least = onward[BEFORE, mix]
+        middle = end = 0
+        newest = np.inf  # the least from `middle` to `end`
+        for leg in flights.rest_order:
+            begin = flights.rest_from[leg]
+            if begin >= middle:
+                middle = end = max(flights.rest_to[leg], begin)
+                newest = np.inf
+                for slot in range(middle - 2, begin - 1, -1):
+                    least[slot] = min(least[slot], least[slot + 1])
+            while end < flights.rest_to[leg]:
+                newest = min(newest, least[end])
+                end += 1
+            completion[count, AFTER, leg, mix] = min(least[begin], newest) if begin < end else np.inf
+    for leg in range(completion.shape[2]):
+        after = completion[count, AFTER, leg]
+        release = release_sums(graph, base, leg)
+        for mix in range(len(mixes)):
+            after[mix] = 0.0 if flights.destination[leg] == base else after[mix] + mixed(release, mixes[mix])
+
+
+@inner
 def _bound_before(search: BaseSearch, onward: Floats, count: int, position: int, leg: int) -> None:
     """The bounds before a duty that opens with `leg`. Those after it are worked out when they are first needed."""
     graph, choices, base, _, mixes, completion = search
@@ -157,7 +235,10 @@ def _bound_before(search: BaseSearch, onward: Floats, count: int, position: int,
 def _bound_completions(search: BaseSearch, onward: Floats) -> None:
     """From the last duty back to the first."""
     graph, _, base, _, mixes, completion = search
+    slides = not (len(graph.charges.rest) or len(graph.charges.day) or len(graph.flights.rest_cost))
     for count in range(len(completion) - 1, -1, -1):
+        if slides and count + 1 < len(completion):
+            _bound_after_every_leg(search, onward, count)
         for position in range(BEFORE, completion.shape[1], 2):
             for leg in range(completion.shape[2]):
                 _bound_before(search, onward, count, position, leg)
@@ -180,7 +261,7 @@ def _is_promising(search: BaseSearch, so_far: Floats, added: Sums, completion: F
 
 @inner
 def _mark_duties(
-    search: BaseSearch, so_far: Floats, count: int, position: int, leg: int, promising: Mask
+    search: BaseSearch, so_far: Floats, count: int, position: int, leg: int, margins: Floats
 ) -> None:
     graph, choices, base, _, mixes, completion = search
     before = so_far[position, leg]
@@ -190,9 +271,19 @@ def _mark_duties(
         last = graph.duties.last[choices.group[choice]]
         added, then = over_duty(search, leg, choice, position == BEFORE_PAID)
         if _is_promising(search, before, added, completion[count, then, last]):
-            promising[choices.group[choice]] = True
+            own = margins[choice]
+            on_value = on_both = np.inf
             for mix in range(len(mixes)):
-                so_far[then, last, mix] = min(so_far[then, last, mix], before[mix] + mixed(added, mixes[mix]))
+                landed = before[mix] + mixed(added, mixes[mix])
+                so_far[then, last, mix] = min(so_far[then, last, mix], landed)
+                margin = search.below - (landed + completion[count, then, last, mix])
+                on_both = min(on_both, margin)
+                if mix == 0:
+                    own[PAY_MARGIN] = max(own[PAY_MARGIN], margin)
+                elif not mixes[mix, ON_PAY]:
+                    on_value = min(on_value, margin)
+            own[VALUE_MARGIN] = max(own[VALUE_MARGIN], on_value)
+            own[MARGIN] = max(own[MARGIN], on_both)
 
 
 @inner
@@ -223,7 +314,7 @@ def _report(search: BaseSearch, resting: Floats, so_far: Floats) -> None:
 
 
 @kernel
-def _mark_promising(search: BaseSearch, so_far: Floats, resting: Floats, promising: Mask) -> None:
+def _mark_promising(search: BaseSearch, so_far: Floats, resting: Floats, margins: Floats) -> None:
     """From the first duty to the last. `so_far` has the least that a partial pairing has come to."""
     graph, _, base, _, mixes, completion = search
     for count in range(len(completion)):
@@ -236,7 +327,7 @@ def _mark_promising(search: BaseSearch, so_far: Floats, resting: Floats, promisi
                     continue
                 if _is_promising(search, own, (0.0, 0.0, 0.0), completion[count, position, leg]):
                     if position == BEFORE or position == BEFORE_PAID:  # noqa: SIM109
-                        _mark_duties(search, so_far, count, position, leg, promising)
+                        _mark_duties(search, so_far, count, position, leg, margins)
                     elif graph.flights.destination[leg] != base:
                         _go_to_rest(search, own, position, leg, resting)
                 for mix in range(len(mixes)):

@@ -13,12 +13,15 @@ import numba
 import numpy as np
 from numba.extending import register_jitable
 
+from crewlab.core.work import spend, spent
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
 Checkpoint = Callable[[], None]  # called often during long work, which it may stop by raising
 
 _THREAD_NAME = "crewlab"
+_SIDE_BY_SIDE = 0.65  # of the time that two threads would take in turn
 _HERE = Path(__file__).parent
 _OPTIONS: dict[str, Any] = {"nogil": True, "_nrt": False, "error_model": "numpy", "no_cfunc_wrapper": True}
 
@@ -75,5 +78,13 @@ def on_two_cores(
     """Map a function that spends its time in kernels or solvers. The answers do not depend on the threads."""
     if not worthwhile or threading.current_thread().name.startswith(_THREAD_NAME):
         return [function(item) for item in items]
+
+    def measured(item: Item) -> tuple[Answer, int]:
+        before = spent()
+        return function(item), spent() - before
+
     with ThreadPoolExecutor(2, _THREAD_NAME) as threads:
-        return list(threads.map(function, items))
+        done = list(threads.map(measured, items))
+    works = [work for _, work in done]
+    spend(max([_SIDE_BY_SIDE * sum(works), *works]))
+    return [answer for answer, _ in done]

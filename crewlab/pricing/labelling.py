@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from crewlab.core.work import spend
 from crewlab.pricing.choices import BUSY, CROSSES
 from crewlab.pricing.completion import AFTER, BEFORE, BaseSearch, at_best, over_duty
 from crewlab.pricing.days import shared_day
@@ -216,4 +217,5 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
         paths = paths[parent]
         paths[:, count] = search.choices.code[choice] | wait
         landed.table[rows, PARENT] = np.arange(len(paths))
+    spend(400 + search.work * width**0.3)
     return np.concatenate(codes), np.concatenate(values), lost

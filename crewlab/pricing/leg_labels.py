@@ -45,6 +45,7 @@ class LegLabels(NamedTuple):
     fewest: Ints  # the counts that occur there are from `fewest` up to, but without, `most`
     most: Ints
     sums: Floats  # room for those of one leg, by count and field
+    under: Floats  # room for what a duty must stay under, by mix
     # The stack of the search back, from depth 1.
     place: Ints
     arc: Ints  # the next to try
@@ -58,7 +59,8 @@ class LegLabels(NamedTuple):
         length, fewest, most = np.empty((3, legs), np.int64)
         place, arc = np.empty((2, width), np.int64)
         by_place = (np.empty((legs, counts, FIELDS)), np.empty((legs, counts)), length, fewest, most)
-        return cls(*by_place, np.empty((counts, FIELDS)), place, arc, np.zeros((width, counts, FIELDS)))
+        room = (np.empty((counts, FIELDS)), np.empty(MIXES))
+        return cls(*by_place, *room, place, arc, np.zeros((width, counts, FIELDS)))
 
 
 @inner
@@ -69,7 +71,7 @@ def leg_at(flights: Flights, first: int, place: int) -> int:
 
 
 @inner
-def _place_of(flights: Flights, first: int, leg: int) -> int:
+def place_of(flights: Flights, first: int, leg: int) -> int:
     return leg - first if leg >= first else leg - first + len(flights.departure)
 
 
@@ -131,7 +133,7 @@ def label_legs(graph: LegGraph, first: int, labels: LegLabels) -> int:
             boarding[0, :MIXES] = charges.arc[opening_arc(flights, first)]
             boarding[0, FLYING] = 0.0
         for arc in range(arcs.start[leg], arcs.start[leg + 1]):
-            before = _place_of(flights, first, arcs.before[arc])
+            before = place_of(flights, first, arcs.before[arc])
             if before < place and labels.length[before]:
                 charge = charges.arc[arcs.turn[arc]]
                 reached = True
@@ -203,7 +205,7 @@ def search_back(
                 depth -= 1
                 continue
             labels.arc[depth] = arc + 1
-            place = _place_of(flights, first, arcs.before[arc])
+            place = place_of(flights, first, arcs.before[arc])
             if place < labels.place[depth] and labels.length[place]:
                 charge = charges.arc[arcs.turn[arc]]
                 break

@@ -21,6 +21,8 @@ from crewlab.pricing.jit import inner
 
 # What these rules read of each duty of a pairing. `report` counts from its first, and `first` is the duty's first leg.
 WORKED = [(name, np.int64) for name in ("report", "length", "first", "operated", "flying", "fdp")]
+# A duty is TOO_LONG for the limits by report time on its crew's clock, or the duties are TOO_MANY for another rule.
+LEGAL, TOO_LONG, TOO_MANY = range(3)
 
 
 @inner
@@ -50,7 +52,7 @@ def _keeps_the_windows(limits: Limits, report: Ints, length: Ints, fdp: Ints, du
 
 
 @inner
-def _keeps_its_clock(flights: Flights, limits: Limits, worked: Any, duties: int) -> bool:
+def _judge_by_clock(flights: Flights, limits: Limits, worked: Any, duties: int) -> int:
     """Follow the crew's clock from duty to duty, and read the limits by report time and the nights on it."""
     by_clock = flights.by_clock
     base = flights.origin[worked[0].first]
@@ -77,19 +79,22 @@ def _keeps_its_clock(flights: Flights, limits: Limits, worked: Any, duties: int)
                 duty.fdp > flights.max_fdp[by_clock[band, clock], column]
                 or duty.flying > by_clock[MAX_FLYING, clock]
             ):
-                return False
+                return TOO_LONG
             until_night = by_clock[UNTIL_NIGHT, clock]
         span = duty.length if limits.night_to_release else duty.fdp
         night = limits.minds_nights and span > 0 and span >= until_night
         nights = next_nights(limits, nights, night, duty.operated > limits.max_night_legs)
         if nights < 0:
-            return False
-    return True
+            return TOO_MANY
+    return LEGAL
 
 
 @inner
-def keeps_long_rules(flights: Flights, limits: Limits, worked: Any, duties: int) -> bool:
-    """Whether the last of so many `WORKED` duties keeps these rules."""
-    if limits.clock_moves and not _keeps_its_clock(flights, limits, worked, duties):
-        return False
-    return _keeps_the_windows(limits, worked["report"], worked["length"], worked["fdp"], duties)
+def judge_by_long_rules(flights: Flights, limits: Limits, worked: Any, duties: int) -> int:
+    """The verdict on the last of so many `WORKED` duties."""
+    verdict = _judge_by_clock(flights, limits, worked, duties) if limits.clock_moves else LEGAL
+    if verdict != LEGAL or _keeps_the_windows(
+        limits, worked["report"], worked["length"], worked["fdp"], duties
+    ):
+        return verdict
+    return TOO_MANY

@@ -43,7 +43,7 @@ from crewlab.pricing.flights import (
 )
 from crewlab.pricing.formulas import days_begun, duty_load, duty_pay, jump_cost, stay_cost
 from crewlab.pricing.jit import Checkpoint, carry_on, kernel, records
-from crewlab.pricing.long_rules import WORKED, keeps_long_rules
+from crewlab.pricing.long_rules import LEGAL, WORKED, judge_by_long_rules
 from crewlab.pricing.register import Register
 from crewlab.pricing.tables import duty_table, pairing_table
 
@@ -91,7 +91,7 @@ def _measure(
             if rides or limits.long_memory:
                 this.operated, this.flying, this.fdp = duty_load(flights, limits, duties.legs[duty], rides)
             if limits.long_memory:
-                legal = legal and keeps_long_rules(flights, limits, worked, count + 1)
+                legal = legal and judge_by_long_rules(flights, limits, worked, count + 1) == LEGAL
             pay += duty_pay(
                 limits, duties.least_pay[duty], duties.block[duty], duties.block[duty] - this.flying
             )

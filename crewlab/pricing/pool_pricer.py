@@ -10,7 +10,7 @@ from crewlab.pricing.encoding import DUTY_SHIFT
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.jit import Checkpoint, carry_on
 from crewlab.pricing.pool import Pool
-from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, groups_under, spread
+from crewlab.pricing.pricer import Priced, Pricer, Walk, allowed, best_first, duties_under, spread
 from crewlab.pricing.prices import IMPROVING, Prices
 
 _BATCH = 1_000_000
@@ -47,19 +47,18 @@ class PoolPricer(Pricer):
         self.shareable = knapsack is None  # Pyomo redirects the process's output while it solves
         # In a pool, pairings that open with the same duties stand together, in a run.
         codes = self.columns._codes
-        duties = self.columns.network.duties
         openings = codes[:, : np.clip(codes.shape[1] - 1, 1, 2)]
         opens = np.arange(len(codes)) % _BATCH == 0  # no run straddles two batches
         for duty in openings.T:
             opens[1:] |= duty[1:] != duty[:-1]
         self._starts = np.append(np.flatnonzero(opens), len(codes))
-        self._groups = [np.append(duties.group, -1)[duty[opens] >> DUTY_SHIFT] for duty in openings.T]
+        self._openings = [duty[opens] >> DUTY_SHIFT for duty in openings.T]
 
     def _scanned(self, prices: Prices, below: float) -> Iterator[tuple[Ints, Floats]]:
         """The rows under `below`, and their reduced costs. It skips the runs that a bound rules out."""
-        promising = np.zeros(len(self.columns.network.duties.first) + 1, bool)
-        promising[np.append(groups_under(prices, below, Shortlist.of_all(self.columns.network)), -1)] = True
-        runs = np.flatnonzero(np.logical_and.reduce([promising.take(groups) for groups in self._groups]))
+        promising = np.zeros(len(self.columns.network.duties.legs) + 1, bool)
+        promising[np.append(duties_under(prices, below, Shortlist.of_all(self.columns.network)), -1)] = True
+        runs = np.flatnonzero(np.logical_and.reduce([promising.take(duty) for duty in self._openings]))
         starts = self._starts[runs]
         ends = self._starts[runs + 1]
         for begin in range(0, max(len(self.columns), 1), _BATCH):

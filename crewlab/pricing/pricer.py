@@ -9,11 +9,12 @@ from itertools import chain
 from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from crewlab.core.errors import SolverError
 from crewlab.pricing.choices import Shortlist, best_choices
 from crewlab.pricing.columns import Columns, operated_legs
-from crewlab.pricing.completion import BaseSearch
+from crewlab.pricing.completion import BaseSearch, margins_of, mark_promising_duties
 from crewlab.pricing.duties import MAX_DUTIES
 from crewlab.pricing.encoding import DUTY_SHIFT, keys_of
 from crewlab.pricing.flights import Floats, Ints, Mask
@@ -58,6 +59,7 @@ class Pricer:
     _shortlist: Shortlist | None = None
     _usable: Mask | None = None
     _around: Shortlist | None = None  # the listed duties around those legs
+    _wider: Shortlist | None = None  # some that hold them, until they are needed
 
     def price(self, prices: Prices, exact: bool = True, checkpoint: Checkpoint = carry_on) -> Priced:
         """If `exact`, it returns no pairing only where none improves."""
@@ -81,7 +83,9 @@ class Pricer:
     def _listed(self, network: Network) -> Shortlist:
         if self._shortlist or self._usable is None:
             return self._shortlist or Shortlist.of_all(network)
-        self._around = self._around or Shortlist.around(network, self._usable)
+        if self._around is None:
+            self._around = (self._wider or Shortlist.of_all(network)).around(self._usable)
+            self._wider = None
         return self._around
 
     def _duties_under(
@@ -101,6 +105,8 @@ class Pricer:
         narrow = copy.copy(self)
         narrow._usable = legs
         narrow._around = None
+        is_part = self._usable is not None and not (legs & ~self._usable).any()
+        narrow._wider = (self._around or self._wider) if is_part else None
         return narrow
 
     def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
@@ -109,7 +115,7 @@ class Pricer:
         if shortlist is None:
             return self
         narrow = copy.copy(self)
-        narrow._shortlist = Shortlist(shortlist.network, groups_under(prices, below, shortlist))
+        narrow._shortlist = Shortlist(shortlist.network, duties_under(prices, below, shortlist))
         return narrow
 
     def _under(self, prices: Prices, below: float, checkpoint: Checkpoint, most: float) -> Walk | None:
@@ -155,7 +161,7 @@ class _Labelling:
         self.settled: set[tuple[int, int]] = set()
 
     def _map(self, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
-        is_long = sum(len(own.groups) for own in self.promising) > 8000
+        is_long = sum(len(own.numbers) for own in self.promising) > 8000
         return on_two_cores(function, tasks, is_long and len(tasks) > 1)
 
     def searches(self, prices: Prices, below: float) -> list[BaseSearch]:
@@ -170,15 +176,16 @@ class _Labelling:
             bases = [base for base in graph.charges.bases if (base, graph.charges.family) not in self.settled]
             threaded = shortlist.is_long and len(bases) > 1
             searches = on_two_cores(partial(BaseSearch.of, graph, choices, below=below), bases, threaded)
-            searches = [search for search in searches if search.promising_starts().any()]
+            searches = [search for search in searches if len(search.promising_starts())]
             if self.worth_cutting[number] or not searches:
-                masks = on_two_cores(BaseSearch.promising_groups, searches, threaded)
-                kept = np.flatnonzero(np.any(masks, axis=0))
-                self.promising[number] = shortlist._replace(groups=kept)
-                self.worth_cutting[number] = len(kept) < _WORTH_CUTTING * len(shortlist.groups)
+                kept = np.zeros(len(shortlist.numbers), bool)
+                for margins in margins_of(searches, threaded):
+                    mark_promising_duties(graph, choices, margins, kept)
+                self.promising[number] = shortlist._replace(numbers=shortlist.numbers[kept])
+                self.worth_cutting[number] = kept.mean() < _WORTH_CUTTING
             return searches
 
-        waiting = [number for number, own in enumerate(self.promising) if len(own.groups)]
+        waiting = [number for number, own in enumerate(self.promising) if len(own.numbers)]
         return list(chain(*self._map(prepare, waiting)))
 
     def label(self, prices: Prices, widths: tuple[int, ...], checkpoint: Checkpoint) -> Found:
@@ -209,7 +216,7 @@ class _Labelling:
         """For when `label` neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
         found = []
         size = 0
-        for codes, values in walk_pairings(prices, IMPROVING, self.shortlist):
+        for codes, values in walk_pairings(prices, IMPROVING, self.shortlist, backwards=True):
             checkpoint()
             usable = np.flatnonzero(allowed(prices, self.shortlist.network, codes))
             usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
@@ -243,11 +250,11 @@ def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkp
     return Priced(columns, prices, min(floor, shortlist.floor) if shortlist.floor < IMPROVING else floor)
 
 
-def groups_under(prices: Prices, below: float, shortlist: Shortlist) -> Ints:
-    """Those groups of duties on the shortlist that may lie in a pairing with a reduced cost under `below`."""
+def duties_under(prices: Prices, below: float, shortlist: Shortlist) -> NDArray[np.int32]:
+    """Those duties on the shortlist that may lie in a pairing with a reduced cost under `below`."""
     labelling = _Labelling(prices, shortlist)
     labelling.searches(prices, below)
-    return np.unique(np.concatenate([own.groups for own in labelling.promising]))
+    return np.unique(np.concatenate([own.numbers for own in labelling.promising]))
 
 
 def best_first(batches: list[Batch]) -> Batch:

@@ -55,7 +55,7 @@ def _time_sums(limits: Limits, cost: float, minutes: int, days: int) -> Sums:
 
 
 @inner
-def duty_rigs(graph: Any, base: int, first: int, last: int, length: int) -> Sums:
+def duty_rigs(graph: DutyGraph, base: int, first: int, last: int, length: int) -> Sums:
     """What a duty adds by its times alone."""
     limits = graph.limits
     days = days_begun(graph.flights, limits, base, first, last, length) if limits.day_guarantee else 0
@@ -75,7 +75,7 @@ def duty_sums(graph: DutyGraph, base: int, group: int, value: float, on_pay: flo
 
 
 @inner
-def release_sums(graph: Any, base: int, leg: int) -> Sums:
+def release_sums(graph: DutyGraph, base: int, leg: int) -> Sums:
     flights = graph.flights
     limits = graph.limits
     cost = graph.charges.cost
@@ -85,7 +85,7 @@ def release_sums(graph: Any, base: int, leg: int) -> Sums:
 
 
 @inner
-def report_sums(graph: Any, base: int, slot: int) -> Sums:
+def report_sums(graph: DutyGraph, base: int, slot: int) -> Sums:
     flights = graph.flights
     limits = graph.limits
     cost = graph.charges.cost
@@ -96,7 +96,7 @@ def report_sums(graph: Any, base: int, slot: int) -> Sums:
 
 
 @inner
-def own_rest_charge(graph: Any, leg: int, slot: int) -> float:
+def own_rest_charge(graph: DutyGraph, leg: int, slot: int) -> float:
     """The part of the rest from this leg to this slot that is for the two together."""
     rest = graph.flights.rest_offset[leg] + slot
     value = graph.charges.rest[rest] if len(graph.charges.rest) else 0.0
@@ -106,6 +106,6 @@ def own_rest_charge(graph: Any, leg: int, slot: int) -> float:
 
 
 @inner
-def rest_sums(graph: Any, base: int, leg: int, slot: int) -> Sums:
+def rest_sums(graph: DutyGraph, base: int, leg: int, slot: int) -> Sums:
     ends = plus(release_sums(graph, base, leg), report_sums(graph, base, slot))
     return each_plus(ends, own_rest_charge(graph, leg, slot))
