@@ -18,7 +18,7 @@ unexport PYTHONDONTWRITEBYTECODE
 help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
 
-install: .venv/installed ## set up .venv; every target does so when needed
+install: .venv/compiled ## set up .venv and compile the solver; every target does so when needed
 
 demo: install ## solve STUDY: the least delay within 1% of the cheapest plan's cost
 	$(BIN)/crewlab solve --study $(STUDY) $(OTHER_HISTORY)
@@ -56,6 +56,10 @@ bench: install ## run the benchmarks
 	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("crewlab needs Python 3.11 or later: try make PYTHON=python3.13")'
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt --editable ".[dev]"
+	touch $@
+
+.venv/compiled: .venv/installed $(wildcard crewlab/pricing/*.py)
+	$(BIN)/python -c 'import crewlab.workbench; crewlab.workbench.compile_solver()'
 	touch $@
 
 .venv-lowest/installed: pyproject.toml constraints-lowest.txt

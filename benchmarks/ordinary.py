@@ -161,9 +161,14 @@ def ordinary() -> Iterator[Row]:
 
 
 def hard() -> Iterator[Row]:
-    yield "problem", "limit", f"to a gap of {GAP:.0%}"
+    yield "problem", "asked", "result"
+    demo = crewlab.Study.load(ROOT / "data/demo.toml")
+    folder = OUT / "cases" / "demo-network"
+    write_case(folder, demo.schedule, {"bases": list(demo.rules.bases)}, demo.scenarios_for("network"))
+    run = solve_case(folder, SECONDS, {"epsilon": 0.01, "delay_model": "network"})
+    yield "the synthetic demo, network 1%", f"0.01% in {SECONDS} s", f"{run}; {run.seconds:.1f} s"
     if not (HAWAIIAN.exists() and FRONTIER.exists()):
         return
     for problem, seconds in HARD:
         run = solve_case(problem.case(), seconds, problem.options)
-        yield str(problem), f"{seconds} s", f"{run}; {run.seconds:.1f} s"
+        yield str(problem), f"{GAP:.0%} in {seconds} s", f"{run}; {run.seconds:.1f} s"

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import os
+import subprocess
+import sys
 import tempfile
 import time
 from collections.abc import Iterator
@@ -88,6 +90,7 @@ def windows() -> Iterator[Row]:
 
 
 def compile_kernels() -> None:
+    crewlab.workbench.compile_solver()
     for tuning in (crewlab.Tuning(), crewlab.Tuning(listed_duties=0, last_legs=20, window_legs=15)):
         crewlab.solve(*load(SMALL), epsilon=0.01, gap=1e-3, tuning=tuning, progress=False)
 
@@ -117,6 +120,11 @@ def parts() -> Iterator[Row]:
         cold, warm = apart(small_solve), apart(small_solve)
         del os.environ["NUMBA_CACHE_DIR"]
     yield "compile the solver's kernels on first use", f"{cold.seconds - warm.seconds:.1f} s"
+    with tempfile.TemporaryDirectory() as out:
+        command = ["solve", "--study", str(ROOT / "data/small.toml"), "--quiet", "--out", out]
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-m", "crewlab", *command], check=True)
+    yield "`crewlab solve --study data/small.toml`, the whole process", f"{time.perf_counter() - began:.1f} s"
     for name in (DEMO, WINDOWS[0]):
         listed = apart(_list, name)
         yield f"list and cost {listed.answer:,} pairings, {label(name)}", str(listed)

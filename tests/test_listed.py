@@ -14,7 +14,7 @@ import crewlab
 from crewlab.core.settings import SearchOptions
 from crewlab.search import enumeration
 from crewlab.search.enumerated_lp import EnumeratedLP
-from crewlab.search.enumeration import widest_enumeration
+from crewlab.search.enumeration import ever_wider_lists
 from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.generation import solve_root
 from crewlab.search.run import Run
@@ -45,7 +45,7 @@ def listed(limits, epsilon, fined=False, legs=70, **options):
         budget, *others = search.problem.rows
         search.proof.problem = replace(search.problem, rows=(replace(budget, fine=0.05), *others))
     master, root = solve_root(search)
-    columns = search.proof.incumbent | widest_enumeration(search, root, math.inf, 600)[0]
+    columns = search.proof.incumbent | list(ever_wider_lists(search, root, math.inf, 600))[-1][0]
     search.proof = replace(search.proof, gap=0, incumbent=None, value=math.inf, binding=False)
     objective, matrix, lower, upper, binaries = search.problem.program(columns)
     whole = np.arange(len(objective)) < binaries

@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from functools import cache, partial
+from itertools import islice
 
 import numpy as np
 import pytest
@@ -14,10 +15,8 @@ from tunings import TUNINGS
 import crewlab
 from crewlab import Constraint, InputError, Objective
 from crewlab.core.settings import SearchOptions
-from crewlab.parts import Columns
-from crewlab.search.dive import dive_with_margins
-from crewlab.search.generation import solve_root
-from crewlab.search.heuristics import with_soft_limits
+from crewlab.search.generation import Root
+from crewlab.search.planner import Planner
 from crewlab.search.run import Run
 from crewlab.workbench.studies import home
 
@@ -254,12 +253,11 @@ def test_a_dive_that_ends_past_a_constraint_is_tried_again_with_a_margin(small):
         SearchOptions(progress=False),
     )
     search = run.begin()
-    master, root = solve_root(search)
+    root = Root(search)
+    root.solve()
     search.proof.incumbent, search.proof.value = None, np.inf
-    lenient = with_soft_limits(search, root)
-    lenient.offer(Columns.of(search.problem.network, small.solve(progress=False).plan.pairings))
-    assert lenient.proof.incumbent is not None and search.proof.incumbent is None
-    dive_with_margins(lenient, master, lenient.proof.incumbent)
+    for _ in islice(Planner(root).dives(), 4):
+        pass
     assert crewlab.evaluate(search.proof.incumbent.to_plan(), run.rules).legal
 
 

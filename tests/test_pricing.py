@@ -104,6 +104,8 @@ def test_both_sources_list_exactly_the_pairings_under_a_threshold(feature, monke
         monkeypatch.setattr(pool_pricer, "_BATCH", len(values) // 3 + 1 if seed % 2 else 10**6)
         for source in (Pricer(), PoolPricer(pool, crewlab.PoolPricing())):
             assert sorted(source.enumerate(prices, below).keys) == sorted(pool.columns[values < below].keys)
+        backwards = pricer.walk_pairings(prices, below, Shortlist.of_all(prices.network), backwards=True)
+        assert sum(len(codes) for codes, _ in backwards) == (values < below).sum()
 
 
 def test_knapsack_pricing_takes_the_best_batch_and_greedy_the_first():

@@ -289,7 +289,7 @@ def test_a_limit_that_allows_one_solve_is_not_spent_on_setting_up_more(monkeypat
         now[0] += 30
         return begin(run, start)
 
-    monkeypatch.setattr("crewlab.search.monitor.time.monotonic", lambda: now[0])
+    monkeypatch.setattr("crewlab.core.clock.time.monotonic", lambda: now[0])
     monkeypatch.setattr(Run, "begin", slow_to_begin)
     result = solve(SCHEDULE, RULES, BAD, time_limit=80, **OPTIONS)
     assert (result.seconds, result.stop_reason, result.swaps) == (30, "time_limit", 2)

@@ -276,11 +276,14 @@ def test_windows_go_on_after_a_paused_root_has_changed_its_columns(shuttle):
     tuning = crewlab.Tuning(interior_legs=1, window_legs=4)
     search = Run(*shuttle, SearchOptions(gap=0, tuning=tuning, progress=False)).begin()
     root = Root(search)
-    windows = improve(search, root.master, root.solve(stall=1e9))
-    first, columns = next(windows), len(root.master.columns)
+    root.solve(until=lambda: True)
+    windows = improve(lambda: search, root)
+    next(windows)
+    first, columns = search.proof.value, len(root.master.columns)
     root.solve()
     assert len(root.master.columns) != columns
-    assert LEAST_COST <= next(windows) <= first
+    next(windows)
+    assert LEAST_COST <= search.proof.value <= first
 
 
 def test_a_dive_that_is_stopped_leaves_a_plan_made_from_its_lp(shuttle, monkeypatch):
@@ -295,7 +298,7 @@ def test_a_dive_that_is_stopped_leaves_a_plan_made_from_its_lp(shuttle, monkeypa
     planless = search.part(search.problem, 0)
     monkeypatch.setattr(dive, "relax", stop)
     with pytest.raises(Stopped):
-        dive.dive(planless, master, root.solution)
+        dive.dive(planless, master, root.solution, dive.Manner())
     assert search.problem.is_solved_by(planless.proof.incumbent)
     assert LEAST_COST <= planless.proof.value < 2 * LEAST_COST
 

@@ -1,5 +1,6 @@
 """The `crewlab` command."""
 
+import gc
 import io
 import os
 import signal
@@ -12,6 +13,8 @@ from typing import Any, NoReturn
 
 from crewlab.core import interrupts
 from crewlab.core.errors import CrewlabError
+
+_OBJECTS_BETWEEN_COLLECTIONS = 500_000  # the imports alone make about that many, and free none
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -51,7 +54,9 @@ def _run_command(arguments: Sequence[str] | None, started: float) -> int:
 
 def run() -> NoReturn:
     """The command as a process, which does not wait for a solver that has outrun the time limit."""
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
     status = main()
+    gc.freeze()  # Python would look through every object once more on its way out
     if any(not thread.daemon for thread in threading.enumerate() if thread is not threading.main_thread()):
         sys.stderr.flush()
         os._exit(status)

@@ -57,6 +57,10 @@ def _database() -> dict[str, Airport]:
     return known
 
 
+def known_airport(code: str) -> Airport:
+    return _database()[code]
+
+
 def airport_code(name: str) -> str:
     """The IATA code for an IATA or ICAO code in any letter case, alone or beside the airport's name; any other name in
     capitals."""

@@ -73,14 +73,14 @@ class PoolPricing:
 @declared("keyword")
 @dataclass(frozen=True, kw_only=True)
 class Tuning:
-    """The sizes at which `bp` changes its ways. They change its speed, and never what it proves."""
+    """The sizes of `bp`'s moves. They change its speed, and never what it proves."""
 
     interior_legs: int = option(120, "From this many legs, the root is solved by coordinate descent.", _COUNT)
-    last_legs: int = option(150, "A dive leaves this many legs to enumeration.", _COUNT)
-    window_legs: int = option(250, "The legs that are freed at once to improve a larger plan.", _COUNT)
+    last_legs: int = option(150, "Up to this many legs, enumeration is tried before any dive.", _COUNT)
+    window_legs: int = option(250, "The legs that are freed at first to improve a larger plan.", _COUNT)
     enumerated: int = option(
         12,
-        "Enumeration takes up to 5, and then 25, times this many pairings for each leg; 0 leaves all to branching.",
+        "Enumeration takes up to 1, 5 and then 25 times this many pairings for each leg; 0 leaves all to branching.",
         between(int),
     )
     listed_duties: int = option(
@@ -149,7 +149,7 @@ class SearchOptions:
         0, "The same input and seed give the same plan, unless a time limit cuts in.", SEED, "N"
     )
     tuning: Tuning = option(
-        Tuning(), "When bp changes its ways.", Annotated[InstanceOf[Tuning], Expect("a Tuning")]
+        Tuning(), "The sizes of bp's moves.", Annotated[InstanceOf[Tuning], Expect("a Tuning")]
     )
     hold_crews: bool = option(
         False, "The robust plan may need no more crews at any base than the cheapest plan does.", Flag, ""

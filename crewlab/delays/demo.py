@@ -7,11 +7,11 @@ from functools import cache
 from math import asin, cos, radians, sin, sqrt
 from typing import Any
 
-import airportsdata
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from crewlab.core.airports import known_airport
 from crewlab.core.errors import InputError
 from crewlab.core.history import CAUSES, History
 from crewlab.core.options import between, declared, option, takes
@@ -79,11 +79,8 @@ def _block_time(origin: str, destination: str) -> int:
 
 @cache
 def _positions() -> dict[str, tuple[float, float]]:
-    known = airportsdata.load("IATA")
-    return {
-        code: (radians(known[code]["lat"]), radians(known[code]["lon"]))
-        for code in (HUB, SECOND_BASE, *SPOKES)
-    }
+    airports = {code: known_airport(code) for code in (HUB, SECOND_BASE, *SPOKES)}
+    return {code: (radians(one.latitude), radians(one.longitude)) for code, one in airports.items()}
 
 
 @declared("keyword")

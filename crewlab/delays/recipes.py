@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import xlogy
 
 from crewlab.core.schedule import Schedule
 from crewlab.delays.rotations import aircraft_delays
@@ -78,5 +77,6 @@ def validate(
         # Without a floor, one overrun that was thought impossible would decide all.
         foretold += 0.01 * foretold.mean() + 1e-9
         foretold *= max(seen.sum(), 1e-9) / foretold.sum()
-        errors[name] = float(2 * (xlogy(seen, seen / foretold) - seen + foretold).mean())
+        surprise = seen * np.log(np.where(seen > 0, seen / foretold, 1.0))
+        errors[name] = float(2 * (surprise - seen + foretold).mean())
     return errors

@@ -129,6 +129,7 @@ class Uses:
 
     arcs: Ints
     rests: Ints = field(default_factory=lambda: np.empty(0, np.int64))
+    addends = np.ones(1)
 
     def of(self, columns: Columns) -> Floats:
         counts = np.zeros(len(columns))

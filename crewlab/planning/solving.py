@@ -16,8 +16,6 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.rotations import need_legal_rotations
 from crewlab.evaluation.staffing import crews_of
-from crewlab.planning.routing.joint import reroute
-from crewlab.planning.rule_of_thumb import rule_of_thumb
 from crewlab.search.earlier import feed
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import likely_columns
@@ -53,6 +51,10 @@ def solve(
     schedule = schedule if rides is None else schedule.with_rides(rides)
     need_legal_rotations(schedule, rules)
     if asked.reroute or asked.method == RULE_OF_THUMB:
+        # These bring in the simulator, which a plain solve need not wait for.
+        from crewlab.planning.routing.joint import reroute
+        from crewlab.planning.rule_of_thumb import rule_of_thumb
+
         assert scenarios is not None
         stages = Stages(schedule, rules, scenarios, asked, Monitor(asked.time_limit, asked.progress))
         with stages.monitor.catching_interrupts():

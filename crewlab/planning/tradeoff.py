@@ -50,6 +50,7 @@ def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Poin
     plan = search.proof.incumbent
     budget = least_cost if plan is None else max(search.problem.cost_of(plan), least_cost)
     search.proof.problem = search.problem.robust(budget, search.problem.objective)
+    search.progress = None  # its master lacks the budget
     return budget / least_cost - 1 if least_cost else 0.0, _Point(run, search, budget)
 
 

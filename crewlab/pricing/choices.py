@@ -197,7 +197,7 @@ def _offer_deadheads(graph: DutyGraph, choices: Choices, listed: int, begin: int
     A leg with no price is always ridden. Riding another helps only where that saves more pay than its price, makes
     the duty legal, less of a night duty or no crossing, or with the day's other legs saves the charge for a day.
     """
-    duty = choices.numbers[listed]
+    duty = int(choices.numbers[listed])
     flights, limits, duties, charges = graph
     legs = duties.legs[duty]
     length = duties.length[duties.group[duty]]
@@ -277,7 +277,7 @@ def _choose(graph: DutyGraph, choices: Choices, listed: int, last: int, end: int
             if limits.deadheads:
                 end = _offer_deadheads(graph, choices, listed, begin, end, stop)
             else:
-                duty = choices.numbers[listed]
+                duty = int(choices.numbers[listed])
                 choice = price_choice(graph, duty, 0)
                 choices.least_on_pay[listed] = choice[2]
                 end = _offer(choices, duty << DUTY_SHIFT, choice, begin, end)

@@ -43,6 +43,7 @@ _MIXES_WITH_DAYS = np.array([*np.eye(3), (0.85, 0.15, 0), (0.85, 0, 0.15), (0.6,
 # A choice's *margins*: by how much its `on_pay` could rise, its `value`, or both, before it lies in no pairing of use.
 PAY_MARGIN, VALUE_MARGIN, MARGIN = range(3)
 _ROUNDING = 1e-9
+_FEW_LEGS = 0.2  # where no more of them open a duty, each rest is better looked at when it is needed
 
 
 class BaseSearch(NamedTuple):
@@ -236,6 +237,10 @@ def _bound_completions(search: BaseSearch, onward: Floats) -> None:
     """From the last duty back to the first."""
     graph, _, base, _, mixes, completion = search
     slides = not (len(graph.charges.rest) or len(graph.charges.day) or len(graph.flights.rest_cost))
+    opened = 0
+    for leg in range(completion.shape[2]):
+        opened += search.choices.end[leg] > search.choices.start[leg]
+    slides &= _FEW_LEGS * completion.shape[2] < opened
     for count in range(len(completion) - 1, -1, -1):
         if slides and count + 1 < len(completion):
             _bound_after_every_leg(search, onward, count)
@@ -244,11 +249,10 @@ def _bound_completions(search: BaseSearch, onward: Floats) -> None:
                 _bound_before(search, onward, count, position, leg)
         for position in range(BEFORE, completion.shape[1] if count else BEFORE, 2):
             for slot, leg in enumerate(graph.flights.board_leg):
-                report = report_sums(graph, base, slot)
+                before = completion[count, position, leg]
+                report = report_sums(graph, base, slot) if before[0] < np.inf else (0.0, 0.0, 0.0)
                 for mix in range(len(mixes)):
-                    onward[position, mix, slot] = completion[count, position, leg, mix] + mixed(
-                        report, mixes[mix]
-                    )
+                    onward[position, mix, slot] = before[mix] + mixed(report, mixes[mix])
 
 
 @inner

@@ -1,6 +1,5 @@
 """How many legal pairings there are, without listing them."""
 
-import time
 from collections.abc import Iterator
 from itertools import product
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from crewlab.core import clock
 from crewlab.core.errors import InputError
 from crewlab.core.options import between, checked, takes
 from crewlab.core.rules import Rules
@@ -141,10 +141,10 @@ def count_pairings(schedule: Schedule, rules: Rules, *, time_limit: float | None
     """
     time_limit = checked("time_limit", between(float) | None, time_limit)
     network = Network(schedule, rules)
-    started = time.monotonic()
+    started = clock.now()
     total = 0
     for count in partial_counts(network):
-        if time_limit is not None and time.monotonic() - started > time_limit:
+        if time_limit is not None and clock.now() - started > time_limit:
             raise InputError(
                 f"these rules allow at least {total + count:,} pairings, too many to count in {time_limit:g} "
                 "seconds: count a shorter window, or raise time_limit"

@@ -11,8 +11,10 @@ from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numba.extending import register_jitable
 
+from crewlab.core import clock
 from crewlab.core.work import spend, spent
 
 Function = TypeVar("Function", bound=Callable[..., Any])
@@ -53,12 +55,40 @@ def kernel(function: Function) -> Function:
         compiled = numba.njit(cache=True, **_OPTIONS)(function)
     except RuntimeError:  # no writable folder for the cache: compile in every process
         return cast(Function, numba.njit(**_OPTIONS)(function))
+    _load_without_registries(compiled)
     entries = f"{Path(function.__code__.co_filename).stem}.{name}_{'?' * len(edition)}-*.nb?"
     for entry in Path(compiled.stats.cache_path or _HERE).glob(entries):
         if edition not in entry.name:
             with suppress(OSError):
                 entry.unlink()
     return cast(Function, compiled)
+
+
+def _load_without_registries(compiled: Any) -> None:
+    """Before it loads from its cache, numba imports all that it could compile with. That takes a third of a second,
+    and kernels that allocate nothing need none of it."""
+    cache = getattr(compiled, "_cache", None)
+    if not (hasattr(cache, "_load_overload") and hasattr(cache, "_guard_against_spurious_io_errors")):
+        return
+
+    def load(signature: Any, context: Any) -> Any:
+        with compiled._cache._guard_against_spurious_io_errors():
+            return compiled._cache._load_overload(signature, context)
+
+    compiled._cache.load_overload = load
+
+
+class _Compiling(event.Listener):
+    """Tells the clock when numba compiles, which it does for one kernel at a time."""
+
+    def on_start(self, _: Any) -> None:
+        clock.pause()
+
+    def on_end(self, _: Any) -> None:
+        clock.go_on()
+
+
+event.register("numba:compile", _Compiling())
 
 
 def inner(function: Function) -> Function:

@@ -20,11 +20,11 @@ from crewlab.pricing.labels import (
     AWAY,
     CHOICE,
     DUTY_TIME,
-    FIELDS,
     PARENT,
     STATE,
     WAIT,
     PathLabels,
+    clear,
     copy_label,
     dominates,
     insert,
@@ -40,24 +40,32 @@ from crewlab.pricing.sums import (
 )
 
 LEG = CHOICE  # during a rest, that field has the leg before it
+_SLOTS_BETWEEN_CLEARINGS = 16  # of the labels whose rest can last no longer
 # The bits of a state.
 UNPAID = 1  # the day of its leg has not been charged yet
 CROSSED = 2  # its last duty crossed time zones
 NIGHTS_SHIFT = 2  # the higher bits are its run of night duties
 
 
-class BestPairings(NamedTuple):
-    """The best whole pairing for each leg that opens its last duty, and then for each leg that closes it."""
+class _Paths(NamedTuple):
+    """Pairings and their beginnings, as a tree. A label's PARENT is a place in it, or -1 before its first duty."""
 
-    value: Floats
+    parent: Ints
+    code: Ints  # of the last duty
+    # The best whole pairing so far for each leg that opens its last duty, and then for each leg that closes it.
+    best_value: Floats
+    best_parent: Ints
+    best_code: Ints
+    # The whole pairings that are kept.
     codes: Ints
+    values: Floats
 
 
-@kernel
+@inner
 def _extend_by_duty(
-    search: BaseSearch, count: int, rested: PathLabels, landed: PathLabels, paths: Ints, best: BestPairings
+    search: BaseSearch, count: int, rested: PathLabels, landed: PathLabels, paths: _Paths
 ) -> float:
-    """A label that comes home goes to `best`, and any other to `landed`. `paths` has the codes of each parent."""
+    """A label that comes home may become the best at its ends, and any other goes to `landed`."""
     graph, choices, base, below, _, completion = search
     flights, limits, duties, _ = graph
     lost = np.inf
@@ -95,11 +103,10 @@ def _extend_by_duty(
                     lost = min(lost, insert(landed, last, label))
                     continue
                 for end in (leg, legs + last):
-                    if bound < best.value[end]:
-                        best.value[end] = bound
-                        for place in range(best.codes.shape[1]):
-                            best.codes[end, place] = paths[int(old[PARENT]), place]
-                        best.codes[end, count] = choices.code[choice] | int(old[WAIT])
+                    if bound < paths.best_value[end]:
+                        paths.best_value[end] = bound
+                        paths.best_parent[end] = int(old[PARENT])
+                        paths.best_code[end] = choices.code[choice] | int(old[WAIT])
     return lost
 
 
@@ -152,7 +159,7 @@ def _end_rest(
     return insert(rested, flights.board_leg[slot], label)
 
 
-@kernel
+@inner
 def _extend_by_rest(
     search: BaseSearch, count: int, landed: PathLabels, resting: Floats, rested: PathLabels
 ) -> float:
@@ -168,8 +175,10 @@ def _extend_by_rest(
                 continue
             for row in range(landed.size[leg]):
                 size = _begin_rest(search, leg, landed.table[landed.start[leg] + row], resting, size)
-        report = report_sums(search.graph, search.base, slot)
         onward = search.completion[count, BEFORE, first]
+        if not size or (onward[0] == np.inf and slot % _SLOTS_BETWEEN_CLEARINGS):
+            continue
+        report = report_sums(search.graph, search.base, slot)
         row = 0
         while row < size:
             if flights.rest_to[int(resting[row, LEG])] <= slot:
@@ -181,6 +190,65 @@ def _extend_by_rest(
     return lost
 
 
+@inner
+def _keep_best(paths: _Paths, count: int, found: int) -> int:
+    """Write out the best pairings of this many duties after the `found` so far. Returns how many there are then."""
+    for end in range(len(paths.best_value)):
+        if paths.best_value[end] == np.inf:
+            continue
+        paths.values[found] = paths.best_value[end]
+        paths.best_value[end] = np.inf
+        codes = paths.codes[found]
+        for place in range(count + 1, len(codes)):
+            codes[place] = -1
+        codes[count] = paths.best_code[end]
+        parent = paths.best_parent[end]
+        for place in range(count - 1, -1, -1):
+            codes[place] = paths.code[parent]
+            parent = paths.parent[parent]
+        found += 1
+    return found
+
+
+@inner
+def _grow_paths(search: BaseSearch, landed: PathLabels, paths: _Paths, size: int) -> int:
+    """Give each landed label a place of its own after the `size` in use. Returns how many there are then."""
+    for leg in range(len(landed.size)):
+        for row in range(landed.start[leg], landed.start[leg] + landed.size[leg]):
+            label = landed.table[row]
+            paths.parent[size] = int(label[PARENT])
+            paths.code[size] = search.choices.code[int(label[CHOICE])] | int(label[WAIT])
+            label[PARENT] = size
+            size += 1
+    return size
+
+
+@kernel
+def _label(
+    search: BaseSearch, opening: Sums, rested: PathLabels, landed: PathLabels, resting: Floats, paths: _Paths
+) -> tuple[int, float]:
+    flights, limits, _, _ = search.graph
+    clear(rested)
+    for leg in range(len(flights.block)):
+        if at_best(search, opening, search.completion[0, BEFORE, leg]) < search.below:
+            away = -float(flights.max_away[leg] if limits.minds_away else NO_LIMIT)
+            insert(rested, leg, (*opening, away, -float(NO_LIMIT), float(UNPAID), 0.0, -1.0, 0.0, 0.0))
+    found = size = 0
+    lost = np.inf
+    for count in range(limits.max_duties):
+        if count:
+            clear(rested)
+            lost = min(lost, _extend_by_rest(search, count, landed, resting, rested))
+        clear(landed)
+        lost = min(lost, _extend_by_duty(search, count, rested, landed, paths))
+        found = _keep_best(paths, count, found)
+        before = size
+        size = _grow_paths(search, landed, paths, size)
+        if size == before:
+            break
+    return found, lost
+
+
 def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]:
     """The pairings that the search finds with up to `width` labels at a leg.
 
@@ -188,34 +256,19 @@ def label_pairings(search: BaseSearch, width: int) -> tuple[Ints, Floats, float]
     """
     flights, limits, _, _ = search.graph
     legs = len(flights.block)
-    starts = search.promising_starts()
     rested = PathLabels.empty(legs, width, False)
     landed = PathLabels.empty(legs, width, len(flights.jump_cost) > 0)
-    rested.size[starts] = 1
-    rested.table[rested.rows()] = (*search.opening, -NO_LIMIT, -NO_LIMIT, UNPAID, 0, 0, 0, 0)
-    if limits.minds_away:
-        rested.table[rested.rows(), AWAY] = -flights.max_away[starts]
-    paths = np.full((1, limits.max_duties), -1, np.int64)
-    codes = [paths[:0]]
-    values = [np.empty(0)]
-    lost = np.inf
-    for count in range(limits.max_duties):
-        if count:
-            rested.clear()
-            resting = np.empty((len(paths), FIELDS))
-            lost = min(lost, _extend_by_rest(search, count, landed, resting, rested))
-        if not rested.size.any():
-            break
-        landed.clear()
-        best = BestPairings(np.full(2 * legs, np.inf), np.empty((2 * legs, limits.max_duties), np.int64))
-        lost = min(lost, _extend_by_duty(search, count, rested, landed, paths, best))
-        ended = np.flatnonzero(best.value < search.below)
-        codes.append(best.codes[ended])
-        values.append(best.value[ended])
-        rows = landed.rows()
-        parent, wait, choice = landed.table[rows, PARENT:].astype(np.int64).T
-        paths = paths[parent]
-        paths[:, count] = search.choices.code[choice] | wait
-        landed.table[rows, PARENT] = np.arange(len(paths))
-    spend(400 + search.work * width**0.3)
-    return np.concatenate(codes), np.concatenate(values), lost
+    most_paths = len(landed.table) * limits.max_duties
+    most_found = 2 * legs * limits.max_duties
+    paths = _Paths(
+        parent=np.empty(most_paths, np.int64),
+        code=np.empty(most_paths, np.int64),
+        best_value=np.full(2 * legs, np.inf),
+        best_parent=np.empty(2 * legs, np.int64),
+        best_code=np.empty(2 * legs, np.int64),
+        codes=np.empty((most_found, limits.max_duties), np.int64),
+        values=np.empty(most_found),
+    )
+    found, lost = _label(search, search.opening, rested, landed, np.empty_like(landed.table), paths)
+    spend(search.work * width**0.3)
+    return paths.codes[:found].copy(), paths.values[:found].copy(), lost

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from crewlab.pricing.flights import Floats, Ints, expand
+from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.formulas import is_subset
 from crewlab.pricing.jit import inner
 from crewlab.pricing.sums import ON_DAYS, ON_PAY, ON_RIG
@@ -39,20 +39,17 @@ class PathLabels(NamedTuple):
     def empty(cls, legs: int, width: int, by_length: bool) -> PathLabels:
         rows = _FIRST_ROOM * legs + min(2 * legs * max(width - _FIRST_ROOM, 0), _MOST_LABELS)
         start, size, room = np.empty((3, legs), np.int64)
-        labels = cls(np.empty((rows, FIELDS)), start, size, room, np.empty(1, np.int64), width, by_length)
-        labels.clear()
-        return labels
+        return cls(np.empty((rows, FIELDS)), start, size, room, np.empty(1, np.int64), width, by_length)
 
-    def clear(self) -> None:
-        first_room = min(_FIRST_ROOM, self.width)
-        self.start[:] = first_room * np.arange(len(self.start))
-        self.size[:] = 0
-        self.room[:] = first_room
-        self.taken[0] = first_room * len(self.start)
 
-    def rows(self) -> Ints:
-        """Those of the table that hold a label, in the order of their legs."""
-        return expand(self.start, self.start + self.size)[1]
+@inner
+def clear(labels: PathLabels) -> None:
+    first_room = min(_FIRST_ROOM, labels.width)
+    for leg in range(len(labels.start)):
+        labels.start[leg] = first_room * leg
+        labels.size[leg] = 0
+        labels.room[leg] = first_room
+    labels.taken[0] = first_room * len(labels.start)
 
 
 @inner

@@ -19,7 +19,7 @@ from crewlab.pricing.jit import inner
 from crewlab.pricing.prices import Charges
 from crewlab.pricing.register import Arcs
 
-MIXES = 5  # from no pay at all to pay alone, in equal steps
+MIXES = 3  # from no pay at all to pay alone, in equal steps
 FLYING = MIXES
 FIELDS = MIXES + 1
 _MOVES_FOR_ONE = 600  # after which a search for one duty gives up
@@ -178,10 +178,13 @@ def search_back(
         promising = False
         for count in range(labels.fewest[place], labels.most[place]):
             least = labels.least[place, count]
-            fits = least[FLYING] + onward[depth, count, FLYING] <= most_flying
+            ahead = onward[depth, count]
+            fits = least[FLYING] + ahead[FLYING] <= most_flying
             for mix in range(MIXES):
-                fits &= least[mix] + charge + onward[depth, count, mix] < under[mix]
-            promising |= fits
+                fits &= least[mix] + charge + ahead[mix] < under[mix]
+            if fits:
+                promising = True
+                break
         if promising and place == 0:
             out[found, 0] = first
             out[found, depth + 1 :] = -1

@@ -14,6 +14,7 @@ from crewlab.core.work import spend
 from crewlab.pricing.arcs import closing_arc, on_legs
 from crewlab.pricing.choices import Choices, Shortlist
 from crewlab.pricing.completion import BEFORE, MARGIN, PAY_MARGIN, VALUE_MARGIN, BaseSearch, margins_of
+from crewlab.pricing.duties import MAX_DUTIES
 from crewlab.pricing.flights import Floats, Ints, Legs, Mask
 from crewlab.pricing.jit import Checkpoint, inner, kernel, on_two_cores
 from crewlab.pricing.leg_labels import MIXES, LegGraph, LegLabels, label_legs, leg_at, place_of, search_back
@@ -22,6 +23,7 @@ from crewlab.pricing.prices import Charges, DutyGraph, Prices
 
 _FIRST_LEGS_IN_A_CALL = 256
 _SPANS_FOR_THREADS = 10_000
+_HOPELESS = 5  # times as many duties as may be made, at the rate so far
 _ROUNDING = 1e-7
 
 
@@ -194,24 +196,33 @@ class _Maker:
         cuts = np.flatnonzero(np.diff(firsts // (_FIRST_LEGS_IN_A_CALL // 4))) + 1
         calls = np.split(chosen, cuts)
 
-        def make(own: list[Ints]) -> Legs:
+        def make(own: list[Ints]) -> Legs | None:
             out = np.empty((len(chosen) if best else most + 1, self.width), np.int32)
             labels = self._labels()
-            found = 0
+            found = done = 0
             for spans in own:
                 self.checkpoint()
-                found += _make(self.graph, labels, self.spans, self.margins, spans, best > 0, out[found:])
-            spend(100 + 1.5 * sum(map(len, own)) + 0.2 * found)
+                more = _make(self.graph, labels, self.spans, self.margins, spans, best > 0, out[found:])
+                spend(100 + 3 * len(spans) + 0.2 * more)
+                found += more
+                done += len(spans)
+                hopeless = most < MAX_DUTIES and found * len(chosen) > _HOPELESS * most * done
+                if not best and (found > most or hopeless):
+                    return None
             return out[:found]
 
-        legs = np.concatenate(on_two_cores(make, [calls[::2], calls[1::2]], self.threaded))
-        return legs if best or len(legs) <= most else None
+        return _joined(on_two_cores(make, [calls[::2], calls[1::2]], self.threaded), np.inf if best else most)
+
+
+def _joined(tables: list[Legs | None], most: float) -> Legs | None:
+    whole = [table for table in tables if table is not None]
+    return np.concatenate(whole) if len(whole) == len(tables) and sum(map(len, whole)) <= most else None
 
 
 def make_duties(
     prices: Prices, below: float, usable: Mask | None, checkpoint: Checkpoint, best: int = 0, most: int = 0
 ) -> Shortlist | None:
-    """All duties of `usable` legs that may lie in a pairing under `below`, or None if those are more than `most`.
+    """All duties of `usable` legs that may lie in a pairing under `below`, or None if those seem more than `most`.
     Given `best`, only one for that many last legs of each first leg."""
     network = prices.network
     assert network.register is not None
@@ -224,10 +235,9 @@ def make_duties(
 
     groups = list(prices.groups())
     made = on_two_cores(make_for, groups, len(groups) > 1)
-    tables = [duties for duties, _ in made if duties is not None]
-    if len(tables) < len(made):
+    duties = _joined([duties for duties, _ in made], np.inf)
+    if duties is None:
         return None
-    duties = np.concatenate(tables)
     floor = min(floor for _, floor in made) - _ROUNDING
     if len(made) > 1:
         duties = duties[np.unique(duties.view(f"V{4 * duties.shape[1]}"), return_index=True)[1]]

@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from crewlab.core.errors import SolverError
+from crewlab.core.work import spend
 from crewlab.pricing.choices import Shortlist, best_choices
 from crewlab.pricing.columns import Columns, operated_legs
 from crewlab.pricing.completion import BaseSearch, margins_of, mark_promising_duties
@@ -26,11 +27,13 @@ from crewlab.pricing.prices import IMPROVING, DutyGraph, Prices
 from crewlab.pricing.walk import walk_pairings
 
 _WIDTHS = (4, 32, 256, 2048)  # labels kept at a leg, in one try after another
+_QUICK_WIDTHS = (2, 32)
 _WORTH_CUTTING = 0.7  # a shortlist that keeps more of its duties is not cut again
 _FEW = 0.1  # of the pairings that the first pass has found
 _EXACT_PASSES = 16
 _QUICK_PASSES = 3
-_BEST_ENDS = 16  # for each first leg, of the duties that are made on demand
+_QUICK_SEARCHES = 9  # over all passes and bases
+_BEST_ENDS = 32  # for each first leg, of the duties that are made on demand
 _DUTIES_A_LEG = 200  # that are made on demand, where less will do
 _FEW_DUTIES = 100_000  # are always worth making
 _ENOUGH_FROM_A_WALK = 500
@@ -160,6 +163,12 @@ class _Labelling:
         # The bases and families that have no improving pairing left.
         self.settled: set[tuple[int, int]] = set()
 
+    def still_promising(self) -> Shortlist:
+        kept = np.zeros(len(self.shortlist.network.duties.legs), bool)
+        for own in self.promising:
+            kept[own.numbers] = True
+        return self.shortlist._replace(numbers=np.flatnonzero(kept).astype(np.int32))
+
     def _map(self, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
         is_long = sum(len(own.numbers) for own in self.promising) > 8000
         return on_two_cores(function, tasks, is_long and len(tasks) > 1)
@@ -216,7 +225,7 @@ class _Labelling:
         """For when `label` neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
         found = []
         size = 0
-        for codes, values in walk_pairings(prices, IMPROVING, self.shortlist, backwards=True):
+        for codes, values in walk_pairings(prices, IMPROVING, self.still_promising(), backwards=True):
             checkpoint()
             usable = np.flatnonzero(allowed(prices, self.shortlist.network, codes))
             usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
@@ -228,17 +237,27 @@ class _Labelling:
         return codes, values, values.min(initial=0.0)
 
 
+def _quick_passes(prices: Prices) -> int:
+    """Each base offers pairings of its own, so many bases need fewer. Duties that were made on demand repay more."""
+    passes = min(max(_QUICK_SEARCHES // len(prices.base), 1), _QUICK_PASSES)
+    return 2 * passes if prices.network.register else passes
+
+
 def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkpoint) -> Priced:
     """Label, lower the prices of the legs used, and label again: the columns spread over the whole schedule, and the
     prices end where nothing improves, which gives a tight bound."""
     found = []
     labelling = _Labelling(prices, shortlist)
-    passes = _EXACT_PASSES if exact else _QUICK_PASSES
-    widths: tuple[int, ...] = _WIDTHS if exact else _WIDTHS[:2]
+    passes = _EXACT_PASSES if exact else _quick_passes(prices)
+    widths: tuple[int, ...] = _WIDTHS if exact else _QUICK_WIDTHS
     for number in range(passes):
+        if number + 1 == passes:
+            labelling.worth_cutting = [False] * len(labelling.promising)
         codes, values, floor = labelling.label(prices, widths, checkpoint)
-        if exact and number == 0 and not len(codes) and floor != 0:
+        may_walk = number == 0 or prices.network.judges_whole_pairings
+        if exact and may_walk and not len(codes) and floor != 0:
             codes, values, floor = labelling.walk(prices, floor, checkpoint)
+        spend(1000 + len(codes))
         keep, lowered = spread(prices, shortlist.network, codes, values)
         found.append(codes[keep])
         if np.array_equal(lowered, prices.leg):
@@ -254,7 +273,7 @@ def duties_under(prices: Prices, below: float, shortlist: Shortlist) -> NDArray[
     """Those duties on the shortlist that may lie in a pairing with a reduced cost under `below`."""
     labelling = _Labelling(prices, shortlist)
     labelling.searches(prices, below)
-    return np.unique(np.concatenate([own.numbers for own in labelling.promising]))
+    return labelling.still_promising().numbers
 
 
 def best_first(batches: list[Batch]) -> Batch:

@@ -44,7 +44,7 @@ def mixed(sums: Any, weights: Floats) -> float:
 def opening_sums(limits: Limits, charges: Charges, base: int) -> Sums:
     """At the first report, which lies in a day already."""
     opening = float(charges.base[base])
-    return opening, opening, opening + charges.cost * limits.day_guarantee
+    return opening, opening, opening + float(charges.cost * limits.day_guarantee)
 
 
 @inner

@@ -27,7 +27,10 @@ from crewlab.pricing.jit import inner, kernel, records
 from crewlab.pricing.long_rules import LEGAL, TOO_MANY, WORKED, judge_by_long_rules
 from crewlab.pricing.prices import DutyGraph, Prices
 from crewlab.pricing.sums import (
+    ON_DAYS,
     ON_PAY,
+    ON_RIG,
+    Sums,
     duty_sums,
     each_plus,
     plus,
@@ -47,10 +50,10 @@ _LOOPS = ("slot", "slot_end", "choice", "choice_end", "listed", "group_end", "ri
 _FACTS = ("last", "code", "wait", "longest", "nights", "paid")
 # For dead ends: the time left at the report, whether every report so far was on the first one's clock, and how many
 # pairings had been found or refused for their past when this departure was entered.
-_TRACES = ("time_left", "home_clock", "met_before")
+_TRACES = ("time_left", "home_clock", "met_before", "tried_marks", "met_before_trying")
 _WHOLE = [(name, np.int64) for name in _LOOPS + _FACTS + _TRACES]
 # The three sums at the last release, and at this duty's report less the `refund` of a day that is paid already.
-_SUMS = [("released", float, 3), ("reported", float, 3), ("refund", float)]
+_SUMS = [("released", float, 3), ("reported", float, 3), ("refund", float), ("tried", float, 3)]
 _FRAME = np.dtype([*_WHOLE, *WORKED, *_SUMS], True)
 _NOT_ENTERED = -1
 
@@ -69,10 +72,15 @@ class _Walk(NamedTuple):
 
 
 @inner
+def _no_less(sums: Any, others: Any) -> bool:
+    return (
+        sums[ON_PAY] >= others[ON_PAY] and sums[ON_RIG] >= others[ON_RIG] and sums[ON_DAYS] >= others[ON_DAYS]
+    )
+
+
+@inner
 def _is_dead_end(known: Any, frame: Any) -> bool:
-    no_cheaper = True
-    for part in range(3):
-        no_cheaper &= known.reported[part] <= frame.reported[part]
+    no_cheaper = _no_less(frame.reported, known.reported)
     no_freer = frame.longest <= known.longest and frame.time_left <= known.time_left
     return known.home_clock and no_cheaper and no_freer and is_subset(known.nights, frame.nights)
 
@@ -153,6 +161,7 @@ def _next_group(search: BaseSearch, frame: Any, depth: int) -> None:
         frame.last = duties.last[group]
         frame.length = duties.length[group]
         frame.group_end = duties.group_start[group + 1]
+        frame.met_before_trying = _NOT_ENTERED
 
 
 @inner
@@ -160,18 +169,30 @@ def _next_duty(search: BaseSearch, frame: Any, depth: int) -> int:
     """The duty whose deadheads are next to try, or -1 at the end of its group."""
     choices = search.choices
     if frame.rides:
-        return choices.numbers[frame.listed]
+        return int(choices.numbers[frame.listed])
     onward = search.completion[depth, AFTER, frame.last, 0]
     room = search.below - frame.reported[ON_PAY] - onward + _ROUNDING
     while frame.listed < len(choices.numbers) and choices.numbers[frame.listed] < frame.group_end:
         if choices.least_on_pay[frame.listed] < room:
-            duty = choices.numbers[frame.listed]
+            duty = int(choices.numbers[frame.listed])
             if search.graph.limits.deadheads:
                 frame.ridden, frame.optional = deadheads_within(search.graph, duty, room)
             return duty
         frame.listed += 1
     frame.group_end = 0
     return -1
+
+
+@inner
+def _is_like_the_last(walk: _Walk, frame: Any, sums: Sums, marks: int) -> bool:
+    """Whether the last duty that was tried from this group led nowhere, and this is no better. Else it notes this."""
+    alike = frame.met_before_trying == walk.met[0] and frame.tried_marks == marks
+    if alike and _no_less(sums, frame.tried):
+        return True
+    frame.met_before_trying = walk.met[0]
+    frame.tried_marks = marks
+    write_sums(frame.tried, sums)
+    return False
 
 
 @kernel
@@ -225,7 +246,8 @@ def _walk(walk: _Walk, depth: int, codes: Ints, values: Floats) -> tuple[int, in
             values[found] = bound
             found += 1
             walk.met[0] += 1
-        else:  # a finite bound means that there is room for another duty
+        elif not _is_like_the_last(walk, frame, sums, marks | nights << 8):
+            # A finite bound means that there is room for another duty.
             depth += 1
             after = stack[depth]
             after.slot = flights.rest_from[frame.last]

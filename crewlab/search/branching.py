@@ -10,6 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from crewlab.core.schedule import DAY
+from crewlab.model.problem import Problem
 from crewlab.model.rows import AT_LEAST, AT_MOST, Row
 from crewlab.model.terms import OnePairing, Uses
 from crewlab.pricing.arcs import arc_count
@@ -17,8 +18,10 @@ from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, local_clock
 from crewlab.pricing.network import Network
 from crewlab.search.master import Master
+from crewlab.search.search import Relaxation
 
 WHOLE = 1e-6
+_CLEARLY_FRACTIONAL = 0.05
 
 # The branches from the root; a later one on the same term and side replaces an earlier.
 Branches = tuple[Row, ...]
@@ -66,6 +69,23 @@ class Counts:
         return Uses(np.empty(0, np.int64), np.array([count - self.crews.stop]))
 
 
+def burdens(problem: Problem, columns: Columns, duals: Floats) -> Floats:
+    """What each pairing adds to the objective and, at these duals, to a budget, beyond the pay for its flying."""
+    on_cost = np.array([-row.sense * row.on_cost for row in problem.rows])
+    cost_weight = problem.objective.cost + on_cost @ duals[len(problem.legs) :]
+    flying = problem.network.block @ columns.cover
+    added = problem.objective.of(columns) + (cost_weight - problem.objective.cost) * columns.cost
+    return np.maximum(added - cost_weight * flying, 0.0)
+
+
+def least_burdens(problem: Problem, columns: Columns, duals: Floats, lines: sparse.csc_array) -> Floats:
+    """For each count, among the pairings that add to it. An LP saves much by taking a fraction of a count whose least
+    burden is high, such as a rest of much delay."""
+    least = np.full(lines.shape[0], np.inf)
+    np.minimum.at(least, lines.indices, np.repeat(burdens(problem, columns, duals), np.diff(lines.indptr)))
+    return least
+
+
 class FollowOnBrancher:
     """The paper's rule: branch on how often one leg follows another, in a duty or after a rest."""
 
@@ -92,6 +112,27 @@ class FollowOnBrancher:
             (*node, Row(pairing, AT_MOST, 0)),
             (*node, Row(pairing, AT_MOST, 1), Row(pairing, AT_LEAST, 1)),
         ]
+
+    def at_highest_stake(
+        self, master: Master, node: Branches, relaxation: Relaxation
+    ) -> tuple[float, list[Branches]]:
+        """That stake, and the children. There are none if no count is clearly fractional."""
+        x = relaxation.solution.x
+        columns = master.columns
+        names, lines = self.counts.of(columns)
+        flows = lines @ x
+        doubt = np.abs(flows - flows.round())
+        at_stake = doubt * (least_burdens(master.problem, columns, relaxation.solution.duals, lines) + 1e-6)
+        at_stake[doubt < _CLEARLY_FRACTIONAL] = 0.0
+        at_stake[(names >= self.counts.crews.start) & (names < self.counts.crews.stop)] = 0.0
+        # A rough solution may break a branch a little, so each count is split once at most.
+        split_before = {row.term for row in node}
+        at_stake[[self.terms.get(name) in split_before for name in names.tolist()]] = 0.0
+        if not at_stake.any():
+            return 0.0, []
+        best = int(at_stake.argmax())
+        children = self._split(node, int(names[best]), flows[best])
+        return float(at_stake[best]), children if flows[best] % 1 > 0.5 else children[::-1]
 
     def _split(self, node: Branches, name: int, flow: float) -> list[Branches]:
         if name not in self.terms:

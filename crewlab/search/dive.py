@@ -1,126 +1,107 @@
-"""The dive: fix the pairings that the LP uses most, generate columns for what is left, and repeat."""
+"""The dive: fix some of the pairings that the LP uses, generate columns for what is left, and repeat."""
 
-import time
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
 from crewlab.core.result import size_of
+from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats
-from crewlab.search.heuristics import disjoint, finish, part_after, relax, spare_legs, with_soft_limits
+from crewlab.search.branching import burdens
+from crewlab.search.generation import NEARLY_MET
+from crewlab.search.heuristics import disjoint, part_after, relax, spare_legs
 from crewlab.search.master import Master, Solution
 from crewlab.search.monitor import Stopped
-from crewlab.search.search import Relaxation, Search
+from crewlab.search.search import Search
 
 # Of the legs left, fixed in one step; more once they are under a thousand.
 FINE = 0.03
-BRISK = 0.1
 ROUGH = 0.3
-_ROUNDS = 2  # of pricing after a step
-_TIME_SHARE = 0.5  # of the time that is left, for the rest of a dive
-_RETRIES = 3
-_LAYOVER = 0.02  # of a usual leg's block time
-_MARGIN = 0.01  # of a limit
+_WELL_USED = 0.3
+_ROUNDS_AFTER_A_LONG_STEP = 4  # of pricing
+_WHOLE = 0.97
+_NOISE = 2e-5  # of the legs' duals, which under a budget are far more than the LP's value
+_MARGIN_LASTS = 1.5  # a budget's shrinks once a third of the legs are fixed
 
 
-def _most_used(master: Master, x: Floats, share: float) -> Columns:
-    """Pairings that fly this share of the legs between them, and all that are whole."""
-    used = np.argsort(-x, kind="stable")[: max(np.count_nonzero(x > 0.02), 1)]
-    best = disjoint(master.problem, master.columns, used)
-    flown = np.cumsum(master.problem.cover.of(master.columns[best]).sum(axis=0))
-    fixed = (flown <= share * len(master.problem.legs)) | (x[best] > 0.97)
-    return master.columns[best[: max(np.count_nonzero(fixed), 1)]]
+class Manner(NamedTuple):
+    """A step fixes the pairings of highest score: their value in the LP, and these weights on their rank by burden and
+    by earliness. Burdensome ones go first, while the rest of the plan can still bend around them. The dive keeps back
+    `margins` of the rows, but hands out a budget's as the legs run out, since the last ones are dear."""
+
+    steps: float = FINE
+    burden: float = 0.0
+    earliness: float = 0.0
+    margins: Floats | None = None
 
 
-def _stricter(search: Search, margins: Floats) -> Search:
-    by_row = zip(search.problem.rows, margins, strict=True)
-    rows = tuple(replace(row, rhs=row.rhs + row.sense * margin) for row, margin in by_row)
-    return search.part(replace(search.problem, rows=rows), search.proof.gap)
+def _next_to_fix(master: Master, solution: Solution, manner: Manner) -> Columns:
+    problem = master.problem
+    used = np.argsort(-solution.x, kind="stable")[: max(np.count_nonzero(solution.x > 0.02), 1)]
+    x = solution.x[used]
+    columns = master.columns[used]
+    by_burden = burdens(problem, columns, solution.duals).argsort(kind="stable").argsort() / max(len(used), 1)
+    lateness = np.searchsorted(problem.legs, columns.first_leg) / len(problem.legs)
+    score = x + manner.burden * by_burden * (x > _WELL_USED) - manner.earliness * lateness
+    best = disjoint(problem, columns, np.argsort(-score, kind="stable"))
+    share = min(manner.steps * max(1000 / len(problem.legs), 1) ** 0.5, 0.5)
+    fixed = np.cumsum(problem.cover.of(columns[best]).sum(axis=0)) <= share * len(problem.legs)
+    fixed[:1] = True
+    if not (manner.burden or manner.earliness):
+        fixed |= x[best] > _WHOLE
+    return columns[best[fixed]]
 
 
-def _with_margins(search: Search, used: Columns) -> Search:
-    """The last pairings of a dive seldom fill a limit exactly. So it aims one usual pairing inside each elastic limit,
-    as far as that is a small share of it."""
+def _keep_back(part: Search, margins: Floats) -> None:
+    if margins.any():
+        by_row = zip(part.problem.rows, margins.tolist(), strict=True)
+        rows = (replace(row, rhs=row.rhs + row.sense * margin) if margin else row for row, margin in by_row)
+        part.proof.problem = replace(part.problem, rows=tuple(rows))
+
+
+def _budget_margins(problem: Problem, margins: Floats, share_left: float) -> Floats:
+    return margins * [bool(row.on_cost) for row in problem.rows] * min(_MARGIN_LASTS * share_left, 1)
+
+
+def dive(search: Search, master: Master, solution: Solution, manner: Manner) -> None:
     problem = search.problem
-    margins = np.zeros(len(problem.rows))
-    for place, row in enumerate(problem.rows):
-        most = _MARGIN * abs(row.rhs)
-        if row.fine and not row.on_cost and most >= 1:
-            amounts = np.abs(row.term.of(used))
-            margins[place] = int(min(np.median(amounts[amounts > 0]), most)) if amounts.any() else 0
-    return _stricter(search, margins) if margins.any() else search
-
-
-def _sparing_layovers(search: Search) -> Search:
-    """A very long schedule has a great many plans of nearly the same cost. A slight weight on each layover leads to
-    one that keeps crews away from home less, even where the rules put no price on that."""
-    problem = search.problem
-    if problem.objective is not problem.cost or not search.is_very_long:
-        return search
-    layover = _LAYOVER * float(problem.network.block[problem.legs].mean())
-    objective = replace(problem.cost, layover=layover, addends=np.array([np.nan]))
-    return search.part(replace(problem, objective=objective), search.proof.gap)
-
-
-def dive(search: Search, master: Master, solution: Solution, steps: float = FINE) -> None:
-    """Dive to a plan, in steps of this share of the legs. Then solve its last legs again, by enumeration."""
     plan = master.columns[:0]
-    part = search
-    if search.problem.is_whole:
-        part = _sparing_layovers(_with_margins(search, master.columns[solution.x > 0.02]))
     spare = spare_legs(master, solution.x)
-    last = (plan, part, master)
-    noise = search.precision * size_of(solution.value)
-    paces: list[float] = []  # of each step: its seconds for each leg that was left
-    while legs := len(part.problem.legs):
-        if legs >= search.options.tuning.last_legs:
-            last = (plan, part, master)
-        # An unfinished dive is worth nothing. The steps to come take as long as one of them, divided by the share.
-        needed = min(paces[-3:], default=0.0) * legs / max(_TIME_SHARE * search.monitor.remaining, 1e-3)
-        share = min(max(steps * max(1000 / legs, 1) ** 0.5, needed), 0.5)
-        rounds = _ROUNDS if needed <= share else 1
-        began = time.monotonic()
-        chosen = _most_used(master, solution.x, share)
-        if not len(chosen):
-            return
+    noise = max(
+        search.precision * size_of(solution.value), _NOISE * solution.duals[: len(problem.legs)].sum()
+    )
+    rounds = 2 if manner.steps <= FINE else _ROUNDS_AFTER_A_LONG_STEP
+    margins = np.zeros(len(problem.rows)) if manner.margins is None else manner.margins
+    part = search.part(problem, search.proof.gap)
+    _keep_back(part, margins)
+    if margins.any():
+        master = master.part(part.problem, np.ones(len(master.columns), bool), part.watched)
+        solution = master.solve(max(search.precision, 1e-4))
+    while len(part.problem.legs) and len(chosen := _next_to_fix(master, solution, manner)):
         plan = plan + chosen
         used = master.columns[solution.x > 1e-3]
+        kept_back = _budget_margins(problem, margins, len(part.problem.legs) / len(problem.legs))
+        part = part_after(part, chosen, part.proof.gap, spare)
+        if not len(part.problem.legs):
+            break
+        _keep_back(
+            part, _budget_margins(problem, margins, len(part.problem.legs) / len(problem.legs)) - kept_back
+        )
+        master = master.part(
+            part.problem, master.columns.clear_of(chosen) | (solution.x > 1e-3), part.watched
+        )
+        lossless = solution.value - problem.objective.of(chosen).sum()
+        precision = min(noise / size_of(lossless), 1e-3)
         try:
-            part = part_after(part, chosen, part.proof.gap, spare)
-            if len(part.problem.legs):
-                kept = master.columns.clear_of(chosen) | (solution.x > 1e-3)
-                master = master.part(part.problem, kept, part.watched)
-                lossless = solution.value - part.problem.objective.of(chosen).sum()
-                solution = relax(part, master, min(noise / size_of(lossless), 1e-3), rounds, lossless)
+            solution = relax(part, master, precision, rounds, lossless)
+            if solution.shortfall > NEARLY_MET:  # some leg may be far from any base
+                part.pricer = search.pricer
+                solution = relax(part, master, precision, rounds)
         except Stopped:  # the LP's own pairings fly the legs that are left, if with too many crews
             search.offer(plan | used)
             raise
-        paces.append((time.monotonic() - began) / legs)
+    if problem.is_whole and (earlier := search.leader.proof.incumbent) is not None:
+        plan |= earlier[part.problem.cover.of(earlier).sum(axis=0) > 0]  # for any legs that it is stuck with
     search.offer(plan)
-    first, part, master = last
-    if len(first) and search.problem.is_whole:
-        part.offer(plan[len(first) :])
-        finish(part, master)
-        search.offer(None if part.proof.incumbent is None else first + part.proof.incumbent)
-
-
-def dive_with_margins(lenient: Search, master: Master, plan: Columns | None, steps: float = FINE) -> None:
-    """A dive that ends past an elastic row may need a change that no window holds. So dive again, with each row that
-    `plan` breaks made ever stricter, until a dive ends within them all."""
-    stricter = lenient
-    for _ in range(_RETRIES):
-        if plan is None or not (margins := 2 * lenient.problem.shortfalls(plan)).any():
-            return
-        stricter = _stricter(stricter, margins)
-        own = master.part(stricter.problem, np.ones(len(master.columns), bool), stricter.watched)
-        dive(stricter, own, relax(stricter, own, lenient.precision, 3 if steps == ROUGH else 15), steps)
-        plan = stricter.proof.incumbent
-        lenient.offer(plan)
-
-
-def rough_dives(search: Search, master: Master, root: Relaxation) -> None:
-    lenient = with_soft_limits(search, root)
-    trial = lenient.part(lenient.problem, lenient.proof.gap)
-    dive(trial, master, root.solution, ROUGH)
-    dive_with_margins(trial, master, trial.proof.incumbent, ROUGH)

@@ -8,13 +8,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from crewlab.core.work import spend
 from crewlab.model.problem import Problem
 from crewlab.model.rows import PENALTY
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.search.backends import backend
 from crewlab.search.backends.descent import LP, RHO_LOW, Descent
-from crewlab.search.branching import Counts
+from crewlab.search.branching import Counts, least_burdens
 from crewlab.search.cuts import odd_set_rows, odd_sets
 from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.master import Master, row_penalties, worst_of_each_run
@@ -76,6 +77,8 @@ class EnumeratedLP:
         self.objective = problem.lp_objective(columns)
         self.variables = len(problem.variables.members)
         counts = Counts(problem.network).of(columns)[1]
+        by_count = least_burdens(problem, columns, duals, counts)
+        self.least_burdens = np.append(np.zeros(len(problem.rhs)), by_count)
         counts.resize(counts.shape[0], len(self.objective))
         self.counts = slice(len(problem.rhs), len(problem.rhs) + counts.shape[0])
         self.table = sparse.vstack([problem.lp_matrix(columns), counts], format="csc")
@@ -90,6 +93,7 @@ class EnumeratedLP:
         )
 
     def descent(self, node: Node) -> Descent:
+        spend(1000 + 0.5 * len(node.columns))
         own = np.flatnonzero(node.rows != _CUT)
         matrix = self.table[:, node.columns][node.rows[own]]
         matrix.indices = own.astype(matrix.indices.dtype)[matrix.indices]

@@ -20,7 +20,7 @@ from crewlab.search.integer import solve_integer
 from crewlab.search.master import Master
 from crewlab.search.search import Relaxation, Search
 
-_TRIALS = 10
+_TRIALS = 8
 _COLUMNS_IN_A_TRIAL = 3  # for each leg, as are the next two
 _FEW = 1.3  # a node with no more than this is worth exhausting
 _FEW_IF_WHOLE = 1.6
@@ -33,6 +33,7 @@ _LEVEL_NODES = 21  # in the first plunge; a later one may add as many as the tre
 _PAIRINGS_FOR_A_NODE = 8  # an integer solver needs about as long for these as the tree does for a node
 _NODES_WITHOUT_A_PLAN = 200
 _TRIES = 10
+_MOST_FAILURES = 4
 
 
 class _Plunge(NamedTuple):
@@ -56,7 +57,8 @@ def _children(lp: EnumeratedLP, node: Node, cutoff: float) -> list[Node]:
     doubt[doubt < min(0.1, doubt.max())] = 0
     known = [row for row in node.promising if doubt[row]][: _TRIALS // 2]
     doubt *= np.random.default_rng(len(node.columns)).uniform(0.3, 1, len(doubt))
-    doubt[known] = 1
+    doubt *= 1 + 3 * lp.least_burdens / min(max(cutoff - node.value, 1e-6), 1 + abs(node.value) / 10)
+    doubt[known] = np.inf
     counts = np.argsort(-doubt, kind="stable")[: min(_TRIALS, np.count_nonzero(doubt))]
     rows = np.repeat(counts, 2)
     sense = np.tile([-1.0, 1.0], len(counts))
@@ -146,8 +148,7 @@ def branch_and_cut(search: Search, lp: EnumeratedLP, edge: float) -> Iterator[fl
     waiting = [(root.bound, 0, root)]
     closed = math.inf
     floor = root.bound
-    spent = 0
-    spent_at_handover = 0
+    spent = spent_at_handover = 0
     for turn in count():
         nodes = [heapq.heappop(waiting)[2] for _ in range(2) if waiting and waiting[0][0] < cutoff()]
         if not nodes:
@@ -193,26 +194,30 @@ def _enumerate(search: Search, relaxation: Relaxation, below: float, most: int) 
     return found.without(problem.taken) if problem.taken else found
 
 
-def widest_enumeration(
+def ever_wider_lists(
     search: Search, relaxation: Relaxation, below: float, most: int
-) -> tuple[Columns, float] | None:
-    """The pairings under `below` or, if those are too many, under some lower threshold, which comes with them."""
+) -> Iterator[tuple[Columns, float] | None]:
+    """After each try, the widest so far: the pairings under `below` or, if those are too many, under some lower
+    threshold, which comes with them."""
     widest = None
     leg_prices = relaxation.prices.leg[search.problem.legs]
     edge = min(below, max(leg_prices.sum() / (len(leg_prices) + 1), 1.0) / 20)
+    failures = 0
     for _ in range(_TRIES):  # from below, since an enumeration that fails takes longest
         found = _enumerate(search, relaxation, edge, most)
-        if found is None and widest is None:
-            below = edge = edge / 8
-        elif found is None:
-            break
-        else:
+        if found is not None:
             widest = (found, edge)
             growth = min((0.7 * most / (len(found) + 1)) ** 0.3, 4)
-            if edge == below or growth < 1.15:
-                break
+        yield widest
+        if found is None:
+            failures += 1
+            below = edge = edge / 8
+            if widest or failures == _MOST_FAILURES:
+                return
+        elif edge == below or growth < 1.15:
+            return
+        else:
             edge = min(edge * growth, below)
-    return widest
 
 
 def settle(search: Search, master: Master, relaxation: Relaxation, most: int) -> Iterator[float]:
@@ -221,19 +226,21 @@ def settle(search: Search, master: Master, relaxation: Relaxation, most: int) ->
     if relaxation.bound == -math.inf:
         return
     below = search.proof.pruning_threshold - relaxation.bound + 1e-6
-    every = None
-    if (
-        below == math.inf and search.whole is None
-    ):  # only a list of all pairings can prove that there is no plan
+    widest = None
+    # Only a list of all pairings can prove that there is no plan.
+    if below == math.inf and search.whole is None:
         every = _enumerate(search, relaxation, below, most)
-    widest = widest_enumeration(search, relaxation, below, most) if every is None else (every, below)
+        widest = None if every is None else (every, below)
+    if widest is None:
+        for widest in ever_wider_lists(search, relaxation, below, most):  # noqa: B007
+            yield min(relaxation.bound, search.proof.value)
     if widest is None:
         return
     search.generated += len(widest[0])
     edge = relaxation.bound + widest[1]
     columns = master.unpriced_columns() | widest[0]
     if len(columns):
-        lp = EnumeratedLP(search.problem, columns, master, relaxation.solution.duals)
+        lp = EnumeratedLP(master.problem, columns, master, relaxation.solution.duals)
         yield from branch_and_cut(search, lp, edge)
     else:
         search.offer(columns)

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from crewlab.core.work import spend
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.network import Checkpoint
@@ -300,5 +301,6 @@ def exhaust(
     for _ in range(calls):
         checkpoint()
         state = _search(columns, rows, path, work, float(bound), state, effort // calls)
+        spend(1000 + 0.01 * (effort // calls) * (state.depth >= 0))
     proven = min(state.proven, bound + state.room) if state.depth < 0 else -np.inf
     return (work.best[1 : 1 + work.best[0]] if work.best[0] else None), proven

@@ -1,7 +1,7 @@
 """Column generation: the paper's steps 5 to 8."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from itertools import count
 
@@ -15,6 +15,7 @@ from crewlab.search.proof import TOLERANCE, Proof, exceeds
 from crewlab.search.search import Relaxation, Search
 
 NEAR = 0.8  # of the asked gap: as far as an LP may be from a bound or a plan, for the two to meet it
+NEARLY_MET = 0.2  # a rough solution may fall this short of a scaled row
 _MOST_PENALTY = 1e9
 _ROUGHEST = 1e-3  # the tolerance of the first LPs
 _ROUNDS_TO_A_BOUND = 8
@@ -118,40 +119,55 @@ class Root:
         self.master = search.master(search.columns)
         large = len(search.problem.legs) >= search.options.tuning.interior_legs
         self.precision = search.precision if large else 0.0
-        self.values = [math.inf] * 2
-        self._rounds = generate(search, self.master, self.precision, search.problem.floor)
+        self.is_solved = False
+        self._values = [math.inf] * 2
+        self._rounds: Iterator[Relaxation] | None = None
         search.nodes = 1
 
-    def solve(self, stall: float = 0.0, near: float = math.inf, until_done: bool = False) -> Relaxation:
-        """Pauses after half of the time that is left, to leave some for plans. It also does once two rounds have
-        lowered the LP by less than the share `stall`, if that is within the share `near` of the bound; and with
-        `until_done`, once the bound proves the best plan."""
-        search = self.search
-        master = self.master
+    def _fell_by_less_than(self, share: float) -> bool:
+        """In the last two rounds."""
+        return abs(self._values[-3] - self._values[-1]) < share * self._values[-1]
+
+    @property
+    def has_slowed(self) -> bool:
+        """A plan's cost is mostly flying, so it has much less to fall than a delay has."""
+        return self._fell_by_less_than(0.04 if self.search.problem.budget is None else 0.1)
+
+    @property
+    def can_wait(self) -> bool:
+        """Whether the LP hardly falls any more, and the bound so far may well do."""
         proof = self.search.proof
+        near = self._values[-1] - proof.bound < NEAR * proof.gap * self._values[-1]
+        met = self.relaxation.solution.shortfall < NEARLY_MET
+        return self.is_solved or (near and met and self._fell_by_less_than(4 * self.precision))
+
+    def solve(self, until: Callable[[], bool] = lambda: False) -> Relaxation:
+        """It also pauses after half of the time that is left, to leave some for plans."""
+        search = self.search
+        proof = search.proof
+        if self.is_solved:
+            return self.relaxation
         half_time = search.monitor.remaining / 2
-        before = len(self.values)
-        for root in self._rounds:
+        rounds = self._rounds or generate(search, self.master, self.precision, search.problem.floor)
+        self._rounds = None  # so that it starts anew if it is stopped
+        for root in rounds:
             if proof.binding and root.bound < math.inf:
-                _check_against_its_lp(proof, master, root)
+                _check_against_its_lp(proof, self.master, root)
             proof.raise_bound(root.bound)
-            search.columns = master.columns
+            search.columns = self.master.columns
             search.root = self.relaxation = root
-            self.values.append(value := root.solution.value)
-            stalled = abs(self.values[-3] - value) < stall * value and value - proof.bound < near * value
-            out_of_time = search.monitor.remaining < half_time
-            paused = (stalled and not root.solution.shortfall) or (until_done and proof.done)
-            if paused and (until_done or near < math.inf):
-                self._keep_duals()  # the LP is nearly solved, and may never go on
-            if paused or proof.fault or out_of_time:
+            self._values.append(root.solution.value)
+            if until() or proof.fault or search.monitor.remaining < half_time:
+                self._rounds = rounds
                 break
         else:
+            self.is_solved = True
+        if self.can_wait:
             self._keep_duals()
-        if len(self.values) == before:
-            return self.relaxation
         search.end_root()
         if self.relaxation.bound == math.inf:
-            _blame(search, master, self.precision)
+            self.is_solved = True
+            _blame(search, self.master, self.precision)
         return self.relaxation
 
     def _keep_duals(self) -> None:

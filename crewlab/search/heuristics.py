@@ -1,20 +1,18 @@
 """Quick ways to a plan, and what the dive and the windows share. None of them touches the whole problem's bound."""
 
 import math
-from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
 from crewlab.core.result import size_of
 from crewlab.model.problem import Problem
-from crewlab.model.rows import Row
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Pricer
 from crewlab.pricing.prices import Prices
-from crewlab.search.enumeration import settle, widest_enumeration
-from crewlab.search.generation import generate, renew
+from crewlab.search.enumeration import ever_wider_lists, settle
+from crewlab.search.generation import NEARLY_MET, generate, renew
 from crewlab.search.master import Master, Solution
 from crewlab.search.search import Relaxation, Search
 
@@ -50,17 +48,20 @@ def greedy(search: Search) -> None:
     prices = Prices(network, cost=1.0)
     plan = Columns.from_keys(network, sorted(search.problem.unpriced & search.problem.cost.earlier))
     left = search.problem.after(plan)
-    for worth in 1 + 0.02 * 1.6 ** np.arange(24):
+    pricer = Pricer()
+    for worth in 1 + 0.02 * 3.0 ** np.arange(11):
         prices.leg[:] = 0
         prices.leg[left.legs] = worth * network.block[left.legs]
         prices.banned = left.taken
-        found = Pricer().price(prices, False, search.monitor.check).columns
+        found = pricer.price(prices, False, search.monitor.check).columns
         search.columns += found
         by_efficiency = np.argsort(found.cost / (prices.leg @ found.cover), kind="stable")
         plan += found[disjoint(left, found, by_efficiency)]
         left = search.problem.after(plan)
         if not len(left.legs):
             break
+        if not network.register:
+            pricer = pricer.within(np.isin(np.arange(len(network.block)), left.legs))
     search.offer(plan if search.proof.incumbent is None else plan + search.proof.incumbent)
 
 
@@ -89,7 +90,8 @@ def likely_columns(
     solution = relaxation.solution
     promise = master.reduced_costs(solution.duals) / (solution.x + 1e-9)
     columns = master.columns[np.argsort(promise, kind="stable")[:most]]
-    if widest := widest_enumeration(search, relaxation, below, 4 * most):
+    *_, widest = ever_wider_lists(search, relaxation, below, 4 * most)
+    if widest:
         columns = master.columns[solution.x > 1e-3] if len(widest[0]) >= most // 2 else columns
         columns |= widest[0][:most]
     return columns if search.proof.incumbent is None else search.proof.incumbent | columns
@@ -103,7 +105,7 @@ def relax(part: Search, master: Master, precision: float, rounds: int, enough: f
         solution = master.solve(precision)
         noise = precision * size_of(solution.value)
         settled = done >= rounds or solution.value <= enough + noise or solution.value > before - noise
-        if (settled and not solution.shortfall) or done == 4 * rounds + 3:
+        if (settled and solution.shortfall < NEARLY_MET) or done == 4 * rounds + 3:
             break
         priced = part.pricer.price(master.prices(solution.duals), False, part.monitor.check)
         if not len(new := priced.columns.without(priced.prices.known)):
@@ -121,24 +123,3 @@ def finish(part: Search, master: Master) -> None:
         for _ in settle(part, master, relaxation, _ENUMERATED_TO_FINISH * len(part.problem.legs) + 200):
             if part.nodes > _NODES_TO_FINISH:
                 break
-
-
-def with_soft_limits(search: Search, root: Relaxation) -> Search:
-    """Whole pairings fit worse than the LP's fractions, so a dive tends to end just past an elastic row.
-    This search may break those, at a few times their duals, and passes on each plan that does not."""
-    problem = search.problem
-    legs = len(search.problem.legs)
-
-    def softened(row: Row, dual: float) -> Row:
-        if row.family == "budget" and row.elastic:
-            return replace(row, fine=2.5 * root.prices.cost + 0.01)
-        # The dual may be 0, and the term's size is unknown: a unit also costs as much as the LP pays for a leg.
-        penalty = 2.5 * dual + row.scale * max((root.solution.value - problem.constant) / legs, 1.0)
-        return replace(row, fine=penalty) if row.elastic else row
-
-    rows = tuple(map(softened, problem.rows, root.solution.duals[legs:]))
-    if rows == problem.rows:
-        return search
-    lenient = search.part(replace(problem, rows=rows), search.proof.gap)
-    lenient.offer(search.proof.incumbent)
-    return lenient

@@ -6,6 +6,7 @@ from concurrent.futures import ThreadPoolExecutor, wait
 
 import numpy as np
 
+from crewlab.core.work import spend
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats
 from crewlab.search.backends import Controls, Outcome, backend
@@ -55,4 +56,6 @@ def solve_integer(search: Search, columns: Columns, nodes: int | None = None) ->
         with offering:
             left_behind.set()
         return Outcome(-math.inf)
-    return running.result()._replace(bound=min(running.result().bound + constant, cutoff))
+    outcome = running.result()
+    spend(50 * len(columns) + 100 * outcome.iterations)
+    return outcome._replace(bound=min(outcome.bound + constant, cutoff))

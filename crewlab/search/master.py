@@ -5,6 +5,7 @@ Every row may fall short at a penalty, so the LP always has a solution and is al
 
 from __future__ import annotations
 
+import copy
 import math
 from collections.abc import Iterable
 from dataclasses import replace
@@ -13,6 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
+from crewlab.core.result import size_of
+from crewlab.core.work import spend, spent
 from crewlab.model.problem import Problem
 from crewlab.model.rows import PENALTY, Row
 from crewlab.model.terms import Sum
@@ -25,6 +28,7 @@ from crewlab.search.backends.descent import LP, RHO_HIGH, RHO_MID, Descent
 from crewlab.search.monitor import Monitor
 
 _ROW_TOLERANCE = 0.02  # of a descent
+_ASTRAY = 0.03  # as a relative error
 
 
 class Solution(NamedTuple):
@@ -85,6 +89,7 @@ class Master:
         self._duals = np.zeros(0)
         self.error = 0.0  # about how far the last solution's value may be from the LP's
         self.patience = 1  # how many times the usual sweeps a descent may take
+        self._wasted = 0  # the work of the descents that did not converge
         if problem.is_whole:
             self.add(self.unpriced_columns())
 
@@ -101,6 +106,11 @@ class Master:
             by_leg = np.zeros(len(needed))
             by_leg[self.problem.legs], side = np.split(self._duals, [len(self.problem.legs)])
             other._duals = np.append(by_leg[problem.legs], side[: len(problem.rows)])
+        return other
+
+    def copy(self) -> Master:
+        other = copy.copy(self)
+        other._simplex = None
         return other
 
     def add(self, columns: Columns) -> int:
@@ -125,13 +135,21 @@ class Master:
             self._is_pairing = np.delete(self._is_pairing, places)
 
     def solve(self, tolerance: float = 0.0) -> Solution:
-        """Solve to a vertex by simplex or, given a `tolerance`, to about that relative error by coordinate descent."""
+        """Solve to a vertex by simplex or, given a `tolerance`, to about that relative error by coordinate descent.
+
+        Once descents have wasted as much work as the simplex would take, that takes over.
+        """
         problem = self.problem
+        spend(1000 + len(self.columns) * (0.5 + 0.1 * len(problem.rows) ** 0.5))
         penalties = row_penalties(problem, self.penalty)
         objective = problem.lp_objective(self.columns)
-        if tolerance:
+        if tolerance and self._wasted < self._simplex_work:
+            began = spent()
             values, duals, short, value = self._descend(objective, penalties, tolerance)
+            if self.error > _ASTRAY * size_of(value + problem.constant):
+                self._wasted += spent() - began
         else:
+            spend(self._simplex_work / (20 if self._simplex else 1))
             values, duals = (self._simplex or self._new_simplex()).solve(self.monitor, self._still_feasible)
             variables, short = np.split(values[~self._is_pairing], [len(self._variables)])
             values = np.append(values[self._is_pairing], variables)
@@ -143,6 +161,11 @@ class Master:
         shortfall = float(short[penalties == self.penalty].max(initial=0))
         duals = problem.feasible_duals(self._duals, penalties) * problem.scale
         return Solution(self._x, value + problem.constant, shortfall, duals)
+
+    @property
+    def _simplex_work(self) -> float:
+        """Roughly, from no basis."""
+        return 2000 + 0.05 * len(self.problem.legs) * self.columns.cover.nnz
 
     def _descend(
         self, objective: Floats, penalties: Floats, tolerance: float

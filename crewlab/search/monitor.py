@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import logging
 import math
-import time
 from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager
 from typing import Any
 
 import pandas as pd
 
-from crewlab.core import interrupts
+from crewlab.core import clock, interrupts
 from crewlab.core.progress import logger
 from crewlab.core.result import LOG_COLUMNS, StopReason, relative_gap
 
@@ -28,7 +27,7 @@ class Stopped(Exception):
 
 class Monitor:
     def __init__(self, time_limit: float | None = None, progress: bool = False) -> None:
-        self.started = time.monotonic()
+        self.started = clock.now()
         self.deadline = math.inf if time_limit is None else self.started + time_limit
         self.interrupted = False
         self.rows: list[dict[str, Any]] = []
@@ -48,11 +47,11 @@ class Monitor:
 
     @property
     def seconds(self) -> float:
-        return time.monotonic() - self.started
+        return clock.now() - self.started
 
     @property
     def remaining(self) -> float:
-        return 0.0 if self._parent.interrupted else max(self.deadline - time.monotonic(), 0.0)
+        return 0.0 if self._parent.interrupted else max(self.deadline - clock.now(), 0.0)
 
     @property
     def stop_reason(self) -> StopReason:
@@ -70,7 +69,7 @@ class Monitor:
     def share(self, fraction: float) -> Iterator[None]:
         """Allow only this share of the remaining time."""
         whole = self.deadline
-        self.deadline = min(whole, time.monotonic() + fraction * self.remaining)
+        self.deadline = min(whole, clock.now() + fraction * self.remaining)
         try:
             yield
         finally:

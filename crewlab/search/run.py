@@ -167,16 +167,14 @@ class Run:
             return self.extension.needs_listed_duties(options.delay_model)
         return options.objective is not None and options.objective.duties is not None
 
-    def solve(
-        self, search: Search, share: float = 1.0, method: Callable[[Search], None] | None = None
-    ) -> None:
+    def solve(self, search: Search, share: float = 1.0, even_if_done: bool = False) -> None:
         """Solve with this share of the time that is left, or with all of it where there is no plan yet."""
         proof = search.proof
         try:
             with self.monitor.share(1.0 if proof.incumbent is None else share):
-                if not proof.done:
+                if not proof.done or even_if_done:
                     search.begin()
-                    (method or METHODS[self.options.method])(search)
+                    METHODS["bp" if proof.done else self.options.method](search)
             search.stop = None if proof.done else StopReason.COLUMNS_EXHAUSTED
         except Stopped as stopped:
             search.stop = None if proof.done else stopped.reason

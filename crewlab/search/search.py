@@ -3,11 +3,11 @@
 from __future__ import annotations
 
 import math
-import time
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from crewlab.core import clock
 from crewlab.core.result import Effort, StopReason
 from crewlab.core.settings import SearchOptions
 from crewlab.model.problem import Problem
@@ -48,11 +48,13 @@ class Search:
     conflict: Sequence[Row] = ()  # rows that no plan keeps, where the root proves so
     watched: set[int] = field(default_factory=set)  # the places of the lazy rows that its LPs have broken
     duals: dict[Row, float] = field(default_factory=dict)  # of the root's LP, once that is solved
+    progress: Any = None  # of its method, to go on from
+    should_pause: Callable[[], bool] = lambda: False  # between two steps, so that none is lost
     columns: Columns = field(init=False)  # those worth passing on to a related problem
 
     def __post_init__(self) -> None:
         self.columns = Columns(self.problem.network)
-        self._began = time.monotonic()
+        self._began = clock.now()
 
     @property
     def problem(self) -> Problem:
@@ -61,10 +63,6 @@ class Search:
     @property
     def leader(self) -> Search:
         return self.whole or self
-
-    @property
-    def is_very_long(self) -> bool:
-        return len(self.problem.legs) >= 8 * self.options.tuning.window_legs
 
     @property
     def sought(self) -> float:
@@ -104,16 +102,17 @@ class Search:
         self.monitor.show(self.problem.name, self.leader.proof.bound, self.leader.proof.value)
 
     def begin(self) -> None:
-        self._began = time.monotonic() - self.seconds
-        self.root_effort = None
+        self._began = clock.now() - self.seconds
+        if self.progress is None:
+            self.root_effort = None
 
     def end_root(self) -> None:
-        self.seconds = time.monotonic() - self._began
+        self.seconds = clock.now() - self._began
         self.root_effort = None  # a root may pause and go on
         self.root_effort = self.effort()
 
     def end(self) -> None:
-        self.seconds = time.monotonic() - self._began if self.nodes else 0.0
+        self.seconds = clock.now() - self._began if self.nodes else 0.0
         self.record("node")
         self.monitor.show(self.problem.name, self.proof.proven, self.proof.value, last=True)
 

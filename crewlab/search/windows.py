@@ -1,37 +1,42 @@
 """Large neighbourhood search: free a window of the best plan, and solve that window anew."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
+from crewlab.core.result import size_of
 from crewlab.model.problem import Problem
 from crewlab.pricing.columns import Columns
-from crewlab.pricing.flights import Floats, Mask
+from crewlab.pricing.flights import Mask
 from crewlab.pricing.jit import on_two_cores
-from crewlab.pricing.prices import Prices
-from crewlab.search.dive import dive
+from crewlab.search.dive import Manner, dive
+from crewlab.search.generation import Root
 from crewlab.search.heuristics import finish, part_after, relax, spare_legs
-from crewlab.search.master import Master
 from crewlab.search.monitor import Stopped
 from crewlab.search.proof import Proof
-from crewlab.search.search import Relaxation, Search
+from crewlab.search.search import Search
+
+WINDOWS_HOPE = 0.1
+_CLOSE = 0.05  # of a window's share of the gap
+_FAR = 0.7  # of the way from the LP to the plan that a window began with
+_THRIFT = 0.5  # of the budget's dual
+_PRESSURE = 1.7
+_FADING = 0.8
+_MOST_SAVED = 6  # times the pay for a usual leg
 
 
 def _two_windows(
-    problem: Problem,
-    plan: Columns,
-    prices: Prices,
-    support: Columns,
-    x: Floats,
-    legs: int,
-    rng: np.random.Generator,
+    problem: Problem, plan: Columns, root: Root, legs: float, rng: np.random.Generator
 ) -> list[Mask]:
     """Each window grows from two pairings that the root's prices call wasteful, or that add to a broken
-    limit, to those with which the root's LP, which uses `x` of its `support`, would most like to swap legs."""
-    waste = prices.reduced_costs(plan)
+    limit, to those with which the root's LP would most like to swap legs."""
+    x = root.relaxation.solution.x
+    support = root.master.columns[x > 1e-3]
+    x = x[x > 1e-3]
+    waste = root.relaxation.prices.reduced_costs(plan)
     odds = np.maximum(waste, 0) + np.maximum(waste, 0).mean() / 2 + 1e-9
     usual = odds.sum()
     broken = [place for place in np.flatnonzero(problem.shortfalls(plan)) if not problem.rows[place].on_cost]
@@ -57,62 +62,85 @@ def _two_windows(
     return windows
 
 
-def _solve_window(search: Search, whole: Master, spare: Mask, plan: Columns, free: Mask) -> Columns:
+def _solve_window(search: Search, root: Root, plan: Columns, free: Mask) -> Proof:
+    """The proof's bound is only a guess."""
     kept = plan[~free]
-    part = part_after(search, kept, max(search.sought / 10, 5e-5), spare)
+    part = part_after(search, kept, 0.0, spare_legs(root.master, root.relaxation.solution.x))
     part.offer(plan[free])
+    proof = part.proof
+    before = proof.value
+    proof.gap = max(_CLOSE * _share_of_the_gap(search, proof) / size_of(before), 5e-5)
     with suppress(Stopped):  # keep what it has found; the caller stops at its own next check
         if len(part.problem.legs):
-            master = whole.part(part.problem, whole.columns.clear_of(kept), part.watched)
+            master = root.master.part(part.problem, root.master.columns.clear_of(kept), part.watched)
             master.add(plan[free])
             solution = relax(part, master, 1e-4, 1)
-            waste = max(part.proof.value - solution.value, 0.0) + 1.0
+            waste = max(before - solution.value, 0.0) + 1.0
             part.pricer = part.pricer.narrowed(master.prices(solution.duals), waste, part.monitor.check)
             solution = relax(part, master, 1e-4, 6)
-            before = part.proof.value
-            if solution.value < part.proof.cutoff:
+            if solution.value < proof.cutoff:
                 finish(part, master)
             # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
-            if not part.proof.done and solution.value < 2 * part.proof.cutoff - before:
-                dive(part, master, master.solve(1e-4))
-    return plan[free] if part.proof.incumbent is None else part.proof.incumbent
+            room = before - solution.value
+            is_far = proof.value - solution.value > _FAR * room > _share_of_the_gap(search, proof) / 4
+            if is_far and not proof.done:
+                dive(part, master, master.solve(1e-4), Manner(burden=float(part.problem.name == "robust")))
+            proof.raise_bound(solution.value)
+    return proof
 
 
-def _raise_penalties(proof: Proof, plan: Columns, factor: float) -> None:
-    """Charge ever more for the elastic rows that stay broken."""
-    rows = (
-        replace(row, fine=min(factor * row.fine, max(6400 * row.scale, row.fine))) if short else row
-        for row, short in zip(proof.problem.rows, proof.problem.shortfalls(plan), strict=True)
-    )
-    proof.problem = replace(proof.problem, rows=tuple(rows))
-    proof.value = proof.problem.value(plan)
+def _share_of_the_gap(search: Search, window: Proof) -> float:
+    gap = search.proof.value - search.leader.root.solution.value if search.leader.root else 0.0
+    return gap * len(window.problem.legs) / max(len(search.problem.legs), 1)
 
 
-def improve(search: Search, master: Master, root: Relaxation) -> Iterator[float]:
-    """Solve two windows at a time, and yield the best value after each pair. Widen them whenever they stop paying, up
-    to half of the schedule."""
-    rng = np.random.default_rng(search.options.seed)
-    whole = len(search.problem.legs)
-    proof = search.proof
-    legs = min(search.options.tuning.window_legs, whole // 3 + 1)
-    failures = 0
-    spare = spare_legs(master, root.solution.x)
-    used = root.solution.x > 1e-3
-    support = master.columns[used]  # now, since a paused root may go on
-    x = root.solution.x[used]
-    while proof.incumbent is not None and 2 * legs <= whole and not search.leader.proof.within(search.sought):
+def _repriced(problem: Problem, plan: Columns, thrift: float) -> Problem:
+    """Charge ever more for the elastic rows that stay broken. Reward what a plan leaves of its budget, so that one
+    window saves cost where that adds little delay, and another spends it where it takes away much."""
+    rows = []
+    for row, short in zip(problem.rows, problem.shortfalls(plan), strict=True):
+        if row.family != "thrift":
+            most = max(6400 * row.scale, row.fine)
+            rows.append(replace(row, fine=min(_PRESSURE * row.fine, most)) if short else row)
+    savings = _MOST_SAVED * problem.network.block.mean()
+    for budget in [row for row in rows if row.family == "budget" and row.fine and thrift]:
+        rows.append(replace(budget, family="thrift", rhs=budget.rhs - savings, fine=thrift))
+    return replace(problem, rows=tuple(rows))
+
+
+def improve(lenient: Callable[[], Search], root: Root) -> Iterator[float]:
+    """Solve two windows at a time. They widen while they gain nothing, up to half of the schedule, and then start
+    narrow again. Yields a hope that falls with each fruitless lap of the schedule."""
+    rng = np.random.default_rng(root.search.options.seed)
+    whole = max(len(root.search.problem.legs), 1)
+    legs = narrowest = min(root.search.options.tuning.window_legs, whole / 3)
+    thrift = _THRIFT * max(root.relaxation.prices.cost, 0.0)
+    laps = 0.0
+    while True:
+        search = lenient()
         search.monitor.check()
-        plan = proof.incumbent
+        search.offer(root.search.proof.incumbent)
+        proof = search.proof
+        if (plan := proof.incumbent) is None or not len(plan):
+            yield WINDOWS_HOPE / 1000
+            continue
+        if search is not root.search:
+            proof.problem = _repriced(proof.problem, plan, thrift)
+            proof.value = proof.problem.value(plan)
         before = proof.value
-        windows = _two_windows(proof.problem, plan, root.prices, support, x, legs, rng)
-        solve = partial(_solve_window, search, master, spare, plan)
-        answers = on_two_cores(solve, windows, search.pricer.shareable)
-        for free, answer in zip(windows, answers, strict=True):
-            search.offer(plan[~free] + answer)
+        windows = _two_windows(proof.problem, plan, root, legs, rng)
+        parts = on_two_cores(partial(_solve_window, search, root, plan), windows, search.pricer.shareable)
+        answers = []
+        for free, part in zip(windows, parts, strict=True):
+            answers.append(plan[free] if part.incumbent is None else part.incumbent)
+            search.offer(plan[~free] + answers[-1])
         search.offer(sum(answers, plan[~np.any(windows, axis=0)]))
-        failures = 0 if proof.value < before - 1e-6 else failures + 1
-        _raise_penalties(proof, proof.incumbent, 2.0 if search.leader.proof.incumbent is None else 1.2)
-        if failures > 1.5 * whole / legs:
-            legs = legs * 3 // 2 + 1
-            failures = 0
-        yield proof.value
+        if proof.value < before - 1e-6:
+            laps = 0.0
+        else:
+            laps += 2 * legs / whole
+            thrift *= _FADING
+            were_easy = all(part.value - part.bound < _share_of_the_gap(search, part) / 2 for part in parts)
+            legs *= 1.25 if were_easy else 1 + legs / whole / 2
+            legs = narrowest / 2 if legs > whole / 2 else legs
+        yield WINDOWS_HOPE / (1 + laps / 2)

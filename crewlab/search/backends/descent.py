@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from scipy.sparse import csc_array
 
 from crewlab.core.result import size_of
+from crewlab.core.work import spend
 from crewlab.pricing.flights import Floats, Ints
 from crewlab.pricing.jit import inner, kernel
 
@@ -23,7 +24,7 @@ _DUAL_STEP = 0.7
 _NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
 # The augmented Lagrangian's ρ: what a dual rises by for a leg that is not flown at all, as a share of the legs' mean
 # dual. A high one moves the duals far, and a low one settles them.
-RHO_HIGH = 0.6
+RHO_HIGH = 0.25
 RHO_MID = 0.2
 RHO_LOW = 0.12
 
@@ -201,9 +202,13 @@ class Descent:
             self._rows.rho[:] = self.rho * level * self._weights
             _set_steps(self._columns, self._rows.rho)
 
+    def _spend(self, sweeps: int) -> None:
+        spend(100 + sweeps * (0.00015 * self.lp.matrix.nnz + 0.04 * len(self.duals)))
+
     def run(self, sweeps: int) -> None:
         self._set_rho()
         self.value = _sweep(self._columns, self._rows, self.x, self.duals, sweeps)
+        self._spend(sweeps)
         self.reduced = np.empty(len(self.x))
         self.short = self.lp.rhs.copy()
         _measure(self._columns, self.x, self.duals, self.reduced, self.short)
@@ -237,5 +242,6 @@ class Descent:
         start = np.append(self.x, self.duals)
         values = np.empty(rows)
         _try_rows(self._columns, self._rows, start, np.empty_like(start), self._rows.rho.copy(), values)
+        self._spend(_SWEEPS * rows)
         self._level = 0.0
         return values
