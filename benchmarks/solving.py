@@ -90,7 +90,9 @@ def windows() -> Iterator[Row]:
 
 
 def compile_kernels() -> None:
-    crewlab.workbench.compile_solver()
+    from crewlab.workbench import compile_solver
+
+    compile_solver()
     for tuning in (crewlab.Tuning(), crewlab.Tuning(listed_duties=0, last_legs=20, window_legs=15)):
         crewlab.solve(*load(SMALL), epsilon=0.01, gap=1e-3, tuning=tuning, progress=False)
 
