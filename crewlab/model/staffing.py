@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from crewlab.core.schedule import DAY
 from crewlab.model.rows import AT_LEAST, AT_MOST, Excess, Row
 from crewlab.model.terms import Block, Sum
 from crewlab.pricing.columns import Columns
+from crewlab.pricing.duties import Duties
 from crewlab.pricing.flights import Floats, Ints, list_turns
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Prices
@@ -26,11 +28,11 @@ class UnderWay:
         self.bases = bases
         self.family = family
         self.period = limits.period
-        starts = np.unique(self._folded(flights.departure[np.isin(flights.origin, bases)] - limits.brief))
-        ends = np.concatenate([self._free_again(base) for base in bases])
-        ends = np.sort(self._folded(ends))
-        # The count peaks at a report after which some crew may be free before the next.
-        self.times = starts[np.diff(np.searchsorted(ends, starts, "right"), append=len(ends) + 1) > 0]
+        self.times = np.unique(self._folded(flights.departure[np.isin(flights.origin, bases)] - limits.brief))
+        if not limits.rest_covers_duty:  # the count peaks at a report after which some crew may be free
+            ends = np.sort(self._folded(np.concatenate([self._free_again(base) for base in bases])))
+            freed = np.diff(np.searchsorted(ends, self.times, "right"), append=len(ends) + 1)
+            self.times = self.times[freed > 0]
 
     def _folded(self, times: Ints) -> Ints:
         return times % self.period if self.period else times
@@ -40,20 +42,16 @@ class UnderWay:
         rules = self.network.rules
         return (self.network.flights.destination == base) * rules.rest_at_home(rules.bases[base])
 
-    def _rest_after(self, base: int, groups: Any = slice(None)) -> Ints:
-        """The rest at home after each of these groups of duties."""
-        duties = self.network.duties
-        last = duties.last[groups]
+    def _rest_after(self, base: int, last: Ints, length: Ints) -> Ints:
+        """The rest at home after duties with these last legs and lengths."""
         covered = (self.network.flights.destination[last] == base) & self.network.limits.rest_covers_duty
-        return np.maximum(self._least_rest(base)[last], duties.length[groups] * covered)
+        return np.maximum(self._least_rest(base)[last], length * covered)
 
     def _free_again(self, base: int) -> Ints:
-        """Each time at which a rest at this base may end."""
+        """Each time at which a least rest at this base may end."""
         flights = self.network.flights
-        limits = self.network.limits
-        last = self.network.duties.last if limits.rest_covers_duty else np.arange(len(flights.arrival))
-        rest = self._rest_after(base) if limits.rest_covers_duty else self._least_rest(base)
-        return (flights.arrival[last] + limits.debrief + rest)[flights.destination[last] == base]
+        ends = flights.arrival + self.network.limits.debrief + self._least_rest(base)
+        return ends[flights.destination == base]
 
     def of(self, columns: Columns, places: Ints) -> Floats:
         pairing, duty = columns.duties
@@ -63,9 +61,8 @@ class UnderWay:
         busy = np.bincount(pairing, duties.length[groups], len(columns)).astype(float)
         busy += np.bincount(resting, self.network.rests.minutes[rest], len(columns))
         for base in self.bases:
-            busy += np.bincount(pairing, self._rest_after(base, groups), len(columns)) * (
-                columns.base == base
-            )
+            at_home = self._rest_after(base, duties.last[groups], duties.length[groups])
+            busy += np.bincount(pairing, at_home, len(columns)) * (columns.base == base)
         busy *= columns.are_from(self.bases) & (self.family is None or columns.family == self.family)
         reports = self.network.flights.departure[columns.first_leg] - self.network.limits.brief
         since = self.times[places, None] - reports
@@ -83,9 +80,13 @@ class UnderWay:
             periods = moments // self.period if self.period else 0
             return running[np.searchsorted(times, self._folded(moments))] + periods * running[-1]
 
-        def charge(part: Any, bases: Any, begin: Ints, minutes: Ints, each: Any = slice(None)) -> None:
-            during = before(begin + minutes) - before(begin)
-            prices.charge(part, during[each], base=bases, family=self.family)
+        def charge(part: Any, bases: Any, begin: Ints, minutes: Ints) -> None:
+            prices.charge(part, before(begin + minutes) - before(begin), base=bases, family=self.family)
+
+        def longer_rest(base: int, duties: Duties) -> Floats:
+            release = flights.arrival[duties.last] + limits.debrief
+            free = release + self._rest_after(base, duties.last, duties.length)
+            return before(free) - before(release + self._least_rest(base)[duties.last])
 
         flights = network.flights
         limits = network.limits
@@ -103,9 +104,7 @@ class UnderWay:
             closing = limits.debrief + self._least_rest(base)
             charge("arc", base, begin, np.concatenate([*onto_legs, closing]))
             if limits.rest_covers_duty:
-                last = network.duties.last
-                longer = self._rest_after(base) - self._least_rest(base)[last]
-                charge("duty", base, (flights.arrival + closing)[last], longer, network.duties.group)
+                prices.charge_groups(partial(longer_rest, base), base, self.family)
 
 
 class AtWork:

@@ -22,7 +22,7 @@ from crewlab.pricing.prices import DutyGraph, duty_charge
 CROSSES = 1  # time zones
 BUSY = 2  # a night duty with more than `max_night_legs`
 
-_LONG = 15_000  # duties
+LONG = 15_000  # duties
 
 Choice = tuple[int, float, float, int, int]  # its bases, value, on_pay, night and marks, as in `Choices`
 
@@ -40,9 +40,7 @@ class Shortlist(NamedTuple):
         return cls(network, np.arange(len(network.duties.legs), dtype=np.int32), floor)
 
     def around(self, legs: Mask) -> Shortlist:
-        """For heuristics: where the network's duties are many, those that hold at most one leg beside these."""
-        if len(self.network.duties.legs) <= _LONG:
-            return self
+        """For heuristics: those duties that hold at most one leg beside these."""
         kept = np.empty(len(self.numbers), bool)
         _mark_around(self.network.duties.legs, self.numbers, legs, kept)
         return self._replace(numbers=self.numbers[kept])
@@ -50,7 +48,7 @@ class Shortlist(NamedTuple):
     @property
     def is_long(self) -> bool:
         """Whether a pass over it takes long enough to repay starting threads."""
-        return len(self.numbers) > _LONG
+        return len(self.numbers) > LONG
 
 
 @kernel

@@ -1,4 +1,4 @@
-"""Completion bounds: the least that a partial pairing has yet to add, and so the duties that can still be of use.
+"""Completion bounds: the least that a partial pairing has yet to add.
 
 A reduced cost is the largest of three sums, and so no less than any weighted mean, or *mix*, of them. Each mix has its
 own bounds. They ignore the rules that tie duties together, but follow the charge for a day exactly: were it refunded to
@@ -14,9 +14,9 @@ import numpy as np
 from crewlab.core.work import spend
 from crewlab.pricing.choices import Choices
 from crewlab.pricing.days import IDLE_FIRST, shared_day, stays_paid
-from crewlab.pricing.flights import Floats, Ints, Mask
+from crewlab.pricing.flights import Floats
 from crewlab.pricing.formulas import has_bit
-from crewlab.pricing.jit import inner, kernel, on_two_cores
+from crewlab.pricing.jit import inner, kernel
 from crewlab.pricing.prices import DutyGraph
 from crewlab.pricing.sums import (
     ON_PAY,
@@ -40,9 +40,6 @@ _PLAIN_MIXES = np.array([(1, 0, 0), (0, 1, 0)], float)
 _FINER_MIXES = np.array([*_PLAIN_MIXES, (0.75, 0.25, 0), (0.4, 0.6, 0)])
 _MIXES_WITH_DAYS = np.array([*np.eye(3), (0.85, 0.15, 0), (0.85, 0, 0.15), (0.6, 0.4, 0), (0.6, 0, 0.4)])
 
-# A choice's *margins*: by how much its `on_pay` could rise, its `value`, or both, before it lies in no pairing of use.
-PAY_MARGIN, VALUE_MARGIN, MARGIN = range(3)
-_ROUNDING = 1e-9
 _FEW_LEGS = 0.2  # where no more of them open a duty, each rest is better looked at when it is needed
 
 
@@ -70,7 +67,7 @@ class BaseSearch(NamedTuple):
             (graph.limits.max_duties, positions, len(graph.flights.block), len(mixes)), np.nan
         )
         search = cls(graph, choices, base, float(below), mixes, completion)
-        _bound_completions(search, search._by_slot())
+        _bound_completions(search, search.by_slot())
         spend(search.work)
         return search
 
@@ -81,7 +78,7 @@ class BaseSearch(NamedTuple):
         choices = self.choices.end.sum() - self.choices.start.sum()
         return 100 + counts * (1 + mixes) * (0.03 * legs + 0.003 * choices)
 
-    def _by_slot(self) -> Floats:
+    def by_slot(self) -> Floats:
         """Room for bounds by the crew's position, the mix and the slot of the departure board."""
         return np.full((self.completion.shape[1], len(self.mixes), len(self.graph.flights.board_leg)), np.inf)
 
@@ -89,48 +86,10 @@ class BaseSearch(NamedTuple):
     def opening(self) -> Sums:
         return opening_sums(self.graph.limits, self.graph.charges, self.base)
 
-    def promising_starts(self) -> Ints:
-        """The legs with which such a pairing may open."""
-        opening = self.mixes @ self.opening
-        completion = self.completion[0, BEFORE]
-        legs = np.flatnonzero(completion[:, 0] + opening[0] < self.below)
-        return legs[(completion[legs] + opening < self.below).all(axis=1)]
-
-    def widen(self, margins: Floats) -> None:
-        """Raise the `margins` of each choice that may lie in such a pairing. No other can at lower leg prices."""
-        so_far = np.full(self.completion.shape[1:], np.inf)
-        so_far[BEFORE] = self.mixes @ self.opening
-        _mark_promising(self, so_far, self._by_slot(), margins)
-        spend(self.work)
-
-
-def margins_of(searches: list[BaseSearch], threaded: bool) -> list[Floats]:
-    """The widest margins that these searches leave each of the choices that they share: a table for each thread."""
-
-    def widest(own: list[BaseSearch]) -> Floats:
-        margins = np.zeros((len(own[0].choices.group), 3))
-        for search in own:
-            search.widen(margins)
-        return margins
-
-    halves = [searches[::2], searches[1::2]] if threaded else [searches]
-    return on_two_cores(widest, [half for half in halves if half], threaded)
-
-
-@kernel
-def mark_promising_duties(graph: DutyGraph, choices: Choices, margins: Floats, promising: Mask) -> None:
-    """Those of the shortlist that are within the margin of a choice of their group."""
-    numbers = choices.numbers
-    for leg in range(len(choices.start)):
-        for choice in range(choices.start[leg], choices.end[leg]):
-            if not margins[choice, PAY_MARGIN]:
-                continue
-            under = choices.on_pay[choice] + margins[choice, PAY_MARGIN] + _ROUNDING
-            group_end = graph.duties.group_start[choices.group[choice] + 1]
-            place = choices.place[choice]
-            while place < len(numbers) and numbers[place] < group_end:
-                promising[place] |= choices.least_on_pay[place] < under
-                place += 1
+    @property
+    def floor(self) -> float:
+        """Under the reduced cost of all the base's pairings."""
+        return float((self.completion[0, BEFORE] + self.mixes @ self.opening).max(axis=1).min())
 
 
 @inner
@@ -145,7 +104,7 @@ def at_best(search: BaseSearch, sums: Any, completion: Floats) -> float:
 
 
 @inner
-def _after_rest(graph: DutyGraph, leg: int, slot: int, position: int) -> int:
+def after_rest(graph: DutyGraph, leg: int, slot: int, position: int) -> int:
     """The crew's position then."""
     flights, _, _, charges = graph
     paid = position == AFTER and shared_day(flights, charges.bases[0], charges.day, leg, slot) > 0
@@ -177,7 +136,7 @@ def _bound_after(search: BaseSearch, onward: Floats, count: int, leg: int) -> No
             best = 0.0 if home else np.inf
             if not home and count + 1 < len(completion):
                 for slot in range(flights.rest_from[leg], flights.rest_to[leg]):
-                    later = onward[_after_rest(graph, leg, slot, position), mix, slot]
+                    later = onward[after_rest(graph, leg, slot, position), mix, slot]
                     best = min(best, later + own_rest_charge(graph, leg, slot))
                 best += mixed(release, mixes[mix])
             completion[count, position, leg, mix] = best
@@ -253,87 +212,3 @@ def _bound_completions(search: BaseSearch, onward: Floats) -> None:
                 report = report_sums(graph, base, slot) if before[0] < np.inf else (0.0, 0.0, 0.0)
                 for mix in range(len(mixes)):
                     onward[position, mix, slot] = before[mix] + mixed(report, mixes[mix])
-
-
-@inner
-def _is_promising(search: BaseSearch, so_far: Floats, added: Sums, completion: Floats) -> bool:
-    for mix in range(len(so_far)):
-        if not so_far[mix] + mixed(added, search.mixes[mix]) + completion[mix] < search.below:
-            return False
-    return True
-
-
-@inner
-def _mark_duties(
-    search: BaseSearch, so_far: Floats, count: int, position: int, leg: int, margins: Floats
-) -> None:
-    graph, choices, base, _, mixes, completion = search
-    before = so_far[position, leg]
-    for choice in range(choices.start[leg], choices.end[leg]):
-        if not has_bit(choices.bases[choice], base):
-            continue
-        last = graph.duties.last[choices.group[choice]]
-        added, then = over_duty(search, leg, choice, position == BEFORE_PAID)
-        if _is_promising(search, before, added, completion[count, then, last]):
-            own = margins[choice]
-            on_value = on_both = np.inf
-            for mix in range(len(mixes)):
-                landed = before[mix] + mixed(added, mixes[mix])
-                so_far[then, last, mix] = min(so_far[then, last, mix], landed)
-                margin = search.below - (landed + completion[count, then, last, mix])
-                on_both = min(on_both, margin)
-                if mix == 0:
-                    own[PAY_MARGIN] = max(own[PAY_MARGIN], margin)
-                elif not mixes[mix, ON_PAY]:
-                    on_value = min(on_value, margin)
-            own[VALUE_MARGIN] = max(own[VALUE_MARGIN], on_value)
-            own[MARGIN] = max(own[MARGIN], on_both)
-
-
-@inner
-def _go_to_rest(search: BaseSearch, landed: Floats, position: int, leg: int, resting: Floats) -> None:
-    graph, _, base, _, mixes, _ = search
-    release = release_sums(graph, base, leg)
-    for mix in range(len(mixes)):
-        released = landed[mix] + mixed(release, mixes[mix])
-        for slot in range(graph.flights.rest_from[leg], graph.flights.rest_to[leg]):
-            then = _after_rest(graph, leg, slot, position)
-            resting[then, mix, slot] = min(
-                resting[then, mix, slot], released + own_rest_charge(graph, leg, slot)
-            )
-
-
-@inner
-def _report(search: BaseSearch, resting: Floats, so_far: Floats) -> None:
-    """Move all that is `resting` on to the next duties."""
-    graph, _, base, _, mixes, _ = search
-    for position in range(BEFORE, len(so_far), 2):
-        for slot, leg in enumerate(graph.flights.board_leg):
-            if resting[position, 0, slot] < np.inf:
-                report = report_sums(graph, base, slot)
-                for mix in range(len(mixes)):
-                    reported = resting[position, mix, slot] + mixed(report, mixes[mix])
-                    so_far[position, leg, mix] = min(so_far[position, leg, mix], reported)
-                    resting[position, mix, slot] = np.inf
-
-
-@kernel
-def _mark_promising(search: BaseSearch, so_far: Floats, resting: Floats, margins: Floats) -> None:
-    """From the first duty to the last. `so_far` has the least that a partial pairing has come to."""
-    graph, _, base, _, mixes, completion = search
-    for count in range(len(completion)):
-        for position in (BEFORE, BEFORE_PAID, AFTER, AFTER_UNPAID):
-            if position >= len(so_far):
-                continue
-            for leg in range(so_far.shape[1]):
-                own = so_far[position, leg]
-                if own[0] == np.inf:
-                    continue
-                if _is_promising(search, own, (0.0, 0.0, 0.0), completion[count, position, leg]):
-                    if position == BEFORE or position == BEFORE_PAID:  # noqa: SIM109
-                        _mark_duties(search, so_far, count, position, leg, margins)
-                    elif graph.flights.destination[leg] != base:
-                        _go_to_rest(search, own, position, leg, resting)
-                for mix in range(len(mixes)):
-                    own[mix] = np.inf
-        _report(search, resting, so_far)

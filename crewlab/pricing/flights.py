@@ -296,10 +296,12 @@ def crossed_legs(schedule: Schedule, rules: Rules, legs: NDArray[Any]) -> NDArra
     ends = schedule.local_arrivals - schedule.arrivals
     known_start = schedule.legs["origin"].isin(list(schedule.zones)).to_numpy()[legs[:, 0]]
     known_end = schedule.legs["destination"].isin(list(schedule.zones)).to_numpy()
+    clocks, clock = np.unique(starts, return_inverse=True)
+    far = (time_difference(ends, clocks[:, None]) >= rules.zone_crossing) & known_end
+    own_clock = clock[legs[:, 0]]
     crossed = np.zeros(len(legs), bool)
     masks = np.zeros(len(legs), np.uint16)
-    for place, leg in enumerate(legs.T):
-        far = time_difference(ends[leg], starts[legs[:, 0]]) >= rules.zone_crossing
-        crossed |= far & known_start & known_end[leg]
+    for place, leg in enumerate(legs.T if far.any() else ()):
+        crossed |= far[own_clock, leg] & known_start
         masks[crossed & (leg >= 0)] |= np.uint16(1 << min(place, 15))
     return masks

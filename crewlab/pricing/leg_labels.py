@@ -22,7 +22,6 @@ from crewlab.pricing.register import Arcs
 MIXES = 3  # from no pay at all to pay alone, in equal steps
 FLYING = MIXES
 FIELDS = MIXES + 1
-_MOVES_FOR_ONE = 600  # after which a search for one duty gives up
 
 
 class LegGraph(NamedTuple):
@@ -161,9 +160,10 @@ def label_legs(graph: LegGraph, first: int, labels: LegLabels) -> int:
 
 @inner
 def search_back(
-    graph: LegGraph, first: int, place: int, labels: LegLabels, under: Floats, only_one: bool, out: Legs
+    graph: LegGraph, first: int, place: int, labels: LegLabels, under: Floats, most_moves: int, out: Legs
 ) -> int:
-    """Write the duties that end at `place`, and may be `under` a sum for each mix. Returns how many."""
+    """Write the duties that end at `place`, and may be `under` a sum for each mix. Returns how many.
+    It gives up when `out` is full, or after `most_moves`."""
     flights, _, arcs, charges, _ = graph
     onward = labels.onward
     landing = labels.sums
@@ -173,7 +173,7 @@ def search_back(
         most_flying = max(most_flying, flights.max_flying[base, first])
     charge = charges.arc[closing_arc(flights, leg_at(flights, first, place))]
     found = depth = moves = 0
-    while not only_one or moves < _MOVES_FOR_ONE:
+    while moves < most_moves:
         moves += 1
         promising = False
         for count in range(labels.fewest[place], labels.most[place]):
@@ -191,7 +191,7 @@ def search_back(
             for step in range(depth):
                 out[found, step + 1] = leg_at(flights, first, labels.place[depth - step])
             found += 1
-            if only_one or found == len(out):
+            if found == len(out):
                 break
         elif promising and depth + 1 < width:
             for count in range(len(landing)):

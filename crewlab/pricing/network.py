@@ -165,8 +165,7 @@ class Network:
         rules = self.rules
         own = rules.duty_rule or any(constraint.duties is not None for constraint in rules.constraints)
         own = own or not all(avoidance.spares_longer_duties for avoidance in rules.avoid)
-        on_crews = rules.max_crew_days or (rules.max_crews and rules.rest_covers_duty)
-        return bool(own or on_crews or 0 < self.limits.period <= self.limits.max_duty)
+        return bool(own or rules.max_crew_days or 0 < self.limits.period <= self.limits.max_duty)
 
     @property
     def register(self) -> Register | None:

@@ -5,6 +5,7 @@ into pairings as if each were one duty at its floor. That leaves out some rules,
 labelling over duties and the walk then work on those, exactly.
 """
 
+from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
 
@@ -13,11 +14,12 @@ import numpy as np
 from crewlab.core.work import spend
 from crewlab.pricing.arcs import closing_arc, on_legs
 from crewlab.pricing.choices import Choices, Shortlist
-from crewlab.pricing.completion import BEFORE, MARGIN, PAY_MARGIN, VALUE_MARGIN, BaseSearch, margins_of
+from crewlab.pricing.completion import BaseSearch
 from crewlab.pricing.duties import MAX_DUTIES
 from crewlab.pricing.flights import Floats, Ints, Legs, Mask
 from crewlab.pricing.jit import Checkpoint, inner, kernel, on_two_cores
 from crewlab.pricing.leg_labels import MIXES, LegGraph, LegLabels, label_legs, leg_at, place_of, search_back
+from crewlab.pricing.margins import MARGIN, PAY_MARGIN, VALUE_MARGIN, margins_of
 from crewlab.pricing.network import Network
 from crewlab.pricing.prices import Charges, DutyGraph, Prices
 
@@ -35,6 +37,18 @@ class Spans(NamedTuple):
     length: Ints
     value: Floats
     on_pay: Floats
+
+
+class _Wanted(NamedTuple):
+    """One duty will do for a span whose value is at least `one_from`. A search gives up after so many `moves`."""
+
+    one_from: float
+    moves: int = 2**62
+
+
+_EVERY = _Wanted(np.inf)
+_SOME_GOOD_ONE = _Wanted(-np.inf, 600)
+_ONE_WHERE_NO_LEG_EARNS = _Wanted(0.0)
 
 
 @inner
@@ -68,21 +82,31 @@ def _list_spans(graph: LegGraph, labels: LegLabels, firsts: Ints, out: Spans) ->
                 continue
             last = leg_at(graph.flights, first, place)
             value = _least(graph, labels, last, place, 0)
-            on_flying = _least(graph, labels, last, place, MIXES - 1)
+            least_pay = _least_pay(graph, place, length)
+            on_pay = value + least_pay
+            for mix in range(1, MIXES):
+                unpaid = 1 - mix / (MIXES - 1)
+                on_pay = max(on_pay, _least(graph, labels, last, place, mix) + unpaid * least_pay)
             out.first[found] = first
             out.last[found] = last
             out.length[found] = length
             out.value[found] = value
-            out.on_pay[found] = max(on_flying, value + _least_pay(graph, place, length))
+            out.on_pay[found] = on_pay
             found += value < np.inf
     return found
 
 
 @kernel
 def _make(
-    graph: LegGraph, labels: LegLabels, spans: Spans, margins: Floats, chosen: Ints, one: bool, out: Legs
+    graph: LegGraph,
+    labels: LegLabels,
+    spans: Spans,
+    margins: Floats,
+    chosen: Ints,
+    wanted: _Wanted,
+    out: Legs,
 ) -> int:
-    """Write the duties of the `chosen` spans that are within their margins, or `one` for each. Returns how many."""
+    """Write the duties of the `chosen` spans that are within their margins. Returns how many."""
     under = labels.under
     first = -1
     found = 0
@@ -108,11 +132,13 @@ def _make(
                 tightest = mix
                 least = own
                 room = under[mix] - own
+        one = spans.value[span] >= wanted.one_from
         before = found
         for share in (0.0, 0.25, 1.0):
             if found == before and (one or share == 1.0):
                 under[tightest] = least + share * room + _ROUNDING
-                found += search_back(graph, first, place, labels, under, one, out[found:])
+                end = found + 1 if one else len(out)
+                found += search_back(graph, first, place, labels, under, wanted.moves, out[found:end])
     return found
 
 
@@ -147,9 +173,7 @@ class _Maker:
         graph = DutyGraph(network.flights, network.limits, network.duties._replace(**ends), charges)
         bounded = partial(BaseSearch.of, graph, self._as_choices(), below=below, finer=True)
         searches = on_two_cores(bounded, charges.bases, self.threaded)
-        self.floor = min(
-            float((one.completion[0, BEFORE] + one.mixes @ one.opening).max(axis=1).min()) for one in searches
-        )
+        self.floor = min(search.floor for search in searches)
         self.margins = np.maximum.reduce(margins_of(searches, self.threaded))
 
     def _labels(self) -> LegLabels:
@@ -185,9 +209,20 @@ class _Maker:
             least_on_pay=np.empty(0),
         )
 
-    def duties(self, best: int, most: int) -> Legs | None:
+    @property
+    def _rides_are_free(self) -> bool:
+        """Riding any one duty of a span then asks least of a crew, and no duty is better but by what its legs earn."""
+        charges = self.graph.charges
+        charged = charges.cost or charges.delay or charges.day.any()
+        return bool(
+            self.graph.limits.deadheads and not charged and not charges.arc[charges.arc < np.inf].any()
+        )
+
+    def duties(self, best: int, most: int, undominated: bool) -> Legs | None:
+        wanted = _ONE_WHERE_NO_LEG_EARNS if undominated and self._rides_are_free else _EVERY
         chosen = np.flatnonzero(self.margins[:, PAY_MARGIN])
         if best:
+            wanted = _SOME_GOOD_ONE
             firsts = self.spans.first[chosen]
             by_promise = np.lexsort((-self.margins[chosen, MARGIN], firsts))
             rank = np.arange(len(chosen)) - np.searchsorted(firsts, firsts)
@@ -202,7 +237,7 @@ class _Maker:
             found = done = 0
             for spans in own:
                 self.checkpoint()
-                more = _make(self.graph, labels, self.spans, self.margins, spans, best > 0, out[found:])
+                more = _make(self.graph, labels, self.spans, self.margins, spans, wanted, out[found:])
                 spend(100 + 3 * len(spans) + 0.2 * more)
                 found += more
                 done += len(spans)
@@ -220,10 +255,17 @@ def _joined(tables: list[Legs | None], most: float) -> Legs | None:
 
 
 def make_duties(
-    prices: Prices, below: float, usable: Mask | None, checkpoint: Checkpoint, best: int = 0, most: int = 0
+    prices: Prices,
+    below: float,
+    usable: Mask | None,
+    checkpoint: Checkpoint,
+    best: int = 0,
+    most: int = 0,
+    undominated: bool = False,
 ) -> Shortlist | None:
     """All duties of `usable` legs that may lie in a pairing under `below`, or None if those seem more than `most`.
-    Given `best`, only one for that many last legs of each first leg."""
+    Given `best`, only one for that many last legs of each first leg. With `undominated`, it may leave out a duty
+    that another can replace in any pairing."""
     network = prices.network
     assert network.register is not None
     legs = np.ones(len(network.block), bool) if usable is None else usable
@@ -231,8 +273,9 @@ def make_duties(
     def make_for(charges: Charges) -> tuple[Legs | None, float]:
         """A group of crews' duties, and a floor under the reduced cost of all its pairings."""
         maker = _Maker(network, charges, legs, below + _ROUNDING, checkpoint)
-        return maker.duties(best, most), maker.floor
+        return maker.duties(best, most, undominated), maker.floor
 
+    undominated &= not (prices.banned or network.rules.judges_pairings or prices.by_group)
     groups = list(prices.groups())
     made = on_two_cores(make_for, groups, len(groups) > 1)
     duties = _joined([duties for duties, _ in made], np.inf)
@@ -242,4 +285,7 @@ def make_duties(
     if len(made) > 1:
         duties = duties[np.unique(duties.view(f"V{4 * duties.shape[1]}"), return_index=True)[1]]
     spend(500 + len(duties) * (0.5 + network.scenario_count / 100))
-    return Shortlist.of_all(network.over(network.register.maker.table(duties)), floor if best else below)
+    maker = network.register.maker
+    if not any(charges.delay for charges in groups):
+        maker = replace(maker, expected_delay=lambda legs: np.zeros(len(legs)))
+    return Shortlist.of_all(network.over(maker.table(duties)), floor if best else below)

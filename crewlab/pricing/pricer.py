@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Callable, Iterator
-from functools import partial
+from functools import partial, reduce
 from itertools import chain
 from typing import Any, NamedTuple
 
@@ -13,14 +13,15 @@ from numpy.typing import NDArray
 
 from crewlab.core.errors import SolverError
 from crewlab.core.work import spend
-from crewlab.pricing.choices import Shortlist, best_choices
+from crewlab.pricing.choices import LONG, Shortlist, best_choices
 from crewlab.pricing.columns import Columns, operated_legs
-from crewlab.pricing.completion import BaseSearch, margins_of, mark_promising_duties
+from crewlab.pricing.completion import BaseSearch
 from crewlab.pricing.duties import MAX_DUTIES
 from crewlab.pricing.encoding import DUTY_SHIFT, keys_of
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.jit import Checkpoint, carry_on, kernel, on_two_cores
 from crewlab.pricing.labelling import label_pairings
+from crewlab.pricing.margins import margins_of, mark_promising_duties
 from crewlab.pricing.network import Network
 from crewlab.pricing.on_demand import make_duties
 from crewlab.pricing.prices import IMPROVING, DutyGraph, Prices
@@ -36,7 +37,9 @@ _QUICK_SEARCHES = 9  # over all passes and bases
 _BEST_ENDS = 32  # for each first leg, of the duties that are made on demand
 _DUTIES_A_LEG = 200  # that are made on demand, where less will do
 _FEW_DUTIES = 100_000  # are always worth making
-_ENOUGH_FROM_A_WALK = 500
+_DUTIES_FOR_THREADS = 8000  # over all groups of crews
+_ENOUGH_FROM_A_WALK = 20_000
+_FEW_BATCHES = 6  # of a walk, once there are pairings to show
 _MOST_BATCHES = 20  # of a walk that may give up, and one more for each thousand pairings that it may find
 
 Batch = tuple[Ints, Floats]  # codes, and their reduced costs
@@ -77,14 +80,14 @@ class Pricer:
         if len(first.columns):  # the fewer pairings it has found, the more duties a proof is worth
             scarcity = max(len(prices.leg) / 10 / (len(first.columns) + 1e-9), 1)
             most = _DUTIES_A_LEG * len(prices.leg) * scarcity**0.5
-        every = self._duties_under(first.prices, IMPROVING, checkpoint, most)
+        every = self._duties_under(first.prices, IMPROVING, checkpoint, most, undominated=True)
         if every is None:
             return first
-        second = _price(first.prices, every, True, checkpoint)
+        second = _price(first.prices, every, True, checkpoint, must_find=not len(first.columns))
         return second._replace(columns=first.columns + second.columns)
 
     def _listed(self, network: Network) -> Shortlist:
-        if self._shortlist or self._usable is None:
+        if self._shortlist or self._usable is None or len(network.duties.legs) <= LONG:
             return self._shortlist or Shortlist.of_all(network)
         if self._around is None:
             self._around = (self._wider or Shortlist.of_all(network)).around(self._usable)
@@ -92,13 +95,13 @@ class Pricer:
         return self._around
 
     def _duties_under(
-        self, prices: Prices, below: float, checkpoint: Checkpoint, most: float
+        self, prices: Prices, below: float, checkpoint: Checkpoint, most: float, undominated: bool = False
     ) -> Shortlist | None:
         """At least the duties of all pairings under `below`, or None if it would have to make more than `most`."""
         if self._shortlist or not prices.network.register:
             return self._listed(prices.network)
         room = int(min(most + _FEW_DUTIES, MAX_DUTIES))
-        made = make_duties(prices, below, self._usable, checkpoint, most=room)
+        made = make_duties(prices, below, self._usable, checkpoint, most=room, undominated=undominated)
         if made is None and most == np.inf:
             raise SolverError(f"over {MAX_DUTIES:,} duties are too alike in price to tell apart")
         return made
@@ -160,22 +163,21 @@ class _Labelling:
         self.shortlist = shortlist
         self.promising = [shortlist for _ in prices.groups()]
         self.worth_cutting = [True] * len(self.promising)
+        self.judges = shortlist.network.judges_whole_pairings  # else it takes every pairing for legal
         # The bases and families that have no improving pairing left.
         self.settled: set[tuple[int, int]] = set()
 
     def still_promising(self) -> Shortlist:
-        kept = np.zeros(len(self.shortlist.network.duties.legs), bool)
-        for own in self.promising:
-            kept[own.numbers] = True
-        return self.shortlist._replace(numbers=np.flatnonzero(kept).astype(np.int32))
+        numbers = reduce(np.union1d, (own.numbers for own in self.promising))
+        return self.shortlist._replace(numbers=numbers)
 
     def _map(self, function: Callable[[Any], Any], tasks: list[Any]) -> list[Any]:
-        is_long = sum(len(own.numbers) for own in self.promising) > 8000
+        is_long = sum(len(own.numbers) for own in self.promising) > _DUTIES_FOR_THREADS
         return on_two_cores(function, tasks, is_long and len(tasks) > 1)
 
     def searches(self, prices: Prices, below: float) -> list[BaseSearch]:
         """One for each base and family that may have a pairing under `below`."""
-        groups = list(prices.groups())
+        groups = list(prices.groups(self.shortlist.network))
 
         def prepare(number: int) -> list[BaseSearch]:
             shortlist = self.promising[number]
@@ -185,7 +187,7 @@ class _Labelling:
             bases = [base for base in graph.charges.bases if (base, graph.charges.family) not in self.settled]
             threaded = shortlist.is_long and len(bases) > 1
             searches = on_two_cores(partial(BaseSearch.of, graph, choices, below=below), bases, threaded)
-            searches = [search for search in searches if len(search.promising_starts())]
+            searches = [search for search in searches if search.floor < below]
             if self.worth_cutting[number] or not searches:
                 kept = np.zeros(len(shortlist.numbers), bool)
                 for margins in margins_of(searches, threaded):
@@ -215,26 +217,25 @@ class _Labelling:
             usable = allowed(prices, network, codes)
             codes = codes[usable]
             values = values[usable]
-            if network.judges_whole_pairings:
+            if self.judges:
                 codes, values = best_first([network.surcharged(codes, values, prices.cost, IMPROVING)])
-            if len(codes) or lost == np.inf:
+            if len(codes) or lost == np.inf or (self.judges and usable.any() and width > _WIDTHS[0]):
                 break
         return codes, values, floor
 
-    def walk(self, prices: Prices, floor: float, checkpoint: Checkpoint) -> Found:
-        """For when `label` neither found nor proved anything: it ran out of room, or met banned or illegal pairings."""
+    def walk(self, prices: Prices, patient: bool, checkpoint: Checkpoint) -> tuple[Ints, Floats, bool]:
+        """For when `label` neither found nor proved anything: it ran out of room, or met banned or illegal pairings.
+        Returns improving pairings, their reduced costs, and whether there are no others."""
         found = []
         size = 0
         for codes, values in walk_pairings(prices, IMPROVING, self.still_promising(), backwards=True):
             checkpoint()
-            usable = np.flatnonzero(allowed(prices, self.shortlist.network, codes))
-            usable = usable[np.argsort(values[usable], kind="stable")[:_ENOUGH_FROM_A_WALK]]
+            usable = allowed(prices, self.shortlist.network, codes)
             found.append((codes[usable], values[usable]))
-            size += len(usable)
-            if size >= _ENOUGH_FROM_A_WALK:
-                return *best_first(found), floor
-        codes, values = best_first(found)
-        return codes, values, values.min(initial=0.0)
+            size += len(found[-1][0])
+            if size >= _ENOUGH_FROM_A_WALK or (not patient and len(found) > _FEW_BATCHES + len(prices.base)):
+                return *best_first(found), False
+        return *best_first(found), True
 
 
 def _quick_passes(prices: Prices) -> int:
@@ -243,9 +244,13 @@ def _quick_passes(prices: Prices) -> int:
     return 2 * passes if prices.network.register else passes
 
 
-def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkpoint) -> Priced:
+def _price(
+    prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkpoint, must_find: bool = True
+) -> Priced:
     """Label, lower the prices of the legs used, and label again: the columns spread over the whole schedule, and the
-    prices end where nothing improves, which gives a tight bound."""
+    prices end where nothing improves, which gives a tight bound. Where it takes too long to tell that the pairings
+    which are left are illegal, it lowers the prices for those too."""
+    network = shortlist.network
     found = []
     labelling = _Labelling(prices, shortlist)
     passes = _EXACT_PASSES if exact else _quick_passes(prices)
@@ -253,20 +258,35 @@ def _price(prices: Prices, shortlist: Shortlist, exact: bool, checkpoint: Checkp
     for number in range(passes):
         if number + 1 == passes:
             labelling.worth_cutting = [False] * len(labelling.promising)
+        are_legal = labelling.judges == network.judges_whole_pairings
         codes, values, floor = labelling.label(prices, widths, checkpoint)
-        may_walk = number == 0 or prices.network.judges_whole_pairings
-        if exact and may_walk and not len(codes) and floor != 0:
-            codes, values, floor = labelling.walk(prices, floor, checkpoint)
+        are_all = gave_up = False
+        if exact and (number == 0 or labelling.judges) and not len(codes) and floor != 0:
+            codes, values, are_all = labelling.walk(prices, must_find and number == 0, checkpoint)
+            gave_up = labelling.judges and not are_all and len(codes) < _ENOUGH_FROM_A_WALK
+            labelling.judges &= not gave_up
         spend(1000 + len(codes))
-        keep, lowered = spread(prices, shortlist.network, codes, values)
-        found.append(codes[keep])
-        if np.array_equal(lowered, prices.leg):
-            break
+        keep, lowered = spread(prices, network, codes, values)
+        found.append(codes[keep & are_legal])
+        if are_all:
+            floor = _floor_after(network, codes, values, prices.leg - lowered)
+        has_ended = are_all or (np.array_equal(lowered, prices.leg) and not gave_up)
         prices = prices.with_legs(lowered)
-        if exact and len(found[-1]) < _FEW * len(found[0]):  # what is left takes more labels to find
-            widths = widths[1:] or widths
-    columns = Columns(prices.network, prices.network.adopt(shortlist.network, np.concatenate(found)))
+        if has_ended:
+            break
+        if gave_up:
+            widths = _WIDTHS
+        elif exact and np.count_nonzero(keep) < _FEW * len(found[0]):
+            widths = widths[1:] or widths  # what is left takes more labels to find
+    columns = Columns(prices.network, prices.network.adopt(network, np.concatenate(found)))
     return Priced(columns, prices, min(floor, shortlist.floor) if shortlist.floor < IMPROVING else floor)
+
+
+def _floor_after(network: Network, codes: Ints, values: Floats, falls: Floats) -> float:
+    """Under all reduced costs once the legs' prices have fallen, if these are all the pairings that improved."""
+    start, legs = operated_legs(network, codes)
+    values = values + np.diff(np.append(0.0, np.cumsum(falls[legs]))[start])
+    return float(values[values < IMPROVING].min(initial=0.0))
 
 
 def duties_under(prices: Prices, below: float, shortlist: Shortlist) -> NDArray[np.int32]:

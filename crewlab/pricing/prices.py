@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterator, Sequence, Set
+from collections.abc import Callable, Iterator, Sequence, Set
 from itertools import product
 from typing import Literal, NamedTuple
 
@@ -121,6 +121,7 @@ class Prices:
         everyone = frozenset(product(range(len(self.base)), range(len(network.families))))
         # By the crews, as (base, family), that have all been charged alike.
         self._parts: dict[frozenset[tuple[int, int]], dict[str, Floats]] = {everyone: free}
+        self.by_group: list[tuple[Callable[[Duties], Floats], int, int | None]] = []
         if network.schedule.carried:  # those legs serve locked pairings alone
             usable = network.schedule.in_window | network.schedule.is_ride
             self.charge("aboard", np.where(usable, 0, np.inf))
@@ -147,6 +148,13 @@ class Prices:
             if not len(parts[part]):
                 parts[part] = np.zeros(sizes[part])
             parts[part][where] += amounts
+
+    def charge_groups(self, amounts: Callable[[Duties], Floats], base: int, family: int | None) -> None:
+        """Add `amounts` for each group of a table of duties, none below 0, to the pairings of a base or of one family
+        there. The duties need not be listed, since the floors by which they are made hold without it."""
+        families = range(len(self.network.families)) if family is None else [family]
+        self._set_apart(frozenset(product([base], families)))
+        self.by_group.append((amounts, base, family))
 
     def _set_apart(self, crews: frozenset[tuple[int, int]]) -> list[dict[str, Floats]]:
         """The charges of these crews, which then share them with no others."""
@@ -187,20 +195,26 @@ class Prices:
     def copy(self) -> Prices:
         return copy.deepcopy(self, {id(shared): shared for shared in (self.network, self.banned, self.known)})
 
-    def groups(self) -> Iterator[Charges]:
-        """Between them they hold each base and family once. A crew may not operate another family's legs."""
-        for charges in self._groups():
+    def groups(self, part: Network | None = None) -> Iterator[Charges]:
+        """Between them they hold each base and family once. A crew may not operate another family's legs.
+        Their charges by duty are for this `part` of the network."""
+        for charges in self._groups((part or self.network).duties):
             yield charges._replace(leg=np.where(self.network.operable(charges.family), charges.leg, np.inf))
 
-    def _groups(self) -> Iterator[Charges]:
+    def _groups(self, duties: Duties) -> Iterator[Charges]:
         for family in range(len(self.network.families)):
             for alike, parts in self._parts.items():
                 if bases := sorted(base for base, own in alike if own == family):
-                    yield self._charges(parts, bases, family)
+                    yield self._charges(parts, bases, family, duties)
 
-    def _charges(self, parts: dict[str, Floats], bases: list[int], family: int) -> Charges:
+    def _charges(self, parts: dict[str, Floats], bases: list[int], family: int, duties: Duties) -> Charges:
+        duty = parts["duty"]
+        for amounts, base, own in self.by_group:
+            if base in bases and own in (None, family):
+                duty = amounts(duties)[duties.group] + (duty if len(duty) else 0.0)
         return Charges(
-            **{part: parts[part] for part in ("aboard", "arc", "duty", "rest", "day")},
+            **{part: parts[part] for part in ("aboard", "arc", "rest", "day")},
+            duty=duty,
             cost=float(self.cost),
             delay=parts["delay"].sum(),
             layover=parts["layover"].sum(),
@@ -212,7 +226,7 @@ class Prices:
         )
 
     def reduced_costs(self, columns: Columns) -> Floats:
-        groups = list(self._groups())
+        groups = list(self._groups(self.network.duties))
         self.network.check_fits(columns.network)
         values = np.empty((len(groups), len(columns)))
         for out, charges in zip(values, groups, strict=True):

@@ -55,19 +55,14 @@ def _time_sums(limits: Limits, cost: float, minutes: int, days: int) -> Sums:
 
 
 @inner
-def duty_rigs(graph: DutyGraph, base: int, first: int, last: int, length: int) -> Sums:
-    """What a duty adds by its times alone."""
-    limits = graph.limits
-    days = days_begun(graph.flights, limits, base, first, last, length) if limits.day_guarantee else 0
-    return _time_sums(limits, graph.charges.cost, length, days)
-
-
-@inner
 def duty_sums(graph: DutyGraph, base: int, group: int, value: float, on_pay: float) -> Sums:
     """What a duty of this group adds, given that without its pay and with it."""
-    duties = graph.duties
-    rigs = duty_rigs(graph, base, duties.first[group], duties.last[group], duties.length[group])
-    return plus(rigs, (on_pay, value, value))
+    flights, limits, duties, charges = graph
+    length = duties.length[group]
+    days = 0
+    if limits.day_guarantee:
+        days = days_begun(flights, limits, base, duties.first[group], duties.last[group], length)
+    return plus(_time_sums(limits, charges.cost, length, days), (on_pay, value, value))
 
 
 # A rest adds a part for its release, a part for its report, and mostly nothing for the two together. So the many rests

@@ -280,7 +280,7 @@ def walk_pairings(
     network = shortlist.network
     codes = np.empty((_BATCH, network.limits.max_duties), np.int64)
     values = np.empty(_BATCH)
-    for charges in prices.groups():
+    for charges in prices.groups(network):
         graph = DutyGraph.of(network, charges)
         choices = best_choices(graph, shortlist)
         for base in charges.bases:

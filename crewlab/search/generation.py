@@ -45,6 +45,7 @@ def generate(
         bound = master.bound(solution.duals, priced)
         if best is None or bound >= best.bound:
             best = Relaxation(solution, bound, priced.prices)
+        known = max(known, bound)
         yield best._replace(solution=solution)
         search.iterations += 1
         search.record(
@@ -52,7 +53,7 @@ def generate(
         )
 
         new = priced.columns.without(priced.prices.known)
-        gap = (solution.value + master.error - max(best.bound, known)) / size
+        gap = (solution.value + master.error - known) / size
         # Where the duals are large beside the value, as under a budget, the descent's own error may be what is left.
         inaccurate = master.error > max(precision, gained) * size and master.patience < _MOST_PATIENCE
         if inaccurate and gained < 20 * precision:
@@ -132,6 +133,12 @@ class Root:
     def has_slowed(self) -> bool:
         """A plan's cost is mostly flying, so it has much less to fall than a delay has."""
         return self._fell_by_less_than(0.04 if self.search.problem.budget is None else 0.1)
+
+    @property
+    def is_fit_for_a_dive(self) -> bool:
+        """Its bound may take far longer."""
+        met = self.relaxation.solution.shortfall < NEARLY_MET
+        return self.can_wait or (met and self._fell_by_less_than(2 * self.precision))
 
     @property
     def can_wait(self) -> bool:

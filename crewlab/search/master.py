@@ -24,7 +24,7 @@ from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.pricing.pricer import Priced
 from crewlab.pricing.prices import Prices
 from crewlab.search.backends import Simplex, backend
-from crewlab.search.backends.descent import LP, RHO_HIGH, RHO_MID, Descent
+from crewlab.search.backends.descent import LP, RHO_HIGH, Descent
 from crewlab.search.monitor import Monitor
 
 _ROW_TOLERANCE = 0.02  # of a descent
@@ -188,7 +188,7 @@ class Master:
                 objective,
                 penalties[rows],
             )
-            descent = Descent(lp, values, duals[rows], RHO_HIGH if tolerance >= 5e-4 else RHO_MID)
+            descent = Descent(lp, values, duals[rows], RHO_HIGH)
             descent.solve(tolerance, self.patience, self.monitor.check)
             values = descent.x
             duals[rows] = descent.feasible_duals()

@@ -19,7 +19,7 @@ _MOST_ENUMERATED = 200_000
 _ENUMERATION_HOPE = 0.2
 _BRANCHING_HOPE = 0.05
 _LEGS_FOR_A_TREE = 400
-_WORK_BEFORE_A_PLAN = 5_000_000
+_WORK_BEFORE_A_PLAN = 12_000_000
 _LEAST_POLISH = 300_000
 _SETTING_UP = 0.1  # of the work on the first plans
 
@@ -84,13 +84,15 @@ class BranchAndPrice:
     def _open(self) -> None:
         root = self.root
         began = spent()
-        root.solve(until=lambda: root.has_slowed and spent() - began > _WORK_BEFORE_A_PLAN)
-        if not root.can_wait:  # something good to show, should it be stopped
+        root.solve(until=lambda: root.is_fit_for_a_dive or (root.has_slowed and spent() - began > _WORK_BEFORE_A_PLAN))
+        if not root.is_fit_for_a_dive:  # something good to show, should it be stopped
             self.planner.rough_dive()
-        if not self.planner.has_done_enough:
-            root.solve(until=lambda: root.can_wait)
+        if not (root.is_fit_for_a_dive or self.planner.has_done_enough):
+            root.solve(until=lambda: root.is_fit_for_a_dive)
         if len(self.search.problem.legs) > self.search.options.tuning.last_legs:
             self.planner.first_dive()
+        if not root.can_wait:
+            root.solve(until=lambda: root.can_wait or self.search.proof.done)
         self.opening_work = spent() - began + 1
 
     def _finish_the_root(self) -> Iterator[None]:

@@ -161,8 +161,6 @@ class Run:
 
     def _needs_listed_duties(self) -> bool:
         options = self.options
-        if (options.hold_crews or self.held) and self.rules.rest_covers_duty:
-            return True
         if self.extension:
             return self.extension.needs_listed_duties(options.delay_model)
         return options.objective is not None and options.objective.duties is not None

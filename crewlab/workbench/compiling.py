@@ -35,16 +35,14 @@ def compile_solver() -> None:
 def _call_the_rarer_kernels(schedule: Schedule, rules: Rules, scenarios: Scenarios) -> None:
     """Only problems that are large, hard or have certain rules come to these."""
     from crewlab.model.problem import Problem
-    from crewlab.pricing.choices import _mark_around
+    from crewlab.pricing.choices import Shortlist
     from crewlab.pricing.pool import list_pairings
     from crewlab.search.enumerated_lp import EnumeratedLP
     from crewlab.search.master import Master
 
     columns = list_pairings(schedule, rules, scenarios).columns
     _ = columns.worked_days, columns.scenario_delays
-    _mark_around(
-        columns.network.duties.legs, np.zeros(1, np.int32), np.ones(len(schedule), bool), np.ones(1, bool)
-    )
+    Shortlist.of_all(columns.network).around(np.ones(len(schedule), bool))
     master = Master(Problem.cheapest(columns.network), columns)
     duals = master.solve().duals
     master.prices(duals).reduced_costs(columns)

@@ -24,8 +24,7 @@ _DUAL_STEP = 0.7
 _NEARLY = 0.03  # a column whose value would move by less than this, in or out, is near the solution
 # The augmented Lagrangian's ρ: what a dual rises by for a leg that is not flown at all, as a share of the legs' mean
 # dual. A high one moves the duals far, and a low one settles them.
-RHO_HIGH = 0.25
-RHO_MID = 0.2
+RHO_HIGH = 0.22
 RHO_LOW = 0.12
 
 
