@@ -141,8 +141,9 @@ def frontiers() -> Iterator[Row]:
 
 def _usual_way(name: str) -> tuple[int, float | None]:
     """All pairings in one Pyomo integer program, for the cheapest plan and then the robust one."""
+    from crewlab.model.pyomo_master import build_master
     from crewlab.search.monitor import Monitor
-    from crewlab.search.pyomo_models import build_master, run_model
+    from crewlab.search.pyomo_models import run_model
 
     monitor, columns = Monitor(USUAL_WAY_SECONDS), crewlab.list_pairings(*load(name)).columns
     problem = crewlab.parts.Problem.cheapest(columns.network, np.unique(columns.cover.indices))

@@ -100,8 +100,8 @@ def test_columns_of_another_network_are_measured_again_or_refused(small):
 
 
 def test_the_papers_method_branches_on_follow_ons_and_uses_nothing_else(small, best, monkeypatch):
+    from crewlab.model.counts import Counts
     from crewlab.search.backends import highs
-    from crewlab.search.branching import Counts
 
     kinds, term = set(), Counts.term
 

@@ -12,10 +12,10 @@ from tunings import TUNINGS
 
 import crewlab
 from crewlab.core.settings import SearchOptions
+from crewlab.model.pyomo_master import build_master
 from crewlab.pricing import duties
 from crewlab.search.generation import generate, solve_root
 from crewlab.search.monitor import Monitor
-from crewlab.search.pyomo_models import build_master
 from crewlab.search.run import Run
 from crewlab.workbench.studies import home
 

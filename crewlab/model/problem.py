@@ -112,7 +112,8 @@ class Problem(MatrixForm):
         rules = self.network.rules
         fee = self.network.limits.deadhead_fee
         # A second crew that rides only lowers a base's credit, so that limit holds without the row.
-        terms = [self.objective, *others, *(row.term for row in self.rows if row.family != "max_credit")]
+        rows = (row for row in self.rows if row.family not in ("max_credit", "one_crew"))
+        terms = [self.objective, *others, *(row.term for row in rows)]
         on_legs = any(isinstance(term, Sum) and term.leg is not None and term.leg.any() for term in terms)
         by_role = by_role or on_legs or rules.judges_pairings
         present = next((row for row in self.rows if row.family == "one_crew"), None)

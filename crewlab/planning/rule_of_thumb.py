@@ -10,8 +10,8 @@ import pandas as pd
 from crewlab.core.plan import Plan
 from crewlab.core.result import Result, Status, StopReason
 from crewlab.evaluation.simulation.simulator import flown_delay
+from crewlab.planning.stages import Stages
 from crewlab.search.solving import aim_for
-from crewlab.search.stages import Stages
 from crewlab.summaries import RULE_OF_THUMB
 
 _LADDER = (2, 8, 32, 128, 512)  # minutes for a change

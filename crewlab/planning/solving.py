@@ -16,13 +16,13 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.rotations import need_legal_rotations
 from crewlab.evaluation.staffing import crews_of
+from crewlab.planning.stages import Stages
 from crewlab.search.earlier import feed
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import likely_columns
 from crewlab.search.monitor import Monitor, Stopped
 from crewlab.search.run import Run
 from crewlab.search.solving import solve_crews
-from crewlab.search.stages import Stages
 from crewlab.summaries import RULE_OF_THUMB
 
 if TYPE_CHECKING:
@@ -72,7 +72,7 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
     those alone. `model.x[k]` chooses `model.pairing[k]`; `model.cost`, `model.delay` and `model.crews[base]` are
     expressions.
     """
-    from crewlab.search.pyomo_models import build_master  # Pyomo takes a second to import
+    from crewlab.model.pyomo_master import build_master  # Pyomo takes a second to import
 
     if result.plan is None:
         raise InputError(f"a master model needs a result with a plan, and this one is {result.status}")

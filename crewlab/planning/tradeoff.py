@@ -18,11 +18,11 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import FrontierOptions, SearchOptions, SolveOptions
 from crewlab.evaluation.rotations import need_legal_rotations
 from crewlab.planning.rule_of_thumb import best_charges
+from crewlab.planning.stages import Stages
 from crewlab.pricing.jit import on_two_cores
 from crewlab.search.report import result_of
 from crewlab.search.run import Run
 from crewlab.search.search import Search
-from crewlab.search.stages import Stages
 
 _SHARE_FOR_THE_SWEEP = 0.65  # of a time limit; the rule of thumb has the rest
 
@@ -49,8 +49,7 @@ def _least_delay(run: Run, cheapest: Search, share: float) -> tuple[float, _Poin
     search.seconds += thrifty.seconds
     plan = search.proof.incumbent
     budget = least_cost if plan is None else max(search.problem.cost_of(plan), least_cost)
-    search.proof.problem = search.problem.robust(budget, search.problem.objective)
-    search.progress = None  # its master lacks the budget
+    search.restate(search.problem.robust(budget, search.problem.objective))
     return budget / least_cost - 1 if least_cost else 0.0, _Point(run, search, budget)
 
 

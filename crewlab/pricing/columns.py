@@ -195,6 +195,13 @@ class Columns:
         place = {key: row for row, key in enumerate(self.keys) if key not in keys}
         return self if len(place) == len(self) else self[np.fromiter(place.values(), np.int64, len(place))]
 
+    @property
+    def fly_no_leg_twice(self) -> Mask:
+        """In a repeating schedule, one may. An LP takes it by half, but in a plan its second crew is wasted."""
+        once = np.ones(len(self), bool)
+        once[np.searchsorted(self.cover.indptr, np.flatnonzero(self.cover.data > 1), "right") - 1] = False
+        return once
+
     def clear_of(self, other: Columns) -> Mask:
         """Which of these pairings operate no leg that the others do."""
         return other.cover.sum(axis=1) @ self.cover == 0

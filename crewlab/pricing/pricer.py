@@ -116,7 +116,8 @@ class Pricer:
         return narrow
 
     def narrowed(self, prices: Prices, below: float, checkpoint: Checkpoint = carry_on) -> Pricer:
-        """A quicker pricer, which may pass by any pairing whose reduced cost at these prices is `below` or more."""
+        """A quicker pricer, which may pass by any pairing whose reduced cost at these prices is `below` or more.
+        It is this one if that leaves too many duties."""
         shortlist = self._duties_under(prices, below, checkpoint, 0)
         if shortlist is None:
             return self

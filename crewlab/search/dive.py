@@ -1,7 +1,7 @@
 """The dive: fix some of the pairings that the LP uses, generate columns for what is left, and repeat."""
 
 from dataclasses import replace
-from typing import NamedTuple
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -23,7 +23,7 @@ _WELL_USED = 0.3
 _ROUNDS_AFTER_A_LONG_STEP = 4  # of pricing
 _WHOLE = 0.97
 _NOISE = 2e-5  # of the legs' duals, which under a budget are far more than the LP's value
-_MARGIN_LASTS = 1.5  # a budget's shrinks once a third of the legs are fixed
+_MARGIN_LASTS = 0.3  # a budget's shrinks as this power of the share of legs left
 
 
 class Manner(NamedTuple):
@@ -35,6 +35,11 @@ class Manner(NamedTuple):
     burden: float = 0.0
     earliness: float = 0.0
     margins: Floats | None = None
+
+    @classmethod
+    def usual(cls, problem: Problem, steps: float = FINE) -> Self:
+        """Costs differ little from pairing to pairing once flying is paid for, but delays differ widely."""
+        return cls(steps, burden=float(problem.name == "robust"))
 
 
 def _next_to_fix(master: Master, solution: Solution, manner: Manner) -> Columns:
@@ -62,7 +67,7 @@ def _keep_back(part: Search, margins: Floats) -> None:
 
 
 def _budget_margins(problem: Problem, margins: Floats, share_left: float) -> Floats:
-    return margins * [bool(row.on_cost) for row in problem.rows] * min(_MARGIN_LASTS * share_left, 1)
+    return margins * [bool(row.on_cost) for row in problem.rows] * share_left**_MARGIN_LASTS
 
 
 def dive(search: Search, master: Master, solution: Solution, manner: Manner) -> None:
@@ -76,9 +81,9 @@ def dive(search: Search, master: Master, solution: Solution, manner: Manner) -> 
     margins = np.zeros(len(problem.rows)) if manner.margins is None else manner.margins
     part = search.part(problem, search.proof.gap)
     _keep_back(part, margins)
-    if margins.any():
-        master = master.part(part.problem, np.ones(len(master.columns), bool), part.watched)
-        solution = master.solve(max(search.precision, 1e-4))
+    if margins.any() or not master.columns.fly_no_leg_twice.all():
+        master = master.part(part.problem, master.columns.fly_no_leg_twice, part.watched)
+        solution = relax(part, master, max(search.precision, 1e-4), 0)
     while len(part.problem.legs) and len(chosen := _next_to_fix(master, solution, manner)):
         plan = plan + chosen
         used = master.columns[solution.x > 1e-3]

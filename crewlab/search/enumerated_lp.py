@@ -9,13 +9,14 @@ import numpy as np
 from scipy import sparse
 
 from crewlab.core.work import spend
+from crewlab.model.counts import Counts
 from crewlab.model.problem import Problem
 from crewlab.model.rows import PENALTY
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.flights import Floats, Ints, Mask
 from crewlab.search.backends import backend
 from crewlab.search.backends.descent import LP, RHO_LOW, Descent
-from crewlab.search.branching import Counts, least_burdens
+from crewlab.search.branching import least_burdens
 from crewlab.search.cuts import odd_set_rows, odd_sets
 from crewlab.search.exhaustion import Rows, exhaust
 from crewlab.search.master import Master, row_penalties, worst_of_each_run
@@ -23,7 +24,7 @@ from crewlab.search.master import Master, row_penalties, worst_of_each_run
 _SWEEPS = 100
 _CUT = -1
 _ACCURACY = 0.05  # of a bound, as a share of what it lacks to the cutoff
-_ASTRAY = 5  # times what a node lacks to the cutoff
+_FAR_BELOW = 5  # times what a node lacks to the cutoff
 _LEGS_A_CUT = 10  # in one round
 
 
@@ -150,7 +151,7 @@ class EnumeratedLP:
             if best.bound >= cutoff or abs(value - best.bound) < close_enough:
                 break
         # Where branches leave hardly a solution, the descent can stray far below the parent's bound, and stay there.
-        if node.bound - best.bound > _ASTRAY * (cutoff - node.bound) > 0:
+        if node.bound - best.bound > _FAR_BELOW * (cutoff - node.bound) > 0:
             descent = self._by_simplex(descent.lp)
             best = self._certificate(node, descent)
             value = descent.value + self.problem.constant

@@ -108,7 +108,8 @@ def relax(part: Search, master: Master, precision: float, rounds: int, enough: f
         if (settled and solution.shortfall < NEARLY_MET) or done == 4 * rounds + 3:
             break
         priced = part.pricer.price(master.prices(solution.duals), False, part.monitor.check)
-        if not len(new := priced.columns.without(priced.prices.known)):
+        new = priced.columns.without(priced.prices.known)
+        if not len(new := new[new.fly_no_leg_twice] if solution.shortfall < NEARLY_MET else new):
             break
         before = solution.value
         renew(part, master, solution, new)

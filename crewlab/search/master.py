@@ -28,7 +28,7 @@ from crewlab.search.backends.descent import LP, RHO_HIGH, Descent
 from crewlab.search.monitor import Monitor
 
 _ROW_TOLERANCE = 0.02  # of a descent
-_ASTRAY = 0.03  # as a relative error
+_UNCONVERGED = 0.03  # as a relative error
 
 
 class Solution(NamedTuple):
@@ -146,7 +146,7 @@ class Master:
         if tolerance and self._wasted < self._simplex_work:
             began = spent()
             values, duals, short, value = self._descend(objective, penalties, tolerance)
-            if self.error > _ASTRAY * size_of(value + problem.constant):
+            if self.error > _UNCONVERGED * size_of(value + problem.constant):
                 self._wasted += spent() - began
         else:
             spend(self._simplex_work / (20 if self._simplex else 1))

@@ -56,7 +56,7 @@ class BranchAndPrice:
         self.opening_work = 0
         self.for_plans = [Move(self.planner.windows, WINDOWS_HOPE), Move(self.planner.dives, DIVES_HOPE)]
         # What branches gain in different parts of a schedule does not add up, so they do less for a long one.
-        reach = min(max(_LEGS_FOR_A_TREE / max(len(search.problem.legs), 1), 0.25), 1.0)
+        reach = min(max(_LEGS_FOR_A_TREE / max(len(search.problem.legs), 1), 0.1), 1.0)
         self.for_bounds = [
             Move(self._enumerate, reach * _ENUMERATION_HOPE),
             Move(self._branch, reach * _BRANCHING_HOPE),
@@ -84,7 +84,11 @@ class BranchAndPrice:
     def _open(self) -> None:
         root = self.root
         began = spent()
-        root.solve(until=lambda: root.is_fit_for_a_dive or (root.has_slowed and spent() - began > _WORK_BEFORE_A_PLAN))
+        root.solve(
+            until=lambda: (
+                root.is_fit_for_a_dive or (root.has_slowed and spent() - began > _WORK_BEFORE_A_PLAN)
+            )
+        )
         if not root.is_fit_for_a_dive:  # something good to show, should it be stopped
             self.planner.rough_dive()
         if not (root.is_fit_for_a_dive or self.planner.has_done_enough):
@@ -92,7 +96,7 @@ class BranchAndPrice:
         if len(self.search.problem.legs) > self.search.options.tuning.last_legs:
             self.planner.first_dive()
         if not root.can_wait:
-            root.solve(until=lambda: root.can_wait or self.search.proof.done)
+            root.solve(until=lambda: root.can_wait or self.search.proof.done or self.search.should_pause())
         self.opening_work = spent() - began + 1
 
     def _finish_the_root(self) -> Iterator[None]:
@@ -123,8 +127,8 @@ class BranchAndPrice:
 
 
 def branch_and_price(search: Search) -> None:
-    search.progress = search.progress or BranchAndPrice(search)
-    search.progress.solve()
+    search.go_on = search.go_on or BranchAndPrice(search).solve
+    search.go_on()
 
 
 METHODS = {"bp": branch_and_price, "paper-bp": paper_branch_and_price, "cg-bc": generate_then_cut}

@@ -110,12 +110,11 @@ class Planner:
             self.margins = self.margins + problem.shortfalls(plan)
 
     def _finer(self) -> Manner:
-        """What a dive loses to the LP is about in proportion to its steps. Costs differ little from pairing to pairing
-        once flying is paid for, but delays differ widely."""
+        """What a dive loses to the LP is about in proportion to its steps."""
         least = self.root.relaxation.solution.value
         allowed = NEAR * self.search.sought * size_of(least) / max(self.dived - least, 1e-9)
         steps = max(self.steps * min(allowed, 1 / 3), FINE) if self.dived < math.inf else FINE
-        return Manner(steps, burden=float(self.search.problem.name == "robust"))
+        return Manner.usual(self.search.problem, steps)
 
     @property
     def has_done_enough(self) -> bool:
@@ -125,8 +124,10 @@ class Planner:
         return proof.bound == math.inf or proof.within(gap)
 
     def rough_dive(self) -> None:
+        """Long steps lose more than a budget allows."""
         if not self.has_done_enough and self.steps > ROUGH:
-            self._dive(Manner(ROUGH))
+            problem = self.search.problem
+            self._dive(Manner.usual(problem, ROUGH if problem.budget is None else 3 * FINE))
 
     def first_dive(self) -> None:
         if not self.has_done_enough:

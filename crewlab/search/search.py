@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from crewlab.core import clock
 from crewlab.core.result import Effort, StopReason
@@ -48,7 +48,7 @@ class Search:
     conflict: Sequence[Row] = ()  # rows that no plan keeps, where the root proves so
     watched: set[int] = field(default_factory=set)  # the places of the lazy rows that its LPs have broken
     duals: dict[Row, float] = field(default_factory=dict)  # of the root's LP, once that is solved
-    progress: Any = None  # of its method, to go on from
+    go_on: Callable[[], None] | None = None  # with its method, from where that was stopped
     should_pause: Callable[[], bool] = lambda: False  # between two steps, so that none is lost
     columns: Columns = field(init=False)  # those worth passing on to a related problem
 
@@ -86,6 +86,11 @@ class Search:
         columns = columns if self.proof.incumbent is None else columns + self.proof.incumbent
         return Master(self.problem, columns, self.options.solver, self.monitor, self.watched)
 
+    def restate(self, problem: Problem) -> None:
+        """Go on with a problem that has the same best plans."""
+        self.proof.problem = problem
+        self.go_on = None
+
     def part(self, problem: Problem, gap: float) -> Search:
         """A heuristic search of its own for part of this problem. Its bounds say nothing about the whole."""
         proof = Proof(problem, gap, binding=False)
@@ -103,7 +108,7 @@ class Search:
 
     def begin(self) -> None:
         self._began = clock.now() - self.seconds
-        if self.progress is None:
+        if self.go_on is None:
             self.root_effort = None
 
     def end_root(self) -> None:

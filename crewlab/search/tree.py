@@ -48,8 +48,7 @@ class Tree:
             else:
                 bound, _, node = heapq.heappop(waiting)
             search.nodes += bool(node)
-            children: list[Branches] = []
-            for higher in self._solve(node, bound, children):
+            for higher, children in self._solve(node, bound):  # noqa: B007
                 bound = higher
                 proof.raise_bound(min(closed, bound, waiting[0][0] if waiting else math.inf))
                 yield _HOPE + 10 * self.rise**2
@@ -75,13 +74,13 @@ class Tree:
         search.record("node", columns=len(self.master.columns), lp=relaxation.solution.value)
         return bound, relaxation
 
-    def _solve(self, node: Branches, bound: float, children: list[Branches]) -> Iterator[float]:
-        """Yields ever higher bounds on a node. If they do not reach the cutoff, it fills in the `children`."""
+    def _solve(self, node: Branches, bound: float) -> Iterator[tuple[float, list[Branches]]]:
+        """Yields ever higher bounds on a node. The last comes with its children, unless it reaches the cutoff."""
         search = self.search
         proof = search.proof
         master = self.master
         if bound >= proof.cutoff:
-            yield bound
+            yield bound, []
             return
         master.restrict(node)
         before = bound
@@ -92,22 +91,23 @@ class Tree:
         split: list[Branches] = []
         if self.settles and bound < proof.cutoff:
             stake, split = self.brancher.at_highest_stake(master, node, relaxation)
-            yield bound
+            yield bound, []
             if node and stake < _HIGH_STAKE * (proof.cutoff - bound):
                 enough = search.nodes + _NODES_TO_SETTLE
                 most = 5 * search.options.tuning.enumerated * len(search.problem.legs)
                 settling = settle(search, master, relaxation, most)
                 while (higher := next(settling, None)) is not None:
                     bound = max(bound, proof.rounded(higher))
-                    yield bound
+                    yield bound, []
                     if search.nodes > enough or bound >= proof.cutoff:
                         break
         if self.precision and not split and bound < proof.cutoff:  # only a vertex tells whole from nearly so
             bound, relaxation = self._relax(bound, 0.0)
-        if bound < proof.cutoff:
-            children += split or self.brancher.children(master, node, relaxation.solution.x)  # step 11
-            bound = bound if children else max(bound, _leaf_bound(master))
-        yield bound
+        if bound >= proof.cutoff:
+            yield bound, []
+            return
+        children = split or self.brancher.children(master, node, relaxation.solution.x)  # step 11
+        yield bound if children else max(bound, _leaf_bound(master)), children
 
 
 def _leaf_bound(master: Master) -> float:

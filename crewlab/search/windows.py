@@ -23,6 +23,7 @@ WINDOWS_HOPE = 0.1
 _CLOSE = 0.05  # of a window's share of the gap
 _FAR = 0.7  # of the way from the LP to the plan that a window began with
 _THRIFT = 0.5  # of the budget's dual
+_LEAST_FINE = 2.5
 _PRESSURE = 1.7
 _FADING = 0.8
 _MOST_SAVED = 6  # times the pay for a usual leg
@@ -62,10 +63,10 @@ def _two_windows(
     return windows
 
 
-def _solve_window(search: Search, root: Root, plan: Columns, free: Mask) -> Proof:
+def _solve_window(search: Search, root: Root, spare: Mask, plan: Columns, free: Mask) -> Proof:
     """The proof's bound is only a guess."""
     kept = plan[~free]
-    part = part_after(search, kept, 0.0, spare_legs(root.master, root.relaxation.solution.x))
+    part = part_after(search, kept, 0.0, spare)
     part.offer(plan[free])
     proof = part.proof
     before = proof.value
@@ -76,15 +77,17 @@ def _solve_window(search: Search, root: Root, plan: Columns, free: Mask) -> Proo
             master.add(plan[free])
             solution = relax(part, master, 1e-4, 1)
             waste = max(before - solution.value, 0.0) + 1.0
-            part.pricer = part.pricer.narrowed(master.prices(solution.duals), waste, part.monitor.check)
+            narrow = part.pricer.narrowed(master.prices(solution.duals), waste, part.monitor.check)
+            has_few_duties = narrow is not part.pricer or not part.problem.network.register
+            part.pricer = narrow
             solution = relax(part, master, 1e-4, 6)
-            if solution.value < proof.cutoff:
+            if has_few_duties and solution.value < proof.cutoff:
                 finish(part, master)
             # Where many pairings are nearly as good, the best few thousand make no plan, and it takes a dive.
             room = before - solution.value
             is_far = proof.value - solution.value > _FAR * room > _share_of_the_gap(search, proof) / 4
             if is_far and not proof.done:
-                dive(part, master, master.solve(1e-4), Manner(burden=float(part.problem.name == "robust")))
+                dive(part, master, master.solve(1e-4), Manner.usual(part.problem))
             proof.raise_bound(solution.value)
     return proof
 
@@ -94,14 +97,17 @@ def _share_of_the_gap(search: Search, window: Proof) -> float:
     return gap * len(window.problem.legs) / max(len(search.problem.legs), 1)
 
 
-def _repriced(problem: Problem, plan: Columns, thrift: float) -> Problem:
-    """Charge ever more for the elastic rows that stay broken. Reward what a plan leaves of its budget, so that one
-    window saves cost where that adds little delay, and another spends it where it takes away much."""
+def _repriced(problem: Problem, plan: Columns, thrift: float, least_fine: float) -> Problem:
+    """Charge ever more for the elastic rows that stay broken, and less again for a budget that is kept. Reward what a
+    plan leaves of that, so that one window saves cost where it adds little delay, and another spends it."""
     rows = []
     for row, short in zip(problem.rows, problem.shortfalls(plan), strict=True):
+        if short:
+            row = replace(row, fine=min(_PRESSURE * row.fine, max(6400 * row.scale, row.fine)))
+        elif row.family == "budget" and row.fine:
+            row = replace(row, fine=max(row.fine / _PRESSURE, least_fine))
         if row.family != "thrift":
-            most = max(6400 * row.scale, row.fine)
-            rows.append(replace(row, fine=min(_PRESSURE * row.fine, most)) if short else row)
+            rows.append(row)
     savings = _MOST_SAVED * problem.network.block.mean()
     for budget in [row for row in rows if row.family == "budget" and row.fine and thrift]:
         rows.append(replace(budget, family="thrift", rhs=budget.rhs - savings, fine=thrift))
@@ -114,7 +120,10 @@ def improve(lenient: Callable[[], Search], root: Root) -> Iterator[float]:
     rng = np.random.default_rng(root.search.options.seed)
     whole = max(len(root.search.problem.legs), 1)
     legs = narrowest = min(root.search.options.tuning.window_legs, whole / 3)
-    thrift = _THRIFT * max(root.relaxation.prices.cost, 0.0)
+    dual = max(root.relaxation.prices.cost, 0.0)
+    # The more windows there are to trade the budget, the nearer to its dual they buy and sell.
+    thrift = dual * _THRIFT ** (3 * legs / whole)
+    least_fine = dual * _LEAST_FINE ** (3 * legs / whole) + 0.01
     laps = 0.0
     while True:
         search = lenient()
@@ -125,11 +134,14 @@ def improve(lenient: Callable[[], Search], root: Root) -> Iterator[float]:
             yield WINDOWS_HOPE / 1000
             continue
         if search is not root.search:
-            proof.problem = _repriced(proof.problem, plan, thrift)
+            proof.problem = _repriced(proof.problem, plan, thrift, least_fine)
             proof.value = proof.problem.value(plan)
         before = proof.value
         windows = _two_windows(proof.problem, plan, root, legs, rng)
-        parts = on_two_cores(partial(_solve_window, search, root, plan), windows, search.pricer.shareable)
+        solve = partial(
+            _solve_window, search, root, spare_legs(root.master, root.relaxation.solution.x), plan
+        )
+        parts = on_two_cores(solve, windows, search.pricer.shareable)
         answers = []
         for free, part in zip(windows, parts, strict=True):
             answers.append(plan[free] if part.incumbent is None else part.incumbent)
@@ -139,7 +151,7 @@ def improve(lenient: Callable[[], Search], root: Root) -> Iterator[float]:
             laps = 0.0
         else:
             laps += 2 * legs / whole
-            thrift *= _FADING
+            thrift *= _FADING ** (3 * legs / whole)
             were_easy = all(part.value - part.bound < _share_of_the_gap(search, part) / 2 for part in parts)
             legs *= 1.25 if were_easy else 1 + legs / whole / 2
             legs = narrowest / 2 if legs > whole / 2 else legs

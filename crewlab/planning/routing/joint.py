@@ -17,9 +17,9 @@ from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.rotations import rotation_faults
 from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.planning.routing.annealing import improve_rotations
+from crewlab.planning.stages import Stages
 from crewlab.search.earlier import Earlier
 from crewlab.search.solving import SHARE_FOR_THE_CHEAPEST
-from crewlab.search.stages import Stages
 
 MOST_ROUNDS = 8
 _LEGS_IN_ALL_ROUNDS = 3000  # so that large schedules, whose solves are slow, get few rounds
