@@ -4,12 +4,14 @@ import math
 
 import pytest
 from numba.core import event
+from random_problems import problem
 from test_solver import LEAST_COST, LEAST_DELAY, read, solve
 
 import crewlab
 from benchmarks import ordinary
 from crewlab.core import clock, work
 from crewlab.core.settings import SearchOptions
+from crewlab.parts import Network, Problem
 from crewlab.pricing.jit import on_two_cores
 from crewlab.search import master as masters
 from crewlab.search import solving
@@ -68,8 +70,8 @@ def test_a_run_that_takes_every_move_repeats_step_for_step():
     flown = crewlab.demo_airline(days=9)
     dates = flown.flights["date"].drop_duplicates().sort_values()
     schedule = flown.schedule(dates.iloc[5], dates.iloc[-1], legs=170)
-    problem = (schedule, crewlab.Rules(bases=["ESB", "SAW"]), crewlab.build_scenarios(schedule, flown))
-    first, second = (solve(*problem, epsilon=0.01).log.drop(columns="seconds") for _ in range(2))
+    inputs = (schedule, crewlab.Rules(bases=["ESB", "SAW"]), crewlab.build_scenarios(schedule, flown))
+    first, second = (solve(*inputs, epsilon=0.01).log.drop(columns="seconds") for _ in range(2))
     assert first["node"].max() > 1
     assert first.equals(second)
 
@@ -81,6 +83,15 @@ def test_a_cheapest_search_that_was_cut_at_its_share_gets_the_time_that_is_left(
     assert list(turns[turns != turns.shift()])[:4] == ["cheapest", "robust", "cheapest", "robust"]
     assert (result.status, result.budget) == ("optimal", pytest.approx(1.01 * LEAST_COST))
     assert result.expected_delay == pytest.approx(LEAST_DELAY[0.01])
+
+
+def test_the_held_crews_are_those_of_the_cheapest_plan_that_is_found_last(shuttle, monkeypatch):
+    usual = solve(*shuttle, epsilon=0.01, gap=0, hold_crews=True)
+    monkeypatch.setattr(solving, "SHARE_FOR_THE_CHEAPEST", 0.0)
+    result = solve(*shuttle, epsilon=0.01, gap=0, hold_crews=True, time_limit=1000)
+    assert (result.log["problem"] != result.log["problem"].shift()).sum() > 2
+    assert result.limits.query("rule == 'hold_crews'")["limit"].sum() == result.cheapest_crews
+    assert (result.status, result.min_cost) == ("optimal", usual.min_cost)
 
 
 def test_the_earlier_plans_stand_where_no_time_is_left_for_a_lower_budget(shuttle, monkeypatch):
@@ -161,8 +172,8 @@ def test_branching_on_stakes_proves_the_optimum_on_its_own(shuttle, epsilon, int
 @pytest.mark.slow
 def test_the_costly_rests_of_a_tight_budget_are_branched_on_first():
     study = crewlab.Study.load(home() / "data/demo.toml")
-    problem = (study.schedule, study.rules, study.scenarios_for("network"))
-    root = robust_root(*problem, 1.01 * 25_930, delay_model="network")
+    inputs = (study.schedule, study.rules, study.scenarios_for("network"))
+    root = robust_root(*inputs, 1.01 * 25_930, delay_model="network")
     _, children = Tree(root.search, root.master).brancher.at_highest_stake(root.master, (), root.relaxation)
     [rest] = children[0][0].term.rests
     assert root.search.problem.network.link_delays.rest[rest] > root.relaxation.bound / 4
@@ -175,6 +186,26 @@ def test_the_simplex_takes_over_from_a_descent_that_does_not_converge(shuttle, m
     values = [master.solve(1e-3).value for _ in range(30)]
     assert master.error == 0
     assert values[-1] == pytest.approx(exact, abs=1e-9)
+
+
+def test_a_fee_for_deadheads_lets_a_robust_plan_pay_for_a_second_crew(shuttle):
+    schedule, rules, scenarios = shuttle
+    network = Network(
+        schedule, rules.replace(deadheads=True, deadhead_fee=10, pay_rate=60, currency="EUR"), scenarios
+    )
+    [row] = (row for row in Problem.cheapest(network).robust(1e6).rows if row.family == "one_crew")
+    assert row.excess.price == 10
+
+
+def test_a_pairing_that_flies_a_leg_on_two_days_is_told_from_the_others():
+    twice = 0
+    for seed in range(6):
+        case = problem(seed, "daily")
+        columns = crewlab.list_pairings(case.schedule, case.rules).columns
+        legs = [[step.leg for step in pairing.steps] for pairing in columns.pairings]
+        assert columns.fly_no_leg_twice.tolist() == [len(set(own)) == len(own) for own in legs]
+        twice += not columns.fly_no_leg_twice.all()
+    assert twice
 
 
 def test_the_ordinary_problems_are_the_same_for_a_seed_and_of_every_kind():

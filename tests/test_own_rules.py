@@ -15,8 +15,9 @@ from tunings import TUNINGS
 import crewlab
 from crewlab import Constraint, InputError, Objective
 from crewlab.core.settings import SearchOptions
+from crewlab.parts import Columns
 from crewlab.search.generation import Root
-from crewlab.search.planner import Planner
+from crewlab.search.planner import Planner, with_soft_limits
 from crewlab.search.run import Run
 from crewlab.workbench.studies import home
 
@@ -256,7 +257,11 @@ def test_a_dive_that_ends_past_a_constraint_is_tried_again_with_a_margin(small):
     root = Root(search)
     root.solve()
     search.proof.incumbent, search.proof.value = None, np.inf
-    for _ in islice(Planner(root).dives(), 4):
+    planner = Planner(root)
+    planner.lenient = with_soft_limits(search, root.relaxation)
+    planner.lenient.offer(Columns.of(search.problem.network, small.solve(progress=False).plan.pairings))
+    assert planner.lenient.proof.incumbent is not None and search.proof.incumbent is None
+    for _ in islice(planner.dives(), 4):
         pass
     assert crewlab.evaluate(search.proof.incumbent.to_plan(), run.rules).legal
 

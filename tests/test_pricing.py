@@ -8,12 +8,14 @@ import pytest
 from random_problems import FEATURES, problem
 
 import crewlab
-from crewlab.model.staffing import AtWork
+from crewlab.model.staffing import AtWork, UnderWay
 from crewlab.parts import Network, Pricer, Prices
 from crewlab.pricing import duties, pool_pricer, pricer
 from crewlab.pricing.arcs import arc_count
 from crewlab.pricing.choices import Shortlist
+from crewlab.pricing.coverage import cover_all, legs_flown
 from crewlab.pricing.encoding import keys_of
+from crewlab.pricing.on_demand import make_duties
 from crewlab.pricing.pool import list_pool
 from crewlab.pricing.pool_pricer import PoolPricer
 from crewlab.search.monitor import Monitor
@@ -164,6 +166,55 @@ def test_duties_made_on_demand_price_and_list_as_listed_ones_do(feature):
         assert answers[1][1] == pytest.approx(answers[0][1])
         on_demand += bool(network.register) or bool(case.rules.duty_rule)
     assert on_demand
+
+
+@pytest.mark.parametrize("feature", ["acclimatising+report_tables+short_rests", "avoid_whole"])
+def test_the_floor_holds_where_a_walk_gives_up(feature, monkeypatch):
+    walks, walk = [], pricer._Labelling.walk
+    monkeypatch.setattr(pricer, "_FEW_BATCHES", -100)
+    monkeypatch.setattr(pricer._Labelling, "walk", lambda *given: walks.append(walk(*given)) or walks[-1])
+    for seed in range(12):
+        pool, prices, values = priced_by_hand(seed, feature)
+        columns, lowered, floor = Pricer().price(prices)
+        assert set(columns.keys) <= set(pool.columns[values < 0].keys)
+        assert floor <= lowered.reduced_costs(pool.columns).min(initial=0) + 2e-6
+    assert not all(are_all for *_, are_all in walks)
+
+
+@pytest.mark.parametrize("feature", ["rest_covers_duty", "rest_covers_duty+deadheads+daily"])
+def test_crews_at_rest_after_a_long_duty_are_priced_with_no_list_of_duties(feature):
+    for seed in range(4):
+        case, rng = problem(seed, *feature.split("+")), np.random.default_rng(seed)
+        network = Network(case.schedule, case.rules.replace(max_crews={"AAA": 9}), most_listed=0)
+        assert network.register
+        prices = Prices(network, cost=1.0)
+        every = Pricer().enumerate(prices, np.inf)
+        assert len(every) == case.truth.count
+        under_way = UnderWay(network, [0])
+        times = np.arange(len(under_way.times))
+        amounts = rng.uniform(0, 100, len(times))
+        under_way.charge(prices, times, amounts)
+        values = every.cost + amounts @ under_way.of(every, times)
+        assert prices.reduced_costs(every) == pytest.approx(values)
+        below = np.median(values) + 1e-4
+        assert sorted(Pricer().enumerate(prices, below).keys) == sorted(every[values < below].keys)
+
+
+def test_one_duty_for_each_first_and_last_leg_is_enough_to_ride_to_an_uncovered_leg():
+    spared = 0
+    for seed in range(8):
+        case = problem(seed, "acclimatising", "report_tables", "deadheads", size=2)
+        network = Network(case.schedule, case.rules, most_listed=0)
+        flown = {case.schedule.ids[leg] for leg in legs_flown(cover_all(network))}
+        assert sorted(set(case.schedule.ids) - flown) == case.truth.uncovered
+        prices = Prices(network)
+        prices.leg[0] = 1.0
+        every, few = (
+            make_duties(prices, 1.0, None, lambda: None, most=10**5, undominated=fewer)
+            for fewer in (False, True)
+        )
+        spared += len(every.numbers) - len(few.numbers)
+    assert spared > 0
 
 
 @pytest.mark.parametrize("feature", ["deadheads", "duty_rule", "crossings+daily"])
