@@ -70,8 +70,10 @@ class Search:
 
     @property
     def precision(self) -> float:
-        """The relative gap to which a large LP is worth solving."""
-        return min(max(min(self.proof.gap, 10 * self.aim) / 20, 1e-6), 1e-3)
+        """The relative gap to which a large LP is worth solving. Under a budget, the last digits take longest, and
+        the best plan is seldom so near to the LP."""
+        finest = 1e-6 if self.problem.budget is None else 2e-4
+        return min(max(min(self.proof.gap, 10 * self.aim) / 20, finest), 1e-3)
 
     def offer(self, plan: Columns | None) -> None:
         """Keep this plan if it solves the problem, and is the best so far."""
