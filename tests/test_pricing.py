@@ -210,7 +210,7 @@ def test_one_duty_for_each_first_and_last_leg_is_enough_to_ride_to_an_uncovered_
         prices = Prices(network)
         prices.leg[0] = 1.0
         every, few = (
-            make_duties(prices, 1.0, None, lambda: None, most=10**5, undominated=fewer)
+            make_duties(prices, 1.0, None, lambda: None, most=10**5, only_to_price=fewer)
             for fewer in (False, True)
         )
         spared += len(every.numbers) - len(few.numbers)

@@ -261,11 +261,11 @@ def make_duties(
     checkpoint: Checkpoint,
     best: int = 0,
     most: int = 0,
-    undominated: bool = False,
+    only_to_price: bool = False,
 ) -> Shortlist | None:
     """All duties of `usable` legs that may lie in a pairing under `below`, or None if those seem more than `most`.
-    Given `best`, only one for that many last legs of each first leg. With `undominated`, it may leave out a duty
-    that another can replace in any pairing."""
+    Given `best`, only one for that many last legs of each first leg. If they are `only_to_price` at these prices, it may
+    leave out a duty that another can replace, and delays that are not charged."""
     network = prices.network
     assert network.register is not None
     legs = np.ones(len(network.block), bool) if usable is None else usable
@@ -275,7 +275,7 @@ def make_duties(
         maker = _Maker(network, charges, legs, below + _ROUNDING, checkpoint)
         return maker.duties(best, most, undominated), maker.floor
 
-    undominated &= not (prices.banned or network.rules.judges_pairings or prices.by_group)
+    undominated = only_to_price and not (prices.banned or network.rules.judges_pairings or prices.by_group)
     groups = list(prices.groups())
     made = on_two_cores(make_for, groups, len(groups) > 1)
     duties = _joined([duties for duties, _ in made], np.inf)
@@ -286,6 +286,6 @@ def make_duties(
         duties = duties[np.unique(duties.view(f"V{4 * duties.shape[1]}"), return_index=True)[1]]
     spend(500 + len(duties) * (0.5 + network.scenario_count / 100))
     maker = network.register.maker
-    if not any(charges.delay for charges in groups):
+    if (best or only_to_price) and not any(charges.delay for charges in groups):
         maker = replace(maker, expected_delay=lambda legs: np.zeros(len(legs)))
     return Shortlist.of_all(network.over(maker.table(duties)), floor if best else below)

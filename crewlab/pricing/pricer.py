@@ -39,6 +39,7 @@ _DUTIES_A_LEG = 200  # that are made on demand, where less will do
 _FEW_DUTIES = 100_000  # are always worth making
 _DUTIES_FOR_THREADS = 8000  # over all groups of crews
 _ENOUGH_FROM_A_WALK = 20_000
+_MOST_FOR_A_LEG = 50  # pairings from one pass
 _FEW_BATCHES = 6  # of a walk, once there are pairings to show
 _MOST_BATCHES = 20  # of a walk that may give up, and one more for each thousand pairings that it may find
 
@@ -80,7 +81,7 @@ class Pricer:
         if len(first.columns):  # the fewer pairings it has found, the more duties a proof is worth
             scarcity = max(len(prices.leg) / 10 / (len(first.columns) + 1e-9), 1)
             most = _DUTIES_A_LEG * len(prices.leg) * scarcity**0.5
-        every = self._duties_under(first.prices, IMPROVING, checkpoint, most, undominated=True)
+        every = self._duties_under(first.prices, IMPROVING, checkpoint, most, only_to_price=True)
         if every is None:
             return first
         second = _price(first.prices, every, True, checkpoint, must_find=not len(first.columns))
@@ -95,13 +96,13 @@ class Pricer:
         return self._around
 
     def _duties_under(
-        self, prices: Prices, below: float, checkpoint: Checkpoint, most: float, undominated: bool = False
+        self, prices: Prices, below: float, checkpoint: Checkpoint, most: float, only_to_price: bool = False
     ) -> Shortlist | None:
         """At least the duties of all pairings under `below`, or None if it would have to make more than `most`."""
         if self._shortlist or not prices.network.register:
             return self._listed(prices.network)
         room = int(min(most + _FEW_DUTIES, MAX_DUTIES))
-        made = make_duties(prices, below, self._usable, checkpoint, most=room, undominated=undominated)
+        made = make_duties(prices, below, self._usable, checkpoint, most=room, only_to_price=only_to_price)
         if made is None and most == np.inf:
             raise SolverError(f"over {MAX_DUTIES:,} duties are too alike in price to tell apart")
         return made
@@ -229,12 +230,13 @@ class _Labelling:
         Returns improving pairings, their reduced costs, and whether there are no others."""
         found = []
         size = 0
+        few = _FEW_BATCHES + len(prices.base) * len(prices.network.families)
         for codes, values in walk_pairings(prices, IMPROVING, self.still_promising(), backwards=True):
             checkpoint()
             usable = allowed(prices, self.shortlist.network, codes)
             found.append((codes[usable], values[usable]))
             size += len(found[-1][0])
-            if size >= _ENOUGH_FROM_A_WALK or (not patient and len(found) > _FEW_BATCHES + len(prices.base)):
+            if size >= _ENOUGH_FROM_A_WALK or (not patient and len(found) > few):
                 return *best_first(found), False
         return *best_first(found), True
 
@@ -268,7 +270,7 @@ def _price(
             labelling.judges &= not gave_up
         spend(1000 + len(codes))
         keep, lowered = spread(prices, network, codes, values)
-        found.append(codes[keep & are_legal])
+        found.append(codes[keep & are_legal][: len(prices.leg) * _MOST_FOR_A_LEG])
         if are_all:
             floor = _floor_after(network, codes, values, prices.leg - lowered)
         has_ended = are_all or (np.array_equal(lowered, prices.leg) and not gave_up)

@@ -76,12 +76,14 @@ class Planner:
         self.steps = math.inf  # of the last dive
         self.dived = math.inf  # the value that it left
         self.margins: Floats | None = None  # for the next
+        self.least_lenient = math.inf
 
     def gap(self) -> float:
-        """A lenient plan counts as half the way to a legal one."""
+        """A lenient plan counts as half the way to a legal one. Only the best so far counts, since fines rise and fall."""
         proof = self.search.proof
+        self.least_lenient = min(self.least_lenient, self.lenient.proof.value)
         gap = proof.value - proof.bound
-        lenient_gap = min(max(self.lenient.proof.value - proof.bound, gap / 1000), gap)
+        lenient_gap = min(max(self.least_lenient - proof.bound, gap / 1000), gap)
         return lenient_gap if gap == math.inf else math.sqrt(gap * lenient_gap)
 
     @property
