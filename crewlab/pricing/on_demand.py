@@ -264,8 +264,8 @@ def make_duties(
     only_to_price: bool = False,
 ) -> Shortlist | None:
     """All duties of `usable` legs that may lie in a pairing under `below`, or None if those seem more than `most`.
-    Given `best`, only one for that many last legs of each first leg. If they are `only_to_price` at these prices, it may
-    leave out a duty that another can replace, and delays that are not charged."""
+    Given `best`, only one for that many last legs of each first leg. If they are `only_to_price` at these prices,
+    it may leave out a duty that another can replace, and delays that are not charged."""
     network = prices.network
     assert network.register is not None
     legs = np.ones(len(network.block), bool) if usable is None else usable

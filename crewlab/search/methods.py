@@ -20,6 +20,7 @@ _ENUMERATION_HOPE = 0.2
 _BRANCHING_HOPE = 0.05
 _LEGS_FOR_A_TREE = 400
 _WORK_BEFORE_A_PLAN = 12_000_000
+_MOST_LAG = 0.25  # of the gap
 _LEAST_POLISH = 300_000
 _SETTING_UP = 0.1  # of the work on the first plans
 
@@ -95,9 +96,16 @@ class BranchAndPrice:
             root.solve(until=lambda: root.is_fit_for_a_dive)
         if len(self.search.problem.legs) > self.search.options.tuning.last_legs:
             self.planner.first_dive()
-        if not root.can_wait:
-            root.solve(until=lambda: root.can_wait or self.search.proof.done or self.search.should_pause())
+        if not self._root_can_wait():
+            root.solve(until=self._root_can_wait)
         self.opening_work = spent() - began + 1
+
+    def _root_can_wait(self) -> bool:
+        """Not while much of the gap lies between its LP and its bound."""
+        proof = self.search.proof
+        lag = self.root.relaxation.solution.value - proof.bound
+        is_near = self.root.can_wait and lag < _MOST_LAG * (proof.value - proof.bound)
+        return is_near or proof.done or self.search.should_pause()
 
     def _finish_the_root(self) -> Iterator[None]:
         while not self.root.is_solved:

@@ -79,7 +79,7 @@ class Planner:
         self.least_lenient = math.inf
 
     def gap(self) -> float:
-        """A lenient plan counts as half the way to a legal one. Only the best so far counts, since fines rise and fall."""
+        """A lenient plan counts as half the way to a legal one. Only the best so far counts, as fines vary."""
         proof = self.search.proof
         self.least_lenient = min(self.least_lenient, self.lenient.proof.value)
         gap = proof.value - proof.bound

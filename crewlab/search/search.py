@@ -72,7 +72,7 @@ class Search:
     def precision(self) -> float:
         """The relative gap to which a large LP is worth solving. Under a budget, the last digits take longest, and
         the best plan is seldom so near to the LP."""
-        finest = 1e-6 if self.problem.budget is None else 2e-4
+        finest = 1e-6 if self.problem.budget is None else 5e-5
         return min(max(min(self.proof.gap, 10 * self.aim) / 20, finest), 1e-3)
 
     def offer(self, plan: Columns | None) -> None:
