@@ -26,7 +26,10 @@ from .delays.split import split_delays as split_delays
 from .evaluation.checker import check as check
 from .evaluation.evaluate import Evaluation as Evaluation
 from .evaluation.evaluate import evaluate as evaluate
+from .evaluation.simulation.calibration import Calibration as Calibration
+from .evaluation.simulation.calibration import calibrate as calibrate
 from .evaluation.simulation.outcome import Simulation as Simulation
+from .evaluation.simulation.replay import Replay as Replay
 from .evaluation.simulation.simulator import simulate as simulate
 from .io import inspect as inspect
 from .io import read_history as read_history

@@ -9,7 +9,11 @@ METHOD_NAMES = {
     "paper-bp": "the paper's branch-and-price",
     "bp": "our full method",
 }
-OPERATION_NAMES = {"recovery": "with reserves and cancelling", "waiting": "if flights wait however long"}
+OPERATION_NAMES = {
+    "realistic": "in a realistic operation",
+    "recovery": "with reserves and cancelling",
+    "waiting": "if flights wait however long",
+}
 BACKTESTED_PLANS = {
     "cheapest": "cheapest plan",
     RULE_OF_THUMB: "rule of thumb",

@@ -9,7 +9,7 @@ from crewlab import Backtest, CrewlabError, InputError, Objective, Study, backte
 from crewlab.cli import main
 from crewlab.core.trial_settings import BacktestOptions
 from crewlab.delays.scenarios import build_scenarios
-from crewlab.evaluation.simulation.operations import METRICS
+from crewlab.evaluation.simulation.outcome import METRICS
 from crewlab.workbench.backtesting import rolling
 from crewlab.workbench.backtesting.rolling import list_windows
 from crewlab.workbench.studies import home

@@ -8,7 +8,7 @@ from random_problems import problem
 
 from crewlab import InputError, Plan, Rules, demo_airline, evaluate, read_history, simulate, split_delays
 from crewlab.delays.scenarios import daily_delays
-from crewlab.evaluation.simulation import simulator
+from crewlab.evaluation.simulation import record
 
 RULES = Rules(bases=["A"])
 # The crew has 30 and 20 minutes of slack. It changes to aircraft U, which has 10 and 0.
@@ -25,7 +25,7 @@ def means(simulation, plan="plan"):
 def one_day(day, plan=PLAN, rules=RULES, **options):
     """Cancellations, violations, reserves, propagated delay, and the two on-time percentages."""
     figures = means(simulate(plan, rules, history_of(plan.schedule, day), runs=2, **options))
-    return pytest.approx(list(figures.values()))
+    return pytest.approx(list(figures.values())[:6])
 
 
 @pytest.mark.parametrize(
@@ -177,7 +177,7 @@ def test_plans_share_their_draws_and_a_seed_repeats_them(draws):
 def test_batches_change_nothing(monkeypatch):
     future = random_future(np.random.default_rng(0), 5)
     whole = simulate(PLAN, RULES, future, runs=20)
-    monkeypatch.setattr(simulator, "BATCH", 12)
+    monkeypatch.setattr(record, "BATCH", 12)
     assert simulate(PLAN, RULES, future, runs=20).runs.equals(whole.runs)
 
 

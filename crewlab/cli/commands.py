@@ -13,11 +13,13 @@ from crewlab.cli.inputs import flagged, given
 from crewlab.core import interrupts
 from crewlab.core.errors import InputError
 from crewlab.core.local_times import with_offsets
+from crewlab.core.operating import FITTED, OperatingOptions, PriceOptions
 from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import staffing_estimate, staffing_note
 from crewlab.core.progress import logger
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
-from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
+from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions, among
 from crewlab.display import to_csv
 from crewlab.io.atomic import write_files
 from crewlab.io.results import (
@@ -67,7 +69,10 @@ def recommend(flags: Namespace) -> int:
     out = inputs.output_folder(flags, "recommended")
     has_future = study.history.flights["date"].max() >= study.split
     problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
-    options = study.sweep_options | flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
+    options = study.sweep_options | among(study.simulation_options, OperatingOptions, PriceOptions)
+    if operation := study.simulation_options.get("operation"):
+        options["operation"] = operation
+    options |= flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
     options["epsilons"] = None if "points" in flags else study.epsilons
     options["recipe"] = study.settings.get("recipe")
     advice = crewlab.recommend(*problem, **with_time_left(options, flags.started))
@@ -108,11 +113,33 @@ def evaluate(flags: Namespace) -> int:
 
 def simulate(flags: Namespace) -> int:
     study, plans = inputs.open_plans(flags, flags.plans)
-    options = flagged(flags, SimulationOptions)
+    options = study.simulation_options | flagged(flags, SimulationOptions)
     found = crewlab.simulate(dict(zip(flags.plans, plans, strict=True)), study.rules, study.future, **options)
+    paragraphs = [str(found)]
+    tables = {"runs": found.runs, "simulation": found.summary, "total-cost": found.costs}
+    if found.settings["recovery"] == "reserves":
+        paragraphs.append(
+            repr(staffing_estimate(found.staffing, staffing_note(study.rules, with_reserves=True)))
+        )
+        tables["staffing"] = found.staffing
     if flags.out:
-        _write_tables(Path(flags.out), study, runs=found.runs, simulation=found.summary)
-    print(found)
+        parts = ("leg", "turn", "connection", "airport", "day")
+        _write_tables(
+            Path(flags.out), study, **tables, **{f"by-{part}": getattr(found, f"by_{part}") for part in parts}
+        )
+    _say(*paragraphs)
+    if flags.replay:
+        chart = crewlab.plots.interactive_gantt(found.replay(flags.plans[0]))
+        print(f"\nSaved {chart.save(flags.replay)}")
+    return 0
+
+
+def calibrate(flags: Namespace) -> int:
+    study, [plan] = inputs.open_plans(flags, [flags.plan])
+    stated = among(study.simulation_options, OperatingOptions)
+    held = {name: value for name, value in stated.items() if name not in FITTED}
+    found = crewlab.calibrate(plan, study.rules, study.past, **held | flagged(flags, OperatingOptions))
+    _say(repr(found), "To use the fit, put this in the study, or give the same as flags.", found.as_toml)
     return 0
 
 
@@ -123,9 +150,12 @@ def compare(flags: Namespace) -> int:
     known = study.synthetic or "history" in study.settings
     future = study.future if known and study.history.flights["date"].max() >= study.split else None
     named = dict(zip(flags.plans, subjects, strict=True))
-    found = crewlab.compare(named, future=future, **judged, **flagged(flags, SimulationOptions))
+    options = {} if future is None else study.simulation_options
+    found = crewlab.compare(named, future=future, **judged, **options | flagged(flags, SimulationOptions))
     if flags.out:
         tables = {"comparison": found.table, "differences": found.differences, "staffing": found.staffing}
+        if future is not None:
+            tables["operations"] = found.operations
         _write_tables(Path(flags.out), study, **tables, shape=found.shape.reset_index())
     print(found)
     return 0

@@ -6,6 +6,7 @@ from typing import Any, NoReturn, get_origin
 
 from crewlab import __version__
 from crewlab.core.errors import InputError, hint
+from crewlab.core.operating import OperatingOptions
 from crewlab.core.options import choices_of, options_of, parts_of
 from crewlab.core.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
 from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
@@ -71,8 +72,18 @@ def parser() -> argparse.ArgumentParser:
     simulate = command("simulate", "fly plans against the delays of their future")
     simulate.add_argument("plans", metavar="PLAN", nargs="+", help=_PLAN)
     _flags(simulate, SimulationOptions)
-    simulate.add_argument("--out", metavar="DIR", help="write runs.csv and simulation.csv")
+    simulate.add_argument("--out", metavar="DIR", help="write its tables as CSV files")
+    simulate.add_argument(
+        "--replay", metavar="FILE", help="draw the first plan's worst day as a Gantt chart, in this html file"
+    )
     _problem(simulate, of_plan=True, scenarios=False)
+
+    calibrate = command(
+        "calibrate", "fit the realistic operation to the past, with a plan like the airline's own"
+    )
+    calibrate.add_argument("plan", metavar="PLAN", help=_PLAN)
+    _flags(calibrate, OperatingOptions)
+    _problem(calibrate, of_plan=True, scenarios=False)
 
     compare = command("compare", "set plans side by side: cost, crews, delay and the pairings that differ")
     compare.add_argument("plans", metavar="PLAN", nargs="+", help=_PLAN)

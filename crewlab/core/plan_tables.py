@@ -41,11 +41,16 @@ def limit_lines(limits: pd.DataFrame) -> Iterator[tuple[str, str]]:
         yield f"{rule} {base}", text
 
 
-def staffing_note(rules: Rules) -> str:
-    return (
+def staffing_note(rules: Rules, with_reserves: bool = False) -> str:
+    note = (
         f"The crews needed are an estimate for a month as busy as these days, at {rules.monthly_hours:g} hours of "
         f"credit and {rules.monthly_days_off:g} days off each, with no reserves, leave or training."
     )
+    if with_reserves:
+        note += (
+            " The reserves needed, on call each day, are enough for the disruptions of 95% of simulated days."
+        )
+    return note
 
 
 def staffing_estimate(staffing: pd.DataFrame, note: str) -> Table:

@@ -167,6 +167,11 @@ class Rules:
     fdp_buffer: int = option(
         0, "Plan each flight duty period at least this far inside its limit.", kinds.WHOLE
     )
+    fdp_extension: int = option(
+        120,
+        "How far past its limit a flight duty period may run on the day. Only simulations use it.",
+        kinds.WHOLE,
+    )
     max_flying_by_report: Mapping[str, int] = option(
         {}, "The most operated block time in a duty, by the same kind of band.", kinds.FLYING
     )

@@ -1,10 +1,11 @@
 """The options of trying plans on unseen days. Like `settings`, it imports no heavy library."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Literal
 
 from crewlab.core.errors import InputError
+from crewlab.core.operating import OPERATION_HELP, OPERATIONS, OperatingOptions, Operation, PriceOptions
 from crewlab.core.options import Flag, Text, between, declared, list_of, option, options_of
 from crewlab.core.settings import (
     AMOUNT,
@@ -24,49 +25,28 @@ def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
     return option(default, help or one.help, one.kind, one.flag)
 
 
-# The paper's Table 1: US dollars for each block minute in 2012, from Airlines for America.
-DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft ownership": 7.92, "other": 2.71}
-DELAY_PRICE = round(sum(DELAY_COSTS.values()), 2)
-
-# Two ways to run an airline, as options of `simulate`.
-Operation = Literal["waiting", "recovery"]
-OPERATIONS: dict[str, dict[str, Any]] = {
-    "waiting": {"cancel_after": None},
-    "recovery": {"recovery": "reserves"},
-}
-
-
 @declared("keyword")
 @dataclass(frozen=True, kw_only=True)
-class RecommendOptions(FrontierOptions):
+class RecommendOptions(PriceOptions, OperatingOptions, FrontierOptions):
     """The options of `recommend`."""
 
     delay_model: str = _as_in(FrontierOptions, "delay_model", "aircraft")
     recipe: str | Callable[..., Any] | None = option(None, RECIPE_HELP, RECIPE | None, "")
-    crew_price: float = option(
-        DELAY_COSTS["crew"],
-        "The price of a minute of crew pay, unless the rules have a pay_rate.",
-        between(float),
-        "P",
-    )
-    delay_price: float = option(
-        DELAY_PRICE, "The price of a minute of delay; the default is in USD.", between(float), "P"
-    )
     held_out: float = option(
         1 / 3, "The last share of the past, on which to choose.", between(float, 0, 1), "SHARE"
     )
-    operation: str = option(
-        "waiting",
-        "With waiting, flights wait however long. With recovery, reserves replace late crews and very late flights "
-        "are cancelled, which gives smaller and more believable savings.",
-        Operation,
+    operation: str = option("waiting", OPERATION_HELP, Operation, "")
+    total_cost: bool | None = option(
+        None,
+        "Choose by the simulated total cost, and not by pay and delay alone. By default, only realistic does.",
+        Flag | None,
         "",
     )
 
 
 @declared("keyword")
 @dataclass(frozen=True, kw_only=True)
-class SimulationOptions:
+class SimulationOptions(PriceOptions, OperatingOptions):
     """The options of `simulate`."""
 
     draws: str = option(
@@ -77,30 +57,35 @@ class SimulationOptions:
         Literal["days", "stand-ins", "flights"],
         "",
     )
-    recovery: str = option(
-        "push-back",
-        "push-back waits for a late crew. reserves replaces it.",
-        Literal["push-back", "reserves"],
-        "",
+    operation: str | None = option(
+        None, f"A named set of the other options, which they override. {OPERATION_HELP}", Operation | None, ""
     )
-    holds: str = option("crews+aircraft", "What a flight waits for.", Literal["crews+aircraft", "crews"], "")
     runs: int = option(1000, "How often each plan is flown.", between(int, 1, 100_000), "N")
     seed: int = option(0, "The same seed gives the same draws.", between(int), "N")
-    reserve_after: float = option(
-        60, "A reserve replaces a crew that would add more delay than this.", between(float), "MINUTES"
-    )
-    cancel_after: float | None = option(
-        180,
-        "A flight that would wait longer is cancelled; with None, none is.",
-        between(float) | None,
-        "MINUTES",
-    )
+
+
+def simulation_options(given: Mapping[str, Any]) -> SimulationOptions:
+    """Those that are given, over those of their `operation`."""
+    asked = SimulationOptions(**given)
+    if asked.operation is not None:
+        asked = SimulationOptions(**OPERATIONS[asked.operation] | dict(given))
+    for name in ("reserves", "flights_per_reserve", "call_out"):
+        if given.get(name) is not None and asked.recovery != "reserves":
+            raise InputError(
+                f'{name} needs reserves to be called: give recovery="reserves" or operation="realistic"'
+            )
+    return asked
+
+
+def among(options: Mapping[str, Any], *classes: type) -> dict[str, Any]:
+    """The options that these classes declare."""
+    return {name: value for name, value in options.items() if any(name in options_of(cls) for cls in classes)}
 
 
 @declared("keyword")
 @dataclass(frozen=True, kw_only=True)
-class BacktestOptions:
-    """The options of `backtest`."""
+class BacktestOptions(PriceOptions, OperatingOptions):
+    """The options of `backtest`. Those on how the airline is run change the operation `realistic` alone."""
 
     windows: int = option(10, "How many planning windows are spread over the history.", between(int, 1), "N")
     days: int = option(3, "The days in a window.", between(int, 1), "N")
@@ -124,6 +109,15 @@ class BacktestOptions:
         "",
     )
     reroute: bool = option(False, "Also make a network plan with the aircraft re-routed.", Flag, "")
+    operations: Sequence[str] = option(
+        ("waiting", "recovery"),
+        f"The plans are flown under each. {OPERATION_HELP}",
+        list_of(Operation, '["waiting", "realistic"]', single=True),
+        "",
+    )
+    calibrate: bool = option(
+        False, "Fit the operation realistic to the days before the first window.", Flag, ""
+    )
     hold_crews: bool = _as_in(SearchOptions, "hold_crews", False)
     recipe: str | Callable[..., Any] | None = _as_in(RecommendOptions, "recipe", None)
     objective: Any = _as_in(SearchOptions, "objective", None)

@@ -160,9 +160,21 @@ def daily_delays(
         values = DelayRecord(schedule, flown, days).stand_ins(stand_ins)
     ids = pd.Index(schedule.ids, name="leg")
     notes = ["the scenarios come from synthetic history"] if history.synthetic else []
+    never_arrived = borrowed & ~match_flights(schedule, history.flights)[2] if borrowed.any() else borrowed
+    lacking = borrowed & ~never_arrived
+    route = ["origin", "destination"]
+    known_route = pd.MultiIndex.from_frame(schedule.legs[route]).isin(
+        pd.MultiIndex.from_frame(history.flights[route])
+    )
+    from_all = "borrow from all flights of each day"
     for legs, what in (
-        (ids[borrowed & ~unknown], "a flight that the history lacks, and borrow from their route"),
-        (ids[unknown], "a route that the history lacks, and borrow from all flights of each day"),
+        (ids[lacking & ~unknown], "a flight that the history lacks, and borrow from their route"),
+        (
+            ids[never_arrived & ~unknown],
+            "a flight that was always cancelled or diverted, and borrow from their route",
+        ),
+        (ids[unknown & known_route], f"a route whose flights were all cancelled or diverted, and {from_all}"),
+        (ids[unknown & ~known_route], f"a route that the history lacks, and {from_all}"),
     ):
         if len(legs):
             notes.append(f"{len(legs):,} of {len(ids):,} planned legs (first {legs[0]}) have {what}")

@@ -27,13 +27,19 @@ from crewlab.evaluation.timeline import (
 )
 
 
-def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
-    """As `lay_out`, with each duty's `clock`, each trip's `days`, and what the user's own rules say of them."""
-    rules.check_against(schedule := plan.schedule)
+def lay_out_on_clocks(plan: Plan, rules: Rules) -> list[Trip]:
+    """As `lay_out`, with each duty's `clock` and each trip's `days`."""
     trips = lay_out(plan, rules)
+    set_clocks(trips, plan.schedule, rules)
+    _count_days(trips, plan.schedule, rules)
+    return trips
+
+
+def lay_out_in_full(plan: Plan, rules: Rules) -> list[Trip]:
+    """The same, with what the user's own rules say of the duties and trips."""
+    rules.check_against(schedule := plan.schedule)
+    trips = lay_out_on_clocks(plan, rules)
     duties = [duty for trip in trips for duty in trip.duties]
-    set_clocks(trips, schedule, rules)
-    _count_days(trips, schedule, rules)
     _find_avoided(trips, schedule, rules)
     if rules.duty_rule and trips:
         for duty, cost in zip(duties, rules.duty_costs(_duties(schedule, duties)), strict=True):

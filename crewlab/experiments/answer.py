@@ -191,6 +191,7 @@ def measures_table(
 
 
 def _backtested(found: Backtest, operation: str) -> pd.DataFrame:
+    found.check_operation(operation)
     rows = found.summary[found.summary["operation"] == operation]
     return rows.assign(name=rows["plan"].map(BACKTESTED_PLANS))
 
@@ -218,14 +219,15 @@ def backtest_finding(found: Backtest, operation: str = "recovery") -> str:
 
 
 def backtest_table(found: Backtest) -> Table:
-    """Each plan's delay as a ratio to the reference's, with and without recovery."""
-    plans = _backtested(found, "recovery")
+    """Each plan's delay as a ratio to the reference's, under each operation."""
+    operations = [key for key in OPERATION_NAMES if key in found.operations]
+    plans = _backtested(found, operations[0])
     columns = {
         ("", "Plan"): plans["name"].str.capitalize().to_numpy(),
         ("", "Crews"): plans["crews"].to_numpy(),
     }
-    for key, name in OPERATION_NAMES.items():
-        group, rows = name.capitalize(), _backtested(found, key)
+    for key in operations:
+        group, rows = OPERATION_NAMES[key].capitalize(), _backtested(found, key)
         rivals = rows["plan"] != found.reference
         ratios = [str(Estimate(*ends)) for ends in rows[["ratio", "ratio_low", "ratio_high"]].to_numpy()]
         columns[group, "Delay (min)"] = rows["propagated_delay"].round().to_numpy()

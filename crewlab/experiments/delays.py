@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from crewlab.core.trial_settings import DELAY_COSTS, DELAY_PRICE
+from crewlab.core.operating import DELAY_COSTS, DELAY_PRICE
 from crewlab.delays.split import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper

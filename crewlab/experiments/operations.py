@@ -21,12 +21,13 @@ from crewlab.experiments.wording import change, operation, shift
 from crewlab.summaries import cut_short_note, sentences, unlike_legs_note
 
 CHOICES = {
-    name: choices for name, one in options_of(SimulationOptions).items() if (choices := choices_of(one.kind))
+    name: choices_of(options_of(SimulationOptions)[name].kind) for name in ("draws", "recovery", "holds")
 }
 
 LABELS = {
     "cancellations": "Flights cancelled",
     "violations_8_in_24": "8-in-24 violations",
+    "timeouts": "Duties that time out",
     "reserves": "Reserve crews called",
     "propagated_delay": "Total propagated delay (min)",
     "on_time_15": "On time within 15 min (%)",
@@ -46,6 +47,7 @@ def simulation_table(simulation: Simulation, front: Frontier) -> Table:
     always_zero = {
         "reserves": settings["recovery"] != "reserves",
         "violations_8_in_24": rules.max_duty_in_24h >= DAY,
+        "timeouts": settings["timeouts"] == "stop",
     }
     labels = {key: label for key, label in LABELS.items() if not always_zero.get(key)}
     planned: dict[str, list[Any]] = {

@@ -57,6 +57,12 @@ def operation(settings: Mapping[str, Any]) -> str:
             if cancel is None
             else f"a flight that would wait over {cancel:g} minutes is cancelled"
         ),
+        "a crew that would time out does not leave" if settings.get("timeouts") == "stop" else "",
+        "reserves take time to call out and to travel" if settings.get("call_out") is not None else "",
+        "aircraft and crews are swapped on the ground" if settings.get("swap_saving") is not None else "",
+        "a cancellation strands its crew and its aircraft"
+        if settings.get("stranded_for") is not None
+        else "",
     )
 
 

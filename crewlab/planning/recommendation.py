@@ -9,15 +9,17 @@ import pandas as pd
 from crewlab.core.errors import CrewlabError, InputError
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.history import History
+from crewlab.core.operating import OperatingOptions, PriceOptions
 from crewlab.core.options import options_of, takes
 from crewlab.core.result import Result
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import FrontierOptions, recipe_for
-from crewlab.core.trial_settings import OPERATIONS, RecommendOptions
+from crewlab.core.trial_settings import RecommendOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.display import Table, number
 from crewlab.evaluation.simulation.intervals import Estimate
+from crewlab.evaluation.simulation.money import Prices
 from crewlab.evaluation.simulation.outcome import Saving, Simulation
 from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.planning.tradeoff import frontier
@@ -116,36 +118,41 @@ def recommend(
     rides: Schedule | None = None,
     **options: Any,
 ) -> Recommendation:
-    """Choose the plan that minimises `crew_price` × cost + `delay_price` × propagated delay.
+    """Choose the plan that minimises `crew_price` × cost + `delay_price` × propagated delay, or with `total_cost`
+    the whole simulated cost.
 
     The frontier is found on the earlier days of `past`, and its plans are simulated on the last `held_out` share
     of them. `future` only measures the saving of that choice. Under the `network` model, the rule of thumb is a
     candidate too.
     """
     asked = RecommendOptions(**options)
-    crew_price = asked.crew_price
-    if rules.pay_rate and "crew_price" not in options:
-        crew_price = rules.in_money(1.0)
-        if (rules.currency or "").upper() not in ("USD", "$") and "delay_price" not in options:
-            raise InputError(
-                f"the default delay_price is in USD and the rules are in {rules.currency}: give delay_price"
-            )
+    by_total = asked.operation == "realistic" if asked.total_cost is None else asked.total_cost
+    prices = Prices.of(rules, asked, set(options))
+    if not by_total:
+        prices = replace(prices, unpriced=tuple({"delay_price"} & set(prices.unpriced)))
+    if prices.unpriced:
+        raise InputError(prices.complaint)
+    flying = among(options, OperatingOptions, PriceOptions) | {"operation": asked.operation}
+    simulation_options(flying)  # which refuses what does not go together, before any solving
     schedule = schedule if rides is None else schedule.with_rides(rides)
     fitted, held = _hold_out(schedule, past, future, asked.held_out)
     recipe = recipe_for(asked.delay_model, asked.recipe)
     scenarios = build_scenarios(schedule, fitted, rules.aircraft_turn, recipe=recipe)
     search = {name: getattr(asked, name) for name in options_of(FrontierOptions)}
+    if asked.operation != "realistic":
+        flying["draws"] = "days" if recipe == "plain" else "stand-ins"
     # A second Ctrl-C must not lose the plans that the first one left.
     with Monitor().catching_interrupts():
         found = frontier(schedule, rules, scenarios, **search)
-        return _choose(found, held, future, replace(asked, crew_price=crew_price, recipe=recipe))
+        return _choose(
+            found, held, future, replace(asked, crew_price=prices.pay, total_cost=by_total), flying
+        )
 
 
 def _choose(
-    found: Frontier, held: History, future: History | None, asked: RecommendOptions
+    found: Frontier, held: History, future: History | None, asked: RecommendOptions, flying: dict[str, Any]
 ) -> Recommendation:
     crew_price = asked.crew_price
-    delay_price = asked.delay_price
     cheapest = found.cheapest
     if cheapest.plan is None:
         raise CrewlabError(f"there is no plan to recommend: {cheapest.cause or cheapest.stop_reason}")
@@ -158,14 +165,21 @@ def _choose(
 
     def fly(results: dict[str, Result], days: History) -> Simulation:
         plans = {name: result.plan for name, result in results.items()}
-        draws = "days" if asked.recipe == "plain" else "stand-ins"
-        return simulate(plans, cheapest.rules, days, draws=draws, **OPERATIONS[asked.operation])
+        return simulate(plans, cheapest.rules, days, **flying)
 
     trial = fly({str(place): result for place, result in enumerate(candidates)}, held)
     table = pd.DataFrame([(r.epsilon, r.cost) for r in candidates], columns=["epsilon", "cost"], dtype=float)
     table["crews"] = [result.crews for result in candidates]
     table["delay"] = trial.summary.query("metric == 'propagated_delay'")["mean"].to_numpy()
-    table["total_cost"] = crew_price * table["cost"] + delay_price * table["delay"]
+    table["total_cost"] = crew_price * table["cost"] + asked.delay_price * table["delay"]
+    if asked.total_cost:
+        for metric in ("cancellations", "reserves"):
+            table.insert(
+                len(table.columns) - 1, metric, [trial.mean(str(place), metric) for place in table.index]
+            )
+        # A result's cost also holds the prices of the user's own rules and soft limits.
+        on_the_day = trial.costs["total_cost"] - trial.costs["planned_pay"]
+        table["total_cost"] = crew_price * table["cost"] + on_the_day
     totals = table["total_cost"].round(6)
     table["chosen"] = table.index == totals.argmin()
     compared = {"cheapest": cheapest, "recommended": (best := candidates[totals.argmin()])}
@@ -175,9 +189,7 @@ def _choose(
     test = None if future is None else fly(compared, future)
 
     gains = {
-        name: Saving(
-            crew_price * ((best.cost or 0) - (other.cost or 0)), test.excess(name, "recommended"), delay_price
-        )
+        name: _saving(test, name, crew_price * ((best.cost or 0) - (other.cost or 0)), asked)
         for name, other in compared.items()
         if test is not None and name != "recommended"
     }
@@ -200,6 +212,17 @@ def _choose(
         _gains=gains,
         caveats=tuple(filter(None, caveats)),
     )
+
+
+def _saving(test: Simulation, other: str, premium: float, asked: RecommendOptions) -> Saving:
+    """Of the recommended plan, whose planned cost is higher by `premium`."""
+    avoids = test.excess(other, "recommended")
+    if not asked.total_cost:
+        return Saving(premium, avoids, asked.delay_price)
+    pay = test.costs.set_index("plan")["planned_pay"]
+    beyond_pay = premium - float(pay["recommended"] - pay[other])
+    total = Estimate(*(money - beyond_pay for money in test.excess(other, "recommended", "total_cost")))
+    return Saving(asked.delay_price * avoids.mean - total.mean, avoids, asked.delay_price, total)
 
 
 def _hold_out(schedule: Schedule, past: History, future: History | None, share: float) -> tuple[History, ...]:

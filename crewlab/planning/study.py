@@ -18,6 +18,7 @@ from crewlab.core.constraints import plain
 from crewlab.core.errors import InputError, naming
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.history import History
+from crewlab.core.operating import OPERATIONS, OperatingOptions, PriceOptions
 from crewlab.core.options import checked, options_of, takes
 from crewlab.core.progress import logger
 from crewlab.core.result import Result
@@ -25,7 +26,7 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import DelayModel, FrontierOptions, SearchOptions, SolveOptions, recipe_for
-from crewlab.core.trial_settings import BacktestOptions
+from crewlab.core.trial_settings import BacktestOptions, among
 from crewlab.delays.demo import demo_airline
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.io import read_history, read_scenarios
@@ -80,6 +81,11 @@ class Study:
     def options(self) -> dict[str, Any]:
         """The [solve] table."""
         return dict(self.settings.get("solve", {}))
+
+    @property
+    def simulation_options(self) -> dict[str, Any]:
+        """The [simulate] table."""
+        return dict(self.settings.get("simulate", {}))
 
     @property
     def inputs(self) -> list[Path]:
@@ -264,6 +270,9 @@ class Study:
         options = {key: value for key, value in self.options.items() if key in options_of(BacktestOptions)}
         if "delay_model" in self.options:
             options["delay_models"] = list(dict.fromkeys([self.options["delay_model"], "network"]))
+        options |= among(self.simulation_options, PriceOptions)
+        if self.simulation_options.get("operation") == "realistic":
+            options |= among(self.simulation_options, OperatingOptions) | {"operations": list(OPERATIONS)}
         return options | {"first": self.settings.get("split"), "recipe": self.settings.get("recipe")}
 
     def _problem(

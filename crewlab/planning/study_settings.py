@@ -25,6 +25,7 @@ from crewlab.core.options import (
 )
 from crewlab.core.rules import Rules
 from crewlab.core.settings import AMOUNT, FlightOptions, SolveOptions
+from crewlab.core.trial_settings import SimulationOptions
 from crewlab.delays.demo import DemoOptions
 from crewlab.io.options import ReadOptions
 from crewlab.io.rules import read_toml
@@ -60,6 +61,11 @@ def read_table(table: Any, cls: type, key: str = "") -> dict[str, Any]:
     objects = set(options_of(cls)) - {"lock", "near"}
     places = PLACES | dict.fromkeys(objects, "give it to study.solve, from Python")
     refuse_unknown(table, known, "key", places, prefix)
+    if cls is SimulationOptions:  # TOML has no None, and here that turns an option off
+        return {
+            k: checked(prefix + k, known[k].kind, None if value == "none" else value)
+            for k, value in table.items()
+        }
     return {
         k: None if value is None else checked(prefix + k, known[k].kind, value) for k, value in table.items()
     }
@@ -108,12 +114,18 @@ class StudyKeys(FlightOptions):
     epsilons: Any = option(None, "The points of the frontier.", list_of(AMOUNT, "[0, 0.01]", single=True))
     read: Any = option(None, "The reading options, for all of its files.", _table(ReadOptions, "read"))
     solve: Any = option(None, "The options of solve.", _table(SolveOptions, "solve"))
+    simulate: Any = option(
+        None,
+        "The options of simulate, for every command that flies plans.",
+        _table(SimulationOptions, "simulate"),
+    )
 
 
 # Where a key belongs that is spelt right but stands in the wrong table.
 PLACES = {
     name: f"it belongs {place}"
     for place, names in {
+        "under [simulate]": options_of(SimulationOptions),
         "under [rules]": ["preset", *options_of(Rules)],
         "under [solve]": options_of(SolveOptions),
         "under [window]": options_of(Window),
@@ -157,7 +169,7 @@ def combine(settings: Mapping[str, Any], overrides: Mapping[str, Any]) -> dict[s
             value = {
                 name: entry
                 for name, entry in laid_over(old, value).items()
-                if entry is not None or key == "rules"
+                if entry is not None or key in ("rules", "simulate")
             }
         combined[key] = value
     return {key: value for key, value in combined.items() if value is not None}

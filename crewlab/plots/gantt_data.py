@@ -9,6 +9,7 @@ from html import escape
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import to_hex
 
@@ -26,14 +27,19 @@ from crewlab.plots.gantt_rows import (
     flight_names,
     loose_rows,
 )
-from crewlab.plots.style import PALE
+from crewlab.plots.style import LIGHT_BLUE, PALE
 
 NO_CREW = "no crew"  # stands in for a base, so that the filter finds these legs
 REST = "#AAAAAA"  # the colour of a rest that has no risk
 
 
-def chart_data(subjects: Mapping[str, Subject], scale: ScalarMappable) -> dict[str, Any]:
+def chart_data(
+    subjects: Mapping[str, Subject], scale: ScalarMappable, flown: pd.DataFrame | None = None
+) -> dict[str, Any]:
+    """`flown` has the legs of a replay, which the first plan then shows."""
     sides = [_Side(name, subject, scale) for name, subject in subjects.items()]
+    if flown is not None:
+        sides[0].flown = {leg["leg"]: leg for leg in flown.to_dict("records")}
     others = sides[::-1] if len(sides) > 1 else [None]
     rows = [row for side in sides for row in side.crews + side.uncrewed]
     return {
@@ -62,6 +68,7 @@ class _Side:
         self.flight_names = flight_names(self.schedule)
         self.tails = dict(zip(self.schedule.ids, self.schedule.legs["tail"], strict=True))
         self.uncovered = frozenset(subject.unflown)
+        self.flown: dict[str, dict[Any, Any]] = {}
         self.crews = crew_rows(subject)
         self.uncrewed = loose_rows(self.schedule, subject.unflown, NO_CREW)
         self.aircraft = aircraft_rows(subject, self.crews)
@@ -117,6 +124,15 @@ class _Side:
                 "  (deadhead)" if flight.deadhead else ""
             )
             lines = [*self._about_leg(flight), *self._about_crew(crew, link)]
+            data["colour"] = LIGHT_BLUE
+            if outcome := self.flown.get(flight.leg):
+                lines = (
+                    ["Cancelled", *self._about_leg(flight)]
+                    if outcome["cancelled"]
+                    else [*_as_flown(outcome), *lines]
+                )
+                if outcome["arrival_delay"] > 0:
+                    data["colour"] = self._colour(outcome["arrival_delay"])
             lines += _about_link(bar.link, False) if bar.link and not of_crews else []
             difference = self._leg_difference(flight, row, of_crews, other) if other else ""
         elif link := bar.link:
@@ -125,7 +141,7 @@ class _Side:
             data |= {"change": True} if link.change else {}
             data["colour"] = REST if link.rest else PALE
             if link.risk and (link.risk.delay or not link.rest):
-                data["colour"] = to_hex(tuple(self.scale.to_rgba(np.array([link.risk.delay]))[0]))
+                data["colour"] = self._colour(link.risk.delay)
             lacked = other and _joins(link) not in other.links[of_crews]
             difference = f"Not in the other plan ({other.name})" if other and lacked else ""
         else:
@@ -134,6 +150,9 @@ class _Side:
             data["differs"] = True
             lines.append(difference)
         return data | {"tip": "\n".join([f"<b>{escape(title)}</b>", *map(escape, lines)])}
+
+    def _colour(self, minutes: float) -> str:
+        return to_hex(tuple(self.scale.to_rgba(np.array([minutes]))[0]))
 
     def _leg_difference(self, flight: Flight, row: ChartRow, of_crews: bool, other: _Side) -> str:
         if of_crews and row.name:
@@ -161,6 +180,20 @@ class _Side:
             return
         yield f"Pairing: {crew.name}, base {crew.group}"
         yield from _about_link(link, True) if link else ["Crew: first leg, so no slack or risk"]
+
+
+def _as_flown(leg: Mapping[Any, Any]) -> Iterator[str]:
+    causes = {
+        "own_delay": "of its own",
+        "aircraft_delay": "for its aircraft",
+        "crew_delay": "more for a crew",
+    }
+    parts = ", ".join(f"{leg[cause]:.0f} min {words}" for cause, words in causes.items() if round(leg[cause]))
+    yield f"Arrives {leg['arrival_delay']:.0f} min late: {parts}" if parts else "Arrives on time"
+    if leg["reserve"]:
+        yield "A reserve was called for it"
+    if leg["swap"]:
+        yield "Its aircraft or its crew was swapped"
 
 
 def _joins(link: Link) -> tuple:

@@ -21,8 +21,9 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
+from crewlab.evaluation.simulation.replay import Replay
 from crewlab.io.atomic import write_file
-from crewlab.planning.handover.subject import judged_alike
+from crewlab.planning.handover.subject import Subject, judged_alike
 from crewlab.plots.gantt_data import REST, chart_data
 from crewlab.plots.gantt_rows import axis_airport
 from crewlab.plots.style import BLUE, COLOUR_LIMIT, GREY, LIGHT_BLUE, PALE, RED, risk_scale, risk_ticks
@@ -61,7 +62,7 @@ class InteractiveGantt:
 
 @takes()
 def interactive_gantt(
-    plan: Result | Plan | Mapping[str, Result | Plan],
+    plan: Result | Plan | Replay | Mapping[str, Result | Plan],
     rules: Rules | None = None,
     scenarios: Scenarios | None = None,
     *,
@@ -73,24 +74,49 @@ def interactive_gantt(
 
     `against` is a second plan: the chart then shows either, and marks what the other lacks. To name the plans, give
     them as a dict. `colour_limit` is the expected delay, in minutes, that gets the darkest colour.
+
+    A simulation's replay is drawn as flown and as planned, and the colours then show how late each leg arrives.
     """
     scale = risk_scale(colour_limit)
+    if isinstance(plan, Replay):
+        if any(given is not None for given in (rules, scenarios, delay_model, against)):
+            raise InputError(
+                "a replay brings its own rules and both its plans, so it takes only colour_limit"
+            )
+        return _replayed(plan, scale)
     subjects = judged_alike(_named(plan, against), rules, scenarios, delay_model)
     if scenarios is not None:  # if they lack a leg, that is an error and no reason to use others
         subjects = {name: replace(one, scenarios=scenarios) for name, one in subjects.items()}
     first = next(iter(subjects.values()))
-    schedule, airport = first.plan.schedule, axis_airport(first)
+    schedule = first.plan.schedule
     title = "Pairings" if list(subjects) == ["plan"] else f"Pairings: {' against '.join(subjects)}"
     title += " (synthetic)" if any(one.plan.schedule.synthetic for one in subjects.values()) else ""
-    notes = [
-        f"The axis shows the time at {airport} ({schedule.zone(airport)}), and hovering gives local times."
-    ]
+    notes = [_axis_note(first)]
     notes += [f"The schedule repeats every {schedule.period // 60} hours."] if schedule.period else []
     has_risk = any(one.scenarios is not None for one in subjects.values())
     notes += [f"Crew risk is that of the {first.delay_model} model." if has_risk else "Risk needs scenarios."]
     notes += filter(None, dict.fromkeys(one.unchecked_note for one in subjects.values()))
-    content = _page(title, " ".join(notes), chart_data(subjects, scale), scale if has_risk else None)
+    content = _page(title, " ".join(notes), chart_data(subjects, scale), _scale(scale) if has_risk else "")
     return InteractiveGantt(title, content)
+
+
+def _axis_note(subject: Subject) -> str:
+    airport = axis_airport(subject)
+    zone = subject.plan.schedule.zone(airport)
+    return f"The axis shows the time at {airport} ({zone}), and hovering gives local times."
+
+
+def _replayed(replay: Replay, scale: ScalarMappable) -> InteractiveGantt:
+    subjects = judged_alike(
+        {"as flown": replay.flown, "as planned": replay.planned}, replay.rules, None, None
+    )
+    title = f"Pairings with the delays of {replay.date:%d %B %Y}"
+    title += " (synthetic)" if replay.flown.schedule.synthetic else ""
+    note = f"{_axis_note(subjects['as flown'])} Each planned day has the delays of that one day."
+    data = chart_data(subjects, scale, replay.legs)
+    return InteractiveGantt(
+        title, _page(title, note, data, _scale(scale, "arrival delay"), "cancelled, or no crew")
+    )
 
 
 def _named(
@@ -108,8 +134,8 @@ def _named(
     return {f"{name} 1": plan, f"{name} 2": against} if name == other else {name: plan, other: against}
 
 
-def _page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | None) -> str:
-    """Bokeh draws an empty figure, which gantt.js fills. Without a `scale`, the page has no key to risk."""
+def _page(title: str, note: str, data: dict[str, Any], scale: str, uncrewed: str = "no crew") -> str:
+    """Bokeh draws an empty figure, which gantt.js fills. `scale` and `uncrewed` are entries of the key."""
     # Bokeh takes a second to import, which the static pictures should not wait for.
     from bokeh.embed import json_item
     from bokeh.resources import Resources
@@ -120,7 +146,8 @@ def _page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | N
     return Template((folder / "gantt.html").read_text(encoding="utf-8")).substitute(
         title=escape(title),
         note=escape(note),
-        scale=_scale(scale) if scale else "",
+        scale=scale,
+        uncrewed=uncrewed,
         content=base64.b64encode(gzip.compress(content.encode(), 6, mtime=0)).decode(),
         bokeh="\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),
         script=(folder / "gantt.js").read_text(encoding="utf-8"),
@@ -129,14 +156,14 @@ def _page(title: str, note: str, data: dict[str, Any], scale: ScalarMappable | N
     )
 
 
-def _scale(scale: ScalarMappable) -> str:
+def _scale(scale: ScalarMappable, meaning: str = "expected delay") -> str:
     colours = ", ".join(to_hex(scale.cmap(step / 8)) for step in range(9))
     ticks = risk_ticks(scale.get_clim()[1])
     texts = [*(f"{tick:g}" for tick in ticks[:-1]), f"{ticks[-1]:g}+"]
     marks = zip(np.asarray(scale.norm(np.array(ticks))), texts, strict=True)
     numbers = "".join(f'<small style="left: {place:.0%}">{text}</small>' for place, text in marks)
     ramp = f'<i id="scale" style="background: linear-gradient(to right, {colours})">{numbers}</i>'
-    return f"<span>expected delay (min){ramp}</span>"
+    return f"<span>{meaning} (min){ramp}</span>"
 
 
 def _figure() -> Any:
@@ -180,7 +207,7 @@ def _figure() -> Any:
     hovered = [
         bars("rest", 0.08, fill_color="colour"),
         bars("connection", 0.34, fill_color="colour"),
-        bars("leg", 0.34, fill_color=LIGHT_BLUE, line_color=BLUE, line_width=0.5),
+        bars("leg", 0.34, fill_color="colour", line_color=BLUE, line_width=0.5),
         bars(
             "deadhead",
             0.34,

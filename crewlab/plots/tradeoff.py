@@ -11,10 +11,10 @@ from matplotlib.axes import Axes
 
 from crewlab.core.errors import InputError, hint
 from crewlab.core.frontier_result import Frontier
+from crewlab.core.operating import Operation
 from crewlab.core.options import checked, takes
 from crewlab.core.result import Result
 from crewlab.core.scenarios import Scenarios
-from crewlab.core.trial_settings import Operation
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.plots.style import (
@@ -43,6 +43,11 @@ METRICS = {
     "reserves": "Reserve crews called in a run",
     "on_time_15": "Flights on time within 15 minutes (%)",
     "on_time_60": "Flights on time within 60 minutes (%)",
+    "timeouts": "Duties past their limit and its extension in a run",
+    "extensions": "Duties that need an extension in a run",
+    "swaps": "Aircraft and crews swapped in a run",
+    "overrun_pay": "Pay that late duties add (minutes a run)",
+    "total_cost": "Total cost of a run",
 }
 
 
@@ -129,7 +134,7 @@ def simulated_frontier(points: pd.DataFrame, *, ax: Axes | None = None) -> Axes:
 @takes()
 def backtest_windows(found: Backtest, operation: str = "recovery", *, ax: Axes | None = None) -> Axes:
     """Each plan's propagated delay in each window of a backtest, against the reference plan's."""
-    checked("operation", Operation, operation)
+    found.check_operation(checked("operation", Operation, operation))
     reference = BACKTESTED_PLANS[found.reference]
     ax = canvas(ax, f"Delay on unseen days, against the {reference}", found.synthetic, (8, 4))
     windows = found.windows[found.windows["operation"] == operation]

@@ -23,7 +23,9 @@ class Estimate(NamedTuple):
         return self.low > 0 or self.high < 0
 
     def __str__(self) -> str:
-        digits = 1 if abs(self.mean) >= 100 else 2
+        if np.isnan(self.mean):
+            return "–"
+        digits = 0 if abs(self.mean) >= 100_000 else 1 if abs(self.mean) >= 100 else 2
         mean, low, high = (f"{value:,.{digits}f}" for value in self)
         return f"{mean} (no interval)" if np.isnan(self.low) else f"{mean} ({low} to {high})"
 

@@ -10,10 +10,17 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crewlab.core.errors import InputError, hint
+from crewlab.core.history import Day, to_day
 from crewlab.display import Table
+from crewlab.evaluation.simulation.airline.log import COUNTED
+from crewlab.evaluation.simulation.airline.setup import Setup
 from crewlab.evaluation.simulation.intervals import Estimate, estimate
-from crewlab.evaluation.simulation.operations import METRICS
+from crewlab.evaluation.simulation.record import Draws
+from crewlab.evaluation.simulation.replay import Replay, replay_day
+from crewlab.evaluation.simulation.reserve_needs import staffing_with_reserves
+from crewlab.evaluation.simulation.tracing import Trace, trace
 
+METRICS = (*(name for name in COUNTED if name != "flown_delay"), "total_cost")
 DELAY = METRICS.index("propagated_delay")
 
 
@@ -24,7 +31,8 @@ class Simulation:
     `runs` has a row for each `plan` and `run`, and a column for each metric. `days` counts the distinct days
     behind them, and `by_day` has a row for each `plan` and `date`: the metrics of a schedule made of such days.
     `settings` holds the arguments of `simulate`. Intervals are at 95%. `cut_short` names the plans whose search was
-    ended early, and `unflown` has the legs that each leaves without a crew.
+    ended early, and `unflown` has the legs that each leaves without a crew. `costs` has the parts of each plan's
+    `total_cost`, in `currency`. The other tables fly the same runs again when they are first asked for.
     """
 
     runs: pd.DataFrame
@@ -36,6 +44,9 @@ class Simulation:
     by_day: pd.DataFrame = field(default_factory=pd.DataFrame)
     cut_short: frozenset[str] = frozenset()
     unflown: Mapping[str, list[str]] = field(default_factory=dict)
+    costs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    currency: str = ""
+    _flown: Mapping[str, tuple[Setup, Draws]] = field(default_factory=dict)
 
     @cached_property
     def summary(self) -> pd.DataFrame:
@@ -46,6 +57,44 @@ class Simulation:
             for metric, values in zip(METRICS, table, strict=True)
         ]
         return pd.DataFrame(rows, columns=["plan", "metric", *Estimate._fields])
+
+    @cached_property
+    def _traces(self) -> dict[str, Trace]:
+        return {plan: trace(*flown) for plan, flown in self._flown.items()}
+
+    @property
+    def by_leg(self) -> pd.DataFrame:
+        """The mean delay that each leg has of its own, receives, and `caused` on later flights."""
+        return _by_plan({plan: found.legs for plan, found in self._traces.items()})
+
+    @property
+    def by_turn(self) -> pd.DataFrame:
+        """The planned turns of aircraft. Those where a minute of buffer saves most come first."""
+        return _by_plan({plan: found.turns for plan, found in self._traces.items()})
+
+    @property
+    def by_connection(self) -> pd.DataFrame:
+        """The same for the connections and rests of crews."""
+        return _by_plan({plan: found.connections for plan, found in self._traces.items()})
+
+    @property
+    def by_airport(self) -> pd.DataFrame:
+        """`by_leg`, summed over the departures of each airport."""
+        return _by_plan({plan: found.airports for plan, found in self._traces.items()})
+
+    @cached_property
+    def staffing(self) -> pd.DataFrame:
+        """Each plan's staffing table, with the `reserves_needed` to get through 95% of days."""
+        return _by_plan({plan: staffing_with_reserves(*flown) for plan, flown in self._flown.items()})
+
+    def replay(self, plan: str = "plan", date: Day | None = None) -> Replay:
+        """The plan flown once, with each of its days like this future day. By default that is its dearest day."""
+        self._of(plan)
+        if date is None:
+            days = self.by_day[self.by_day["plan"] == plan].set_index("date")
+            worst = days["total_cost"].fillna(days["propagated_delay"])
+            return replay_day(*self._flown[plan], to_day(str(worst.idxmax())))
+        return replay_day(*self._flown[plan], to_day(date))
 
     def mean(self, plan: str, metric: str = "propagated_delay") -> float:
         return float(self._of(plan)[_place(metric), 0])
@@ -76,7 +125,8 @@ class Simulation:
 
     def _table(self) -> Table:
         cells = [str(Estimate(*row)) for row in self.summary[list(Estimate._fields)].to_numpy()]
-        rows = [[metric, *cells[number :: len(METRICS)]] for number, metric in enumerate(METRICS)]
+        labels = [*METRICS[:-1], f"total_cost ({self.currency})" if self.currency else "total_cost"]
+        rows = [[label, *cells[number :: len(METRICS)]] for number, label in enumerate(labels)]
         return Table(
             pd.DataFrame(rows, columns=["metric", *self._resampled]),
             f"{self._headline()}; means with 95% intervals",
@@ -85,13 +135,18 @@ class Simulation:
 
     def _headline(self) -> str:
         days = f"{self.days} {'synthetic ' if self.synthetic else ''}day{'s' if self.days > 1 else ''}"
-        choices = ", ".join(f"{key} {self.settings[key]}" for key in ("draws", "recovery", "holds"))
+        keys = ("draws", "operation") if self.settings.get("operation") else ("draws", "recovery", "holds")
+        choices = ", ".join(f"{key} {self.settings[key]}" for key in keys)
         return f"{self.settings['runs']:,} runs on {days} ({choices})"
 
     def _of(self, plan: str) -> NDArray[np.float64]:
         if plan not in self._resampled:
             raise InputError(f"no plan named {plan!r} was simulated; {hint(plan, self._resampled)}")
         return self._resampled[plan]
+
+
+def _by_plan(tables: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+    return pd.concat(tables, names=["plan"]).reset_index("plan").reset_index(drop=True)
 
 
 def _place(metric: str) -> int:
@@ -102,15 +157,17 @@ def _place(metric: str) -> int:
 
 class Saving(NamedTuple):
     """One plan against another, each time the schedule is flown. It costs `premium` more, in money, and `avoids`
-    these minutes of propagated delay, each worth `delay_price`."""
+    these minutes of propagated delay, each worth `delay_price`. Where the plans are compared by their total cost, that
+    is the saving in `total`, and the premium is all of it that is not delay."""
 
     premium: float
     avoids: Estimate
     delay_price: float
+    total: Estimate | None = None
 
     @property
     def money(self) -> Estimate:
-        return Estimate(*(self.delay_price * minutes - self.premium for minutes in self.avoids))
+        return self.total or Estimate(*(self.delay_price * minutes - self.premium for minutes in self.avoids))
 
     @property
     def break_even(self) -> float | None:

@@ -1,35 +1,34 @@
 """Fly plans through many runs, whose delays and cancellations are drawn from days that really happened."""
 
-import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from copy import deepcopy
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 
 from crewlab.core.errors import InputError
 from crewlab.core.history import History
+from crewlab.core.operating import OperatingOptions
 from crewlab.core.options import takes
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import COLUMNS, DAY, Schedule
-from crewlab.core.trial_settings import SimulationOptions
-from crewlab.delays.scenarios import daily_delays
-from crewlab.delays.stand_ins import match_flights
+from crewlab.core.trial_settings import SimulationOptions, simulation_options
+from crewlab.evaluation.own_rules import lay_out_on_clocks
+from crewlab.evaluation.simulation.airline.flying import fly
+from crewlab.evaluation.simulation.airline.log import COUNTED
+from crewlab.evaluation.simulation.airline.setup import Setup
+from crewlab.evaluation.simulation.airline.timetable import Ints, Values
 from crewlab.evaluation.simulation.intervals import resampled_errors
-from crewlab.evaluation.simulation.operations import METRICS, Policy, Values, build_timetable, fly, seat_crews
-from crewlab.evaluation.simulation.outcome import DELAY, Simulation
-from crewlab.evaluation.timeline import lay_out
+from crewlab.evaluation.simulation.money import Prices, planned_pay
+from crewlab.evaluation.simulation.outcome import METRICS, Simulation
+from crewlab.evaluation.simulation.record import Draws, Record, batch_size, draw_days, read_record
 from crewlab.summaries import cut_short_note, unlike_legs_note
 
-BATCH = 4_000_000  # flights × runs held in memory at once
 FEW_DAYS = 30
-
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
 
 
 @takes(SimulationOptions)
@@ -37,152 +36,113 @@ def simulate(
     plans: Plan | Mapping[str, Plan | None], rules: Rules, future: History, **options: Any
 ) -> Simulation:
     """Fly one plan, or several by name on the same draws. A plan of None has no crews: aircraft alone."""
-    asked = SimulationOptions(**options)
-    draws, runs = asked.draws, asked.runs
-    policy = Policy(
-        aircraft_hold=asked.holds == "crews+aircraft",
-        reserve_after=asked.reserve_after if asked.recovery == "reserves" else math.inf,
-        cancel_after=math.inf if asked.cancel_after is None else asked.cancel_after,
-    )
+    asked = simulation_options(options)
     named = {str(k): plan for k, plan in plans.items()} if isinstance(plans, Mapping) else {"plan": plans}
     schedule = _common_schedule(named)
+    setups = set_up([Plan(schedule, ()) if plan is None else plan for plan in named.values()], rules, asked)
+    timetable = setups[0].timetable
     rng = np.random.default_rng(asked.seed)
-    record = read_record(schedule, future, rules.aircraft_turn, rng if draws == "stand-ins" else None)
-    airline = _Airline(
-        [Plan(schedule, ()) if plan is None else plan for plan in named.values()], rules, policy
-    )
+    record = read_record(schedule, future, setups[0].turn, rng if asked.draws == "stand-ins" else None)
 
     # Independent draws hide how little a few days tell, so their intervals also rest on one replay of each.
-    replays = record.days if draws == "flights" else runs
+    replays = record.days if asked.draws == "flights" else asked.runs
     days = rng.permutation(record.days)[:replays]
-    by_run, by_day = airline.replay_days(record, days, replays, rng)
-    means, errors = by_day.mean(axis=-1), resampled_errors(by_day, rng)
-    if draws == "flights":
-        by_run = airline.draw_flights(record, runs, rng)
-        means, errors = by_run.mean(axis=-1), errors + resampled_errors(by_run, rng)
-
-    tables = [pd.DataFrame(values.T, columns=METRICS) for values in by_run]
-    daily = [pd.DataFrame(values.T, record.dates[days], METRICS).sort_index() for values in by_day]
+    drawn = draw_days(np.arange(len(days)), timetable.day[-1] + 1, replays, rng)
+    draws = Draws(record, timetable, replays, asked.seed, asked.kept_cancellations, days[drawn])
+    totals = _fly_all(setups, draws)
+    by_run = totals.sum(axis=2)
+    by_day = _by_day(totals, drawn[np.unique(timetable.day[timetable.measured])], len(days))
+    means = by_day.mean(axis=-1)
+    errors = resampled_errors(by_day, rng)
+    if asked.draws == "flights":
+        draws = replace(draws, runs=asked.runs, days=None, flights=deepcopy(rng))
+        by_run = _fly_all(setups, draws).sum(axis=2)
+        means = by_run.mean(axis=-1)
+        errors += resampled_errors(by_run, np.random.default_rng([asked.seed, 2]))
     resampled = means[..., None] + np.insert(errors, 0, 0, axis=-1)
+
+    prices = Prices.of(rules, asked, set(options))
+    pay = [planned_pay(setup.trips, rules) for setup in setups]
+
+    def priced(counted: Values) -> dict[str, Values]:
+        return {
+            name: _metrics(own, prices, planned)
+            for name, own, planned in zip(named, counted, pay, strict=True)
+        }
+
+    runs = {name: pd.DataFrame(values.T, columns=METRICS) for name, values in priced(by_run).items()}
+    daily = {
+        name: pd.DataFrame(values.T, record.dates[days], METRICS).sort_index()
+        for name, values in priced(by_day).items()
+    }
+    costs = [
+        {"plan": name} | {part: float(cost) for part, cost in prices.costs(planned, own).items()}
+        for name, own, planned in zip(named, means, pay, strict=True)
+    ]
     stopped = {name: plan.cut_short for name, plan in named.items() if plan is not None}
     unflown = {name: plan.unflown for name, plan in named.items() if plan}
     caveats = filter(None, [unlike_legs_note(unflown), cut_short_note(stopped.values())])
     return Simulation(
-        runs=pd.concat(tables, keys=list(named), names=["plan", "run"]).reset_index(),
-        days=by_day.shape[-1],
+        runs=pd.concat(runs, names=["plan", "run"]).reset_index(),
+        days=len(days),
         synthetic=future.synthetic,
-        settings=asdict(asked),
-        notes=(*_notes(record, rules, draws, by_day.shape[-1]), *caveats),
+        settings=vars(asked),
+        notes=(*_notes(record, rules, asked.draws, len(days), prices), *caveats),
         unflown=unflown,
         cut_short=frozenset(name for name in stopped if stopped[name]),
-        _resampled=dict(zip(named, resampled, strict=True)),
-        by_day=pd.concat(daily, keys=list(named), names=["plan", "date"]).reset_index(),
+        _resampled=priced(resampled),
+        by_day=pd.concat(daily, names=["plan", "date"]).reset_index(),
+        costs=pd.DataFrame(costs).assign(total_cost=[values[-1] for values in priced(means).values()]),
+        currency=prices.currency,
+        _flown={name: (setup, draws) for name, setup in zip(named, setups, strict=True)},
     )
+
+
+def set_up(plans: list[Plan], rules: Rules, options: OperatingOptions) -> list[Setup]:
+    """For plans over the same flights, each with its own rotations."""
+    trips = [lay_out_on_clocks(plan, rules) for plan in plans]
+    longest = max((trip.away for of_plan in trips for trip in of_plan), default=0)
+    return [
+        Setup(plan.schedule, own, rules, options, longest) for plan, own in zip(plans, trips, strict=True)
+    ]
+
+
+def _fly_all(setups: list[Setup], draws: Draws) -> Values:
+    """Plans × `COUNTED` × operating days × runs."""
+    batches = [np.array([fly(setup, *batch).totals() for setup in setups]) for batch in draws]
+    return np.concatenate(batches, axis=-1)
+
+
+def _by_day(totals: Values, drawn: Ints, days: int) -> Values:
+    """For each of the days that were `drawn`, the totals of a schedule that is made of such days."""
+    by_day = np.zeros((*totals.shape[:2], days))
+    for number, met in enumerate(drawn):
+        np.add.at(by_day.T, met, (totals[:, :, number] / np.bincount(met)[met]).T)
+    return by_day
+
+
+def _metrics(counted: Values, prices: Prices, planned: float) -> Values:
+    """`METRICS`, from an array whose first axis is `COUNTED`."""
+    values = dict(zip(COUNTED, counted, strict=True))
+    values["total_cost"] = sum(prices.costs(planned, counted).values())
+    return np.array([values[metric] for metric in METRICS])
 
 
 def flown_delays(plan: Plan, rules: Rules, scenarios: Scenarios) -> Values:
     """The propagated delay when each scenario is a run in which flights wait for crews and aircraft."""
-    airline = _Airline([plan], rules, Policy(True, math.inf, math.inf))
-    delays, totals = scenarios.matrix(plan.schedule), []
-    for start in range(0, len(scenarios), airline.batch):
-        drawn = delays[airline.timetable.row, start : start + airline.batch]
-        totals.append(airline.fly(drawn, np.zeros(drawn.shape, bool))[0, DELAY].sum(axis=0))
+    [setup] = set_up([plan], rules, OperatingOptions(cancel_after=None))
+    delays = scenarios.matrix(plan.schedule)
+    batch = batch_size(setup.timetable)
+    totals = []
+    for start in range(0, len(scenarios), batch):
+        drawn = delays[setup.timetable.row, start : start + batch]
+        log = fly(setup, drawn, np.zeros(drawn.shape, bool))
+        totals.append(log.counts()["propagated_delay"].sum(axis=0))
     return np.concatenate(totals)
 
 
 def flown_delay(plan: Plan, rules: Rules, scenarios: Scenarios) -> float:
     return float(flown_delays(plan, rules, scenarios).mean())
-
-
-@dataclass(frozen=True)
-class Record:
-    """What happened to each planned leg's flight on each day, as legs × days.
-
-    Where the flight was not `flown`, `delays` holds its mean or a stand-in's delay.
-    """
-
-    dates: pd.DatetimeIndex
-    delays: Values
-    flown: Mask
-    cancelled: Mask
-    notes: tuple[str, ...]
-
-    @property
-    def days(self) -> int:
-        return self.delays.shape[1]
-
-
-def read_record(
-    schedule: Schedule, history: History, aircraft_turn: float, stand_ins: np.random.Generator | None = None
-) -> Record:
-    scenarios = daily_delays(schedule, history, aircraft_turn, stand_ins)
-    days, flights = pd.to_datetime(scenarios.delays.columns), history.flights
-
-    def on_each_day(rows: pd.DataFrame, happened: Mask) -> Mask:
-        flight_of_row, flight_of_leg, _ = match_flights(schedule, rows)
-        # The spare last row serves the legs that match no flight, whose number is -1.
-        table = np.zeros((flight_of_row.max() + 2, len(days)), dtype=bool)
-        table[flight_of_row[happened], days.get_indexer(pd.Index(rows["date"]))[happened]] = True
-        return table[flight_of_leg]
-
-    arrived = flights[~flights["cancelled"] & ~flights["diverted"] & flights["arrival_delay"].notna()]
-    flown = on_each_day(arrived, np.ones(len(arrived), dtype=bool))
-    cancelled = on_each_day(flights, flights["cancelled"].to_numpy())
-    return Record(days, scenarios.matrix(schedule), flown, cancelled, scenarios.notes)
-
-
-def draw_days(days: Ints, operating_days: int, runs: int, rng: np.random.Generator) -> Ints:
-    """For each operating day and run, one of `days`. Each is used once before any is used again."""
-    rounds = np.tile(days, (operating_days, -(-runs // len(days)), 1))
-    return rng.permuted(rounds, axis=2).reshape(operating_days, -1)[:, :runs]
-
-
-def draw_flights(record: Record, rows: Ints, runs: int, rng: np.random.Generator) -> Ints:
-    """For each of the legs `rows` and each run, a day on which that flight was flown or cancelled."""
-    seen = record.flown | record.cancelled
-    seen[~seen.any(axis=1)] = True
-    seen_first = np.argsort(~seen, axis=1, kind="stable")
-    return seen_first[rows[:, None], rng.integers(seen.sum(axis=1)[rows, None], size=(len(rows), runs))]
-
-
-class _Airline:
-    """Plans over the same flights, each with its rotations. Results are plans × metrics × (runs or days)."""
-
-    def __init__(self, plans: list[Plan], rules: Rules, policy: Policy) -> None:
-        self.rules, self.policy = rules, policy
-        period, trips = plans[0].schedule.period or 0, [lay_out(plan, rules) for plan in plans]
-        longest = max((trip.away for of_plan in trips for trip in of_plan), default=0)
-        timetables = [build_timetable(plan.schedule, rules.aircraft_turn, longest) for plan in plans]
-        self.timetable = timetables[0]
-        self.crewed = [
-            (own, seat_crews(of_plan, own, period)) for own, of_plan in zip(timetables, trips, strict=True)
-        ]
-        self.batch = max(BATCH // len(self.timetable.row), 1)
-
-    def replay_days(
-        self, record: Record, days: Ints, runs: int, rng: np.random.Generator
-    ) -> tuple[Values, Values]:
-        """Each run's metrics, and for each of the record's `days` the metrics of a schedule made of such days."""
-        day = self.timetable.day
-        drawn = draw_days(np.arange(len(days)), day[-1] + 1, runs, rng)
-        batches = (drawn[:, start : start + self.batch] for start in range(0, runs, self.batch))
-        totals = np.concatenate([self._replay(record, days[batch[day]]) for batch in batches], axis=-1)
-        by_day = np.zeros((*totals.shape[:2], len(days)))
-        for number, met in enumerate(drawn[np.unique(day[self.timetable.measured])]):
-            np.add.at(by_day.T, met, (totals[:, :, number] / np.bincount(met)[met]).T)
-        return totals.sum(axis=2), by_day
-
-    def draw_flights(self, record: Record, runs: int, rng: np.random.Generator) -> Values:
-        sizes = (min(self.batch, runs - start) for start in range(0, runs, self.batch))
-        batches = (draw_flights(record, self.timetable.row, size, rng) for size in sizes)
-        return np.concatenate([self._replay(record, batch).sum(axis=2) for batch in batches], axis=-1)
-
-    def _replay(self, record: Record, days: Ints) -> Values:
-        cells = (self.timetable.row[:, None], days)
-        return self.fly(record.delays[cells], record.cancelled[cells])
-
-    def fly(self, delays: Values, cancelled: Mask) -> Values:
-        return np.array([fly(*crewed, self.rules, self.policy, delays, cancelled) for crewed in self.crewed])
 
 
 def _common_schedule(plans: Mapping[str, Plan | None]) -> Schedule:
@@ -203,7 +163,7 @@ def fly_together(schedules: list[Schedule]) -> bool:
     return all(other == first for other in others)
 
 
-def _notes(record: Record, rules: Rules, draws: str, days: int) -> Iterator[str]:
+def _notes(record: Record, rules: Rules, draws: str, days: int, prices: Prices) -> Iterator[str]:
     yield from record.notes
     if days == 1:
         yield "one day gives no confidence interval"
@@ -217,3 +177,5 @@ def _notes(record: Record, rules: Rules, draws: str, days: int) -> Iterator[str]
         )
     if rules.max_duty_in_24h >= DAY:
         yield "these rules turn max_duty_in_24h off, so there can be no 8-in-24 violation"
+    if prices.unpriced:
+        yield f"there is no total cost, since {prices.complaint}"

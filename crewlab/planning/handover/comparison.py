@@ -18,9 +18,10 @@ from crewlab.core.plan_tables import shape_table, staffing_estimate, staffing_no
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
-from crewlab.core.trial_settings import SimulationOptions
+from crewlab.core.trial_settings import SimulationOptions, simulation_options
 from crewlab.display import Table
 from crewlab.evaluation.simulation.intervals import Estimate, estimate, resampled_errors
+from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.evaluation.simulation.simulator import flown_delays, fly_together, simulate
 from crewlab.planning.handover.subject import Subject, judged_alike, route
 from crewlab.summaries import cut_short_note, sentences, synthetic_mark, unflown_note
@@ -33,7 +34,8 @@ class Comparison:
     """`table` has a row for each plan. Its `delay` is the propagated delay when the plan is flown, and `difference`
     is that less the first plan's, with a paired 95% interval from `low` to `high`. `differences` has a row for each
     pairing that some other plan lacks. `shape` has a row for each measure and a column for each plan, and `staffing`
-    a row for each plan, base and fleet."""
+    a row for each plan, base and fleet. With a future, `operations` has each plan's `timeouts`, `cancellations`,
+    `reserves` and `total_cost`, with that cost's `difference` and its interval."""
 
     table: pd.DataFrame
     differences: pd.DataFrame
@@ -43,6 +45,8 @@ class Comparison:
     shape: pd.DataFrame = field(default_factory=pd.DataFrame)
     staffing: pd.DataFrame = field(default_factory=pd.DataFrame)
     staffing_note: str = ""
+    operations: pd.DataFrame = field(default_factory=pd.DataFrame)
+    total_currency: str = ""
 
     def __repr__(self) -> str:
         return "\n\n".join(map(repr, self._tables()))
@@ -51,22 +55,34 @@ class Comparison:
         return "".join(table._repr_html_() for table in self._tables())
 
     def _tables(self) -> Iterator[Table]:
-        table = self.table
-        shown = table.drop(columns=["low", "high"]).assign(money=table["money"].round())
-        gaps = table[["difference", "low", "high"]].to_numpy()[1:]
-        shown["difference"] = [None, *(None if np.isnan(row[0]) else str(Estimate(*row)) for row in gaps)]
+        shown = _with_intervals(self.table).assign(money=self.table["money"].round())
         headings = {"cost": "cost (min)", "money": f"cost ({self.currency})", "delay": "flown delay (min)"}
-        headings |= {"difference": "against the first (95% interval)"}
-        shown = shown.dropna(axis=1, how="all").rename(
-            columns=lambda name: headings.get(name, name.replace("_", " "))
+        yield Table(
+            _headed(shown, headings), "Plans side by side", "\n".join(self.notes), synthetic=self.synthetic
         )
-        yield Table(shown, "Plans side by side", "\n".join(self.notes), synthetic=self.synthetic)
+        if len(self.operations):
+            shown = _with_intervals(self.operations).assign(total_cost=self.operations["total_cost"].round())
+            headings = {"total_cost": f"total cost ({self.total_currency})"} if self.total_currency else {}
+            yield Table(_headed(shown, headings), "On the day")
         if len(self.shape):
             yield Table(shape_table(self.shape), "Shape")
         if len(self.staffing):
             yield staffing_estimate(self.staffing, self.staffing_note)
         caption = "Pairings that differ" if len(self.differences) else "No pairing differs"
         yield difference_table(self.differences, caption)
+
+
+def _with_intervals(table: pd.DataFrame) -> pd.DataFrame:
+    gaps = table[["difference", "low", "high"]].to_numpy()[1:]
+    texts = [None, *(None if np.isnan(row[0]) else str(Estimate(*row)) for row in gaps)]
+    return table.drop(columns=["low", "high"]).assign(difference=np.array(texts, object))
+
+
+def _headed(table: pd.DataFrame, headings: dict[str, str]) -> pd.DataFrame:
+    headings = headings | {"difference": "against the first (95% interval)"}
+    return table.dropna(axis=1, how="all").rename(
+        columns=lambda name: headings.get(name, name.replace("_", " "))
+    )
 
 
 def difference_table(differences: pd.DataFrame, caption: str) -> Table:
@@ -91,7 +107,7 @@ def compare(
     bases. They are flown through the days of `future`, as in `simulate`; without it, through the scenarios.
     """
     named = _named(plans)
-    asked = SimulationOptions(**options)
+    asked = simulation_options(options)
     if options and future is None:
         raise InputError(
             f"{next(iter(options))} is for flying the plans through a future: give future as well"
@@ -112,16 +128,25 @@ def compare(
     if not same_bases:
         notes.append("Each plan is judged with its own bases.")
     notes += [f"Expected delay is that of the {first.delay_model} model."] if has_delays else []
+    staffing = pd.concat({name: one.evaluation.staffing for name, one in subjects.items()}, names=["plan"])
+    staffing = staffing.reset_index("plan")
+    operations = pd.DataFrame()
+    flown = []
     if future is None:
         daily = _in_the_scenarios(subjects)
         days = f"the scenarios of {len(daily)} days, to which a robust plan was fitted; later history gives a fair test"
     else:
-        daily = _in_the_future(subjects, future, vars(asked), together and same_bases)
-        days = f"{len(daily)} {synthetic_mark(future.synthetic)}days of the future, with {asked.recovery}"
+        flown = _in_the_future(subjects, future, options, together and same_bases)
+        by_day = pd.concat(one.by_day for one in flown)
+        daily = _daily(by_day, "propagated_delay")
+        operations = _operations(by_day, list(subjects), asked.seed)
+        if asked.recovery == "reserves":
+            staffing = pd.concat(one.staffing for one in flown)
+        way = f"the operation {asked.operation}" if asked.operation else asked.recovery
+        days = f"{len(daily)} {synthetic_mark(future.synthetic)}days of the future, with {way}"
     notes += [f"Delay is flown through {days}."] if len(daily) else []
     table = pd.DataFrame([{"plan": name, **_figures(subject)} for name, subject in subjects.items()])
     table = pd.concat([table, _paired(daily.reindex(columns=list(subjects)), asked.seed)], axis=1)
-    staffing = pd.concat({name: one.evaluation.staffing for name, one in subjects.items()}, names=["plan"])
     return Comparison(
         table,
         differences(subjects),
@@ -129,8 +154,10 @@ def compare(
         first.rules.currency,
         first.plan.schedule.synthetic,
         pd.DataFrame({name: one.evaluation.shape for name, one in subjects.items()}),
-        staffing.reset_index("plan").sort_values(["base", "fleet"], kind="stable", ignore_index=True),
-        staffing_note(first.rules),
+        staffing.sort_values(["base", "fleet"], kind="stable", ignore_index=True),
+        staffing_note(first.rules, "reserves_needed" in staffing),
+        operations,
+        flown[0].currency if flown else "",
     )
 
 
@@ -170,12 +197,22 @@ def _in_the_scenarios(subjects: Mapping[str, Subject]) -> pd.DataFrame:
 
 def _in_the_future(
     subjects: Mapping[str, Subject], future: History, options: dict[str, Any], together: bool
-) -> pd.DataFrame:
+) -> list[Simulation]:
     flown = []
     for names in [list(subjects)] if together else [[name] for name in subjects]:
         plans = {name: subjects[name].plan for name in names}
-        flown.append(simulate(plans, subjects[names[0]].rules, future, **options).by_day)
-    return pd.concat(flown).pivot(index="date", columns="plan", values="propagated_delay").dropna()
+        flown.append(simulate(plans, subjects[names[0]].rules, future, **options))
+    return flown
+
+
+def _daily(by_day: pd.DataFrame, metric: str) -> pd.DataFrame:
+    return by_day.pivot(index="date", columns="plan", values=metric).dropna()
+
+
+def _operations(by_day: pd.DataFrame, names: list[str], seed: int) -> pd.DataFrame:
+    counts = by_day.groupby("plan")[["timeouts", "extensions", "cancellations", "reserves", "swaps"]].mean()
+    money = _paired(_daily(by_day, "total_cost").reindex(columns=names), seed)
+    return pd.concat([counts.loc[names].reset_index(), money.rename(columns={"delay": "total_cost"})], axis=1)
 
 
 def _paired(daily: pd.DataFrame, seed: int) -> pd.DataFrame:

@@ -10,25 +10,24 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from crewlab.core.errors import InputError, hint
-from crewlab.core.trial_settings import OPERATIONS
 from crewlab.display import Table, number
 from crewlab.evaluation.simulation.intervals import RESAMPLES, Estimate, estimate, widening
-from crewlab.evaluation.simulation.operations import METRICS
-from crewlab.evaluation.simulation.outcome import DELAY
+from crewlab.evaluation.simulation.outcome import METRICS
 from crewlab.summaries import RULE_OF_THUMB, epsilon_label, marked
 
 CHEAPEST = "cheapest"
 _CAPTIONS = {
     "waiting": "Flights wait for late crews and aircraft, however long",
     "recovery": "Reserves replace late crews, and very late flights are cancelled",
+    "realistic": "Crews time out, reserves are few, cancellations strand, and aircraft and crews are swapped",
 }
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Backtest:
     """`plans` has a row for each window and plan. `days` has the simulated metrics of each window, operation, plan and
-    future date, for the whole window flown on such days. Under the operation "waiting" flights wait however long, and
-    under "recovery" reserves and cancelling are on. Intervals are at 95%, and resample both windows and dates.
+    future date, for the whole window flown on such days. The operations are those of `simulate`. Intervals are at 95%,
+    and resample both windows and dates.
     """
 
     plans: pd.DataFrame
@@ -45,11 +44,20 @@ class Backtest:
     def reference(self) -> str:
         return RULE_OF_THUMB if RULE_OF_THUMB in self.names else CHEAPEST
 
+    @property
+    def operations(self) -> list[str]:
+        return self.days["operation"].unique().tolist()
+
+    @property
+    def metrics(self) -> list[str]:
+        """The days of an earlier release have fewer."""
+        return [metric for metric in METRICS if metric in self.days]
+
     @cached_property
     def windows(self) -> pd.DataFrame:
         """The mean metrics of each window, operation and plan, and the `ratio` of its delay to the reference's."""
         keys = ["window", "operation"]
-        table = self.days.groupby([*keys, "plan"], sort=False)[list(METRICS)].mean().reset_index()
+        table = self.days.groupby([*keys, "plan"], sort=False)[self.metrics].mean().reset_index()
         delay = table["propagated_delay"]
         reference = delay.where(table["plan"] == self.reference)
         theirs = reference.groupby([table[key] for key in keys]).transform("max")
@@ -71,8 +79,10 @@ class Backtest:
                 "delay_difference": gaps.loc["propagated_delay"],
                 "on_time_difference": gaps.loc["on_time_15"],
             }
+            if "total_cost" in self.metrics:
+                compared["total_difference"] = gaps.loc["total_cost"]
             rows.append(
-                {"operation": operation, "plan": plan, **own[list(METRICS)].mean().to_dict()}
+                {"operation": operation, "plan": plan, **own[self.metrics].mean().to_dict()}
                 | {
                     f"{name}{end}": value
                     for name, values in compared.items()
@@ -87,13 +97,26 @@ class Backtest:
     def difference(self, plan: str, reference: str | None = None, operation: str = "waiting") -> pd.DataFrame:
         """Each metric of `plan` minus that of `reference` in a window, with a paired interval."""
         gaps = self._of(plan, operation) - self._of(reference or self.reference, operation)
-        rows = [(metric, *self._estimate(values)) for metric, values in zip(METRICS, gaps, strict=True)]
+        rows = [(metric, *self._estimate(values)) for metric, values in zip(self.metrics, gaps, strict=True)]
         return pd.DataFrame(rows, columns=["metric", *Estimate._fields])
 
-    def ratio(self, plan: str, reference: str | None = None, operation: str = "waiting") -> Estimate:
-        """The mean propagated delay of `plan` over that of `reference`."""
-        ours, theirs = (self._of(name, operation)[DELAY] for name in (plan, reference or self.reference))
+    def ratio(
+        self,
+        plan: str,
+        reference: str | None = None,
+        operation: str = "waiting",
+        metric: str = "propagated_delay",
+    ) -> Estimate:
+        """The mean propagated delay of `plan`, or another metric, over that of `reference`."""
+        if metric not in self.metrics:
+            raise InputError(f"unknown metric {metric!r}; {hint(metric, self.metrics)}")
+        place = self.metrics.index(metric)
+        ours, theirs = (self._of(name, operation)[place] for name in (plan, reference or self.reference))
         return self._estimate(ours / np.where(theirs > 0, theirs, np.nan))
+
+    def check_operation(self, name: str) -> None:
+        if name not in self.operations:
+            raise InputError(f"the backtest has no operation named {name!r}; {hint(name, self.operations)}")
 
     def _estimate(self, values: NDArray[np.float64]) -> Estimate:
         count = self.plans["window"].nunique()
@@ -113,11 +136,11 @@ class Backtest:
 
     def _of(self, plan: str, operation: str) -> NDArray[np.float64]:
         """Metrics × (the mean, then its resamples)."""
-        for kind, name, known in (("plan", plan, self.names), ("operation", operation, OPERATIONS)):
-            if name not in known:
-                raise InputError(f"the backtest has no {kind} named {name!r}; {hint(name, known)}")
+        if plan not in self.names:
+            raise InputError(f"the backtest has no plan named {plan!r}; {hint(plan, self.names)}")
+        self.check_operation(operation)
         own = self.days[(self.days["plan"] == plan) & (self.days["operation"] == operation)]
-        values = own.set_index(["window", "date"]).loc[self._weights.index, list(METRICS)]
+        values = own.set_index(["window", "date"]).loc[self._weights.index, self.metrics]
         return values.to_numpy().T @ self._weights.to_numpy()
 
     def __repr__(self) -> str:
@@ -156,6 +179,12 @@ class Backtest:
             ]
             unused = ["Cancelled", "Reserves"] if operation == "waiting" else []
             table = pd.DataFrame(rows).drop(columns=unused)
+            if operation == "realistic":
+                money = f"Total cost ({self.settings.get('currency')})".removesuffix(" ()")
+                table[money] = own["total_cost"].round().to_numpy()
+                table["Its difference"] = [interval(row, "total_difference") for _, row in own.iterrows()]
+            elif "timeouts" in own:
+                table["Time-outs"] = own["timeouts"].to_numpy()
             yield Table(table, f"{self._headline()}. {_CAPTIONS[str(operation)]}")
         columns = {
             "plan": "Plan",

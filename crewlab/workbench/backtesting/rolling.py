@@ -13,15 +13,18 @@ import pandas as pd
 from crewlab.core.constraints import Total, plain
 from crewlab.core.errors import CrewlabError, InputError, naming
 from crewlab.core.history import History, to_day
+from crewlab.core.operating import OperatingOptions, PriceOptions
 from crewlab.core.options import takes
 from crewlab.core.result import Result, StopReason, verdict
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SolveOptions, recipe_for
-from crewlab.core.trial_settings import OPERATIONS, BacktestOptions
+from crewlab.core.trial_settings import BacktestOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
+from crewlab.evaluation.simulation.calibration import calibrate
+from crewlab.evaluation.simulation.money import Prices
 from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.io.atomic import write_files
 from crewlab.io.results import load_result, save_result
@@ -137,8 +140,14 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     plans and tables are saved there, and plans that an earlier call saved are not made again.
     """
     asked, folder = BacktestOptions(**options), None if out is None else Path(out)
+    realistic = among(options, OperatingOptions)
+    for name in [*realistic, *(["calibrate"] if asked.calibrate else [])]:
+        if "realistic" not in asked.operations:
+            raise InputError(f"{name} is for the operation realistic: add that to operations")
+    simulation_options(realistic | {"operation": "realistic"})  # which refuses what does not go together
+    prices = Prices.of(rules, asked, set(options))
     windows = list_windows(history, asked)
-    notes = []
+    notes = [f"there is no total cost, since {prices.complaint}"] if prices.unpriced else []
     with_rule = all(window.schedule.has_tails for window in windows)
     if not with_rule:
         notes.append(
@@ -157,14 +166,23 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     others = [replace(job, cheapest=results[job.window][CHEAPEST]) for job in jobs if job.name != CHEAPEST]
     make([job for job in others if job.cheapest and job.cheapest.plan is not None])
 
-    plans, days = [], []
+    plans = []
+    days: list[pd.DataFrame] = []
     for window in windows:
         own = results[window.name]
         if failed := [f"{name}: {r.cause or verdict(r)}" for name, r in own.items() if r.plan is None]:
             notes.append(f"the window of {window.name} is left out, as it lacks a plan ({failed[0]})")
             continue
         plans += [_plan_row(window, name, result) for name, result in own.items()]
-        days.append(_fly(window, own, rules, asked))
+        if asked.calibrate and not days:
+            reference = own[RULE_OF_THUMB if with_rule else CHEAPEST].plan
+            assert reference is not None
+            realistic = calibrate(reference, rules, window.past, **realistic).options
+            fitted = ", ".join(
+                f"{name} = {plain(value)}" for name, value in realistic.items() if name != "operation"
+            )
+            notes.append(f"the operation realistic was fitted to the days before {window.name}: {fitted}")
+        days.append(_fly(window, own, rules, asked, realistic, among(options, PriceOptions)))
     if not days:
         raise CrewlabError(f"no window has all its plans; {notes[-1]}")
     endings = [result.stop_reason for own in results.values() for result in own.values()]
@@ -176,8 +194,11 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     if asked.reroute and not rules.fleets:
         typed = any(any(window.schedule.aircraft_types) for window in windows)
         notes.append(f"re-routing took all aircraft {'of one type ' * typed}as one fleet")
+    settings = vars(asked) | {"currency": prices.currency}
+    if "realistic" in asked.operations:
+        settings |= among(vars(simulation_options(realistic | {"operation": "realistic"})), OperatingOptions)
     found = Backtest(
-        pd.DataFrame(plans), pd.concat(days, ignore_index=True), vars(asked), history.synthetic, tuple(notes)
+        pd.DataFrame(plans), pd.concat(days, ignore_index=True), settings, history.synthetic, tuple(notes)
     )
     if folder is not None:
         tables = {file: getattr(found, key).assign(synthetic=found.synthetic) for key, file in _FILES.items()}
@@ -217,11 +238,24 @@ def _plan_row(window: Window, name: str, result: Result) -> dict[str, Any]:
     return {"window": window.name, "plan": name} | counts | figures | search
 
 
-def _fly(window: Window, results: dict[str, Result], rules: Rules, asked: BacktestOptions) -> pd.DataFrame:
+def _fly(
+    window: Window,
+    results: dict[str, Result],
+    rules: Rules,
+    asked: BacktestOptions,
+    realistic: dict[str, Any],
+    prices: dict[str, Any],
+) -> pd.DataFrame:
     plans = {name: result.plan for name, result in results.items()}
-    draws = {"draws": "stand-ins", "runs": asked.runs, "seed": asked.seed}
-    flown = {
-        (window.name, operation): simulate(plans, rules, window.future, **draws, **policy).by_day
-        for operation, policy in OPERATIONS.items()
-    }
+    flown = {}
+    for operation in asked.operations:
+        options = {
+            "operation": operation,
+            "draws": "stand-ins",
+            "runs": asked.runs,
+            "seed": asked.seed,
+        } | prices
+        if operation == "realistic":
+            options |= realistic
+        flown[window.name, operation] = simulate(plans, rules, window.future, **options).by_day
     return pd.concat(flown, names=["window", "operation"]).reset_index([0, 1])

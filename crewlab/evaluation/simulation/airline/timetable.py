@@ -1,0 +1,137 @@
+"""The flights of one run, and the lines of flying that the planned aircraft follow."""
+
+import math
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.sparse.csgraph import shortest_path
+
+from crewlab.core.schedule import DAY, Schedule
+from crewlab.delays.rotations import MAX_GROUND, rotations
+
+Ints = NDArray[np.int64]
+Values = NDArray[np.float64]
+Mask = NDArray[np.bool_]
+
+NONE = -1  # in place of a flight, a duty or an airport
+UNKNOWN_TAIL = -2
+TOLERANCE = 1e-6
+
+
+@dataclass(frozen=True)
+class Timetable:
+    """In a repeating schedule earlier periods come first, so that crews are under way, and only the last is measured.
+
+    Each flight has its `row` in the schedule, its operating `day`, the `previous` flight of its aircraft, the `turn`
+    that it needs after that flight, and its `line`, which is named by its first flight. A `ride` is another's flight,
+    so only what crews do on it is counted. `travel` has the least flying time between any two airports.
+    """
+
+    schedule: Schedule
+    periods: int
+    row: Ints
+    day: Ints
+    origin: Ints
+    destination: Ints
+    departure: Values
+    arrival: Values
+    tail: Ints
+    previous: Ints
+    turn: Values
+    line: Ints
+    ride: Mask
+    travel: Values
+
+    def __len__(self) -> int:
+        return len(self.row)
+
+    @property
+    def start(self) -> int:
+        """The first departure, in minutes since 1970."""
+        return int(self.schedule.departures[0])
+
+    @property
+    def measured(self) -> slice:
+        return slice(-len(self.schedule), None)
+
+    @property
+    def day_starts(self) -> Ints:
+        """Where each operating day starts among the measured flights."""
+        return np.flatnonzero(np.diff(self.day[self.measured], prepend=-1))
+
+
+def build_timetable(
+    schedule: Schedule, aircraft_turn: float, longest_pairing: int, strands: bool
+) -> Timetable:
+    """If a cancellation `strands` aircraft, their lines go on through long stops. They then end where a flight is
+    planned to leave before its aircraft lands, which in a record of tails as flown marks a swap."""
+    legs = len(schedule)
+    period = schedule.period or 0
+    periods = 1 + math.ceil(max(longest_pairing, 1) / period) if period else 1
+    copy, row = np.divmod(np.arange(periods * legs), legs)
+    later = copy * period - schedule.departures[0]
+    departure = (schedule.departures[row] + later).astype(float)
+    arrival = (schedule.arrivals[row] + later).astype(float)
+
+    before, slack = rotations(schedule, aircraft_turn, math.inf if strands else MAX_GROUND)
+    previous = before[row] + legs * (copy - (before[row] >= row))
+    previous[(before[row] < 0) | (previous < 0)] = NONE
+    ground = departure - arrival[previous]
+    if strands:
+        previous[ground < 0] = NONE
+
+    airports = pd.Index(schedule.airports)
+    origin = airports.get_indexer(pd.Index(schedule.legs["origin"]))
+    destination = airports.get_indexer(pd.Index(schedule.legs["destination"]))
+    tails = schedule.legs["tail"]
+    blocks = np.full((len(airports), len(airports)), np.inf)
+    np.minimum.at(blocks, (origin, destination), schedule.arrivals - schedule.departures)
+    return Timetable(
+        schedule=schedule,
+        periods=periods,
+        row=row,
+        day=_operating_days(schedule.departures[row] + copy * period, schedule.is_ride[row]),
+        origin=origin[row],
+        destination=destination[row],
+        departure=departure,
+        arrival=arrival,
+        tail=np.where(tails == "", UNKNOWN_TAIL, pd.factorize(tails)[0])[row],
+        previous=previous,
+        turn=np.where(previous == NONE, 0, ground - slack[row]),
+        line=_lines(previous),
+        ride=schedule.is_ride[row],
+        travel=shortest_path(blocks, directed=False),
+    )
+
+
+def _operating_days(departures: Ints, is_ride: Mask) -> Ints:
+    """Days turn in the longest daily lull, not at midnight, so that a late evening stays in one piece."""
+    clocks = np.unique(departures[~is_ride] % DAY)
+    dawn = clocks[np.argmax(np.diff(clocks, prepend=clocks[-1] - DAY))]
+    return np.unique((departures - dawn) // DAY, return_inverse=True)[1]
+
+
+def _lines(previous: Ints) -> Ints:
+    line = np.arange(len(previous))
+    for flight in np.flatnonzero(previous != NONE):
+        line[flight] = line[previous[flight]]
+    return line
+
+
+def swap_partners(previous: Ints, kinds: Sequence[Hashable | None]) -> list[Ints]:
+    """For each departure, the later ones of its kind whose `previous` departure has gone: those for which an aircraft,
+    or a crew, is at the airport or on its way there. A kind of None has no partners."""
+    following = {before: after for after, before in enumerate(previous.tolist()) if before != NONE}
+    waiting: dict[Hashable, set[int]] = defaultdict(set)
+    partners = []
+    for number, kind in enumerate(kinds):
+        waiting[kind].discard(number)
+        partners.append(np.array(sorted(waiting[kind]), np.int64))
+        after = following.get(number)
+        if after is not None and kinds[after] is not None:
+            waiting[kinds[after]].add(after)
+    return partners
