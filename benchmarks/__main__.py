@@ -39,6 +39,7 @@ BENCHMARKS = {
     "scaling": scaling.scaling,
     "reading": reading.reading,
     "simulation": simulation.simulation,
+    "calibration": simulation.calibration,
     "rerouting": backtesting.rerouting,
     "backtest-hawaiian": backtesting.hawaiian,
     "backtest-frontier": backtesting.frontier,

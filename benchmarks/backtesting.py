@@ -4,40 +4,50 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
+from typing import Any
 
 import crewlab
 from benchmarks.harness import FRONTIER, OUT, Row
 from benchmarks.problems import FRONTIER_RULES, hawaiian_study, history
+from crewlab.core.operating import OPERATIONS
 
-TARGETS = {
-    ("Hawaiian", "network"): "0.95",
-    ("Hawaiian", "network+reroute"): "0.78",
-    ("Frontier", "network"): "interval below 1",
-    ("Frontier", "network+reroute"): "0.88",
-}
 HEADER = (
-    *("airline", "plan", "target", "ratio", "worst window", "95th-percentile day", "on time (%)"),
-    *("ratio with recovery", "worst window", "extra cost", "crews", "widest gap"),
+    *(
+        "airline",
+        "plan",
+        "extra cost",
+        "crews",
+        "widest gap",
+        "operation",
+        "delay",
+        "worst window",
+        "total cost",
+    ),
+    *("worst window", "on time (%)", "cancelled", "reserves", "time-outs"),
 )
+FLYING: dict[str, Any] = {"operations": list(OPERATIONS), "calibrate": True, "reroute": True}
 
 
 def rows(airline: str, found: crewlab.Backtest) -> Iterator[Row]:
-    waiting, recovery = (own.set_index("plan") for _, own in found.summary.groupby("operation", sort=False))
+    """Delay and total cost are ratios to the rule of thumb's."""
     gaps = found.plans.groupby("plan")["gap"].max()
-    for plan, row in waiting.iterrows():
+    totals = found.windows.pivot(index=["operation", "window"], columns="plan", values="total_cost")
+    worst_totals = totals.div(totals[found.reference], axis=0).groupby("operation").max()
+    cheapest = found.plans.query("plan == 'cheapest'")["cost"].mean()
+    for row in found.summary.to_dict("records"):
+        plan, operation = row["plan"], row["operation"]
         yield (
             airline,
             plan,
-            TARGETS.get((airline, plan), ""),
-            "{:.3f} ({:.3f} to {:.3f})".format(*found.ratio(plan)),
-            f"{row['worst_ratio']:.3f}",
-            f"{row['p95_day']:,.0f}",
-            f"{row['on_time_15']:.1f}",
-            "{:.3f} ({:.3f} to {:.3f})".format(*found.ratio(plan, operation="recovery")),
-            f"{recovery.loc[plan, 'worst_ratio']:.3f}",
-            f"{row['cost'] / waiting.loc['cheapest', 'cost'] - 1:.2%}",
+            f"{row['cost'] / cheapest - 1:.2%}",
             f"{row['crews']:.1f}",
             f"{gaps[plan]:.2%}".replace("nan%", ""),
+            operation,
+            "{:.3f} ({:.3f} to {:.3f})".format(*found.ratio(plan, operation=operation)),
+            f"{row['worst_ratio']:.3f}",
+            "{:.3f} ({:.3f} to {:.3f})".format(*found.ratio(plan, operation=operation, metric="total_cost")),
+            f"{worst_totals.loc[operation, plan]:.3f}",
+            *(f"{row[metric]:.1f}" for metric in ("on_time_15", "cancellations", "reserves", "timeouts")),
         )
 
 
@@ -46,10 +56,10 @@ def hawaiian(workers: int | None = None) -> Iterator[Row]:
     airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
     options = {"delay_models": ["crew", "aircraft", "network"], "gap": 0.005, "time_limit": 120}
     out = OUT / f"backtest-{study.name}"
+    found = crewlab.backtest(study.history, study.rules, workers=workers, out=out, **options, **FLYING)
     yield HEADER
-    found = crewlab.backtest(study.history, study.rules, reroute=True, workers=workers, out=out, **options)
     yield from rows(airline, found)
-    picture = crewlab.plots.backtest_windows(found)
+    picture = crewlab.plots.backtest_windows(found, "realistic")
     picture.set_title(
         f"{airline.capitalize()}: {picture.get_title('left').lower()}", loc="left", fontweight="bold"
     )
@@ -60,8 +70,10 @@ def frontier(workers: int | None = None) -> Iterator[Row]:
     yield HEADER
     if FRONTIER.is_dir():
         rules, out = crewlab.read_rules(FRONTIER_RULES), OUT / "backtest-frontier"
-        options = {"days": 2, "gap": 0.03, "time_limit": 600, "reroute": True, "workers": workers}
-        yield from rows("Frontier", crewlab.backtest(history("Frontier"), rules, out=out, **options))
+        options = {"days": 2, "gap": 0.03, "time_limit": 600, "workers": workers}
+        yield from rows(
+            "Frontier", crewlab.backtest(history("Frontier"), rules, out=out, **options, **FLYING)
+        )
 
 
 def rerouting() -> Iterator[Row]:

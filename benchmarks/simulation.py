@@ -4,52 +4,74 @@ from __future__ import annotations
 
 import time
 from collections.abc import Iterator
-from dataclasses import replace
 
-import numpy as np
+import pandas as pd
 
 import crewlab
-from benchmarks.harness import Row
-from benchmarks.problems import hawaiian_study
-from crewlab import History, Plan, Rules, Study
+from benchmarks.harness import FRONTIER, HAWAIIAN, ROOT, Row
+from benchmarks.problems import FRONTIER_RULES, hawaiian_study, history
+from crewlab import History, Rules
+from crewlab.core.operating import FITTED, OPERATIONS
+from crewlab.core.trial_settings import CalibrationOptions
+from crewlab.planning.calibration import stand_in_plans
+
+SPLIT = "2023-04-01"
+LEGS = 1100
+HELD_OUT_WINDOWS = 6
 
 
-def speed(study: Study) -> Iterator[Row]:
-    start = study.split.date()
-    schedule = study.future.schedule(start, study.future.flights["date"].max(), legs=1100)
-    plan = crewlab.solve(schedule, study.rules, gap=0.05, time_limit=60, progress=False).plan
-    for draws in ("days", "stand-ins", "flights"):
-        started = time.perf_counter()
-        crewlab.simulate(plan, study.rules, study.future, draws=draws, recovery="reserves")
-        seconds = time.perf_counter() - started
-        yield f"1,000 runs of {len(schedule):,} legs, drawing {draws}", "2 s", f"{seconds:.2f} s"
-
-
-def realism(study: Study) -> Iterator[Row]:
-    days = study.future.flights.groupby("date")
-    for turn in (30, 25):
-        rules = study.rules.replace(aircraft_turn=turn)
-        figures = np.array([_replay(replace(study.future, flights=flights), rules) for _, flights in days])
-        delay, real_delay, on_time, really_on_time = figures.mean(axis=0)
-        yield (
-            f"aircraft alone on each of {len(days)} days, aircraft_turn {turn}",
-            f"as recorded: {real_delay:,.0f} min propagated, {really_on_time:.1f}% on time",
-            f"{delay:,.0f} min, {on_time:.1f}%; daily correlation {np.corrcoef(figures.T)[0, 1]:.3f}",
-        )
-
-
-def _replay(day: History, rules: Rules) -> tuple[float, ...]:
-    flown = crewlab.split_delays(day, rules.aircraft_turn)
-    date = flown["date"].iloc[0]
-    no_crews = Plan(replace(day, flights=flown).schedule(date, date), ())
-    run = crewlab.simulate(no_crews, rules, day, runs=1, cancel_after=None).runs.iloc[0]
-    on_time = 100 * (flown["total"] < 15).mean()
-    return run["propagated_delay"], flown["propagated"].sum(), run["on_time_15"], on_time
+def _airlines() -> Iterator[tuple[str, Rules, History, History]]:
+    """Each with its past and its future."""
+    if HAWAIIAN.exists():
+        study = hawaiian_study()
+        yield "Hawaiian", study.rules, study.past, study.future
+    if FRONTIER.exists():
+        yield "Frontier", crewlab.read_rules(FRONTIER_RULES), *history("Frontier").split(SPLIT)
+    if HAWAIIAN.exists():
+        rules = Rules.preset("faa117", bases=["HNL"], deadheads=True, fleets=study.rules.fleets)
+        yield "all of Hawaiian, faa117", rules, *history("Hawaiian").split(SPLIT)
+    demo = crewlab.Study.load(ROOT / "data/demo.toml")
+    yield "the synthetic demo airline", demo.rules, demo.past, demo.future
 
 
 def simulation() -> Iterator[Row]:
-    study = hawaiian_study()
-    airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
-    yield f"work, {airline}", "target", "measured"
-    for benchmark in (speed, realism):
-        yield from benchmark(study)
+    yield f"1,000 runs of {LEGS:,} legs", *OPERATIONS
+    for airline, rules, _, future in _airlines():
+        dates = future.flights["date"]
+        schedule = future.schedule(dates.min(), dates.max(), legs=LEGS)
+        plan = crewlab.solve(schedule, rules, gap=0.05, time_limit=60, progress=False).plan
+        times = []
+        for operation in OPERATIONS:
+            started = time.perf_counter()
+            crewlab.simulate(plan, rules, future, draws="stand-ins", operation=operation)
+            times.append(f"{time.perf_counter() - started:.1f} s")
+        yield airline, *times
+
+
+def calibration() -> Iterator[Row]:
+    """Each cell has the recorded figure, the simulated one, and that of the window which is furthest off."""
+    yield (
+        "airline",
+        ", ".join(FITTED),
+        "time",
+        "on time (%)",
+        "propagated delay (min a flight)",
+        "cancelled (%)",
+    )
+    for airline, rules, past, future in _airlines():
+        yield held_out(airline, rules, past, future)
+
+
+def held_out(airline: str, rules: Rules, past: History, future: History) -> Row:
+    started = time.perf_counter()
+    fit = crewlab.calibrate(past, rules, progress=False)
+    seconds = time.perf_counter() - started
+    plans = stand_in_plans(future, rules, CalibrationOptions(windows=HELD_OUT_WINDOWS))
+    cells = []
+    windows = pd.concat(fit.against(future, plan) for plan in plans)
+    for measure, recorded, simulated in fit.against(future, plans).itertuples(index=False):
+        own = windows[windows["measure"] == measure]["simulated"]
+        cells.append(
+            f"{recorded:.2f}, {simulated:.2f}, {max(own, key=lambda value: abs(value - recorded)):.2f}"
+        )
+    return airline, ", ".join(str(fit.options[name]) for name in FITTED), f"{seconds:.0f} s", *cells

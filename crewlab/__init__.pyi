@@ -26,8 +26,6 @@ from .delays.split import split_delays as split_delays
 from .evaluation.checker import check as check
 from .evaluation.evaluate import Evaluation as Evaluation
 from .evaluation.evaluate import evaluate as evaluate
-from .evaluation.simulation.calibration import Calibration as Calibration
-from .evaluation.simulation.calibration import calibrate as calibrate
 from .evaluation.simulation.outcome import Simulation as Simulation
 from .evaluation.simulation.replay import Replay as Replay
 from .evaluation.simulation.simulator import simulate as simulate
@@ -42,6 +40,8 @@ from .io.results import load_result as load_result
 from .io.results import save_result as save_result
 from .io.rules import read_rules as read_rules
 from .paper.pricing import pricing_model as pricing_model
+from .planning.calibration import Calibration as Calibration
+from .planning.calibration import calibrate as calibrate
 from .planning.handover.alternatives import Alternative as Alternative
 from .planning.handover.alternatives import what_if as what_if
 from .planning.handover.comparison import Comparison as Comparison

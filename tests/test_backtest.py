@@ -5,7 +5,17 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from crewlab import Backtest, CrewlabError, InputError, Objective, Study, backtest, load_result, simulate
+from crewlab import (
+    Backtest,
+    CrewlabError,
+    InputError,
+    Objective,
+    Study,
+    backtest,
+    calibrate,
+    load_result,
+    simulate,
+)
 from crewlab.cli import main
 from crewlab.core.trial_settings import BacktestOptions
 from crewlab.delays.scenarios import build_scenarios
@@ -257,3 +267,32 @@ def test_the_command(tmp_path, capsys):
     plans = pd.read_csv(tmp_path / "plans.csv")
     assert plans["plan"].tolist() == ["cheapest", "rule-of-thumb", "crew", "aircraft"] * 2
     assert plans["window"][0] == "2013-02-01"  # the study's split
+
+
+@pytest.mark.slow
+def test_it_fits_the_realistic_operation_to_the_first_windows_past(tmp_path):
+    options = ONE_DAY | {
+        "operations": ["waiting", "realistic"],
+        "calibrate": True,
+        "reserves": 1,
+        "delay_price": 9,
+    }
+    found = backtest(STUDY.history, STUDY.rules, out=tmp_path, **options)
+    [window] = list_windows(STUDY.history, BacktestOptions(**ONE_DAY))
+    plans = {name: load_result(tmp_path / window.name / name).plan for name in found.names}
+    fit = calibrate(window.past, STUDY.rules, days=1, reserves=1, progress=False)
+    flown = simulate(plans, STUDY.rules, window.future, **fit.options, runs=40, delay_price=9)
+    assert found.operations == ["waiting", "realistic"]
+    assert found.settings["quickest_turn"] == fit.options["quickest_turn"]
+    assert found.ratio("network", operation="realistic", metric="total_cost").mean == pytest.approx(
+        flown.mean("network", "total_cost") / flown.mean("rule-of-thumb", "total_cost")
+    )
+    assert "Total cost (USD)" in str(found)
+    with pytest.raises(InputError, match="no operation named 'recovery'"):
+        found.ratio("network", operation="recovery")
+
+
+@pytest.mark.parametrize("option", [{"reserves": 1}, {"calibrate": True}])
+def test_options_of_the_realistic_operation_need_it(option):
+    with pytest.raises(InputError, match="is for the operation realistic: add that to operations"):
+        backtest(STUDY.history, STUDY.rules, **ONE_DAY, **option)

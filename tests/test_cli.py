@@ -12,6 +12,7 @@ import pandas as pd
 import pytest
 
 import crewlab
+from crewlab import Study
 from crewlab.cli import main
 from crewlab.display import to_csv
 from crewlab.io.schedules import read_legs
@@ -310,6 +311,56 @@ def test_simulate_flies_the_future_only(run, solved, files):
         "no flight from 2013-02-01" in run("simulate", solved, "--history", files / "past.csv", status=2).err
     )
     assert "--history" in run("simulate", solved, status=2).err
+
+
+@pytest.mark.slow
+def test_an_operations_manager_calibrates_simulates_and_compares(run, solved):
+    fit = run(
+        "calibrate",
+        "--study",
+        SMALL,
+        "--windows",
+        1,
+        "--days",
+        1,
+        "--reserves",
+        "ESB=2",
+        "--cancel-after",
+        "none",
+    ).out
+    Path("ours.toml").write_text(SMALL.read_text() + fit[fit.index("[simulate]") :])
+    stated = Study.load("ours.toml").simulation_options
+    assert (stated["operation"], stated["reserves"], stated["cancel_after"]) == (
+        "realistic",
+        {"ESB": 2},
+        None,
+    )
+
+    said = run(
+        "simulate", solved, "--study", "ours.toml", "--runs", 60, "--out", "flown", "--replay", "day.html"
+    ).out
+    study = Study.load(SMALL)
+    expected = crewlab.simulate(
+        crewlab.load_result(solved).plan, study.rules, study.future, **stated, runs=60
+    )
+    assert pd.read_csv("flown/simulation.csv")["mean"].tolist() == pytest.approx(
+        expected.summary["mean"].tolist()
+    )
+    assert pd.read_csv("flown/by-turn.csv")["outbound"].tolist() == expected.by_turn["outbound"].tolist()
+    assert "reserves needed" in said
+    assert "with the delays of" in Path("day.html").read_text(encoding="utf-8")
+
+    run("compare", solved, solved / "pairings.csv", "--study", "ours.toml", "--runs", 60, "--out", "both")
+    assert pd.read_csv("both/operations.csv")["total_cost"].tolist() == pytest.approx(
+        [expected.mean("plan", "total_cost")] * 2
+    )
+    assert set(pd.read_csv("both/staffing.csv")["reserves_needed"]) == set(
+        expected.staffing["reserves_needed"]
+    )
+    assert (
+        "must be a whole number"
+        in run("simulate", solved, "--study", SMALL, "--reserves", "ESB=x", status=2).err
+    )
 
 
 def test_frontier_saves_each_point(run, solved):

@@ -19,7 +19,13 @@ from crewlab.core.plan_tables import staffing_estimate, staffing_note
 from crewlab.core.progress import logger
 from crewlab.core.result import Result
 from crewlab.core.rules import Rules
-from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions, among
+from crewlab.core.trial_settings import (
+    BacktestOptions,
+    CalibrationOptions,
+    RecommendOptions,
+    SimulationOptions,
+    among,
+)
 from crewlab.display import to_csv
 from crewlab.io.atomic import write_files
 from crewlab.io.results import (
@@ -135,10 +141,12 @@ def simulate(flags: Namespace) -> int:
 
 
 def calibrate(flags: Namespace) -> int:
-    study, [plan] = inputs.open_plans(flags, [flags.plan])
+    study = inputs.open_study(flags, solving=False)
+    has_future = {"split", "window", "schedule"} & set(study.settings)
+    past = study.of_its_fleet(study.past if has_future else study.history)
     stated = among(study.simulation_options, OperatingOptions)
     held = {name: value for name, value in stated.items() if name not in FITTED}
-    found = crewlab.calibrate(plan, study.rules, study.past, **held | flagged(flags, OperatingOptions))
+    found = crewlab.calibrate(past, study.rules, **held | flagged(flags, CalibrationOptions))
     _say(repr(found), "To use the fit, put this in the study, or give the same as flags.", found.as_toml)
     return 0
 

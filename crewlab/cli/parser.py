@@ -6,10 +6,14 @@ from typing import Any, NoReturn, get_origin
 
 from crewlab import __version__
 from crewlab.core.errors import InputError, hint
-from crewlab.core.operating import OperatingOptions
 from crewlab.core.options import choices_of, options_of, parts_of
 from crewlab.core.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
-from crewlab.core.trial_settings import BacktestOptions, RecommendOptions, SimulationOptions
+from crewlab.core.trial_settings import (
+    BacktestOptions,
+    CalibrationOptions,
+    RecommendOptions,
+    SimulationOptions,
+)
 from crewlab.io.options import ReadOptions
 
 _PLAN = "a saved result's folder, a table of pairings, or a GERAD solution"
@@ -78,12 +82,10 @@ def parser() -> argparse.ArgumentParser:
     )
     _problem(simulate, of_plan=True, scenarios=False)
 
-    calibrate = command(
-        "calibrate", "fit the realistic operation to the past, with a plan like the airline's own"
-    )
-    calibrate.add_argument("plan", metavar="PLAN", help=_PLAN)
-    _flags(calibrate, OperatingOptions)
-    _problem(calibrate, of_plan=True, scenarios=False)
+    calibrate = command("calibrate", "fit the realistic operation to the airline's records of the past")
+    _flags(calibrate, CalibrationOptions)
+    _history(calibrate)
+    _reading(calibrate, window=False)
 
     compare = command("compare", "set plans side by side: cost, crews, delay and the pairings that differ")
     compare.add_argument("plans", metavar="PLAN", nargs="+", help=_PLAN)
@@ -135,12 +137,7 @@ def parser() -> argparse.ArgumentParser:
     _problem(gantt, of_plan=True)
 
     backtest = command("backtest", "plan many windows on their past, and fly each plan through what followed")
-    backtest.add_argument(
-        "--study", metavar="FILE", help="a study: its history, rules, split and [solve] options"
-    )
-    backtest.add_argument("--rules", metavar="FILE", help="a rules.toml")
-    backtest.add_argument("--history", metavar="FILE", nargs="+", action="extend", help="flown flights")
-    _flags(backtest, FlightOptions, "fleet")
+    _history(backtest)
     _search(backtest, BacktestOptions)
     _reading(backtest, window=False)
 
@@ -178,6 +175,13 @@ def parser() -> argparse.ArgumentParser:
             "--history", metavar="FILE", nargs="+", action="extend", help="in place of the study's history"
         )
     return top
+
+
+def _history(command: argparse.ArgumentParser) -> None:
+    command.add_argument("--study", metavar="FILE", help="a study: its history, rules, split and options")
+    command.add_argument("--rules", metavar="FILE", help="a rules.toml")
+    command.add_argument("--history", metavar="FILE", nargs="+", action="extend", help="flown flights")
+    _flags(command, FlightOptions, "fleet")
 
 
 def _problem(command: argparse.ArgumentParser, *, of_plan: bool = False, scenarios: bool = True) -> None:

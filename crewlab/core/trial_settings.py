@@ -64,6 +64,16 @@ class SimulationOptions(PriceOptions, OperatingOptions):
     seed: int = option(0, "The same seed gives the same draws.", between(int), "N")
 
 
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class CalibrationOptions(OperatingOptions):
+    """The options of `calibrate`. Those that are not given are as in the operation `realistic`."""
+
+    windows: int = option(3, "Without plans, how many windows of the past get a plan.", between(int, 1), "N")
+    days: int = option(3, "The days in such a window.", between(int, 1), "N")
+    progress: bool = _as_in(SearchOptions, "progress", True)
+
+
 def simulation_options(given: Mapping[str, Any]) -> SimulationOptions:
     """Those that are given, over those of their `operation`."""
     asked = SimulationOptions(**given)

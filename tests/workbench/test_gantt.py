@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+import hand_made
 import matplotlib
 import pandas as pd
 import pytest
@@ -340,3 +341,22 @@ def test_a_chart_is_saved_only_as_html(tmp_path):
     with pytest.raises(InputError, match="ends in .html"):
         plots.interactive_gantt(PLAN, RULES).save(tmp_path / "pairings.csv")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_replay_shows_what_was_late_swapped_and_cancelled(browser, tmp_path):
+    schedule = hand_made.schedule_of(
+        ("a", "AB", 400, 460), ("b", "BA", 500, 560), ("c", "AC", 410, 470, "U"), ("d", "CA", 510, 570, "U")
+    )
+    future = hand_made.history_of(schedule, {}, {"a": 70, "c": "cancelled"})
+    plan = hand_made.plan_of(schedule, "a b", "c d")
+    replay = crewlab.simulate(plan, Rules(bases=["A"]), future, operation="realistic", runs=2).replay()
+    page = browser.new_page()
+    reader = Reader(page, plots.interactive_gantt(replay).save(tmp_path / "day.html"))
+    assert reader.hover("leg", "b")[1] == "Arrives 60 min late: 60 min for its aircraft"
+    assert reader.hover("uncovered", "d")[1] == "Cancelled"
+    late = reader.drawn("leg", "colour")
+    page.select_option("#plan", "as planned")
+    assert len(reader.titles("leg")) == 4
+    assert set(late).isdisjoint(reader.drawn("leg", "colour"))
+    assert not reader.trouble
+    page.close()

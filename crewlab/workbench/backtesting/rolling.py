@@ -13,7 +13,7 @@ import pandas as pd
 from crewlab.core.constraints import Total, plain
 from crewlab.core.errors import CrewlabError, InputError, naming
 from crewlab.core.history import History, to_day
-from crewlab.core.operating import OperatingOptions, PriceOptions
+from crewlab.core.operating import FITTED, OperatingOptions, PriceOptions
 from crewlab.core.options import takes
 from crewlab.core.result import Result, StopReason, verdict
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
@@ -23,11 +23,11 @@ from crewlab.core.settings import SolveOptions, recipe_for
 from crewlab.core.trial_settings import BacktestOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
-from crewlab.evaluation.simulation.calibration import calibrate
 from crewlab.evaluation.simulation.money import Prices
 from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.io.atomic import write_files
 from crewlab.io.results import load_result, save_result
+from crewlab.planning.calibration import calibrate
 from crewlab.planning.solving import solve
 from crewlab.search.run import Run
 from crewlab.search.solving import aim_for, solve_crews
@@ -166,6 +166,11 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     others = [replace(job, cheapest=results[job.window][CHEAPEST]) for job in jobs if job.name != CHEAPEST]
     make([job for job in others if job.cheapest and job.cheapest.plan is not None])
 
+    if asked.calibrate:
+        past = windows[0].past
+        realistic = calibrate(past, rules, days=asked.days, progress=asked.progress, **realistic).options
+        fitted = ", ".join(f"{name} = {realistic[name]}" for name in FITTED)
+        notes.append(f"the operation realistic was fitted to {past.span}: {fitted}")
     plans = []
     days: list[pd.DataFrame] = []
     for window in windows:
@@ -174,14 +179,6 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
             notes.append(f"the window of {window.name} is left out, as it lacks a plan ({failed[0]})")
             continue
         plans += [_plan_row(window, name, result) for name, result in own.items()]
-        if asked.calibrate and not days:
-            reference = own[RULE_OF_THUMB if with_rule else CHEAPEST].plan
-            assert reference is not None
-            realistic = calibrate(reference, rules, window.past, **realistic).options
-            fitted = ", ".join(
-                f"{name} = {plain(value)}" for name, value in realistic.items() if name != "operation"
-            )
-            notes.append(f"the operation realistic was fitted to the days before {window.name}: {fitted}")
         days.append(_fly(window, own, rules, asked, realistic, among(options, PriceOptions)))
     if not days:
         raise CrewlabError(f"no window has all its plans; {notes[-1]}")

@@ -1,26 +1,35 @@
 """Fit the realistic way of operating to an airline's own records."""
 
+import logging
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 import pandas as pd
 from scipy.optimize import least_squares
 
-from crewlab.core.errors import InputError
+from crewlab.core.arguments import check_class
+from crewlab.core.errors import CrewlabError, InputError
 from crewlab.core.history import History
 from crewlab.core.operating import FITTED, OperatingOptions
 from crewlab.core.options import options_of, takes
 from crewlab.core.plan import Plan
+from crewlab.core.progress import logger
+from crewlab.core.result import StopReason
 from crewlab.core.rules import Rules
-from crewlab.core.schedule import Schedule
-from crewlab.core.trial_settings import simulation_options
+from crewlab.core.trial_settings import CalibrationOptions, among, simulation_options
+from crewlab.delays.scenarios import build_scenarios
 from crewlab.delays.split import split_delays
 from crewlab.display import Table
 from crewlab.evaluation.simulation.airline.timetable import Values
 from crewlab.evaluation.simulation.simulator import simulate
+from crewlab.planning.solving import solve
+from crewlab.summaries import RULE_OF_THUMB
 
-RUNS_FOR_EACH_DAY = 3
+EPSILON = 0.01  # of the plans that stand in for the airline's
+GAP = 0.03
+RUNS_FOR_EACH_DAY = 2
 MOST_STEPS = 6
 PULL = 0.1  # toward the defaults, which settles what the records leave open
 
@@ -34,7 +43,7 @@ class _Knob(NamedTuple):
 
 _KNOBS = {
     "quickest_turn": _Knob(0, 120, 5, 0),
-    "swap_saving": _Knob(0, 600, 20, 0),
+    "swap_saving": _Knob(5, 600, 20, 0),
     "cancel_after": _Knob(60, 1440, 90, 0),
     "kept_cancellations": _Knob(0, 1, 0.15, 2),
 }
@@ -62,10 +71,12 @@ class Calibration:
     table: pd.DataFrame
     rules: Rules
     synthetic: bool
+    _asked: CalibrationOptions
 
-    def against(self, plan: Plan, history: History) -> pd.DataFrame:
+    def against(self, history: History, plans: Plan | Sequence[Plan] | None = None) -> pd.DataFrame:
         """The `recorded` and the `simulated` measures on other days, which the fit has not seen."""
-        return _side_by_side(plan, self.rules, history, self.options).reset_index(names="measure")
+        flown = stand_in_plans(history, self.rules, self._asked) if plans is None else _listed(plans)
+        return _side_by_side(flown, self.rules, history, self.options).reset_index(names="measure")
 
     @property
     def as_toml(self) -> str:
@@ -94,19 +105,26 @@ def _toml(value: Any) -> str:
     return f'"{value or "none"}"' if value is None or isinstance(value, str) else f"{value:g}"
 
 
-@takes(OperatingOptions)
-def calibrate(plan: Plan, rules: Rules, past: History, **options: Any) -> Calibration:
-    """Fit `quickest_turn`, `swap_saving`, `cancel_after` and `kept_cancellations`, so that the plan, flown through the
-    past under the operation `realistic`, is as punctual, passes on as much delay and loses as many flights as the
-    airline did. Give the airline's own plan, or the rule of thumb's. An option that is given is held as it is.
+@takes(CalibrationOptions)
+def calibrate(
+    past: History, rules: Rules, plans: Plan | Sequence[Plan] | None = None, **options: Any
+) -> Calibration:
+    """Fit `quickest_turn`, `swap_saving`, `cancel_after` and `kept_cancellations`, so that the operation `realistic`
+    is as punctual in the past, passes on as much delay and loses as many flights as the airline did.
+
+    `plans` are the airline's own for some days of that past. Without them, the rule of thumb's stand in. An option
+    that is given is held as it is.
     """
-    options = {"operation": "realistic", **options}
+    asked = CalibrationOptions(**options)
+    options = {"operation": "realistic", **among(options, OperatingOptions)}
     usual = simulation_options(options)
+    flown = stand_in_plans(past, rules, asked) if plans is None else _listed(plans)
     usual = replace(usual, quickest_turn=usual.turn_under(rules.aircraft_turn))
     start = {name: getattr(usual, name) for name in FITTED}
     free = [name for name in FITTED if name not in options]
     low, high, step, _ = np.array([_KNOBS[name] for name in free], float).reshape(-1, 4).T
     first = np.clip([start[name] for name in free], low, high)
+    level = logging.INFO if asked.progress else logging.DEBUG
     tried: dict[tuple[float, ...], pd.DataFrame] = {}
 
     def settings(steps: Values) -> dict[str, Any]:
@@ -116,7 +134,10 @@ def calibrate(plan: Plan, rules: Rules, past: History, **options: Any) -> Calibr
     def outcome(steps: Values) -> pd.DataFrame:
         key = tuple(settings(steps).values())
         if key not in tried:
-            tried[key] = _side_by_side(plan, rules, past, options | settings(steps))
+            tried[key] = _side_by_side(flown, rules, past, options | settings(steps))
+            logger.log(
+                level, "Calibrating: tried %s", ", ".join(f"{k} {v}" for k, v in settings(steps).items())
+            )
         return tried[key]
 
     def misses(steps: Values) -> Values:
@@ -139,7 +160,44 @@ def calibrate(plan: Plan, rules: Rules, past: History, **options: Any) -> Calibr
     fitted = options | start | settings(steps)
     order = ["operation", *options_of(OperatingOptions)]
     fitted = {name: fitted[name] for name in order if name in fitted}
-    return Calibration(fitted, table.reset_index(names="measure"), rules, past.synthetic)
+    return Calibration(fitted, table.reset_index(names="measure"), rules, past.synthetic, asked)
+
+
+def stand_in_plans(history: History, rules: Rules, asked: CalibrationOptions) -> list[Plan]:
+    """The rule of thumb's plans for some windows of the history, or without tails the cheapest."""
+    dates = history.flights["date"].drop_duplicates().sort_values().tolist()
+    last = len(dates) - asked.days
+    if last < 1:
+        raise InputError(
+            f"the history ({history.span}) is too short for a window of {asked.days} days and its past"
+        )
+    plans = []
+    for place in sorted(
+        {max(round(last * (number + 0.5) / asked.windows), 1) for number in range(asked.windows)}
+    ):
+        schedule = history.schedule(dates[place], dates[place + asked.days - 1])
+        how: dict[str, Any] = {"gap": GAP, "progress": False}
+        if schedule.has_tails:
+            scenarios = build_scenarios(schedule, history, rules.aircraft_turn, recipe="stand-ins")
+            how |= {"scenarios": scenarios, "method": RULE_OF_THUMB, "epsilon": EPSILON}
+        result = solve(schedule, rules, **how)
+        if result.stop_reason == StopReason.INTERRUPTED:
+            raise KeyboardInterrupt
+        if result.plan is None:
+            raise CrewlabError(
+                f"the window of {dates[place]:%Y-%m-%d} has no plan to calibrate with: {result.cause}"
+            )
+        plans.append(result.plan)
+    return plans
+
+
+def _listed(plans: Plan | Sequence[Plan]) -> list[Plan]:
+    listed = list(plans) if isinstance(plans, list | tuple) else [plans]
+    if not listed:
+        raise InputError("plans is empty; leave it out to let the rule of thumb's stand in")
+    for plan in listed:
+        check_class("plan", plan, ["Plan"])
+    return cast(list[Plan], listed)
 
 
 def _misses(table: pd.DataFrame) -> Values:
@@ -151,22 +209,24 @@ def _misses(table: pd.DataFrame) -> Values:
     return (table["simulated"] - table["recorded"]).to_numpy(float) / scales
 
 
-def _side_by_side(plan: Plan, rules: Rules, history: History, options: dict[str, Any]) -> pd.DataFrame:
-    runs = RUNS_FOR_EACH_DAY * history.flights["date"].nunique()
-    flown = simulate(plan, rules, history, runs=max(runs, 1), **options)
-    legs = len(plan.schedule.without_rides)
+def _side_by_side(plans: list[Plan], rules: Rules, history: History, options: dict[str, Any]) -> pd.DataFrame:
+    runs = max(RUNS_FOR_EACH_DAY * history.flights["date"].nunique(), 1)
+    flown = [simulate(plan, rules, history, runs=runs, **options) for plan in plans]
+    legs = np.array([len(plan.schedule.without_rides) for plan in plans])
+    means = {name: np.array([one.mean("plan", name) for one in flown]) for name in _MEASURES}
     simulated = {
-        "on_time_15": flown.mean("plan", "on_time_15"),
-        "propagated_delay": flown.mean("plan") / legs,
-        "cancellations": 100 * flown.mean("plan", "cancellations") / legs,
+        "on_time_15": means["on_time_15"] @ legs / legs.sum(),
+        "propagated_delay": means["propagated_delay"].sum() / legs.sum(),
+        "cancellations": 100 * means["cancellations"].sum() / legs.sum(),
     }
     turn = simulation_options(options).turn_under(rules.aircraft_turn)
-    return pd.DataFrame({"recorded": _recorded(plan.schedule, history, turn), "simulated": simulated})
+    return pd.DataFrame({"recorded": _recorded(plans, history, turn), "simulated": simulated})
 
 
-def _recorded(schedule: Schedule, history: History, aircraft_turn: float) -> dict[str, float]:
-    """Of the flights on the schedule's routes. A diverted one is left out, as the simulation has none."""
-    routes = pd.MultiIndex.from_frame(schedule.without_rides.legs[["origin", "destination"]])
+def _recorded(plans: list[Plan], history: History, aircraft_turn: float) -> dict[str, float]:
+    """Of the flights on the plans' routes. A diverted one is left out, as the simulation has none."""
+    legs = pd.concat([plan.schedule.without_rides.legs for plan in plans])
+    routes = pd.MultiIndex.from_frame(legs[["origin", "destination"]])
 
     def on_its_routes(flights: pd.DataFrame) -> pd.DataFrame:
         return flights[pd.MultiIndex.from_frame(flights[["origin", "destination"]]).isin(routes)]
