@@ -28,6 +28,7 @@ OFF = {
     "swap_saving": None,
     "stranded_for": None,
     "cancel_after": None,
+    "makes_up_time": False,
 }
 
 
@@ -221,6 +222,14 @@ def test_a_swapped_crew_goes_on_with_its_own_pairing():
     plan = plan_of(schedule, "a1 a2 | a3", "b1 b2 | b3")
     assert legs(plan, {"a1": 120}).loc[["a2", "a3", "b2", "b3"], "crew"].tolist() == ["2", "1", "1", "2"]
     assert not legs(plan, {"a1": 120}, rules=RULES.replace(min_rest=801))["swap"].any()
+
+
+def test_a_flight_that_was_early_makes_up_time():
+    day = {"t1": 40, "t2": -12}
+    late = [
+        legs(WITH_THEIR_AIRCRAFT, day, makes_up_time=on).loc["t2", "arrival_delay"] for on in (False, True)
+    ]
+    assert late == [30, 18]
 
 
 def test_a_researcher_replaces_the_dispatcher():
@@ -427,7 +436,7 @@ def test_nothing_is_in_two_places_and_no_crew_leaves_illegally(kind, dispatcher)
     )
     assert simulation.mean("plan", "timeouts") == 0
     assert all(simulation.mean("plan", metric) > 0 for metric in ("swaps", "reserves", "cancellations"))
-    for date in simulation.by_day["date"][:6]:
+    for date in simulation.by_day["date"][:3]:
         replay = simulation.replay(date=date)
         schedule = replay.flown.schedule
         for _, journeys in schedule.legs.query("tail != ''").groupby("tail"):

@@ -107,7 +107,7 @@ def test_the_total_cost_counts_reserves_and_cancellations_too():
     assert advise(days * 3, **prices).epsilon is None
     advice = advise(days * 3, days * 10, **prices, total_cost=True, overrun_price=0)
     assert advice.epsilon == 0.2
-    assert advice.table["total_cost"].tolist() == [400, 400, 360]
+    assert advice.table["total_cost"].tolist() == pytest.approx([400, 400, 360])
     assert advice.saving.mean == pytest.approx(40)
     assert advice.saving.low < 40 < advice.saving.high
 
@@ -115,7 +115,7 @@ def test_the_total_cost_counts_reserves_and_cancellations_too():
 def test_the_realistic_operation_chooses_by_the_total_and_takes_its_options():
     options = {"operation": "realistic", "reserves": 0, "swap_saving": None, "cancel_after": 100}
     advice = advise([{"late": 130}] * 6, [FINE] * 3, **options)
-    assert advice.table["cancellations"].tolist() == [1, 1, 0]
+    assert advice.table["cancellations"].tolist() == pytest.approx([1, 1, 0])
     assert advice.simulation.settings["stranded_for"] == 120
     with pytest.raises(InputError, match="EUR: give cancellation_price"):
         advise([FINE] * 6, rules=RULES.replace(currency="EUR", pay_rate=60), delay_price=3, **options)

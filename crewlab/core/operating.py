@@ -6,7 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, PlainValidator
 
-from crewlab.core.options import About, Expect, Text, between, checked, declared, option
+from crewlab.core.options import About, Expect, Flag, Text, between, checked, declared, option
 
 # The paper's Table 1: US dollars for each block minute in 2012, from Airlines for America.
 DELAY_COSTS = {"fuel": 39.26, "crew": 16.26, "maintenance": 12.02, "aircraft ownership": 7.92, "other": 2.71}
@@ -27,6 +27,7 @@ OPERATIONS: dict[str, dict[str, Any]] = {
         "swap_saving": 30,
         "stranded_for": 120,
         "cancel_after": 360,
+        "makes_up_time": True,
     },
 }
 FITTED = ("quickest_turn", "swap_saving", "cancel_after", "kept_cancellations")  # by `calibrate`
@@ -117,6 +118,9 @@ class OperatingOptions:
         "arrive anyway.",
         _MINUTES | None,
         "MINUTES",
+    )
+    makes_up_time: bool = option(
+        False, "Whether a flight that arrived early in the record can make up that much of a wait.", Flag, ""
     )
     quickest_turn: float | None = option(
         None,

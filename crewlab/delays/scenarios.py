@@ -17,7 +17,7 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import RECIPE
 from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.rotations import checked_turn
-from crewlab.delays.split import rotation_notes, split_delays
+from crewlab.delays.split import rotation_notes, split_delays, with_time_made_up
 from crewlab.delays.stand_ins import DelayRecord, match_flights
 from crewlab.summaries import synthetic_mark
 
@@ -138,11 +138,15 @@ def daily_delays(
     history: History,
     aircraft_turn: float = 30,
     stand_ins: np.random.Generator | None = None,
+    *,
+    makes_up_time: bool = False,
 ) -> Scenarios:
     """Each planned leg's independent delay on every day of `history`, past or future: for judging a plan."""
     flown = split_delays(history, aircraft_turn)
     if flown.empty:
         raise InputError("the history has no flown flight with a known arrival time")
+    if makes_up_time:
+        flown = with_time_made_up(flown)
     schedule = _without_unseen_rides(schedule, history)
     flight_of_row, flight_of_leg, borrowed = match_flights(schedule, flown)
     days = pd.DatetimeIndex(history.flights["date"].unique()).sort_values()

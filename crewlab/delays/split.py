@@ -41,6 +41,15 @@ def split_delays(history: History, aircraft_turn: float = 30) -> pd.DataFrame:
     )
 
 
+def with_time_made_up(flown: pd.DataFrame) -> pd.DataFrame:
+    """The split counts an early arrival as on time. Here its independent delay is what it gained after leaving."""
+    gained = flown["arrival_delay"] - flown["departure_delay"].fillna(0).clip(upper=0) - flown["propagated"]
+    early = flown["arrival_delay"] < 0
+    return flown.assign(
+        independent=flown["independent"].mask(early, np.minimum(gained, flown["independent"]))
+    )
+
+
 def rotation_notes(delays: pd.DataFrame) -> tuple[str, ...]:
     """What `split_delays` had to assume about aircraft."""
     inferred = int(delays["inferred"].sum())

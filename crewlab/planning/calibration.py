@@ -1,5 +1,6 @@
 """Fit the realistic way of operating to an airline's own records."""
 
+import json
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -31,7 +32,7 @@ EPSILON = 0.01  # of the plans that stand in for the airline's
 GAP = 0.03
 RUNS_FOR_EACH_DAY = 2
 MOST_STEPS = 6
-PULL = 0.1  # toward the defaults, which settles what the records leave open
+PULL = 0.05  # toward the defaults, which settles what the records leave open
 
 
 class _Knob(NamedTuple):
@@ -101,8 +102,8 @@ class Calibration:
 
 def _toml(value: Any) -> str:
     if isinstance(value, dict):
-        return "{" + ", ".join(f'"{name}" = {count}' for name, count in value.items()) + "}"
-    return f'"{value or "none"}"' if value is None or isinstance(value, str) else f"{value:g}"
+        return "{" + ", ".join(f"{json.dumps(name)} = {count}" for name, count in value.items()) + "}"
+    return json.dumps("none" if value is None else value)
 
 
 @takes(CalibrationOptions)
@@ -116,7 +117,10 @@ def calibrate(
     that is given is held as it is.
     """
     asked = CalibrationOptions(**options)
-    options = {"operation": "realistic", **among(options, OperatingOptions)}
+    options = {
+        "operation": "realistic",
+        **{name: getattr(asked, name) for name in among(options, OperatingOptions)},
+    }
     usual = simulation_options(options)
     flown = stand_in_plans(past, rules, asked) if plans is None else _listed(plans)
     usual = replace(usual, quickest_turn=usual.turn_under(rules.aircraft_turn))

@@ -37,9 +37,13 @@ class Record:
 
 
 def read_record(
-    schedule: Schedule, history: History, aircraft_turn: float, stand_ins: np.random.Generator | None = None
+    schedule: Schedule,
+    history: History,
+    aircraft_turn: float,
+    stand_ins: np.random.Generator | None = None,
+    makes_up_time: bool = False,
 ) -> Record:
-    scenarios = daily_delays(schedule, history, aircraft_turn, stand_ins)
+    scenarios = daily_delays(schedule, history, aircraft_turn, stand_ins, makes_up_time=makes_up_time)
     days = pd.to_datetime(scenarios.delays.columns)
     flights = history.flights
     arrived = flights[~flights["cancelled"] & ~flights["diverted"] & flights["arrival_delay"].notna()]

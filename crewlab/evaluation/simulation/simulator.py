@@ -42,7 +42,8 @@ def simulate(
     setups = set_up([Plan(schedule, ()) if plan is None else plan for plan in named.values()], rules, asked)
     timetable = setups[0].timetable
     rng = np.random.default_rng(asked.seed)
-    record = read_record(schedule, future, setups[0].turn, rng if asked.draws == "stand-ins" else None)
+    stand_ins = rng if asked.draws == "stand-ins" else None
+    record = read_record(schedule, future, setups[0].turn, stand_ins, asked.makes_up_time)
 
     # Independent draws hide how little a few days tell, so their intervals also rest on one replay of each.
     replays = record.days if asked.draws == "flights" else asked.runs
