@@ -17,7 +17,7 @@ def test_simulated_cancellations_do_not_add_to_those_that_they_explain():
     # Half of the lost outbound flights take their return with them in the record, and all do in the simulation.
     days = [{"out": "cancelled"}, {"out": "cancelled", "back": "cancelled"}, {}, {}] * 50
     fit = calibrate(history_of(ROUND_TRIP, *days), RULES, PLAN, **HELD)
-    recorded, before, after = fit.table.set_index("measure").loc["cancellations"]
+    _, before, recorded, after = fit.table.set_index("measure").loc["cancellations"]
     assert (recorded, before) == (37.5, 50)
     assert after == pytest.approx(37.5, rel=0.05)
     assert 0.55 < fit.options["kept_cancellations"] < 0.8
@@ -36,7 +36,7 @@ def test_it_corrects_a_wrong_turn_and_then_foretells_the_future():
     study = crewlab.Study.load(home() / "data/small.toml")
     fit = calibrate(study.past, study.rules.replace(aircraft_turn=70), windows=1, days=2, progress=False)
     past = fit.table.set_index("measure").loc["on_time_15"]
-    assert abs(past["simulated"] - past["recorded"]) < 2 < abs(past["before"] - past["recorded"])
+    assert abs(past["simulated"] - past["recorded"]) < 2 < abs(past["simulated_before"] - past["recorded"])
     future = fit.against(study.future).set_index("measure").loc["on_time_15"]
     assert future["simulated"] == pytest.approx(future["recorded"], abs=3)
 

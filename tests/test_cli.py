@@ -350,6 +350,9 @@ def test_an_operations_manager_calibrates_simulates_and_compares(run, solved):
     assert "reserves needed" in said
     assert "with the delays of" in Path("day.html").read_text(encoding="utf-8")
 
+    run("simulate", solved, "--study", "ours.toml", "--operation", "waiting", "--runs", 9, "--out", "waited")
+    assert not pd.read_csv("waited/runs.csv")[["swaps", "reserves"]].any(axis=None)
+
     run("compare", solved, solved / "pairings.csv", "--study", "ours.toml", "--runs", 60, "--out", "both")
     assert pd.read_csv("both/operations.csv")["total_cost"].tolist() == pytest.approx(
         [expected.mean("plan", "total_cost")] * 2

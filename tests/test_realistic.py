@@ -78,6 +78,10 @@ def test_a_crew_that_would_time_out_does_not_leave():
     metrics = ("timeouts", "extensions", "reserves", "cancellations", "propagated_delay")
     assert figures(plan, {"back": 125}, *metrics, rules=FAA) == [0, 1, 0, 0, 0]
     assert figures(plan, {"back": 150}, *metrics, rules=FAA, reserves=0) == [0, 0, 0, 1, 0]
+    assert [figures(plan, {"back": late}, "timeouts_prevented", rules=FAA)[0] for late in (125, 126)] == [
+        0,
+        1,
+    ]
     # The reserve takes 120 minutes to call out, 240 to get there and 10 to board, of which 150 pass anyway.
     assert figures(plan, {"back": 150}, *metrics, rules=FAA, reserves=1) == [0, 0, 1, 0, 220]
     assert figures(plan, {"back": 150}, *metrics, rules=FAA, reserves=1, cancel_after=219) == [0, 0, 0, 1, 0]
@@ -222,6 +226,56 @@ def test_a_swapped_crew_goes_on_with_its_own_pairing():
     plan = plan_of(schedule, "a1 a2 | a3", "b1 b2 | b3")
     assert legs(plan, {"a1": 120}).loc[["a2", "a3", "b2", "b3"], "crew"].tolist() == ["2", "1", "1", "2"]
     assert not legs(plan, {"a1": 120}, rules=RULES.replace(min_rest=801))["swap"].any()
+
+
+@pytest.mark.parametrize(
+    "changes", [{"max_nights_in_a_row": 3, "night": ["14:50", "16:00"]}, {"max_days": 1}]
+)
+def test_no_swap_makes_a_night_duty_or_risks_another_day(changes):
+    assert figures(WITH_THEIR_AIRCRAFT, {"t2": 100}, "swaps", rules=RULES.replace(**changes), reserves=0) == [
+        0
+    ]
+
+
+def test_a_swapped_aircraft_takes_over_the_gaps_of_its_new_rotation():
+    later = schedule_of(("t5", "DA", 880, 940), ("twice", "AB", 900, 960))
+    schedule = replace(HUB, legs=pd.concat([HUB.legs, later.legs]))
+    flown = legs(plan_of(schedule), {"t2": 100, "t4": 50})
+    # From A it needs 60 minutes to D, and a turn.
+    assert flown.loc["t5", ["tail", "aircraft_delay"]].tolist() == ["U", 760 + 50 + 90 - 880]
+    assert flown.loc["twice", "tail"] == "T (2)"
+
+
+def test_a_remedy_that_saves_little_is_better_than_cancelling():
+    options = {"swap_saving": None, "reserves": 1, "call_out": 250}
+    flown = [
+        legs(TWO_CHANGES, {"a2": 300}, cancel_after=most, **options).loc["a3"] for most in (280, 279, 249)
+    ]
+    assert [(leg["crew_delay"], leg["cancelled"]) for leg in flown] == [(280, False), (250, False), (0, True)]
+
+
+def test_no_reserve_is_called_that_would_come_after_the_crew():
+    assert figures(TWO_CHANGES, {"a2": 90, "a3": 120}, "reserves", swap_saving=None) == [0]
+
+
+def test_waiting_for_a_rider_never_takes_a_crew_past_its_limit():
+    schedule = schedule_of(("a", "AB", 600, 660), ("b", "AB", 610, 670, "U"), ("c", "BA", 700, 760))
+    options = {"rules": RULES.replace(max_duty=180, fdp_extension=0)}
+    plan = plan_of(schedule, "a c", "b ~c")
+    assert figures(plan, {"b": 70}, "timeouts", "cancellations", **options) == [0, 0]
+    assert figures(plan, {"b": 70}, "timeouts", "cancellations", stranded_for=None, **options) == [0, 1]
+
+
+def test_no_rest_is_owed_before_riding_home_where_the_rules_say_so():
+    plan = plan_of(schedule_of(("a", "AB", 600, 660), ("b", "BA", 800, 860, "U")), "a | ~b")
+    assert figures(plan, {}, "propagated_delay", rules=FAA, operation="waiting") == [0]
+
+
+def test_a_turn_that_always_forces_a_swap_needs_a_buffer():
+    turns = simulate(
+        WITH_THEIR_AIRCRAFT, RULES, history_of(HUB, {"t2": 100}), operation="realistic", runs=1
+    ).by_turn
+    assert turns.loc[0, ["outbound", "delay", "remedies"]].tolist() == ["t3", 0, 1]
 
 
 def test_a_flight_that_was_early_makes_up_time():
@@ -383,6 +437,8 @@ def stormy(kind):
     first = history.flights["date"].min()
     schedule = history.schedule(first, first + pd.Timedelta(days=0 if kind == "daily" else 2))
     schedule = schedule.repeating("daily") if kind == "daily" else schedule
+    if kind == "gaps":
+        schedule = replace(schedule, legs=schedule.legs.drop(index=range(5, len(schedule), 11)))
     if kind == "no tails":
         schedule = replace(schedule, legs=schedule.legs.assign(tail=""))
     preset = kind if kind in ("paper", "easa") else "faa117"
@@ -399,7 +455,7 @@ def stormy(kind):
     return plan, rules, replace(history, flights=flights)
 
 
-KINDS = ["faa117", "easa", "paper", "daily", "no tails"]
+KINDS = ["faa117", "easa", "paper", "daily", "gaps", "no tails"]
 
 
 @pytest.mark.parametrize("kind", KINDS)
@@ -419,12 +475,12 @@ def minutes(times):
     return (times - ZERO) / pd.Timedelta(minutes=1)
 
 
-def assert_in_one_place(journeys, schedule):
+def assert_in_one_place(journeys, schedule, notice=120):
     """Between two airports, there must be time for the notice and for the shortest flight of all."""
     shortest = (schedule.arrivals - schedule.departures).min()
     for before, after in pairwise(journeys.sort_values("departure").itertuples()):
         ground = minutes(after.departure) - minutes(before.arrival)
-        assert ground >= (0 if before.destination == after.origin else 120 + shortest - 1), (before, after)
+        assert ground >= (0 if before.destination == after.origin else notice + shortest - 1), (before, after)
 
 
 @pytest.mark.parametrize("dispatcher", [None, at_random])
@@ -440,7 +496,7 @@ def test_nothing_is_in_two_places_and_no_crew_leaves_illegally(kind, dispatcher)
         replay = simulation.replay(date=date)
         schedule = replay.flown.schedule
         for _, journeys in schedule.legs.query("tail != ''").groupby("tail"):
-            assert_in_one_place(journeys, schedule)
+            assert_in_one_place(journeys, schedule, 0 if kind == "gaps" else 120)
         for _, journeys in replay.flown.to_frame().groupby("pairing"):
             assert_in_one_place(journeys, schedule)
 

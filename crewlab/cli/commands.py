@@ -14,6 +14,7 @@ from crewlab.core import interrupts
 from crewlab.core.errors import InputError
 from crewlab.core.local_times import with_offsets
 from crewlab.core.operating import FITTED, OperatingOptions, PriceOptions
+from crewlab.core.options import options_of
 from crewlab.core.plan import Plan
 from crewlab.core.plan_tables import staffing_estimate, staffing_note
 from crewlab.core.progress import logger
@@ -75,7 +76,9 @@ def recommend(flags: Namespace) -> int:
     out = inputs.output_folder(flags, "recommended")
     has_future = study.history.flights["date"].max() >= study.split
     problem = (study.schedule, study.rules, study.past, study.future if has_future else None)
-    options = study.sweep_options | among(study.simulation_options, OperatingOptions, PriceOptions)
+    options = study.sweep_options | among(
+        inputs.stated_operation(study, flags), OperatingOptions, PriceOptions
+    )
     if operation := study.simulation_options.get("operation"):
         options["operation"] = operation
     options |= flagged(flags, RecommendOptions) | {"progress": not flags.quiet}
@@ -119,7 +122,7 @@ def evaluate(flags: Namespace) -> int:
 
 def simulate(flags: Namespace) -> int:
     study, plans = inputs.open_plans(flags, flags.plans)
-    options = study.simulation_options | flagged(flags, SimulationOptions)
+    options = inputs.stated_operation(study, flags) | flagged(flags, SimulationOptions)
     found = crewlab.simulate(dict(zip(flags.plans, plans, strict=True)), study.rules, study.future, **options)
     paragraphs = [str(found)]
     tables = {"runs": found.runs, "simulation": found.summary, "total-cost": found.costs}
@@ -158,7 +161,7 @@ def compare(flags: Namespace) -> int:
     known = study.synthetic or "history" in study.settings
     future = study.future if known and study.history.flights["date"].max() >= study.split else None
     named = dict(zip(flags.plans, subjects, strict=True))
-    options = {} if future is None else study.simulation_options
+    options = {} if future is None else inputs.stated_operation(study, flags)
     found = crewlab.compare(named, future=future, **judged, **options | flagged(flags, SimulationOptions))
     if flags.out:
         tables = {"comparison": found.table, "differences": found.differences, "staffing": found.staffing}
@@ -216,7 +219,11 @@ def gantt(flags: Namespace) -> int:
 def backtest(flags: Namespace) -> int:
     study = inputs.open_study(flags, solving=False)
     out = inputs.output_folder(flags, "backtest")
-    options = study.backtest_options | flagged(flags, BacktestOptions) | {"progress": not flags.quiet}
+    displaced = list(FITTED) if getattr(flags, "calibrate", False) else []
+    if "realistic" not in getattr(flags, "operations", ["realistic"]):
+        displaced += options_of(OperatingOptions)
+    options = {name: value for name, value in study.backtest_options.items() if name not in displaced}
+    options |= flagged(flags, BacktestOptions) | {"progress": not flags.quiet}
     found = crewlab.backtest(study.of_its_fleet(study.history), study.rules, out=out, **options)
     if not flags.quiet:
         _say(str(found), _notes_text(study.history.notes), f"Saved in {out}")

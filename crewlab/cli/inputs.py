@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from crewlab.core.errors import InputError
+from crewlab.core.operating import OperatingOptions
 from crewlab.core.options import options_of
 from crewlab.core.plan import Plan
 from crewlab.core.result import Result
@@ -33,6 +34,14 @@ def flagged(flags: Namespace, cls: type) -> dict[str, Any]:
     """The declared options that were given, where "none" is None."""
     names = (name for name, one in options_of(cls).items() if one.flag is not None)
     return {name: getattr(flags, name) for name in names if hasattr(flags, name)}
+
+
+def stated_operation(study: Study, flags: Namespace) -> dict[str, Any]:
+    """The study's [simulate] table. Its way of operating gives way whole to another that the flags name."""
+    stated = study.simulation_options
+    if getattr(flags, "operation", None) in (None, stated.get("operation")):
+        return stated
+    return {name: value for name, value in stated.items() if name not in options_of(OperatingOptions)}
 
 
 def reading_options(flags: Namespace) -> dict[str, Any]:

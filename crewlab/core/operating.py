@@ -89,7 +89,7 @@ class OperatingOptions:
     )
     reserves: int | Mapping[str, int] | None = option(
         None,
-        "The reserve crews on call each day, at every base or by base. A base that is not named has none.",
+        "The reserve crews of each family on call each day, at every base or by base, where one not named has none.",
         _RESERVES,
         "BASE=N",
     )

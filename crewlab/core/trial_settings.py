@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from crewlab.core.errors import InputError
 from crewlab.core.operating import OPERATION_HELP, OPERATIONS, OperatingOptions, Operation, PriceOptions
@@ -17,6 +17,9 @@ from crewlab.core.settings import (
     SearchOptions,
     SolveOptions,
 )
+
+if TYPE_CHECKING:
+    from crewlab.core.rules import Rules
 
 
 def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
@@ -74,7 +77,7 @@ class CalibrationOptions(OperatingOptions):
     progress: bool = _as_in(SearchOptions, "progress", True)
 
 
-def simulation_options(given: Mapping[str, Any]) -> SimulationOptions:
+def simulation_options(given: Mapping[str, Any], rules: "Rules | None" = None) -> SimulationOptions:
     """Those that are given, over those of their `operation`."""
     asked = SimulationOptions(**given)
     if asked.operation is not None:
@@ -84,6 +87,9 @@ def simulation_options(given: Mapping[str, Any]) -> SimulationOptions:
             raise InputError(
                 f'{name} needs reserves to be called: give recovery="reserves" or operation="realistic"'
             )
+    if rules is not None and isinstance(asked.reserves, Mapping):
+        for base in asked.reserves:
+            rules.check_base("reserves", base)
     return asked
 
 

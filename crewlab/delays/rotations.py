@@ -15,9 +15,7 @@ _MINUTES = between(float)
 Ints = NDArray[np.int64]
 
 
-def rotations(
-    schedule: Schedule, aircraft_turn: float, longest_stop: float = MAX_GROUND
-) -> tuple[Ints, NDArray[np.float64]]:
+def rotations(schedule: Schedule, aircraft_turn: float) -> tuple[Ints, NDArray[np.float64]]:
     """For each leg, the row of the leg that it follows (-1 for none) and the slack between the two.
 
     A schedule with no tails at all has its rotations inferred. In a repeating schedule a leg may follow one
@@ -25,7 +23,7 @@ def rotations(
     """
     rows = np.flatnonzero(schedule.in_window)  # of carried legs only a part is known
     previous, ground = np.full(len(schedule), -1), np.zeros(len(schedule), np.int64)
-    before, ground[rows] = follows(schedule.legs.iloc[rows], schedule.period, longest_stop)
+    before, ground[rows] = follows(schedule.legs.iloc[rows], schedule.period)
     previous[rows] = np.where(before >= 0, rows[before], -1)
     return previous, slack_of(ground, aircraft_turn)
 
@@ -61,9 +59,7 @@ def slack_of(ground: Ints, aircraft_turn: float) -> NDArray[np.float64]:
     return np.maximum(ground - float(aircraft_turn), 0.0)
 
 
-def follows(
-    legs: pd.DataFrame, period: int | None = None, longest_stop: float = MAX_GROUND
-) -> tuple[Ints, Ints]:
+def follows(legs: pd.DataFrame, period: int | None = None) -> tuple[Ints, Ints]:
     """Each row's previous row on its aircraft (-1 for none) and the planned ground time (0 for none)."""
     count = len(legs)
     airports = pd.factorize(pd.concat([legs["origin"], legs["destination"]]))[0]
@@ -75,10 +71,10 @@ def follows(
         ground = departure - arrival[previous]
         if period:
             ground += period * (previous >= np.arange(count))
-        linked = known & (previous >= 0) & (destination[previous] == origin) & (ground <= longest_stop)
+        linked = known & (previous >= 0) & (destination[previous] == origin) & (ground <= MAX_GROUND)
         previous = np.where(linked, previous, -1)
     else:
-        previous = _first_in_first_out(origin, destination, departure, arrival, period, longest_stop)
+        previous = _first_in_first_out(origin, destination, departure, arrival, period)
         ground = departure - arrival[previous]
         if period:
             ground %= period
@@ -98,9 +94,9 @@ def _by_tail(tail: Ints, departure: Ints, wrap: bool) -> Ints:
 
 
 def _first_in_first_out(
-    origin: Ints, destination: Ints, departure: Ints, arrival: Ints, period: int | None, longest_stop: float
+    origin: Ints, destination: Ints, departure: Ints, arrival: Ints, period: int | None
 ) -> Ints:
-    """Each departure takes the aircraft that has waited longest at its airport, up to `longest_stop`."""
+    """Each departure takes the aircraft that has waited longest at its airport, up to MAX_GROUND."""
     count = len(origin)
     times = np.concatenate([arrival, departure])
     events = np.arange(2 * count)
@@ -116,7 +112,7 @@ def _first_in_first_out(
         if event < count:
             queue.append((time, event))
             continue
-        while queue and time - queue[0][0] > longest_stop:
+        while queue and time - queue[0][0] > MAX_GROUND:
             queue.popleft()
         leg = event - count
         previous[leg] = queue.popleft()[1] if queue else -1

@@ -112,7 +112,7 @@ def _inside(spans: list[tuple[int, int]], opens: int, closes: int) -> list[int]:
     return [max(min(end, closes) - max(start, opens), 0) for start, end in spans]
 
 
-def _is_night(duty: Duty, rules: Rules) -> bool:
+def is_night(duty: Duty, rules: Rules) -> bool:
     first, last = map(minute_of, rules.night)
     last += DAY * (last < first)
     length = duty.length if rules.night_to_release else duty.fdp
@@ -121,7 +121,7 @@ def _is_night(duty: Duty, rules: Rules) -> bool:
 
 
 def _night_gauges(duties: list[Duty], rules: Rules) -> Iterator[Gauge]:
-    for night, run in groupby(enumerate(duties, 1), lambda entry: _is_night(entry[1], rules)):
+    for night, run in groupby(enumerate(duties, 1), lambda entry: is_night(entry[1], rules)):
         nights = dict(run) if night else {}
         if nights:
             yield from gauge(

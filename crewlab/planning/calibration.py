@@ -66,7 +66,7 @@ _MEASURES = {
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
     """`options` are for `simulate`, `compare` and `recommend`. `table` holds each `measure` as `recorded` in the
-    past, as simulated `before` the fit, and as `simulated` after it."""
+    past and as `simulated`, before the fit and after it. The recorded delay depends on the turn that splits it."""
 
     options: dict[str, Any]
     table: pd.DataFrame
@@ -93,7 +93,7 @@ class Calibration:
 
     def _table(self) -> Table:
         shown = self.table.assign(measure=[_MEASURES[name].label for name in self.table["measure"]])
-        shown = shown.rename(columns={"before": "before the fit", "simulated": "after it"})
+        shown = shown.rename(columns=lambda name: name.replace("_before", ", before the fit"))
         fitted = ", ".join(f"{name} = {self.options[name]}" for name in FITTED)
         return Table(
             shown, "The past, as recorded and as simulated", f"With {fitted}.", synthetic=self.synthetic
@@ -121,7 +121,7 @@ def calibrate(
         "operation": "realistic",
         **{name: getattr(asked, name) for name in among(options, OperatingOptions)},
     }
-    usual = simulation_options(options)
+    usual = simulation_options(options, rules)
     flown = stand_in_plans(past, rules, asked) if plans is None else _listed(plans)
     usual = replace(usual, quickest_turn=usual.turn_under(rules.aircraft_turn))
     start = {name: getattr(usual, name) for name in FITTED}
@@ -160,7 +160,7 @@ def calibrate(
         steps = least_squares(
             misses, steps, slopes, bounds, "dogbox", ftol=0.02, x_scale=4, max_nfev=MOST_STEPS
         ).x
-    table = outcome(steps).assign(before=before["simulated"])[["recorded", "before", "simulated"]]
+    table = before.add_suffix("_before").join(outcome(steps))
     fitted = options | start | settings(steps)
     order = ["operation", *options_of(OperatingOptions)]
     fitted = {name: fitted[name] for name in order if name in fitted}

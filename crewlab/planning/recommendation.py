@@ -20,7 +20,7 @@ from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.display import Table, number
 from crewlab.evaluation.simulation.intervals import Estimate
 from crewlab.evaluation.simulation.money import Prices
-from crewlab.evaluation.simulation.outcome import Saving, Simulation
+from crewlab.evaluation.simulation.outcome import Saving, Simulation, TotalSaving
 from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.planning.tradeoff import frontier
 from crewlab.search.monitor import Monitor
@@ -133,7 +133,7 @@ def recommend(
     if prices.unpriced:
         raise InputError(prices.complaint)
     flying = among(options, OperatingOptions, PriceOptions) | {"operation": asked.operation}
-    simulation_options(flying)  # which refuses what does not go together, before any solving
+    simulation_options(flying, rules)  # which refuses what does not go together, before any solving
     schedule = schedule if rides is None else schedule.with_rides(rides)
     fitted, held = _hold_out(schedule, past, future, asked.held_out)
     recipe = recipe_for(asked.delay_model, asked.recipe)
@@ -222,7 +222,7 @@ def _saving(test: Simulation, other: str, premium: float, asked: RecommendOption
     pay = test.costs.set_index("plan")["planned_pay"]
     beyond_pay = premium - float(pay["recommended"] - pay[other])
     total = Estimate(*(money - beyond_pay for money in test.excess(other, "recommended", "total_cost")))
-    return Saving(asked.delay_price * avoids.mean - total.mean, avoids, asked.delay_price, total)
+    return TotalSaving.of(total, avoids, asked.delay_price)
 
 
 def _hold_out(schedule: Schedule, past: History, future: History | None, share: float) -> tuple[History, ...]:

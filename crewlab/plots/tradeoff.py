@@ -45,6 +45,7 @@ METRICS = {
     "on_time_60": "Flights on time within 60 minutes (%)",
     "timeouts": "Duties past their limit and its extension in a run",
     "extensions": "Duties that need an extension in a run",
+    "timeouts_prevented": "Crews stopped before a time-out in a run",
     "swaps": "Aircraft and crews swapped in a run",
     "overrun_pay": "Pay that late duties add (minutes a run)",
     "total_cost": "Total cost of a run",

@@ -13,6 +13,7 @@ from crewlab.evaluation.simulation.airline.timetable import Values
 from crewlab.evaluation.timeline import Trip
 
 RESERVE_PAY = 315  # minutes: the guarantee for one day in American Airlines' contract of 2022
+NO_TOTAL = "there is no total cost"
 _PRICED = {
     "overruns": "overrun_pay",
     "delay": "flown_delay",

@@ -69,7 +69,7 @@ class Simulation:
 
     @property
     def by_turn(self) -> pd.DataFrame:
-        """The planned turns of aircraft. Those where a minute of buffer saves most come first."""
+        """The planned turns of aircraft. Those that most need a buffer come first."""
         return _by_plan({plan: found.turns for plan, found in self._traces.items()})
 
     @property
@@ -157,17 +157,15 @@ def _place(metric: str) -> int:
 
 class Saving(NamedTuple):
     """One plan against another, each time the schedule is flown. It costs `premium` more, in money, and `avoids`
-    these minutes of propagated delay, each worth `delay_price`. Where the plans are compared by their total cost, that
-    is the saving in `total`, and the premium is all of it that is not delay."""
+    these minutes of propagated delay, each worth `delay_price`."""
 
     premium: float
     avoids: Estimate
     delay_price: float
-    total: Estimate | None = None
 
     @property
     def money(self) -> Estimate:
-        return self.total or Estimate(*(self.delay_price * minutes - self.premium for minutes in self.avoids))
+        return Estimate(*(self.delay_price * minutes - self.premium for minutes in self.avoids))
 
     @property
     def break_even(self) -> float | None:
@@ -192,3 +190,19 @@ class Saving(NamedTuple):
         if self.premium <= 0 <= self.avoids.mean:
             return "costs no more and has no more delay, so it is as good or better at any price of delay"
         return "is neither cheaper nor less delayed, so it pays at no price of delay"
+
+
+class TotalSaving(Saving):
+    """A saving in the total cost, whose `premium` is all of it that is not delay."""
+
+    total: Estimate
+
+    @classmethod
+    def of(cls, total: Estimate, avoids: Estimate, delay_price: float) -> "TotalSaving":
+        saving = cls(delay_price * avoids.mean - total.mean, avoids, delay_price)
+        saving.total = total
+        return saving
+
+    @property
+    def money(self) -> Estimate:
+        return self.total

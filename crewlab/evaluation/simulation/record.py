@@ -105,10 +105,12 @@ class Draws:
     flights: np.random.Generator | None = None
 
     def __iter__(self) -> Iterator[tuple[Values, Mask]]:
-        """Batches of each flight's own delay, and of whether it is cancelled, as flights × runs."""
+        return self.batches(deepcopy(self.flights))
+
+    def batches(self, flights: np.random.Generator | None) -> Iterator[tuple[Values, Mask]]:
+        """Of each flight's own delay, and of whether it is cancelled, as flights × runs."""
         rows = self.timetable.row
         batch = batch_size(self.timetable)
-        flights = deepcopy(self.flights)
         luck = np.random.default_rng([self.seed, 1])
         for start in range(0, self.runs, batch):
             if self.days is not None:

@@ -14,7 +14,7 @@ from crewlab.display import Table
 from crewlab.evaluation.simulation.airline.flying import fly
 from crewlab.evaluation.simulation.airline.log import Log
 from crewlab.evaluation.simulation.airline.setup import Setup
-from crewlab.evaluation.simulation.airline.timetable import Values
+from crewlab.evaluation.simulation.airline.timetable import NONE, Values
 from crewlab.evaluation.simulation.record import Draws
 from crewlab.evaluation.timeline import to_times
 from crewlab.summaries import count_of
@@ -83,7 +83,7 @@ def replay_day(setup: Setup, draws: Draws, date: pd.Timestamp) -> Replay:
         earlier = (timetable.periods - 1) * (timetable.schedule.period or 0)
         return to_times(np.round(timetable.start + minutes - earlier))
 
-    tails = schedule.legs["tail"].to_numpy()[timetable.row[log.aircraft[measured, 0]]]
+    tails = _tails(setup)[log.aircraft[measured, 0]]
     actual = schedule.legs.assign(
         departure=times(timetable.departure[measured] + took_off),
         arrival=times(timetable.arrival[measured] + late),
@@ -114,6 +114,16 @@ def replay_day(setup: Setup, draws: Draws, date: pd.Timestamp) -> Replay:
         Plan(replace(schedule, legs=actual, planned_tails={}), flown),
         setup.rules,
     )
+
+
+def _tails(setup: Setup) -> np.ndarray:
+    """By the first flight of each line. A tail that the plan has on two flights at once is two aircraft."""
+    timetable = setup.timetable
+    tails = pd.Series(timetable.schedule.legs["tail"].to_numpy()[timetable.row])
+    if setup.strands:
+        lines = pd.Series(timetable.previous == NONE).groupby(tails).cumsum()
+        tails = tails.mask((lines > 1) & (tails != ""), tails + " (" + lines.astype(str) + ")")
+    return tails.to_numpy()
 
 
 def _names(setup: Setup) -> np.ndarray:

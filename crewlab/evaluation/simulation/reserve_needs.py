@@ -20,8 +20,11 @@ def staffing_with_reserves(setup: Setup, draws: Draws) -> pd.DataFrame:
     unlimited = copy(setup)
     unlimited.options = replace(setup.options, recovery="reserves")
     unlimited.pools = replace(setup.pools, sizes=np.full(len(setup.pools.names), np.inf))
-    own_flights = ~timetable.ride[timetable.measured]
-    days = np.unique(timetable.day[timetable.measured][own_flights])
+    flights = np.bincount(timetable.day, ~timetable.ride)
+    days = np.unique(timetable.day[timetable.measured])
+    days = days[
+        flights[days] >= flights[days].max() / 2
+    ]  # the stub of a day at an edge would count as a quiet one
     in_use = np.concatenate([fly(unlimited, *batch).reserves_in_use[:, days] for batch in draws], axis=-1)
     needed = np.quantile(in_use, SHARE_OF_DAYS, axis=(1, 2), method="inverted_cdf")
 

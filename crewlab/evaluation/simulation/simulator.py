@@ -1,6 +1,6 @@
 """Fly plans through many runs, whose delays and cancellations are drawn from days that really happened."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from copy import deepcopy
 from dataclasses import replace
 from typing import Any
@@ -21,9 +21,9 @@ from crewlab.evaluation.own_rules import lay_out_on_clocks
 from crewlab.evaluation.simulation.airline.flying import fly
 from crewlab.evaluation.simulation.airline.log import COUNTED
 from crewlab.evaluation.simulation.airline.setup import Setup
-from crewlab.evaluation.simulation.airline.timetable import Ints, Values
+from crewlab.evaluation.simulation.airline.timetable import Ints, Mask, Values
 from crewlab.evaluation.simulation.intervals import resampled_errors
-from crewlab.evaluation.simulation.money import Prices, planned_pay
+from crewlab.evaluation.simulation.money import NO_TOTAL, Prices, planned_pay
 from crewlab.evaluation.simulation.outcome import METRICS, Simulation
 from crewlab.evaluation.simulation.record import Draws, Record, batch_size, draw_days, read_record
 from crewlab.summaries import cut_short_note, unlike_legs_note
@@ -36,7 +36,7 @@ def simulate(
     plans: Plan | Mapping[str, Plan | None], rules: Rules, future: History, **options: Any
 ) -> Simulation:
     """Fly one plan, or several by name on the same draws. A plan of None has no crews: aircraft alone."""
-    asked = simulation_options(options)
+    asked = simulation_options(options, rules)
     named = {str(k): plan for k, plan in plans.items()} if isinstance(plans, Mapping) else {"plan": plans}
     schedule = _common_schedule(named)
     setups = set_up([Plan(schedule, ()) if plan is None else plan for plan in named.values()], rules, asked)
@@ -57,9 +57,9 @@ def simulate(
     errors = resampled_errors(by_day, rng)
     if asked.draws == "flights":
         draws = replace(draws, runs=asked.runs, days=None, flights=deepcopy(rng))
-        by_run = _fly_all(setups, draws).sum(axis=2)
+        by_run = _fly_all(setups, draws.batches(rng)).sum(axis=2)
         means = by_run.mean(axis=-1)
-        errors += resampled_errors(by_run, np.random.default_rng([asked.seed, 2]))
+        errors += resampled_errors(by_run, rng)
     resampled = means[..., None] + np.insert(errors, 0, 0, axis=-1)
 
     prices = Prices.of(rules, asked, set(options))
@@ -108,7 +108,7 @@ def set_up(plans: list[Plan], rules: Rules, options: OperatingOptions) -> list[S
     ]
 
 
-def _fly_all(setups: list[Setup], draws: Draws) -> Values:
+def _fly_all(setups: list[Setup], draws: Iterable[tuple[Values, Mask]]) -> Values:
     """Plans × `COUNTED` × operating days × runs."""
     batches = [np.array([fly(setup, *batch).totals() for setup in setups]) for batch in draws]
     return np.concatenate(batches, axis=-1)
@@ -179,4 +179,4 @@ def _notes(record: Record, rules: Rules, draws: str, days: int, prices: Prices) 
     if rules.max_duty_in_24h >= DAY:
         yield "these rules turn max_duty_in_24h off, so there can be no 8-in-24 violation"
     if prices.unpriced:
-        yield f"there is no total cost, since {prices.complaint}"
+        yield f"{NO_TOTAL}, since {prices.complaint}"

@@ -128,7 +128,13 @@ def _of_links(log: Log, onward: _Onward, inbound: Ints, outbound: Ints, delay: V
         came = (log.source[outbound - step] == inbound[:, None] - step) & (inbound[:, None] >= step)
         knock_on += came * onward.wait[outbound - step]
         saves += came * onward.sooner[outbound - step]
-    return {"delay": delay, "probability": 1.0 * (delay > 0), "knock_on": knock_on, "buffer_saves": saves}
+    return {
+        "delay": delay,
+        "probability": 1.0 * (delay > 0),
+        "knock_on": knock_on,
+        "buffer_saves": saves,
+        "remedies": 1.0 * (log.remedied[outbound] == inbound[:, None]),
+    }
 
 
 def _links(setup: Setup, inbound: Ints, outbound: Ints) -> pd.DataFrame:
@@ -145,7 +151,9 @@ def _links(setup: Setup, inbound: Ints, outbound: Ints) -> pd.DataFrame:
 
 
 def _worst_first(links: pd.DataFrame) -> pd.DataFrame:
-    return links.sort_values(["buffer_saves", "delay"], ascending=False, kind="stable", ignore_index=True)
+    """A link that forces a swap or a cancellation holds up no flight, and needs a buffer all the same."""
+    need = links["buffer_saves"] + links["remedies"]
+    return links.iloc[np.argsort(-need.to_numpy(), kind="stable")].reset_index(drop=True)
 
 
 def _by_airport(legs: pd.DataFrame, figures: list[str]) -> pd.DataFrame:

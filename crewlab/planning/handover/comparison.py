@@ -21,6 +21,7 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.core.trial_settings import SimulationOptions, simulation_options
 from crewlab.display import Table
 from crewlab.evaluation.simulation.intervals import Estimate, estimate, resampled_errors
+from crewlab.evaluation.simulation.money import NO_TOTAL
 from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.evaluation.simulation.simulator import flown_delays, fly_together, simulate
 from crewlab.planning.handover.subject import Subject, judged_alike, route
@@ -140,6 +141,7 @@ def compare(
         by_day = pd.concat(one.by_day for one in flown)
         daily = _daily(by_day, "propagated_delay")
         operations = _operations(by_day, list(subjects), asked.seed)
+        notes += [sentences(note) for note in flown[0].notes if note.startswith(NO_TOTAL)]
         if asked.recovery == "reserves":
             staffing = pd.concat(one.staffing for one in flown)
         way = f"the operation {asked.operation}" if asked.operation else asked.recovery
@@ -210,7 +212,9 @@ def _daily(by_day: pd.DataFrame, metric: str) -> pd.DataFrame:
 
 
 def _operations(by_day: pd.DataFrame, names: list[str], seed: int) -> pd.DataFrame:
-    counts = by_day.groupby("plan")[["timeouts", "extensions", "cancellations", "reserves", "swaps"]].mean()
+    counts = by_day.groupby("plan")[
+        ["timeouts", "timeouts_prevented", "cancellations", "reserves", "swaps"]
+    ].mean()
     money = _paired(_daily(by_day, "total_cost").reindex(columns=names), seed)
     return pd.concat([counts.loc[names].reset_index(), money.rename(columns={"delay": "total_cost"})], axis=1)
 

@@ -23,7 +23,7 @@ from crewlab.core.settings import SolveOptions, recipe_for
 from crewlab.core.trial_settings import BacktestOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
-from crewlab.evaluation.simulation.money import Prices
+from crewlab.evaluation.simulation.money import NO_TOTAL, Prices
 from crewlab.evaluation.simulation.simulator import simulate
 from crewlab.io.atomic import write_files
 from crewlab.io.results import load_result, save_result
@@ -144,10 +144,12 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     for name in [*realistic, *(["calibrate"] if asked.calibrate else [])]:
         if "realistic" not in asked.operations:
             raise InputError(f"{name} is for the operation realistic: add that to operations")
-    simulation_options(realistic | {"operation": "realistic"})  # which refuses what does not go together
+    simulation_options(
+        realistic | {"operation": "realistic"}, rules
+    )  # which refuses what does not go together
     prices = Prices.of(rules, asked, set(options))
     windows = list_windows(history, asked)
-    notes = [f"there is no total cost, since {prices.complaint}"] if prices.unpriced else []
+    notes = [f"{NO_TOTAL}, since {prices.complaint}"] if prices.unpriced else []
     with_rule = all(window.schedule.has_tails for window in windows)
     if not with_rule:
         notes.append(

@@ -21,12 +21,15 @@ _AIRCRAFT = np.dtype(
 
 
 def aircraft_partners(timetable: Timetable, rules: Rules) -> list[Ints]:
-    """For each flight, the later ones of its fleet whose aircraft it might take."""
+    """For each flight, the later ones of its fleet whose aircraft it might take. After a gap in a rotation, the
+    aircraft comes from a flight that is not in the schedule, so it is not swapped."""
     schedule = timetable.schedule
     fleets = fleet_of(schedule.as_planned, rules)
     legs = zip(schedule.legs["origin"], schedule.legs["tail"], schedule.aircraft_types, strict=True)
     kinds = [(origin, fleets.get(tail, aircraft_type)) for origin, tail, aircraft_type in legs]
-    return swap_partners(timetable.previous, [kinds[row] for row in timetable.row])
+    after_gap = (timetable.previous != NONE) & (timetable.destination[timetable.previous] != timetable.origin)
+    flights = zip(timetable.row, after_gap, strict=True)
+    return swap_partners(timetable.previous, [None if gap else kinds[row] for row, gap in flights])
 
 
 class Aircraft:

@@ -40,6 +40,7 @@ _CREW = np.dtype(
         ("operated", np.int16),
         ("flying", np.int16),
         ("past_limit", np.int8),
+        ("stopped", bool),  # whether it would have timed out, had nothing been done
     ],
     align=True,
 )
@@ -196,7 +197,8 @@ class Crews:
         rested = _rested(len(crew))
         for kept in ("name", "news", "last_flight"):
             rested[kept] = crew[kept]
-        rested["free"] = release + np.maximum(rest, length * rules.rest_covers_duty) + rules.brief
+        rest = np.maximum(rest, length * rules.rest_covers_duty) * duties["rest_owed"][own]
+        rested["free"] = release + rest + rules.brief
         rested["duty_before"] = own
         rested["extra_pay"] = crew["extra_pay"] + np.maximum(rules.duty_rig * length - duties["pay"][own], 0)
         self.states[duties["next"][own], self.runs] = rested

@@ -26,14 +26,14 @@ class Delays(NamedTuple):
 
 
 def usual_choice(delays: Delays, options: OperatingOptions) -> Ints:
+    if options.stranded_for is not None:  # else the crew flies on after a cancellation, and is still replaced
+        delays = Delays(*(np.where(delay > patience(options), np.inf, delay) for delay in delays))
     swaps = delays.swap + (options.swap_saving or 0) < delays.wait
     least = np.where(swaps, delays.swap, delays.wait)
     calls = delays.reserve + options.reserve_after < least
     least = np.where(calls, delays.reserve, least)
     choice = np.where(calls, RESERVE, np.where(swaps, SWAP, WAIT))
-    if options.stranded_for is None:  # the crew flies on after a cancellation, so it is still replaced
-        return choice
-    return np.where(least > patience(options), CANCEL, choice)
+    return np.where(np.isinf(least), CANCEL, choice)
 
 
 def patience(options: OperatingOptions) -> float:

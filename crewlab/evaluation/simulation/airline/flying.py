@@ -50,19 +50,17 @@ class _Airline:
         # Where nobody is stranded, a flight that the record cancels is flown all the same, and only counted.
         given_up = recorded_cancelled & self.setup.strands
         outlook = self._outlook(flight, operator)
-        wait = np.maximum(outlook.aircraft_wait, outlook.crew_wait)
-        troubled = ((wait > self.least_wait) | (wait > outlook.longest_wait) | np.isinf(wait)) & ~given_up
+        troubled = ((outlook.wait > self.least_wait) | np.isinf(outlook.wait) | outlook.times_out) & ~given_up
         if troubled.any():
             given_up[self.remedies.apply(_in_runs(outlook, troubled))] = True
             outlook = self._outlook(flight, operator)
-            wait = np.maximum(outlook.aircraft_wait, outlook.crew_wait)
-            given_up |= (wait > outlook.longest_wait) | np.isinf(wait)
 
         self.log.source[flight] = self.aircraft.of(flight)["last_flight"]
         self.log.held[flight] = outlook.aircraft_wait
         for seat in on_board:
             self._board(seat, outlook)
-        self._leave(flight, outlook, given_up)
+        wait = self.log.held[flight]
+        self._leave(flight, outlook, given_up | np.isinf(wait) | (wait > outlook.longest_wait))
         self.log.cancelled[flight] |= recorded_cancelled
 
     def _tail(self, flight: int) -> Ints:
@@ -104,8 +102,7 @@ class _Airline:
             return wait, np.ones(len(wait), bool)
         if self.setup.timetable.ride[flight]:  # another's flight waits for nobody
             return np.zeros(len(wait)), wait <= np.maximum(outlook.own_delay, 0)
-        anyway = np.maximum(outlook.aircraft_wait, outlook.crew_wait)
-        return wait, wait <= np.minimum(anyway + options.reserve_after, outlook.longest_wait)
+        return wait, wait <= np.minimum(outlook.wait + options.reserve_after, outlook.longest_wait)
 
     def _leave(self, flight: int, outlook: Trouble, given_up: Mask) -> None:
         log = self.log

@@ -15,6 +15,7 @@ COUNTED = (
     "on_time_60",
     "timeouts",
     "extensions",
+    "timeouts_prevented",
     "swaps",
     "overrun_pay",
     "flown_delay",
@@ -25,7 +26,8 @@ class Log:
     """Arrays are flights × runs, or seats × runs from `crew` on.
 
     A flight is `held` for its aircraft, and for any longer time by the crew of the seat `waited_for`. Its `source` is
-    the flight that brought whichever came last. `reserves_in_use` is pools × days × runs.
+    the flight that brought whichever came last, and `remedied` is the one whose lateness called for a remedy.
+    `reserves_in_use` is pools × days × runs.
     """
 
     def __init__(self, timetable: Timetable, seats: int, own_delay: Values) -> None:
@@ -38,12 +40,14 @@ class Log:
         self.cancelled = np.zeros(shape, bool)
         self.waited_for = np.full(shape, NONE, np.int32)
         self.source = np.full(shape, NONE, np.int32)
+        self.remedied = np.full(shape, NONE, np.int32)
         self.aircraft = np.zeros(shape, np.int32)
         self.violations = np.zeros(shape, np.int8)
         self.reserves = np.zeros(shape, np.int8)
         self.swaps = np.zeros(shape, np.int8)
         self.timeouts = np.zeros(shape, np.int8)
         self.extensions = np.zeros(shape, np.int8)
+        self.timeouts_prevented = np.zeros(shape, np.int8)
         self.overrun_pay = np.zeros(shape)
         self.crew = np.zeros((seats, shape[1]), np.int32)
         self.report = np.zeros((seats, shape[1]))
@@ -53,6 +57,7 @@ class Log:
     def end_duties(self, flight: int, crew: States, runs: Index = slice(None)) -> None:
         self.timeouts[flight, runs] += crew["past_limit"] == TIMED_OUT
         self.extensions[flight, runs] += crew["past_limit"] == EXTENDED
+        self.timeouts_prevented[flight, runs] += crew["stopped"]
 
     def counts(self) -> dict[str, np.ndarray]:
         """Each of `COUNTED`, as measured flights × runs. A flight that is on time counts 1."""
@@ -68,6 +73,7 @@ class Log:
             "on_time_60": flown & (self.late[measured] < 60),
             "timeouts": self.timeouts[measured],
             "extensions": self.extensions[measured],
+            "timeouts_prevented": self.timeouts_prevented[measured],
             "swaps": self.swaps[measured],
             "overrun_pay": self.overrun_pay[measured],
             "flown_delay": self.held[measured] * flown,

@@ -12,6 +12,7 @@ from crewlab.evaluation.simulation.airline.dispatchers import (
     CANCEL,
     RESERVE,
     SWAP,
+    WAIT,
     Delays,
     own_choice,
     patience,
@@ -21,7 +22,7 @@ from crewlab.evaluation.simulation.airline.log import Log
 from crewlab.evaluation.simulation.airline.reserves import Offer, Reserves
 from crewlab.evaluation.simulation.airline.setup import Setup
 from crewlab.evaluation.simulation.airline.swaps import States, Swap
-from crewlab.evaluation.simulation.airline.timetable import UNKNOWN_TAIL, Ints, Mask, Values
+from crewlab.evaluation.simulation.airline.timetable import NONE, UNKNOWN_TAIL, Ints, Mask, Values
 
 
 class Trouble(NamedTuple):
@@ -34,6 +35,14 @@ class Trouble(NamedTuple):
     aircraft_wait: Values
     crew_wait: Values
     longest_wait: Values
+
+    @property
+    def wait(self) -> Values:
+        return np.maximum(self.aircraft_wait, self.crew_wait)
+
+    @property
+    def times_out(self) -> Mask:
+        return np.isfinite(self.wait) & (self.wait > self.longest_wait)
 
 
 class Remedy(NamedTuple):
@@ -67,7 +76,7 @@ class Remedies:
         """Do what the dispatcher chooses, and return the runs in which that is to cancel."""
         aircraft_swap, crew_swap = self._swaps(trouble)
         swap = self._with_swaps(trouble, aircraft_swap, crew_swap)
-        wait = np.maximum(trouble.aircraft_wait, trouble.crew_wait)
+        wait = trouble.wait
         delays = Delays(_if_legal(wait, trouble.longest_wait), swap.delay, np.full(len(wait), np.inf))
         offer = self._offer(trouble)
         other_aircraft = np.zeros(len(wait), bool)
@@ -76,6 +85,7 @@ class Remedies:
             delays = delays._replace(reserve=delay)
 
         choice = self._choose(trouble, delays, offer)
+        self._note(trouble, choice != WAIT)
         swaps_aircraft = ((choice == SWAP) & swap.other_aircraft) | ((choice == RESERVE) & other_aircraft)
         swaps_crew = (choice == SWAP) & swap.other_crew
         self.log.swaps[trouble.flight, trouble.runs] = swaps_aircraft.astype(int) + swaps_crew
@@ -97,6 +107,16 @@ class Remedies:
             wait = np.maximum(self._reserve_wait(trouble, offer), trouble.aircraft_wait)
             calls = trouble.crew_wait - wait > self.setup.options.reserve_after
             self._call(trouble, offer, trouble.aircraft_wait, calls)
+
+    def _note(self, trouble: Trouble, acts: Mask) -> None:
+        """What the remedy is about to hide."""
+        flight, seat, runs = trouble[:3]
+        source = self.aircraft.of(flight)["last_flight"][runs]
+        if seat is not None:
+            crew = self.crews.of(seat)
+            crew["stopped"][runs] |= trouble.times_out
+            source = np.where(trouble.crew_wait > trouble.aircraft_wait, crew["last_flight"][runs], source)
+        self.log.remedied[flight, runs] = np.where(acts & (trouble.wait > 0), source, NONE)
 
     def _swaps(self, trouble: Trouble) -> tuple[Swap, Swap]:
         flight, seat, runs = trouble[:3]
@@ -143,8 +163,11 @@ class Remedies:
         return self.reserves.offer(flight, family, called, seats["turn"][seat], runs)
 
     def _reserve_wait(self, trouble: Trouble, offer: Offer) -> Values:
-        """It can make its way while the flight has a delay of its own."""
-        needed = self.setup.timetable.departure[trouble.flight] + np.maximum(trouble.own_delay, 0)
+        """A crew's lateness adds to the flight's own delay. But a time-out shows during that delay, so the reserve
+        for it is on its way meanwhile."""
+        needed = self.setup.timetable.departure[trouble.flight] + trouble.times_out * np.maximum(
+            trouble.own_delay, 0
+        )
         return np.maximum(offer.ready - needed, 0)
 
     def _reserve(self, trouble: Trouble, offer: Offer, aircraft_wait: Values) -> tuple[States, Values]:

@@ -45,8 +45,6 @@ def build_pools(timetable: Timetable, rules: Rules, options: OperatingOptions) -
     pools = Pools(names, np.full(len(names), np.inf), travel, clocks)
 
     if isinstance(options.reserves, Mapping):
-        for base in options.reserves:
-            rules.check_base("reserves", base)
         pools.sizes[:] = [_at(domicile, options.reserves, rules) for domicile, _ in names]
     elif options.reserves is not None:
         pools.sizes[:] = options.reserves

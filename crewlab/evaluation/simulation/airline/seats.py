@@ -11,7 +11,6 @@ from numpy.typing import NDArray
 from crewlab.core.aircraft import crew_families
 from crewlab.core.errors import InputError
 from crewlab.core.rules import Rules
-from crewlab.evaluation.checker import trip_gauges
 from crewlab.evaluation.costs import Pay, duty_pay
 from crewlab.evaluation.simulation.airline.timetable import NONE, Ints, Timetable, swap_partners
 from crewlab.evaluation.timeline import Trip
@@ -29,6 +28,8 @@ _DUTY = {
     "fdp_end": float,
     "release": float,
     "least_rest": float,
+    "rest_owed": bool,
+    "planned": object,
     "next_report": float,
     "first_report": float,  # of the pairing
     "pay": float,
@@ -48,13 +49,6 @@ _SEAT = {
     "operated_left": int,
     "flying_left": int,
 }
-_OVER_SEVERAL_DUTIES = (
-    "max_away",
-    "max_duty_in_24h",
-    "max_fdp_in_168h",
-    "max_duty_in_168h",
-    "min_free_in_168h",
-)
 
 
 @dataclass(frozen=True)
@@ -114,9 +108,8 @@ def _duties(
     """Each duty that has flights in the timetable, with its seats, if the pairing starts `copy` periods later."""
     later = copy * (timetable.schedule.period or 0) - timetable.start
     pay = Pay.of(trip, rules)
-    next_reports = [*(duty.report for duty in trip.duties[1:]), np.inf]
     inbound = NONE
-    for duty, next_report in zip(trip.duties, next_reports, strict=True):
+    for duty, following in zip(trip.duties, [*trip.duties[1:], None], strict=True):
         seats: list[dict[str, Any]] = []
         for place, flight in enumerate(duty.flights):
             if not 0 <= copy + flight.shift < timetable.periods:
@@ -143,7 +136,9 @@ def _duties(
             "fdp_end": duty.report + duty.fdp + later,
             "release": duty.release + later,
             "least_rest": duty.least_rest,
-            "next_report": next_report + later,
+            "rest_owed": rules.rest_before_riding or following is None or bool(following.operated),
+            "planned": duty,
+            "next_report": np.inf if following is None else following.report + later,
             "first_report": trip.duties[0].report + later,
             "pay": duty_pay(duty, rules),
             "all_duties_pay": pay.duties,
@@ -171,15 +166,3 @@ def crew_partners(seating: Seating, timetable: Timetable) -> list[Ints]:
         )
     ]
     return swap_partners(previous, kinds)
-
-
-def latest_releases(seating: Seating, rules: Rules) -> NDArray[np.float64]:
-    """How late each duty may end if its pairing is to keep all the limits that span several duties."""
-    margins = []
-    for trip in seating.trips:
-        gauges = (one for one in trip_gauges(trip, rules) if one.rule in _OVER_SEVERAL_DUTIES)
-        margins.append(min((one.margin for one in gauges), default=np.inf))
-    duties = seating.duties
-    # A crew that was to ride at the end of its duty may come to operate there.
-    end = duties["fdp_end"] + rules.debrief if rules.max_fdp_in_168h else duties["release"]
-    return end + np.array(margins, float)[duties["crew"]]

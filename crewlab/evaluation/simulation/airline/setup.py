@@ -7,6 +7,7 @@ from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.evaluation.simulation.airline import seats
 from crewlab.evaluation.simulation.airline.aircraft import aircraft_partners
+from crewlab.evaluation.simulation.airline.duty_limits import latest_releases
 from crewlab.evaluation.simulation.airline.reserves import build_pools
 from crewlab.evaluation.simulation.airline.timetable import Ints, Values, build_timetable
 from crewlab.evaluation.timeline import Trip
@@ -42,4 +43,4 @@ class Setup:
 
     @cached_property
     def latest_releases(self) -> Values:
-        return seats.latest_releases(self.seating, self.rules)
+        return latest_releases(self.seating, self.rules)

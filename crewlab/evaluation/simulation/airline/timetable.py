@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy.sparse.csgraph import shortest_path
 
 from crewlab.core.schedule import DAY, Schedule
-from crewlab.delays.rotations import MAX_GROUND, rotations
+from crewlab.delays.rotations import rotations
 
 Ints = NDArray[np.int64]
 Values = NDArray[np.float64]
@@ -67,8 +67,7 @@ class Timetable:
 def build_timetable(
     schedule: Schedule, aircraft_turn: float, longest_pairing: int, strands: bool
 ) -> Timetable:
-    """If a cancellation `strands` aircraft, their lines go on through long stops. They then end where a flight is
-    planned to leave before its aircraft lands, which in a record of tails as flown marks a swap."""
+    """If a cancellation `strands` aircraft, each tail is followed through long stops and gaps in its rotation."""
     legs = len(schedule)
     period = schedule.period or 0
     periods = 1 + math.ceil(max(longest_pairing, 1) / period) if period else 1
@@ -77,19 +76,26 @@ def build_timetable(
     departure = (schedule.departures[row] + later).astype(float)
     arrival = (schedule.arrivals[row] + later).astype(float)
 
-    before, slack = rotations(schedule, aircraft_turn, math.inf if strands else MAX_GROUND)
-    previous = before[row] + legs * (copy - (before[row] >= row))
-    previous[(before[row] < 0) | (previous < 0)] = NONE
-    ground = departure - arrival[previous]
-    if strands:
-        previous[ground < 0] = NONE
-
     airports = pd.Index(schedule.airports)
     origin = airports.get_indexer(pd.Index(schedule.legs["origin"]))
     destination = airports.get_indexer(pd.Index(schedule.legs["destination"]))
     tails = schedule.legs["tail"]
     blocks = np.full((len(airports), len(airports)), np.inf)
     np.minimum.at(blocks, (origin, destination), schedule.arrivals - schedule.departures)
+    travel = shortest_path(blocks, directed=False)
+    tail = np.where(tails == "", UNKNOWN_TAIL, pd.factorize(tails)[0])[row]
+
+    if strands and schedule.has_tails:
+        previous = _previous_of_tail(
+            np.where(schedule.in_window[row], tail, UNKNOWN_TAIL), departure, arrival
+        )
+        needed = aircraft_turn + travel[destination[row[previous]], origin[row]]
+        turn = np.minimum(departure - arrival[previous], needed)
+    else:
+        before, slack = rotations(schedule, aircraft_turn)
+        previous = before[row] + legs * (copy - (before[row] >= row))
+        previous[(before[row] < 0) | (previous < 0)] = NONE
+        turn = departure - arrival[previous] - slack[row]
     return Timetable(
         schedule=schedule,
         periods=periods,
@@ -99,13 +105,19 @@ def build_timetable(
         destination=destination[row],
         departure=departure,
         arrival=arrival,
-        tail=np.where(tails == "", UNKNOWN_TAIL, pd.factorize(tails)[0])[row],
+        tail=tail,
         previous=previous,
-        turn=np.where(previous == NONE, 0, ground - slack[row]),
+        turn=np.where(previous == NONE, 0, turn),
         line=_lines(previous),
         ride=schedule.is_ride[row],
-        travel=shortest_path(blocks, directed=False),
+        travel=travel,
     )
+
+
+def _previous_of_tail(tail: Ints, departure: Values, arrival: Values) -> Ints:
+    """A flight that is to leave before its tail lands was planned for another aircraft, and starts a new line."""
+    previous = pd.Series(np.arange(len(tail))).groupby(tail).shift(fill_value=NONE).to_numpy()
+    return np.where((tail == UNKNOWN_TAIL) | (departure < arrival[previous]), NONE, previous)
 
 
 def _operating_days(departures: Ints, is_ride: Mask) -> Ints:
