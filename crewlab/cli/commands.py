@@ -149,7 +149,9 @@ def calibrate(flags: Namespace) -> int:
     past = study.of_its_fleet(study.past if has_future else study.history)
     stated = among(study.simulation_options, OperatingOptions)
     held = {name: value for name, value in stated.items() if name not in FITTED}
-    found = crewlab.calibrate(past, study.rules, **held | flagged(flags, CalibrationOptions))
+    found = crewlab.calibrate(
+        past, study.rules, **held | flagged(flags, CalibrationOptions), progress=not flags.quiet
+    )
     _say(repr(found), "To use the fit, put this in the study, or give the same as flags.", found.as_toml)
     return 0
 

@@ -84,6 +84,7 @@ def parser() -> argparse.ArgumentParser:
 
     calibrate = command("calibrate", "fit the realistic operation to the airline's records of the past")
     _flags(calibrate, CalibrationOptions)
+    calibrate.add_argument("--quiet", action="store_true", help="print no progress")
     _history(calibrate)
     _reading(calibrate, window=False)
 

@@ -74,6 +74,7 @@ class CalibrationOptions(OperatingOptions):
 
     windows: int = option(3, "Without plans, how many windows of the past get a plan.", between(int, 1), "N")
     days: int = option(3, "The days in such a window.", between(int, 1), "N")
+    time_limit: float | None = _as_in(SearchOptions, "time_limit", 120, "Seconds for each such plan.")
     progress: bool = _as_in(SearchOptions, "progress", True)
 
 

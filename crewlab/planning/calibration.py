@@ -180,7 +180,7 @@ def stand_in_plans(history: History, rules: Rules, asked: CalibrationOptions) ->
         {max(round(last * (number + 0.5) / asked.windows), 1) for number in range(asked.windows)}
     ):
         schedule = history.schedule(dates[place], dates[place + asked.days - 1])
-        how: dict[str, Any] = {"gap": GAP, "progress": False}
+        how: dict[str, Any] = {"gap": GAP, "time_limit": asked.time_limit, "progress": False}
         if schedule.has_tails:
             scenarios = build_scenarios(schedule, history, rules.aircraft_turn, recipe="stand-ins")
             how |= {"scenarios": scenarios, "method": RULE_OF_THUMB, "epsilon": EPSILON}
@@ -189,7 +189,7 @@ def stand_in_plans(history: History, rules: Rules, asked: CalibrationOptions) ->
             raise KeyboardInterrupt
         if result.plan is None:
             raise CrewlabError(
-                f"the window of {dates[place]:%Y-%m-%d} has no plan to calibrate with: {result.cause}"
+                f"the window of {dates[place]:%Y-%m-%d} has no plan to calibrate with: {result.cause or result.stop_reason}"
             )
         plans.append(result.plan)
     return plans

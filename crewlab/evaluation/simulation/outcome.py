@@ -74,7 +74,7 @@ class Simulation:
 
     @property
     def by_connection(self) -> pd.DataFrame:
-        """The same for the connections and rests of crews."""
+        """The connections and rests of crews. Those that add most delay to the aircraft's come first."""
         return _by_plan({plan: found.connections for plan, found in self._traces.items()})
 
     @property

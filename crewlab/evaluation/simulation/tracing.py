@@ -64,10 +64,11 @@ def trace(setup: Setup, draws: Draws) -> Trace:
     crews = setup.seating.duties["crew"][seats["duty"][connections]]
     by_connection.insert(0, "pairing", [setup.seating.trips[crew].name for crew in crews])
     by_connection["rest"] = seats["opens"][connections]
+    # A turn that forces a swap or a cancellation holds up no flight, and needs a buffer all the same.
     return Trace(
         TimeTable.on(schedule, legs),
-        _worst_first(by_turn.assign(**means[1])),
-        _worst_first(by_connection.assign(**means[2])),
+        _worst_first(by_turn.assign(**means[1]), ["buffer_saves", "remedies"]),
+        _worst_first(by_connection.assign(**means[2]), ["delay", "knock_on"]),
         _by_airport(legs, list(means[0])),
     )
 
@@ -111,7 +112,10 @@ def _of_legs(log: Log, onward: _Onward) -> Figures:
         "arrival_delay": log.late[measured] * flown,
         "caused": _all_periods(log, onward.own),
         "on_time_15": 100.0 * counts["on_time_15"],
-        **{name: counts[name] for name in ("cancellations", "timeouts", "extensions", "reserves", "swaps")},
+        **{
+            name: counts[name]
+            for name in ("cancellations", "timeouts", "extensions", "timeouts_prevented", "reserves", "swaps")
+        },
     }
 
 
@@ -150,9 +154,8 @@ def _links(setup: Setup, inbound: Ints, outbound: Ints) -> pd.DataFrame:
     )
 
 
-def _worst_first(links: pd.DataFrame) -> pd.DataFrame:
-    """A link that forces a swap or a cancellation holds up no flight, and needs a buffer all the same."""
-    need = links["buffer_saves"] + links["remedies"]
+def _worst_first(links: pd.DataFrame, by: list[str]) -> pd.DataFrame:
+    need = links[by].sum(axis=1)
     return links.iloc[np.argsort(-need.to_numpy(), kind="stable")].reset_index(drop=True)
 
 
