@@ -188,8 +188,9 @@ def stand_in_plans(history: History, rules: Rules, asked: CalibrationOptions) ->
         if result.stop_reason == StopReason.INTERRUPTED:
             raise KeyboardInterrupt
         if result.plan is None:
+            cause = result.cause or result.stop_reason
             raise CrewlabError(
-                f"the window of {dates[place]:%Y-%m-%d} has no plan to calibrate with: {result.cause or result.stop_reason}"
+                f"the window of {dates[place]:%Y-%m-%d} has no plan to calibrate with: {cause}"
             )
         plans.append(result.plan)
     return plans
