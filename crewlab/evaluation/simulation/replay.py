@@ -119,7 +119,7 @@ def replay_day(setup: Setup, draws: Draws, date: pd.Timestamp) -> Replay:
 def _tails(setup: Setup) -> np.ndarray:
     """By the first flight of each line. A tail that the plan has on two flights at once is two aircraft."""
     timetable = setup.timetable
-    tails = pd.Series(timetable.schedule.legs["tail"].to_numpy()[timetable.row])
+    tails = timetable.schedule.legs["tail"].iloc[timetable.row].reset_index(drop=True)
     if setup.strands:
         lines = pd.Series(timetable.previous == NONE).groupby(tails).cumsum()
         tails = tails.mask((lines > 1) & (tails != ""), tails + " (" + lines.astype(str) + ")")
