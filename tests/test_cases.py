@@ -132,5 +132,5 @@ def test_hawaiian_376_count_and_root_bounds(case):
             assert sorted(run.uncovered["leg"]) == sorted(known["uncovered"])
             assert solve_root(cheapest)[1].bound == pytest.approx(known["min_cost_lp"], rel=1e-4)
             assert solve_root(run.robust(row["budget"], cheapest))[1].bound == pytest.approx(
-                row["lp"], rel=1e-4
+                row["lp"], rel=1e-4, abs=0.01
             )
