@@ -1,5 +1,6 @@
 """How the simulated airline is run, and what its troubles cost. Like `settings`, it imports no heavy library."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -139,6 +140,15 @@ class OperatingOptions:
         "Your own choice among waiting, swapping, a reserve and cancelling: a function of a table of late flights.",
         Annotated[Callable[..., Any] | None, Expect("a function that takes a table")],
     )
+
+    @property
+    def strands(self) -> bool:
+        return self.stranded_for is not None
+
+    @property
+    def patience(self) -> float:
+        """The longest that a flight waits before it is cancelled."""
+        return math.inf if self.cancel_after is None else self.cancel_after
 
     def turn_under(self, aircraft_turn: float) -> float:
         return aircraft_turn if self.quickest_turn is None else self.quickest_turn

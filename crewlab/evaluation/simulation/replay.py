@@ -120,7 +120,7 @@ def _tails(setup: Setup) -> np.ndarray:
     """By the first flight of each line. A tail that the plan has on two flights at once is two aircraft."""
     timetable = setup.timetable
     tails = timetable.schedule.legs["tail"].iloc[timetable.row].reset_index(drop=True)
-    if setup.strands:
+    if setup.options.strands:
         lines = pd.Series(timetable.previous == NONE).groupby(tails).cumsum()
         tails = tails.mask((lines > 1) & (tails != ""), tails + " (" + lines.astype(str) + ")")
     return tails.to_numpy()
@@ -152,7 +152,7 @@ def _pairings(setup: Setup, names: np.ndarray, duties: np.ndarray, aboard: np.nd
     seats = setup.seating.seats
     steps: dict[str, dict[float, list[Step]]] = defaultdict(lambda: defaultdict(list))
     bases = dict(zip(_names(setup), (trip.base for trip in setup.seating.trips), strict=True))
-    for seat in np.flatnonzero(aboard & (seats["flight"] >= len(timetable) - len(timetable.schedule))):
+    for seat in np.flatnonzero(aboard & (seats["flight"] >= timetable.first_measured)):
         leg = timetable.schedule.ids[timetable.row[seats["flight"][seat]]]
         steps[names[seat]][duties[seat]].append(Step(leg, not seats["operates"][seat]))
         bases.setdefault(

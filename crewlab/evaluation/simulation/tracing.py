@@ -35,7 +35,7 @@ class _Onward(NamedTuple):
 def trace(setup: Setup, draws: Draws) -> Trace:
     timetable = setup.timetable
     seats = setup.seating.seats
-    first = len(timetable) - len(timetable.schedule)
+    first = timetable.first_measured
     turns = first + np.flatnonzero(timetable.previous[timetable.measured] != NONE)
     connections = np.flatnonzero((seats["flight"] >= first) & (seats["inbound"] != NONE))
     boarded = seats["flight"][connections]
@@ -80,7 +80,7 @@ def _follow(log: Log) -> _Onward:
     """
     timetable = log.timetable
     counts = ~timetable.ride
-    counts[: len(timetable) - len(timetable.schedule)] = False
+    counts[: timetable.first_measured] = False
     runs = np.arange(len(log.held[0]))
     owed_to_wait = np.minimum(
         np.divide(log.held, log.late, out=np.zeros(log.held.shape), where=log.late > 0), 1

@@ -5,8 +5,8 @@ import numpy as np
 from crewlab.core.aircraft import fleet_of
 from crewlab.core.operating import OperatingOptions
 from crewlab.core.rules import Rules
-from crewlab.evaluation.simulation.airline.swaps import Index, States, Swap, exchange
-from crewlab.evaluation.simulation.airline.timetable import NONE, Ints, Mask, Timetable, Values, swap_partners
+from crewlab.evaluation.simulation.airline.swaps import Index, States, Swap, exchange, swap_partners
+from crewlab.evaluation.simulation.airline.timetable import NONE, Ints, Mask, Timetable, Values
 
 _AIRCRAFT = np.dtype(
     [

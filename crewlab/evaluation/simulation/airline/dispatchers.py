@@ -1,6 +1,5 @@
 """The rule that chooses what to do about a flight that cannot leave on time: ours, or a researcher's."""
 
-import math
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
@@ -26,18 +25,14 @@ class Delays(NamedTuple):
 
 
 def usual_choice(delays: Delays, options: OperatingOptions) -> Ints:
-    if options.stranded_for is not None:  # else the crew flies on after a cancellation, and is still replaced
-        delays = Delays(*(np.where(delay > patience(options), np.inf, delay) for delay in delays))
+    if options.strands:  # else the crew flies on after a cancellation, and is still replaced
+        delays = Delays(*(np.where(delay > options.patience, np.inf, delay) for delay in delays))
     swaps = delays.swap + (options.swap_saving or 0) < delays.wait
     least = np.where(swaps, delays.swap, delays.wait)
     calls = delays.reserve + options.reserve_after < least
     least = np.where(calls, delays.reserve, least)
     choice = np.where(calls, RESERVE, np.where(swaps, SWAP, WAIT))
     return np.where(np.isinf(least), CANCEL, choice)
-
-
-def patience(options: OperatingOptions) -> float:
-    return math.inf if options.cancel_after is None else options.cancel_after
 
 
 def own_choice(dispatcher: Callable[[pd.DataFrame], Any], table: pd.DataFrame) -> Ints:

@@ -4,7 +4,6 @@ import numpy as np
 
 from crewlab.evaluation.simulation.airline.aircraft import Aircraft
 from crewlab.evaluation.simulation.airline.crews import Crews
-from crewlab.evaluation.simulation.airline.dispatchers import patience
 from crewlab.evaluation.simulation.airline.log import Log
 from crewlab.evaluation.simulation.airline.remedies import Remedies, Trouble
 from crewlab.evaluation.simulation.airline.reserves import Reserves
@@ -31,6 +30,7 @@ class _Airline:
     def __init__(self, setup: Setup, own_delay: Values) -> None:
         runs = own_delay.shape[1]
         self.setup = setup
+        self.options = setup.options
         self.seats = setup.seating.seats
         self.runs = np.arange(runs)
         self.log = Log(setup.timetable, len(self.seats["flight"]), own_delay)
@@ -48,7 +48,7 @@ class _Airline:
         operator = next((seat for seat in on_board if self.seats["operates"][seat]), None)
 
         # Where nobody is stranded, a flight that the record cancels is flown all the same, and only counted.
-        given_up = recorded_cancelled & self.setup.strands
+        given_up = recorded_cancelled & self.options.strands
         outlook = self._outlook(flight, operator)
         troubled = ((outlook.wait > self.least_wait) | np.isinf(outlook.wait) | outlook.times_out) & ~given_up
         if troubled.any():
@@ -92,9 +92,9 @@ class _Airline:
     def _rider(self, seat: int, outlook: Trouble) -> tuple[Values, Mask]:
         """How long the flight would wait for a riding crew, and whether it does."""
         flight = outlook.flight
-        options = self.setup.options
+        options = self.options
         wait = self.crews.wait(self.crews.of(seat), seat, self._tail(flight))
-        if not self.setup.strands:
+        if not self.options.strands:
             late = wait - outlook.aircraft_wait > options.reserve_after
             if options.recovery == "reserves" and late.any():
                 self.remedies.replace_rider(_in_runs(outlook._replace(seat=seat, crew_wait=wait), late))
@@ -107,18 +107,18 @@ class _Airline:
     def _leave(self, flight: int, outlook: Trouble, given_up: Mask) -> None:
         log = self.log
         wait = log.held[flight].copy()
-        if self.setup.strands:
+        if self.options.strands:
             log.held[flight, given_up] = 0
-        elif self.setup.options.dispatcher is None:  # its crews and aircraft then go on, on time
-            given_up = given_up | (wait > patience(self.setup.options))
-            log.held[flight] = np.minimum(wait, patience(self.setup.options))
+        elif self.options.dispatcher is None:  # its crews and aircraft then go on, on time
+            given_up = given_up | (wait > self.options.patience)
+            log.held[flight] = np.minimum(wait, self.options.patience)
         log.held_by_aircraft[flight] = np.minimum(outlook.aircraft_wait, log.held[flight])
         log.cancelled[flight] = given_up
         late = np.where(given_up, 0, np.maximum(wait + outlook.own_delay, 0))
         log.late[flight] = late
 
         took_off = self.setup.timetable.departure[flight] + np.maximum(log.held[flight], late)
-        stays = given_up & self.setup.strands
+        stays = given_up & self.options.strands
         tail = self._tail(flight)
         log.aircraft[flight] = self.aircraft.of(flight)["name"]
         self.aircraft.move(flight, late, stays)

@@ -15,7 +15,6 @@ from crewlab.evaluation.simulation.airline.dispatchers import (
     WAIT,
     Delays,
     own_choice,
-    patience,
     usual_choice,
 )
 from crewlab.evaluation.simulation.airline.log import Log
@@ -65,7 +64,7 @@ class Remedies:
         options = self.setup.options
         if options.dispatcher is not None:
             return 0.0
-        thresholds = [np.inf if options.stranded_for is None else patience(options)]
+        thresholds = [options.patience if options.strands else np.inf]
         if options.swap_saving is not None:
             thresholds.append(options.swap_saving)
         if options.recovery == "reserves":

@@ -12,7 +12,8 @@ from crewlab.core.aircraft import crew_families
 from crewlab.core.errors import InputError
 from crewlab.core.rules import Rules
 from crewlab.evaluation.costs import Pay, duty_pay
-from crewlab.evaluation.simulation.airline.timetable import NONE, Ints, Timetable, swap_partners
+from crewlab.evaluation.simulation.airline.swaps import swap_partners
+from crewlab.evaluation.simulation.airline.timetable import NONE, Ints, Timetable
 from crewlab.evaluation.timeline import Trip
 
 Columns = dict[str, NDArray[Any]]

@@ -27,9 +27,8 @@ class Setup:
         self.trips = trips
         self.rules = rules
         self.options = options
-        self.strands = options.stranded_for is not None
         self.turn = options.turn_under(rules.aircraft_turn)
-        self.timetable = build_timetable(schedule, self.turn, longest_pairing, self.strands)
+        self.timetable = build_timetable(schedule, self.turn, longest_pairing, options.strands)
         self.seating = seats.seat_crews(trips, self.timetable, rules)
         self.pools = build_pools(self.timetable, rules, options)
 

@@ -1,5 +1,7 @@
 """What swapping aircraft and swapping crews share."""
 
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -44,3 +46,18 @@ def exchange(states: States, place: int, partners: Ints, runs: Ints) -> None:
     own = states[place, runs]
     states[place, runs] = states[partners, runs]
     states[partners, runs] = own
+
+
+def swap_partners(previous: Ints, kinds: Sequence[Hashable | None]) -> list[Ints]:
+    """For each departure, the later ones of its kind whose `previous` departure has gone: those for which an aircraft,
+    or a crew, is at the airport or on its way there. A kind of None has no partners."""
+    following = {before: after for after, before in enumerate(previous.tolist()) if before != NONE}
+    waiting: dict[Hashable, set[int]] = defaultdict(set)
+    partners = []
+    for number, kind in enumerate(kinds):
+        waiting[kind].discard(number)
+        partners.append(np.array(sorted(waiting[kind]), np.int64))
+        after = following.get(number)
+        if after is not None and kinds[after] is not None:
+            waiting[kinds[after]].add(after)
+    return partners

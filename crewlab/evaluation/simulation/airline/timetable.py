@@ -1,8 +1,6 @@
 """The flights of one run, and the lines of flying that the planned aircraft follow."""
 
 import math
-from collections import defaultdict
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -55,8 +53,12 @@ class Timetable:
         return int(self.schedule.departures[0])
 
     @property
+    def first_measured(self) -> int:
+        return len(self) - len(self.schedule)
+
+    @property
     def measured(self) -> slice:
-        return slice(-len(self.schedule), None)
+        return slice(self.first_measured, None)
 
     @property
     def day_starts(self) -> Ints:
@@ -132,18 +134,3 @@ def _lines(previous: Ints) -> Ints:
     for flight in np.flatnonzero(previous != NONE):
         line[flight] = line[previous[flight]]
     return line
-
-
-def swap_partners(previous: Ints, kinds: Sequence[Hashable | None]) -> list[Ints]:
-    """For each departure, the later ones of its kind whose `previous` departure has gone: those for which an aircraft,
-    or a crew, is at the airport or on its way there. A kind of None has no partners."""
-    following = {before: after for after, before in enumerate(previous.tolist()) if before != NONE}
-    waiting: dict[Hashable, set[int]] = defaultdict(set)
-    partners = []
-    for number, kind in enumerate(kinds):
-        waiting[kind].discard(number)
-        partners.append(np.array(sorted(waiting[kind]), np.int64))
-        after = following.get(number)
-        if after is not None and kinds[after] is not None:
-            waiting[kinds[after]].add(after)
-    return partners
