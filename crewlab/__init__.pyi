@@ -36,6 +36,7 @@ from .io import read_rides as read_rides
 from .io import read_rotations as read_rotations
 from .io import read_scenarios as read_scenarios
 from .io import read_schedule as read_schedule
+from .io import read_shifts as read_shifts
 from .io.results import load_result as load_result
 from .io.results import save_result as save_result
 from .io.rules import read_rules as read_rules
@@ -54,6 +55,8 @@ from .planning.solving import master_model as master_model
 from .planning.solving import solve as solve
 from .planning.solving import solve_master as solve_master
 from .planning.study import Study as Study
+from .planning.timing.retiming import Retiming as Retiming
+from .planning.timing.retiming import retime as retime
 from .planning.tradeoff import frontier as frontier
 from .pricing.counting import count_pairings as count_pairings
 from .pricing.coverage import uncovered_legs as uncovered_legs

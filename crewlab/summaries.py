@@ -14,6 +14,9 @@ OPERATION_NAMES = {
     "recovery": "with reserves and cancelling",
     "waiting": "if flights wait however long",
 }
+TIMING_ASSUMES = (
+    "A flight's own delays and its demand are taken not to change when it moves by a few minutes."
+)
 BACKTESTED_PLANS = {
     "cheapest": "cheapest plan",
     RULE_OF_THUMB: "rule of thumb",
@@ -21,6 +24,9 @@ BACKTESTED_PLANS = {
     "aircraft": "aircraft model's plan",
     "network": "robust plan",
     "network+reroute": "re-routed plan",
+    f"{RULE_OF_THUMB}+retime": "rule of thumb, evened out",
+    "network+retime": "re-timed plan",
+    "network+reroute+retime": "re-routed and re-timed plan",
 }
 
 

@@ -21,7 +21,7 @@ from crewlab import (
     what_if,
 )
 from crewlab.experiments import risk_table
-from crewlab.planning.handover.subject import Subject
+from crewlab.planning.subject import Subject
 from crewlab.plots.gantt_data import chart_data
 from crewlab.plots.style import risk_scale
 

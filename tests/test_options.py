@@ -53,6 +53,7 @@ def test_help_explains_every_rule():
         "regulation",
         "rest_before_riding",
         "currency",
+        "longer_days",
         "deadheads",
         "rest_covers_duty",
         "night_to_release",

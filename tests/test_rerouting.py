@@ -28,7 +28,8 @@ from crewlab import (
 )
 from crewlab.cli import main
 from crewlab.evaluation.simulation.simulator import flown_delay
-from crewlab.planning.routing import annealing, joint
+from crewlab.planning import joint
+from crewlab.planning.routing import annealing
 from crewlab.planning.routing.swaps import fly_stale
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
@@ -236,7 +237,7 @@ def test_rotations_csv_goes_with_its_result_and_a_users_own_stays(swapped, tmp_p
 def test_bad_input_is_refused():
     for rules, options, message in [
         (RULES, {"epsilon": None}, "reroute is for the robust plan"),
-        (RULES, {"reroute": False, "rounds": 2}, "give reroute as well"),
+        (RULES, {"reroute": False, "rounds": 2}, "give reroute or retime as well"),
         (RULES, {"pricing": PoolPricing(list_pairings(SCHEDULE, RULES))}, "does not go with reroute"),
         (RULES, {"method": "rule-of-thumb"}, "do not go together"),
         (RULES.replace(night_stops="N1"), {}, "night_stops names N1, which flies no leg"),

@@ -39,8 +39,8 @@ from crewlab.io.results import (
     read_if_there,
     save_result,
 )
-from crewlab.planning.handover.subject import Subject
 from crewlab.planning.study import Study, with_time_left
+from crewlab.planning.subject import Subject
 
 _LISTED = 10
 

@@ -1,6 +1,7 @@
 """From flags to a study and its plans. With no --study, the flags alone make one."""
 
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,13 +11,15 @@ from crewlab.core.operating import OperatingOptions
 from crewlab.core.options import options_of
 from crewlab.core.plan import Plan
 from crewlab.core.result import Result
+from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SolveOptions
-from crewlab.io import ReadOptions, read_plan, read_rotations
+from crewlab.io import ReadOptions, read_plan, read_rotations, read_shifts
 from crewlab.io.atomic import check_writable
 from crewlab.io.results import (
     ARCHIVE,
     PAIRINGS,
     ROTATIONS,
+    TIMES,
     WORKBOOK,
     pairings_csv,
     read_earlier,
@@ -146,7 +149,7 @@ def open_start(source: str, study: Study) -> Result | Plan:
 
 
 def open_plan(source: str, study: Study) -> Plan:
-    """A result's folder stands for its pairings.csv and rotations.csv, so that a planner's edits to those count."""
+    """A result's folder stands for its pairings.csv, rotations.csv and times.csv, so that edits to them count."""
     path, reading = Path(source), study.settings.get("read", {})
     path = path / PAIRINGS if (path / PAIRINGS).is_file() else path
     schedule, saved = study.schedule, result_beside(source)
@@ -162,9 +165,24 @@ def open_plan(source: str, study: Study) -> Plan:
             schedule = read_rotations(edited, schedule, **reading)
         else:
             schedule = schedule.rerouted(tails)
+    if saved and saved.retimed and saved.plan is not None:
+        moved = {leg: shift for leg, shift in saved.schedule.shifts.items() if shift}
+        schedule = schedule.retimed(moved, saved.settings.get("retime", saved.schedule.max_shift))
+        if path.name != ARCHIVE and (edited := path.with_name(TIMES)).is_file():
+            newest = read_shifts(edited, schedule, **reading)
+            with suppress(
+                InputError
+            ):  # its pairings may have the times as they were saved, or as they are now
+                plan = _plan_on(schedule, path, saved, study)
+                return replace(plan, schedule=replace(newest, notes=plan.schedule.notes))
+            schedule = newest
+    return _plan_on(schedule, path, saved, study)
+
+
+def _plan_on(schedule: Schedule, path: Path, saved: Result | None, study: Study) -> Plan:
     if path.name in (PAIRINGS, WORKBOOK) or not saved:
-        plan = read_plan(path, schedule, study.rules, **reading)
+        plan = read_plan(path, schedule, study.rules, **study.settings.get("read", {}))
         return replace(plan, cut_short=saved.cut_short) if saved else plan
     if saved.plan is None:
-        raise InputError(f"{source}: that run ended {saved.status}, with no plan")
+        raise InputError(f"{path}: that run ended {saved.status}, with no plan")
     return replace(saved.plan, schedule=schedule)

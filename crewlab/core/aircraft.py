@@ -1,8 +1,10 @@
 """What a schedule and its rules say about aircraft: their legs, fleets, crew families and nights."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from fnmatch import fnmatchcase
+from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -21,10 +23,44 @@ def legs_by_tail(schedule: Schedule) -> dict[str, list[int]]:
     return {str(tail): [int(leg) for leg in legs] for tail, legs in sorted(rows.items()) if tail}
 
 
-def inbound_aircraft(schedule: Schedule) -> dict[int, int | str]:
+def planned_rotations(schedule: Schedule) -> dict[str, list[int]]:
+    """The same before any re-routing or re-timing, but as the rows that those legs have now."""
+    planned = schedule.as_planned
+    rows = [schedule.position[leg] for leg in planned.ids]
+    return {tail: [rows[leg] for leg in legs] for tail, legs in legs_by_tail(planned).items()}
+
+
+class Turn(NamedTuple):
+    """An aircraft's stop between two legs. It must last `least` minutes, which is less where it was planned so."""
+
+    tail: str
+    before: int
+    after: int
+    ground: int
+    planned_ground: int  # at the planned times
+    is_planned: bool  # whether one aircraft was to fly both
+    least: int
+
+
+def aircraft_turns(schedule: Schedule, rules: Rules) -> Iterator[Turn]:
+    def turns(legs: list[int]) -> Iterator[tuple[int, int]]:
+        return pairwise([*legs, legs[0]] if schedule.period else legs)
+
+    known = {turn for legs in planned_rotations(schedule).values() for turn in turns(legs)}
+    for tail, legs in legs_by_tail(schedule).items():
+        for before, after in turns(legs):
+            ground = int(schedule.departures[after] - schedule.arrivals[before])
+            ground += (schedule.period or 0) * (after <= before)
+            planned = ground - int(schedule.leg_shifts[after] - schedule.leg_shifts[before])
+            is_planned = (before, after) in known
+            least = min(rules.aircraft_turn, planned) if is_planned else rules.aircraft_turn
+            yield Turn(tail, before, after, ground, planned, is_planned, least)
+
+
+def _inbound_aircraft(rotations: Mapping[str, list[int]]) -> dict[int, int | str]:
     """For each leg with a tail, the leg that its aircraft flies before it, or else that aircraft's tail."""
     inbound: dict[int, int | str] = {}
-    for tail, legs in legs_by_tail(schedule).items():
+    for tail, legs in rotations.items():
         inbound[legs[0]] = tail
         inbound.update(zip(legs[1:], legs, strict=False))
     return inbound
@@ -32,8 +68,9 @@ def inbound_aircraft(schedule: Schedule) -> dict[int, int | str]:
 
 def count_swaps(schedule: Schedule) -> int:
     """The legs whose aircraft comes from another leg than was planned, or starts there."""
-    planned = inbound_aircraft(schedule.as_planned)
-    return sum(planned.get(leg) != before for leg, before in inbound_aircraft(schedule).items())
+    planned = _inbound_aircraft(planned_rotations(schedule))
+    flown = _inbound_aircraft(legs_by_tail(schedule))
+    return sum(planned.get(leg) != before for leg, before in flown.items())
 
 
 def _matching(tails: Iterable[str], patterns: Sequence[str]) -> set[str]:
@@ -119,5 +156,6 @@ def held_tails(tails: Sequence[str], rules: Rules) -> set[str]:
 
 
 def local_days(schedule: Schedule) -> tuple[Ints, Ints]:
-    """The day of each departure and of each arrival, since 1970, on its airport's clock and turning at `NIGHT`."""
-    return (schedule.local_departures - NIGHT) // DAY, (schedule.local_arrivals - NIGHT) // DAY
+    """The planned day of each departure and each arrival, since 1970, on its airport's clock and turning at `NIGHT`."""
+    begins = NIGHT + schedule.leg_shifts
+    return (schedule.local_departures - begins) // DAY, (schedule.local_arrivals - begins) // DAY

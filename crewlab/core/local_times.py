@@ -14,6 +14,8 @@ from crewlab.display import protect
 _PLACES = {
     "departure": ("origin", "airport"),
     "arrival": ("destination",),
+    "planned_departure": ("origin",),
+    "planned_arrival": ("destination",),
     "report": ("base",),
     "release": ("base",),
 }

@@ -76,9 +76,7 @@ Flag = Annotated[
     Expect("true or false"),
 ]
 Text = Annotated[str, Field(strict=True, min_length=1), Expect("text in quotes")]
-AircraftType = Annotated[
-    Text, BeforeValidator(lambda kind: str(kind) if type(kind) is int else kind)
-]  # as 320
+NameOrNumber = Annotated[Text, BeforeValidator(lambda name: str(name) if type(name) is int else name)]
 
 
 def instance_of(words: str, *names: str) -> Any:

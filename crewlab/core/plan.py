@@ -68,6 +68,11 @@ class Plan:
         return [pairing.name or str(number) for number, pairing in enumerate(self.pairings, 1)]
 
     @property
+    def legs(self) -> frozenset[str]:
+        """Those that some pairing operates or rides."""
+        return frozenset(step.leg for pairing in self.pairings for step in pairing.steps)
+
+    @property
     def unflown(self) -> list[str]:
         """The legs of the window that no pairing operates."""
         flown = {step.leg for pairing in self.pairings for step in pairing.steps if not step.deadhead}

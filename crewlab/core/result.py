@@ -12,10 +12,11 @@ from crewlab.core.aircraft import count_swaps
 from crewlab.core.constraints import Objective
 from crewlab.core.plan import Plan
 from crewlab.core.plan_tables import staffing_estimate, staffing_note
-from crewlab.core.result_text import budget_label, facts_of, notes_of
+from crewlab.core.result_text import budget_label, changed_parts, facts_of, notes_of
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
+from crewlab.core.time_limits import moved_flights
 from crewlab.display import Table, facts_html, facts_text
 from crewlab.summaries import RULE_OF_THUMB, proven_in_a_word
 
@@ -71,7 +72,7 @@ class Result:
     has each constraint's sum. `cause` explains infeasibility. `uncovered` has the columns `leg` and `reason`.
     `log` has a row for each pricing round ("iteration"), tree node ("node") and better plan ("plan") of each
     problem ("cheapest", "robust"); `effort` has the same keys. `settings` holds the other arguments of the run.
-    After re-routing, `schedule` and `plan` have the new tails, and `cheapest_plan` the planned ones.
+    After `reroute` or `retime`, `schedule` and `plan` have the new tails and times, and `cheapest_plan` the old.
     After `extend`, `objective_value`, `bound` and `gap` are for that model's objective, and `variables` has its own.
 
     `limits` has the use, excess and shadow price of each limit on a base's crews, and `breakdown` the cost by base and
@@ -165,10 +166,19 @@ class Result:
         return count_swaps(self.schedule) if self.rerouted else None
 
     @property
+    def retimed(self) -> bool:
+        return bool(self.settings.get("retime") or self.schedule.shifts)
+
+    @property
+    def moves(self) -> int | None:
+        """After re-timing, the flights that were moved."""
+        return len(moved_flights(self.schedule)) if self.retimed else None
+
+    @property
     def label(self) -> str:
         """Such as "cheapest", "ε = 1%", "budget 16,700" or "rule of thumb, ε = 1%"."""
-        way = "rule of thumb, " if self.method == RULE_OF_THUMB else "re-routed, " if self.rerouted else ""
-        return way + budget_label(self)
+        way = "rule of thumb" if self.method == RULE_OF_THUMB else "re-routed" if self.rerouted else ""
+        return ", ".join(filter(None, [way, "re-timed" if self.retimed else "", budget_label(self)]))
 
     def summary(self) -> str:
         """A few lines: what was found, and what is proven about it."""
@@ -191,8 +201,8 @@ def verdict(result: Result) -> str:
         return proven_in_a_word(result.gap or 0)
     if result.status == Status.INFEASIBLE:
         return str(result.status)
-    if result.rerouted and result.stop_reason == StopReason.GAP_REACHED:
-        return "crews proven, rotations heuristic"
+    if (result.rerouted or result.retimed) and result.stop_reason == StopReason.GAP_REACHED:
+        return f"crews proven, {changed_parts(result.rerouted, result.retimed)} heuristic"
     reason = "root columns only" if result.stop_reason == "columns_exhausted" else result.stop_reason
     return reason.replace("_", " ") + ("" if result.plan is not None else ", no plan")
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from typing import TYPE_CHECKING
 
 from crewlab.core.plan_tables import limit_lines
@@ -36,6 +37,10 @@ def budget_label(result: Result) -> str:
     return f"budget {number(result.budget)}" if fixed else epsilon_label(result.epsilon)
 
 
+def changed_parts(rerouted: bool, retimed: bool) -> str:
+    return " and ".join(part for part, changed in (("rotations", rerouted), ("times", retimed)) if changed)
+
+
 def notes_of(result: Result) -> tuple[str, ...]:
     return (
         result.notes
@@ -59,6 +64,23 @@ def _cheapest_text(result: Result) -> str:
     return f"{text}; the robust search found a cheaper one, above" if beaten else text
 
 
+def _timing_facts(result: Result) -> dict[str, str]:
+    shifts = [abs(shift) for shift in result.schedule.shifts.values() if shift]
+    text = f"{count_of(result.moves or 0, 'flight')} moved"
+    if shifts:
+        text += f" ({count_of(len(shifts), 'leg')}) by up to {max(shifts)} min"
+    facts = {
+        "Times": text if result.bound is None else f"{text}; a heuristic, so the bound holds for these alone"
+    }
+    if (bound := result.settings.get("timing_bound")) is not None:
+        priced = ", with the price of the moves" if result.rules.move_price else ""
+        facts["Flown delay"] = (
+            f"{result.settings['flown_delay']:,.0f} min in the scenarios{priced}; no times give these crews and "
+            f"tails less than {math.floor(max(bound, 0)):,}"
+        )
+    return facts
+
+
 def facts_of(result: Result) -> dict[str, str]:
     schedule = result.schedule
     objective = result.objective_name
@@ -73,8 +95,9 @@ def facts_of(result: Result) -> dict[str, str]:
     if result.method == RULE_OF_THUMB:
         charge = result.settings.get("charge")
         problem = result.label + ("" if charge is None else f": {charge:g} min for a change of aircraft")
-    if result.settings.get("reroute") and result.stop_reason == "gap_reached":
-        stop = f"crews {stop}; the rotations are a heuristic's"
+    changed = changed_parts("reroute" in result.settings, "retime" in result.settings)
+    if changed and result.stop_reason == "gap_reached":
+        stop = f"crews {stop}; the {changed} are a heuristic's"
     status = str(result.status)
     if status == "optimal" and (result.gap or 0) > EXACT:
         status += " up to the asked gap"
@@ -116,6 +139,8 @@ def facts_of(result: Result) -> dict[str, str]:
     if result.rerouted and result.plan is not None:
         moved = f"{result.swaps:,} swaps give {len(schedule.planned_tails):,} legs another tail"
         facts["Rotations"] = f"{moved}; a heuristic, so the bound holds for these alone"
+    if result.retimed and result.plan is not None:
+        facts |= _timing_facts(result)
     if result.robust and result.min_cost is not None:
         facts["Cheapest plan"] = _cheapest_text(result)
     facts |= dict(limit_lines(result.limits))

@@ -120,6 +120,10 @@ def check_fit(rules: Rules, schedule: Schedule) -> None:
     for avoidance in rules.avoid:
         if avoidance.needs_tails:
             schedule.need_tails(f"avoid {avoidance.name!r}")
+    for airport in (at for at in rules.curfews if at in schedule.airports and at not in schedule.zones):
+        raise InputError(
+            f"curfews needs the local time at {airport}, whose zone is unknown; name it in the reading option zones"
+        )
     by_the_clock = {
         "limits by report time need": rules.max_fdp or rules.max_flying_by_report or rules.acclimatised_after,
         "day_guarantee needs": rules.day_guarantee,

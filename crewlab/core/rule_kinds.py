@@ -8,7 +8,7 @@ from pydantic import AfterValidator, BeforeValidator, InstanceOf, WrapValidator
 
 from crewlab.core.avoidance import Avoidance
 from crewlab.core.constraints import MOST_COST, Airport, Constraint, TableFunction
-from crewlab.core.options import LARGEST, About, AircraftType, Expect, Text, between, list_of
+from crewlab.core.options import LARGEST, About, Expect, NameOrNumber, Text, between, list_of
 from crewlab.core.presets import REGULATIONS
 from crewlab.core.schedule import DAY, WEEK
 
@@ -86,6 +86,14 @@ def _first_and_last(times: list[str]) -> tuple[str, ...]:
     return tuple(times)
 
 
+def _start_and_end(times: list[str]) -> tuple[str, ...]:
+    if len(times) != 2 or times[0] == times[1]:
+        raise ValueError(
+            f'must be two different times, its start and its end, such as ["22:00", "07:00"], not {times!r}'
+        )
+    return tuple(times)
+
+
 def _one_or_a_list(item: Any, example: str) -> Any:
     def read(given: Any, validate: Callable[[Any], list[Any]]) -> Any:
         values = validate(given)
@@ -117,6 +125,7 @@ WHOLE = between(int)
 POSITIVE = between(int, 1)
 _BAND: Any = _then(Any, _band)
 LIMIT = _liftable(POSITIVE)
+MOST = _liftable(WHOLE)
 FREE_TIME = _liftable(between(int, 0, WEEK))
 COST, FRACTION = (_then(between(float, 0, most), int_if_whole) for most in (MOST_COST, 1))
 BASES = _then(list_of(Airport, '["HNL", "OGG"]'), _once_each)
@@ -151,7 +160,11 @@ MONEY_AT = _table(Airport, MONEY, '{"HNL": 240}')
 _TAILS = _names(Text, '["N475HA", "N2*"]')
 TAILS_OR_NONE = _or_none(_TAILS)
 FLEETS = _table(Text, _TAILS, '{"A320": ["N2*", "N3*"]}')
-FAMILIES = _table(Text, _names(AircraftType, '["733", "735"]'), '{"B737": ["733", "735"]}')
+FAMILIES = _table(Text, _names(NameOrNumber, '["733", "735"]'), '{"B737": ["733", "735"]}')
+FLIGHTS = _or_none(_names(NameOrNumber, '["HA116", 117]'))
+CURFEWS = _table(
+    Airport, _then(list_of(_BAND, '["22:00", "07:00"]'), _start_and_end), '{"SNA": ["22:00", "07:00"]}'
+)
 FUNCTION = _liftable(Annotated[TableFunction, Expect("a Python function of a table")])
 CONSTRAINTS = Annotated[
     tuple[InstanceOf[Constraint], ...], BeforeValidator(_constraints), About("a list of Constraint")

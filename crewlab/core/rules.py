@@ -27,7 +27,9 @@ _ALWAYS_SAVED = (
     *("deadhead_credit", "max_fdp", "max_flying_by_report", "rest_covers_duty", "max_fdp_in_168h"),
     *("min_free_in_168h", "duty_rule"),
 )  # fmt: skip
-_BY_AIRPORT = ("max_turn_at", "min_rest_at", "max_rest_at", "no_overnight", "hotel_rate_at")
+_BY_AIRPORT = (
+    *("max_turn_at", "min_rest_at", "max_rest_at", "no_overnight", "hotel_rate_at", "slot_airports", "curfews"),
+)  # fmt: skip
 
 
 @declared("rule")
@@ -137,7 +139,7 @@ class Rules:
         kinds.FAMILIES,
     )
     aircraft_turn: int = option(
-        30, "An aircraft's shortest turn. It concerns delay, and the new turns of re-routing.", kinds.WHOLE
+        30, "An aircraft's shortest turn. It concerns delay, re-routing and re-timing.", kinds.WHOLE
     )
     fleets: Mapping[str, Sequence[str]] = option(
         {},
@@ -148,6 +150,27 @@ class Rules:
         (),
         'The tails that re-routing holds to their planned night stops; "*" holds all.',
         kinds.TAILS_OR_NONE,
+    )
+    longer_days: bool = option(
+        False, "Whether re-timing may start an aircraft's day earlier, or end it later.", Flag
+    )
+    passenger_turn: int | None = option(
+        30,
+        "Re-timing keeps each connection of this length or more at least this long, unless it leads straight back.",
+        kinds.MOST,
+    )
+    slot_airports: Sequence[str] = option(
+        (), "Re-timing moves no flight from or to these airports.", kinds.AIRPORTS
+    )
+    fixed_flights: Sequence[str] = option(
+        (), "The flight numbers that re-timing does not move.", kinds.FLIGHTS
+    )
+    curfews: Mapping[str, Sequence[str]] = option(
+        {}, "Re-timing moves no departure or arrival into these local hours.", kinds.CURFEWS
+    )
+    max_moves: int | None = option(None, "The most flights that re-timing may move.", kinds.MOST)
+    move_price: float = option(
+        0, "The minutes of delay that moving a flight must save, over all its days together.", kinds.COST
     )
     max_flying: int | None = option(None, "The most operated block time in a duty.", kinds.LIMIT)
     max_legs: int | None = option(None, "The most legs in a duty, deadheads included.", kinds.LIMIT)

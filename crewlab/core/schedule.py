@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from numbers import Real
 
 import numpy as np
 import pandas as pd
@@ -21,6 +22,7 @@ WEEK = 7 * DAY
 PERIODS = {"daily": DAY, "weekly": WEEK}
 COLUMNS = ("leg", "flight", "origin", "destination", "departure", "arrival", "tail")
 AIRCRAFT_TYPE = "aircraft_type"
+SHIFT_STEP = 5  # re-timing moves flights by multiples of these minutes
 _MIXED = "the schedule mixes aircraft types"
 
 
@@ -39,6 +41,8 @@ class Schedule:
     after which a repeating schedule starts again. `notes` say what was assumed in reading it. After re-routing,
     `planned_tails` has the planned tail of each leg that was given another. `carried` are the legs from outside the
     planning window that locked pairings brought with them. `rides` are the legs that need no crew, and may be ridden.
+    After re-timing, `shifts` has the minutes by which each leg leaves later than planned, in the planned order, and
+    `max_shift` is the most that was allowed.
     """
 
     legs: pd.DataFrame
@@ -49,6 +53,8 @@ class Schedule:
     planned_tails: Mapping[str, str] = field(default_factory=dict)
     carried: tuple[str, ...] = ()
     rides: tuple[str, ...] = ()
+    shifts: Mapping[str, int] = field(default_factory=dict)
+    max_shift: int | None = None
 
     def __post_init__(self) -> None:
         need_table("Schedule", self.legs)
@@ -64,6 +70,9 @@ class Schedule:
         if self.planned_tails:  # a part of a re-routed schedule keeps those of its own legs
             kept = {leg: tail for leg, tail in self.planned_tails.items() if leg in self.position}
             object.__setattr__(self, "planned_tails", kept)
+        if self.shifts:
+            own = {leg: shift for leg, shift in self.shifts.items() if leg in self.position}
+            object.__setattr__(self, "shifts", own if any(own.values()) else {})
         if self.rides:
             object.__setattr__(self, "rides", tuple(self.legs["leg"][self.is_ride]))
         if self.period and len(self) and self.departures[-1] - self.departures[0] >= self.period:
@@ -181,11 +190,13 @@ class Schedule:
 
     def _moved(self, minutes: NDArray[np.int64], period: int) -> Schedule:
         """Repeating, with each leg so much later."""
+        return replace(self, legs=self._legs_later(minutes), period=period)
+
+    def _legs_later(self, minutes: NDArray[np.int64]) -> pd.DataFrame:
         later = pd.to_timedelta(minutes, unit="m").as_unit("s")
-        legs = self.legs.assign(
+        return self.legs.assign(
             departure=self.legs["departure"] + later, arrival=self.legs["arrival"] + later
         )
-        return replace(self, legs=legs, period=period)
 
     @cached_property
     def days(self) -> range:
@@ -204,7 +215,7 @@ class Schedule:
         """Each leg's, or where it has none its tail's; empty where neither is known."""
         if AIRCRAFT_TYPE not in self.legs:
             return [""] * len(self)
-        legs = list(zip(self.as_planned.legs["tail"], self.legs[AIRCRAFT_TYPE], strict=True))
+        legs = list(zip(self.tails_as_planned, self.legs[AIRCRAFT_TYPE], strict=True))
         of_tail = {tail: kind for tail, kind in legs if tail and kind}
         return [kind or of_tail.get(tail, "") for tail, kind in legs]
 
@@ -228,20 +239,45 @@ class Schedule:
             raise InputError(f"{who} needs to know the aircraft, but the schedule has no tails")
 
     @cached_property
-    def as_planned(self) -> Schedule:
-        """The schedule before any re-routing."""
-        if not self.planned_tails:
+    def tails_as_planned(self) -> list[str]:
+        tails = zip(self.ids, self.legs["tail"], strict=True)
+        return [self.planned_tails.get(leg, tail) for leg, tail in tails]
+
+    @cached_property
+    def leg_shifts(self) -> NDArray[np.int64]:
+        """`shifts`, by row."""
+        return np.array([self.shifts.get(leg, 0) for leg in self.ids], np.int64)
+
+    @cached_property
+    def at_planned_times(self) -> Schedule:
+        """The schedule before any re-timing, with the tails that it has now."""
+        if not self.shifts:
             return self
-        tails = [
-            self.planned_tails.get(leg, tail) for leg, tail in zip(self.ids, self.legs["tail"], strict=True)
-        ]
-        return replace(self, legs=self.legs.assign(tail=tails), planned_tails={})
+        order = [self.position[leg] for leg in dict.fromkeys([*self.shifts, *self.ids])]
+        return replace(self, legs=self._legs_later(-self.leg_shifts).iloc[order], shifts={}, max_shift=None)
+
+    @cached_property
+    def as_planned(self) -> Schedule:
+        """The schedule before any re-routing or re-timing."""
+        return self.at_planned_times.rerouted({}) if self.planned_tails else self.at_planned_times
+
+    def retimed(self, shifts: Mapping[str, int], max_shift: int | None = None) -> Schedule:
+        """With these legs, by id, so many minutes later than planned. `check` says whether that keeps the limits."""
+        for leg, shift in shifts.items():
+            if leg not in self.position:
+                raise InputError(f"a shift is given for leg {leg}, which is not in the schedule")
+            if not isinstance(shift, Real) or shift % 1 or not -DAY < float(shift) < DAY:
+                raise InputError(f"the shift of leg {leg} must be whole minutes, under a day, not {shift!r}")
+        planned = self.at_planned_times
+        every = {leg: int(shifts.get(leg, 0)) for leg in planned.ids}
+        legs = planned._legs_later(np.array(list(every.values()), np.int64))
+        return replace(planned, legs=legs, shifts=every, max_shift=max_shift)
 
     def rerouted(self, tails: Mapping[str, str]) -> Schedule:
-        """The planned schedule with these tails, by leg id. `check` says whether its aircraft can fly them."""
+        """With these tails, by leg id, and the planned ones elsewhere. `check` says whether aircraft can fly them."""
         for leg in (leg for leg in tails if leg not in self.position):
             raise InputError(f"a tail is given for leg {leg}, which is not in the schedule")
-        planned = dict(zip(self.ids, self.as_planned.legs["tail"], strict=True))
+        planned = dict(zip(self.ids, self.tails_as_planned, strict=True))
         changed = {leg: tail for leg, tail in planned.items() if tails.get(leg, tail) != tail}
         legs = self.legs.assign(tail=[tails.get(leg, tail) for leg, tail in planned.items()])
         return replace(self, legs=legs, planned_tails=changed)

@@ -13,9 +13,9 @@ from pydantic import AfterValidator, Field, InstanceOf, WrapValidator
 from crewlab.core.errors import InputError
 from crewlab.core.options import (
     About,
-    AircraftType,
     Expect,
     Flag,
+    NameOrNumber,
     Text,
     between,
     declared,
@@ -37,6 +37,7 @@ RECIPE = Annotated[RecipeName, WrapValidator(lambda value, check: value if calla
 AMOUNT = between(float, 0, math.inf)
 CHANGE_PRICE = 60
 SEED = between(int, 0, 2 * 10**9)
+MOST_SHIFT = between(int, 0, 120)
 _COUNT = between(int, 1, math.inf)
 _EARLIER = instance_of("a Result or a Plan", "Result", "Plan")
 DATE = Annotated[InstanceOf[datetime.date] | Text | None, Expect("a date")]
@@ -227,9 +228,16 @@ class SolveOptions(SearchOptions):
         Flag,
         "",
     )
+    retime: int | None = option(
+        None,
+        "Also move flights by multiples of 5 minutes, up to this many either way, within the limits in the rules.",
+        MOST_SHIFT | None,
+        "W",
+    )
     rounds: int | None = option(
         None,
-        "With reroute, how often aircraft and crews are planned in turn. Default: 3,000 / legs, from 1 to 8.",
+        "With reroute or retime, how often tails, times and crews are planned in turn. Default: 3,000 / legs, from 1 "
+        "to 8, and at most 2 without reroute.",
         between(int, 1) | None,
         "N",
     )
@@ -256,26 +264,32 @@ class SolveOptions(SearchOptions):
             raise InputError("hold_crews takes the cheapest plan's crews, so give epsilon; or set max_crews")
         if self.change_price is not None and self.near is None:
             raise InputError("change_price is for staying near an earlier plan: give near as well")
-        if self.reroute or self.method == RULE_OF_THUMB:
-            heuristic = "reroute" if self.reroute else RULE_OF_THUMB
+        check_shift("retime", self.retime)
+        heuristics = {
+            "reroute": self.reroute,
+            RULE_OF_THUMB: self.method == RULE_OF_THUMB,
+            "retime": self.retime,
+        }
+        if heuristic := next((name for name, given in heuristics.items() if given), None):
             if self.near is not None:
                 raise InputError(f"near does not go with {heuristic}; use lock")
             if self.extend:
-                raise InputError(f"extend does not go with {heuristic}, which chooses by delay alone")
+                advice = (
+                    "; crewlab.retime takes one for the model of the times" if heuristic == "retime" else ""
+                )
+                raise InputError(f"extend does not go with {heuristic}, which chooses by delay alone{advice}")
         if self.epsilon is not None and self.budget is not None:
             raise InputError("give epsilon or budget, not both: each sets what the robust plan may cost")
-        ways = {
-            "an objective": self.objective,
-            "reroute": self.reroute,
-            RULE_OF_THUMB: self.method == RULE_OF_THUMB,
-        }
-        asked = [name for name, given in ways.items() if given]
+        asked = [name for name, given in {"an objective": self.objective, **heuristics}.items() if given]
         if asked and not self.robust:
             raise InputError(f"{asked[0]} is for the robust plan: give epsilon or budget as well")
-        if self.reroute and self.pool_pricing and self.pool_pricing.pool is not None:
-            raise InputError("a pool is listed for the planned rotations, so it does not go with reroute")
-        if self.rounds and not self.reroute:
-            raise InputError("rounds is for re-routing: give reroute as well")
+        if (self.reroute or self.retime) and self.pool_pricing and self.pool_pricing.pool is not None:
+            planned, option = ("rotations", "reroute") if self.reroute else ("times", "retime")
+            raise InputError(f"a pool is listed for the planned {planned}, so it does not go with {option}")
+        if self.rounds and not (self.reroute or self.retime):
+            raise InputError("rounds is for re-routing and re-timing: give reroute or retime as well")
+        if self.retime and not self.objective:
+            asked.remove("retime")  # which goes with either other heuristic
         if len(asked) > 1:
             raise InputError(
                 f"{asked[0]} and {asked[1]} do not go together: each chooses the plan in its own way"
@@ -291,7 +305,52 @@ class SolveOptions(SearchOptions):
 
     def record(self) -> dict[str, Any]:
         near = {} if self.near is None else {"change_price": self.price_of_a_change}
-        return super().record() | near | ({"reroute": True, "rounds": self.rounds} if self.reroute else {})
+        changes = {name: getattr(self, name) for name in ("reroute", "retime") if getattr(self, name)}
+        return super().record() | near | changes | ({"rounds": self.rounds} if changes else {})
+
+
+def check_shift(name: str, minutes: int | None) -> None:
+    if minutes and minutes < 5:
+        raise InputError(
+            f"{name} must be at least 5, since flights move in steps of 5 minutes, not {minutes}"
+        )
+
+
+def as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
+    """The same option with another default."""
+    one = options_of(cls)[name]
+    return option(default, help or one.help, one.kind, one.flag)
+
+
+@declared("keyword")
+@dataclass(frozen=True, kw_only=True)
+class TimingOptions:
+    """The options of `retime`."""
+
+    within: int = option(
+        10, "Flights move by multiples of 5 minutes, up to this many either way.", MOST_SHIFT
+    )
+    budget: float | None = as_in(
+        SolveOptions,
+        "budget",
+        None,
+        "The most that the plan may cost. Default: a result's own, or else its cost now.",
+    )
+    extend: Callable[[Any], Any] | None = as_in(
+        SearchOptions,
+        "extend",
+        None,
+        "A function that edits the Pyomo model of the times before it is solved.",
+    )
+    gap: float = as_in(
+        SearchOptions, "gap", 0.01, "Stop when the times are proven within this share of the best."
+    )
+    time_limit: float | None = as_in(SearchOptions, "time_limit", None)
+    solver: str = as_in(SearchOptions, "solver", "highs")
+    progress: bool = as_in(SearchOptions, "progress", True)
+
+    def __post_init__(self) -> None:
+        check_shift("within", self.within)
 
 
 @declared("keyword")
@@ -334,7 +393,7 @@ class FlightOptions:
     fleet: Any = option(
         None,
         "Plan only the legs of these aircraft types or families; * stands for any text.",
-        list_of(AircraftType, '["AT7", "73*"]', single=True),
+        list_of(NameOrNumber, '["AT7", "73*"]', single=True),
         "TYPE",
     )
     ride_other_fleets: Any = option(None, "With fleet, crews may ride the legs that it leaves out.", Flag, "")

@@ -16,16 +16,12 @@ from crewlab.core.settings import (
     FrontierOptions,
     SearchOptions,
     SolveOptions,
+    as_in,
+    check_shift,
 )
 
 if TYPE_CHECKING:
     from crewlab.core.rules import Rules
-
-
-def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
-    """The same option with another default."""
-    one = options_of(cls)[name]
-    return option(default, help or one.help, one.kind, one.flag)
 
 
 @declared("keyword")
@@ -33,7 +29,7 @@ def _as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
 class RecommendOptions(PriceOptions, OperatingOptions, FrontierOptions):
     """The options of `recommend`."""
 
-    delay_model: str = _as_in(FrontierOptions, "delay_model", "aircraft")
+    delay_model: str = as_in(FrontierOptions, "delay_model", "aircraft")
     recipe: str | Callable[..., Any] | None = option(None, RECIPE_HELP, RECIPE | None, "")
     held_out: float = option(
         1 / 3, "The last share of the past, on which to choose.", between(float, 0, 1), "SHARE"
@@ -74,8 +70,8 @@ class CalibrationOptions(OperatingOptions):
 
     windows: int = option(3, "Without plans, how many windows of the past get a plan.", between(int, 1), "N")
     days: int = option(3, "The days in such a window.", between(int, 1), "N")
-    time_limit: float | None = _as_in(SearchOptions, "time_limit", 120, "Seconds for each such plan.")
-    progress: bool = _as_in(SearchOptions, "progress", True)
+    time_limit: float | None = as_in(SearchOptions, "time_limit", 120, "Seconds for each such plan.")
+    progress: bool = as_in(SearchOptions, "progress", True)
 
 
 def simulation_options(given: Mapping[str, Any], rules: "Rules | None" = None) -> SimulationOptions:
@@ -126,6 +122,12 @@ class BacktestOptions(PriceOptions, OperatingOptions):
         "",
     )
     reroute: bool = option(False, "Also make a network plan with the aircraft re-routed.", Flag, "")
+    retime: int | None = as_in(
+        SolveOptions,
+        "retime",
+        None,
+        "Also re-time the network plans by up to these minutes, and even out the rule of thumb's slack likewise.",
+    )
     operations: Sequence[str] = option(
         ("waiting", "recovery"),
         f"The plans are flown under each. {OPERATION_HELP}",
@@ -135,29 +137,33 @@ class BacktestOptions(PriceOptions, OperatingOptions):
     calibrate: bool = option(
         False, "Fit the operation realistic to the days before the first window.", Flag, ""
     )
-    hold_crews: bool = _as_in(SearchOptions, "hold_crews", False)
-    recipe: str | Callable[..., Any] | None = _as_in(RecommendOptions, "recipe", None)
-    objective: Any = _as_in(SearchOptions, "objective", None)
-    extend: Callable[[Any], Any] | None = _as_in(SearchOptions, "extend", None)
-    method: str = _as_in(SearchOptions, "method", "bp")
-    solver: str = _as_in(SearchOptions, "solver", "highs")
-    gap: float = _as_in(SearchOptions, "gap", 0.01)
-    time_limit: float | None = _as_in(
+    hold_crews: bool = as_in(SearchOptions, "hold_crews", False)
+    recipe: str | Callable[..., Any] | None = as_in(RecommendOptions, "recipe", None)
+    objective: Any = as_in(SearchOptions, "objective", None)
+    extend: Callable[[Any], Any] | None = as_in(SearchOptions, "extend", None)
+    method: str = as_in(SearchOptions, "method", "bp")
+    solver: str = as_in(SearchOptions, "solver", "highs")
+    gap: float = as_in(SearchOptions, "gap", 0.01)
+    time_limit: float | None = as_in(
         SearchOptions, "time_limit", None, "Seconds for each plan of each window."
     )
-    seed: int = _as_in(SearchOptions, "seed", 0)
-    runs: int = _as_in(SimulationOptions, "runs", 1000)
+    seed: int = as_in(SearchOptions, "seed", 0)
+    runs: int = as_in(SimulationOptions, "runs", 1000)
     workers: int | None = option(
         None, "How many plans are made at once. Default: one for each core.", between(int, 1) | None, "N"
     )
     scheduler: str | None = option(
         None, "Make the plans on the Dask cluster at this address.", Text | None, "ADDRESS"
     )
-    progress: bool = _as_in(SearchOptions, "progress", True)
+    progress: bool = as_in(SearchOptions, "progress", True)
 
     def __post_init__(self) -> None:
-        if self.reroute and self.own_model:
-            raise InputError(f"reroute minimises delay, so it does not go with {' or '.join(self.own_model)}")
+        check_shift("retime", self.retime)
+        for name in ("reroute", "retime"):
+            if getattr(self, name) and self.own_model:
+                raise InputError(
+                    f"{name} minimises delay, so it does not go with {' or '.join(self.own_model)}"
+                )
 
     @property
     def own_model(self) -> dict[str, Any]:

@@ -46,6 +46,7 @@ def build_scenarios(
     """
     checked("recipe", RECIPE, recipe)
     checked_turn(aircraft_turn)
+    schedule = schedule.at_planned_times  # a moved leg keeps its delays
     start = first_day(schedule)
     dates = history.flights["date"]
     later = dates >= start
@@ -147,7 +148,7 @@ def daily_delays(
         raise InputError("the history has no flown flight with a known arrival time")
     if makes_up_time:
         flown = with_time_made_up(flown)
-    schedule = _without_unseen_rides(schedule, history)
+    schedule = _without_unseen_rides(schedule.at_planned_times, history)
     flight_of_row, flight_of_leg, borrowed = match_flights(schedule, flown)
     days = pd.DatetimeIndex(history.flights["date"].unique()).sort_values()
 

@@ -17,7 +17,7 @@ from crewlab.core.schedule import DAY, WEEK, Schedule
 from crewlab.evaluation.acclimatisation import band, hours_and_minutes
 from crewlab.evaluation.limits import limit_table
 from crewlab.evaluation.own_rules import add_up, lay_out_in_full
-from crewlab.evaluation.rotations import rotation_faults
+from crewlab.evaluation.rotations import schedule_faults
 from crewlab.evaluation.sources import with_its_source
 from crewlab.evaluation.timeline import Duty, Fault, Trip, between
 
@@ -138,7 +138,7 @@ def check(plan: Plan, rules: Rules, *, excused: Iterable[str] = ()) -> pd.DataFr
     """A row for each broken rule, with `pairing`, `rule`, `value`, `limit` and `where`; empty when legal.
 
     Every leg must be operated once, except that `excused` legs (the uncovered ones, say) may be left out.
-    `pairing` is empty for a fault of the plan as a whole, which includes the rotations of a re-routed schedule.
+    `pairing` is empty for a fault of the plan as a whole, which includes any new tails and times of its schedule.
     """
     return list_faults(lay_out_in_full(plan, rules), plan.schedule, rules, excused)
 
@@ -159,7 +159,7 @@ def planning_faults(plan: Plan, rules: Rules) -> list[list[Fault]]:
 def list_faults(trips: list[Trip], schedule: Schedule, rules: Rules, excused: Iterable[str]) -> pd.DataFrame:
     rows = [(trip.name, *fault) for trip in trips for fault in _trip_faults(trip, rules)]
     rows += [(name, *fault) for name, fault in _cover_faults(trips, schedule, rules, set(excused))]
-    rows += [("", *fault) for fault in rotation_faults(schedule, rules)]
+    rows += [("", *fault) for fault in schedule_faults(schedule, rules)]
     for base, (low, high) in rules.base_limits.items():
         started = sum(trip.base in rules.bases_of(base) for trip in trips)
         rows += [("", *fault) for fault in _past(gauge("base_limits", started, f"base {base}", low, high))]

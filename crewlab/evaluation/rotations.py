@@ -1,23 +1,37 @@
-"""Whether the aircraft of a re-routed schedule can fly it, held against the rotations that were planned."""
+"""Whether the aircraft of a re-routed or re-timed schedule can fly it, held against the rotations that were planned."""
 
 from collections import Counter
 from collections.abc import Iterator
-from itertools import pairwise
 
 import numpy as np
 
-from crewlab.core.aircraft import fleet_of, held_tails, legs_by_tail, local_days
+from crewlab.core.aircraft import (
+    aircraft_turns,
+    fleet_of,
+    held_tails,
+    legs_by_tail,
+    local_days,
+    planned_rotations,
+)
 from crewlab.core.errors import InputError
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import Schedule
 from crewlab.evaluation.timeline import Fault
+from crewlab.evaluation.timing import timing_faults
 
 
-def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
-    """What the planned rotations do themselves, such as a short turn, is no fault."""
-    if not schedule.planned_tails:
-        return
-    planned, flown = legs_by_tail(schedule.as_planned), legs_by_tail(schedule)
+def schedule_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
+    """Of its new tails and times. What the planned schedule does itself, such as a short turn, is no fault."""
+    if schedule.planned_tails:
+        yield from _tail_faults(schedule, rules)
+    if schedule.planned_tails or schedule.shifts:
+        yield from _turn_faults(schedule, rules)
+    yield from timing_faults(schedule, rules)
+
+
+def _tail_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
+    planned = planned_rotations(schedule)
+    flown = legs_by_tail(schedule)
     origins, tails = schedule.legs["origin"].tolist(), schedule.legs["tail"].tolist()
     fleets = fleet_of(schedule.as_planned, rules)
     for leg, old in schedule.planned_tails.items():
@@ -31,32 +45,22 @@ def rotation_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
             yield Fault("same_aircraft", "idle", "flying", tail)
         elif origins[flown[tail][0]] != origins[legs[0]]:
             yield Fault("aircraft_start", origins[flown[tail][0]], origins[legs[0]], tail)
-    yield from _turn_faults(schedule, rules, planned, flown)
     yield from _night_faults(schedule, rules, planned, flown)
 
 
-def need_legal_rotations(schedule: Schedule, rules: Rules) -> None:
-    for fault in rotation_faults(schedule, rules):
-        raise InputError(f"the re-routed schedule breaks {fault}")
+def need_legal_schedule(schedule: Schedule, rules: Rules) -> None:
+    for fault in schedule_faults(schedule, rules):
+        raise InputError(f"the {'re-timed' if schedule.shifts else 're-routed'} schedule breaks {fault}")
 
 
-def _turn_faults(
-    schedule: Schedule, rules: Rules, planned: dict[str, list[int]], flown: dict[str, list[int]]
-) -> Iterator[Fault]:
-    def turns(legs: list[int]) -> list[tuple[int, int]]:
-        return list(pairwise([*legs, legs[0]] if schedule.period else legs))
-
-    known = {turn for legs in planned.values() for turn in turns(legs)}
+def _turn_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
     origins, destinations = (schedule.legs[end].tolist() for end in ("origin", "destination"))
-    for tail, legs in flown.items():
-        for before, after in (turn for turn in turns(legs) if turn not in known):
-            where = f"{tail}, {schedule.ids[before]} to {schedule.ids[after]}"
-            ground = int(schedule.departures[after] - schedule.arrivals[before])
-            ground += (schedule.period or 0) * (after <= before)
-            if origins[after] != destinations[before]:
-                yield Fault("same_airport", origins[after], destinations[before], where)
-            elif ground < rules.aircraft_turn:
-                yield Fault("aircraft_turn", ground, rules.aircraft_turn, where)
+    for turn in aircraft_turns(schedule, rules):
+        where = f"{turn.tail}, {schedule.ids[turn.before]} to {schedule.ids[turn.after]}"
+        if origins[turn.after] != destinations[turn.before] and not turn.is_planned:
+            yield Fault("same_airport", origins[turn.after], destinations[turn.before], where)
+        elif turn.ground < turn.least:
+            yield Fault("aircraft_turn", turn.ground, turn.least, where)
 
 
 def _night_faults(

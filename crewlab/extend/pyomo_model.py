@@ -53,13 +53,11 @@ class EditedModel:
         self.sums = [model.cost, model.delay, *model.scenario_delay.values()]
         goal = model.delay if robust else model.cost
         model.objective = pyo.Objective(expr=self._add(objective) if objective else goal)
-        returned = edit(model)
-        if isinstance(returned, pyo.Model) and returned is not model:
-            raise InputError(f"{self.name} returned another model: it must edit the one that it is given")
+        edit_model(model, edit)
         given = {id(variable) for variable in self.sums}
         self.own = [one for one in model.component_data_objects(pyo.Var) if id(one) not in given]
         self._check_components()
-        self.objective = self._objective()
+        self.objective = only_objective(model)
 
     def total(self, name: str | None = None, **parts: Any) -> Any:
         """The plan's sum of `legs`, `connections`, `rests`, `duties` and `pairings`, perhaps at one `base`."""
@@ -84,17 +82,6 @@ class EditedModel:
             if variable.fixed and variable.value is None:
                 raise InputError(f"the variable {variable.name} is fixed, but has no value")
 
-    def _objective(self) -> Any:
-        active = list(self.model.component_data_objects(pyo.Objective, active=True))
-        if len(active) != 1:
-            names = " and ".join(one.name for one in active) or "none"
-            raise InputError(
-                f"the model needs one active objective, and has {names}: use model.objective.set_value(...)"
-            )
-        if not active[0].is_minimizing():
-            raise InputError(f"the objective {active[0].name} is maximised: minimise its negative instead")
-        return active[0]
-
     def statements(self) -> Iterator[Statement]:
         """The constraints, and then the bounds of each of `sums` and `own`."""
         for one in self.model.component_data_objects(pyo.Constraint, active=True):
@@ -116,6 +103,24 @@ class EditedModel:
             if value < lower - rounding or value > upper + rounding:
                 broken.append(f"{value:,.10g} is outside {name}")
         return float(pyo.value(self.objective)), broken
+
+
+def edit_model(model: Any, edit: Callable[[Any], Any]) -> None:
+    returned = edit(model)
+    if isinstance(returned, pyo.Model) and returned is not model:
+        raise InputError(f"{plain(edit)} returned another model: it must edit the one that it is given")
+
+
+def only_objective(model: Any) -> Any:
+    active = list(model.component_data_objects(pyo.Objective, active=True))
+    if len(active) != 1:
+        names = " and ".join(one.name for one in active) or "none"
+        raise InputError(
+            f"the model needs one active objective, and has {names}: use model.objective.set_value(...)"
+        )
+    if not active[0].is_minimizing():
+        raise InputError(f"the objective {active[0].name} is maximised: minimise its negative instead")
+    return active[0]
 
 
 def _size(expression: Any) -> float:

@@ -1,3 +1,5 @@
+from .changes import read_rotations as read_rotations
+from .changes import read_shifts as read_shifts
 from .files import Source as Source
 from .flights import airport_code as airport_code
 from .histories import read_history as read_history
@@ -7,5 +9,4 @@ from .options import ReadOptions as ReadOptions
 from .plans import read_plan as read_plan
 from .scenarios import read_scenarios as read_scenarios
 from .schedules import read_rides as read_rides
-from .schedules import read_rotations as read_rotations
 from .schedules import read_schedule as read_schedule

@@ -70,9 +70,13 @@ def encode(result: Result) -> dict[str, bytes]:
     }
     record |= {"carried": schedule.carried} if schedule.carried else {}
     record |= {"rides": schedule.rides} if schedule.rides else {}
+    cheapest = schedule if result.cheapest_plan is None else result.cheapest_plan.schedule
     if schedule.planned_tails:
-        as_planned = result.cheapest_plan is not None and not result.cheapest_plan.schedule.planned_tails
-        record |= {"planned_tails": schedule.planned_tails, "cheapest_plan_as_planned": as_planned}
+        record["planned_tails"] = schedule.planned_tails
+        record["cheapest_plan_as_planned"] = not cheapest.planned_tails
+    if schedule.shifts:
+        record |= {"shifts": schedule.shifts, "max_shift": schedule.max_shift}
+        record["cheapest_plan_at_planned_times"] = not cheapest.shifts
     if scenarios is not None:
         delays = scenarios.delays
         record["scenarios"] = {
@@ -107,7 +111,11 @@ def decode(read: Callable[[str], bytes]) -> Result:
         planned_tails=record.get("planned_tails", {}),
         carried=tuple(record.get("carried", ())),
         rides=tuple(record.get("rides", ())),
+        shifts=record.get("shifts", {}),
+        max_shift=record.get("max_shift"),
     )
+    cheapest = schedule.at_planned_times if record.get("cheapest_plan_at_planned_times") else schedule
+    cheapest = cheapest.rerouted({}) if record.get("cheapest_plan_as_planned") else cheapest
     scenarios = None
     if saved := record["scenarios"]:
         values = np.load(io.BytesIO(read(_DELAYS)), allow_pickle=False)
@@ -123,10 +131,7 @@ def decode(read: Callable[[str], bytes]) -> Result:
         rules=Rules.from_dict(record["rules"]),
         scenarios=scenarios,
         plan=_plan(record["plan"], schedule),
-        cheapest_plan=_plan(
-            record["cheapest_plan"],
-            schedule.as_planned if record.get("cheapest_plan_as_planned") else schedule,
-        ),
+        cheapest_plan=_plan(record["cheapest_plan"], cheapest),
         uncovered=_frame(record["uncovered"]),
         log=_frame(record["log"]),
         effort={problem: Effort(**_numbers(effort)) for problem, effort in record["effort"].items()},

@@ -13,6 +13,8 @@ from pathlib import Path
 from platform import python_version
 from typing import Any
 
+import pandas as pd
+
 from crewlab import __version__
 from crewlab.core import interrupts
 from crewlab.core.errors import InputError
@@ -31,6 +33,7 @@ from crewlab.io.result_format import FIGURES, FORMAT_VERSION, decode, encode, ow
 # The archive alone holds the whole result, and is replaced in one step. The others are for people and
 # other programs; the summary is written last, so whoever finds it finds the rest of the same run.
 ARCHIVE, PAIRINGS, ROTATIONS, SUMMARY = "result.zip", "pairings.csv", "rotations.csv", "summary.json"
+TIMES = "times.csv"
 WORKBOOK = "plan.xlsx"
 CHART = "gantt.html"
 NO_PLAN = "no-plan"
@@ -40,7 +43,7 @@ _DAMAGED = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, ValueError, T
 
 @takes()
 def save_result(result: Result, folder: str | Path) -> Path:
-    """Write result.zip, pairings.csv, summary.json and, after re-routing, rotations.csv, whole or not at all.
+    """Write result.zip, pairings.csv, summary.json and any rotations.csv and times.csv, whole or not at all.
 
     They replace an earlier result. A file of one of these names that was edited, or is not from crewlab, is kept as
     pairings.kept-1.csv and so on. Only a plan replaces a plan: a result without one then goes to the folder no-plan
@@ -66,11 +69,13 @@ def _holds_a_plan(folder: Path) -> bool:
 def _replace_result(result: Result, folder: Path) -> Path:
     views = {PAIRINGS: None if result.plan is None else pairings_csv(result.plan).encode()}
     earlier = _saved_files(folder)
-    if result.rerouted and result.plan is not None:
-        views[ROTATIONS] = rotations_csv(result.schedule).encode()
-    elif ROTATIONS in earlier:
-        views[ROTATIONS] = None
-    another_plan = PAIRINGS in earlier and earlier[PAIRINGS] != views[PAIRINGS]
+    changes = {ROTATIONS: (result.rerouted, rotations_csv), TIMES: (result.retimed, times_csv)}
+    for name, (is_changed, written) in changes.items():
+        if is_changed and result.plan is not None:
+            views[name] = written(result.schedule).encode()
+        elif name in earlier:
+            views[name] = None
+    another_plan = PAIRINGS in earlier and any(earlier.get(name) != views[name] for name in views)
     views[SUMMARY] = to_json(summary(result), indent=1)
     packed = io.BytesIO()
     with zipfile.ZipFile(packed, "w") as archive:
@@ -155,6 +160,7 @@ def summary(result: Result) -> dict[str, Any]:
         "min_cost_gap": result.min_cost_gap,
         **own_sums(result),
         **({"swaps": result.swaps} if result.rerouted else {}),
+        **({"moves": result.moves} if result.retimed else {}),
         "cheapest_crews": result.cheapest_crews,
         **({"money": result.money, "currency": result.rules.currency} if result.rules.currency else {}),
         **({"change_charge": result.change_charge} if "change_price" in result.settings else {}),
@@ -186,9 +192,24 @@ def pairings_csv(plan: Plan) -> str:
 def rotations_csv(schedule: Schedule) -> str:
     """A row for each leg, aircraft by aircraft, with the tail that it has now and the one that was planned."""
     schedule = schedule.without_rides
-    table = schedule.legs.assign(planned_tail=schedule.as_planned.legs["tail"])
+    table = schedule.legs.assign(planned_tail=schedule.tails_as_planned)
     table = table[["leg", "tail", *table.columns.drop(["leg", "tail"])]]
     return to_csv(with_offsets(TimeTable.on(schedule, table.sort_values("tail", kind="stable"))))
+
+
+def times_table(schedule: Schedule) -> pd.DataFrame:
+    """A row for each leg, with its shift, its own columns at the new times, and the times that were planned."""
+    schedule = schedule.without_rides
+    table = schedule.legs.copy()
+    table.insert(1, "shift", schedule.leg_shifts)
+    planned = schedule.at_planned_times.legs.set_index("leg").loc[schedule.ids].reset_index()
+    table = table.assign(planned_departure=planned["departure"], planned_arrival=planned["arrival"])
+    return TimeTable.on(schedule, table)
+
+
+def times_csv(schedule: Schedule) -> str:
+    """Without the planned times, so that it also reads as the new schedule."""
+    return to_csv(with_offsets(times_table(schedule).drop(columns=["planned_departure", "planned_arrival"])))
 
 
 def read_if_there(path: Path) -> bytes | None:
@@ -205,7 +226,7 @@ def _saved_files(folder: Path) -> dict[str, bytes]:
     try:
         with zipfile.ZipFile(io.BytesIO(packed)) as archive:
             json.loads(archive.read(SUMMARY))["versions"]["crewlab"]
-            views = {PAIRINGS, ROTATIONS, SUMMARY}.intersection(archive.namelist())
+            views = {PAIRINGS, ROTATIONS, TIMES, SUMMARY}.intersection(archive.namelist())
             return {ARCHIVE: packed, **{name: archive.read(name) for name in views}}
     except _DAMAGED:
         return {}

@@ -191,19 +191,3 @@ def _read(source: Source, first: float, last: float, selection: Selection, optio
         return ssim.read_ssim(file, options, selection, first, last)
     limit = MAX_LEGS if np.isinf([first, last]).all() else MAX_ROWS
     return read_table(file, options, _WANTED, TELLING, spare=SPARE, keep=selection, limit=limit)
-
-
-@takes(ReadOptions)
-def read_rotations(source: Source, schedule: Schedule, **options: Any) -> Schedule:
-    """`schedule` re-routed by a table of `leg` and `tail`, as rotations.csv. A leg that it omits keeps its tail."""
-    wanted = ["leg", "tail"]
-    table = read_table(one_source(source), ReadOptions.of(options), wanted, wanted, limit=MAX_LEGS)
-    table.need(*wanted)
-    table = table.without_copies()
-    if not len(table):
-        raise InputError(f"{table.name}: has no rows; it needs a row for each leg that gets another tail")
-    legs, tails = table.names("leg"), table.names("tail", required=False)
-    table.fault(~legs.isin(schedule.ids), "the schedule has no such leg", "leg")
-    table.fault(legs.duplicated(), "the leg id is used twice", "leg")
-    table.refuse_faults()
-    return schedule.rerouted(dict(zip(legs, tails, strict=True)))

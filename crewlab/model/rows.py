@@ -156,3 +156,9 @@ def one_crew_row(network: Network, legs: Ints, excess: Excess | None = None) -> 
     term = Sum(leg=np.ones(len(network.block)), addends=np.ones(1))
     name = "one crew operates each leg"
     return Row(term, AT_MOST, len(legs), "one_crew", None, "deadheads", name, excess=excess)
+
+
+def left_out_row(network: Network, legs: Ints) -> Row:
+    """No pairing operates these legs."""
+    term = Sum(leg=np.isin(np.arange(len(network.block)), legs).astype(float), addends=np.ones(1))
+    return Row(term, AT_MOST, 0, "left_out", None, "retime", "the legs of the planned timetable alone")

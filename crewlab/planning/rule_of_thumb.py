@@ -11,10 +11,12 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result, Status, StopReason
 from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.planning.stages import Stages
+from crewlab.planning.timing.waiting import Unevenness
 from crewlab.search.solving import aim_for
 from crewlab.summaries import RULE_OF_THUMB
 
 _LADDER = (2, 8, 32, 128, 512)  # minutes for a change
+_SHARE_FOR_CHARGES = 0.75  # of the time, where re-timing is to follow
 _REFINEMENTS = 4  # for each budget, of the step in which it runs out
 
 
@@ -80,7 +82,18 @@ def rule_of_thumb(stages: Stages) -> Result:
     if cheapest.cost is None:
         return stages.finish(cheapest, budget=stages.asked.budget)
     budget = stages.asked.budget if epsilon is None else (1 + epsilon) * cheapest.cost
-    return best_charges(stages, cheapest, [(epsilon, budget or 0.0)])[0]
+    with stages.monitor.share(_SHARE_FOR_CHARGES if stages.asked.retime else 1.0):
+        [result] = best_charges(stages, cheapest, [(epsilon, budget or 0.0)])
+    return _evened_out(stages, result) if stages.asked.retime else result
+
+
+def _evened_out(stages: Stages, result: Result) -> Result:
+    """The planner's re-timing, which knows no history: the same crews, with their slack as even as the limits allow."""
+    if result.plan is None:
+        return result
+    plan = stages.retimed(result.plan, result.budget or 0.0, 1.0, Unevenness)
+    stop = stages.stop or result.stop_reason
+    return replace(stages.with_plan(result, plan), stop_reason=stop, seconds=stages.monitor.seconds)
 
 
 def best_charges(

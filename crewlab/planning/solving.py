@@ -14,9 +14,9 @@ from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
-from crewlab.evaluation.rotations import need_legal_rotations
+from crewlab.core.time_limits import need_movable
+from crewlab.evaluation.rotations import need_legal_schedule
 from crewlab.evaluation.staffing import crews_of
-from crewlab.planning.stages import Stages
 from crewlab.search.earlier import feed
 from crewlab.search.generation import solve_root
 from crewlab.search.heuristics import likely_columns
@@ -41,24 +41,30 @@ def solve(
     """Find the cheapest plan or, given `epsilon` or `budget`, the plan of least expected delay within that cost.
 
     After `time_limit` seconds or Ctrl-C, the result holds the best plan so far and a true bound. `pricing` may also
-    be a `PoolPricing`, or your own function from `Prices` to pairings. With `reroute`, the result's schedule has new
-    tails, and the bound holds for those. `extend` edits the Pyomo model that is solved. Crews may ride the
-    legs of `rides`, which need no crew.
+    be a `PoolPricing`, or your own function from `Prices` to pairings. With `reroute` or `retime`, the schedule
+    gets new tails or times, and the bound holds for those. `extend` edits the Pyomo model that is solved. Crews may
+    ride the legs of `rides`, which need no crew.
     """
     asked = SolveOptions(**options)
     if asked.robust and scenarios is None and not (asked.objective or asked.extend):
         raise InputError("a robust plan needs delays: give scenarios or history as well as epsilon or budget")
     schedule = schedule if rides is None else schedule.with_rides(rides)
-    need_legal_rotations(schedule, rules)
-    if asked.reroute or asked.method == RULE_OF_THUMB:
+    need_legal_schedule(schedule, rules)
+    if asked.retime:
+        need_movable(schedule, rules)
+        schedule = (
+            schedule.as_planned if schedule.shifts else schedule
+        )  # the budget and the shifts count from there
+    if asked.reroute or asked.retime or asked.method == RULE_OF_THUMB:
         # These bring in the simulator, which a plain solve need not wait for.
-        from crewlab.planning.routing.joint import reroute
+        from crewlab.planning.joint import plan_jointly
         from crewlab.planning.rule_of_thumb import rule_of_thumb
+        from crewlab.planning.stages import Stages
 
         assert scenarios is not None
         stages = Stages(schedule, rules, scenarios, asked, Monitor(asked.time_limit, asked.progress))
         with stages.monitor.catching_interrupts():
-            return (reroute if asked.reroute else rule_of_thumb)(stages)
+            return (rule_of_thumb if asked.method == RULE_OF_THUMB else plan_jointly)(stages)
     run = Run(schedule, rules, scenarios, asked)
     result = solve_crews(run, asked)
     return replace(result, notes=(*result.notes, run.start_note)) if run.start_note else result

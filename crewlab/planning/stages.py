@@ -1,10 +1,11 @@
-"""A series of solves that share one time limit, as re-routing and the rule of thumb need."""
+"""A series of solves that share one time limit, as re-routing, re-timing and the rule of thumb need."""
 
 import math
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field, replace
-from functools import partial
-from typing import Any
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
@@ -15,13 +16,20 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
+from crewlab.core.time_limits import moved_flights
 from crewlab.evaluation.evaluate import evaluate
+from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.evaluation.staffing import crews_of
-from crewlab.search.monitor import Monitor
+from crewlab.planning.timing.waiting import Waiting
+from crewlab.search.earlier import Earlier
+from crewlab.search.monitor import Monitor, Stopped
 from crewlab.search.report import CHECKERS_FIGURES
 from crewlab.search.run import Run
 from crewlab.search.solving import SHARE_FOR_THE_CHEAPEST, aim_for, solve_crews
-from crewlab.summaries import RULE_OF_THUMB
+from crewlab.summaries import RULE_OF_THUMB, TIMING_ASSUMES
+
+if TYPE_CHECKING:
+    from crewlab.planning.timing.search import TimingSearch
 
 
 @dataclass
@@ -36,6 +44,9 @@ class Stages:
     stop: StopReason | None = None  # why some stage ended early
     logs: list[pd.DataFrame] = field(default_factory=list)
     held: Mapping[tuple[str, str], int] | None = None  # the cheapest plan's crews, if they limit later solves
+    left_out: pd.DataFrame | None = (
+        None  # the legs that stay unflown, though new times may let a crew fly them
+    )
     start_note: str | None = None
     overhead: float = 0.0  # the seconds that a stage takes to set up and to check, apart from its search
     closing_share: float = 0.0  # of the time, for other work after the last solve
@@ -61,6 +72,7 @@ class Stages:
         problem = (self.schedule if schedule is None else schedule, rules or self.rules, self.scenarios)
         run = Run(*problem, options, monitor)
         run.held = self.held
+        run.left_out = self.left_out
         run.explains = rules is None  # of a trial under other rules, only the plan is kept
         run.robust_gap = robust_gap or options.gap
         run.on_begun = partial(self._ration, monitor, share)
@@ -98,6 +110,48 @@ class Stages:
             self.held = crews_of(cheapest.cheapest_plan, self.rules)
         return cheapest
 
+    @cached_property
+    def locked_legs(self) -> frozenset[str]:
+        return Earlier(self.schedule, self.rules, self.asked).locked.legs
+
+    def flown_delay(self, plan: Plan) -> float:
+        """In the scenarios, with the price of the plan's moves."""
+        price = self.rules.move_price * len(moved_flights(plan.schedule))
+        return flown_delay(plan, self.rules, self.scenarios) + price
+
+    def _timing(self, plan: Plan, budget: float, measure: type[Waiting]) -> "TimingSearch":
+        from crewlab.planning.timing.search import TimingSearch  # Pyomo takes a second to import
+
+        waiting = measure(plan, self.rules, self.scenarios, self.asked.retime or 0)
+        monitor = self.monitor.child("times")
+        return TimingSearch(
+            plan, self.rules, waiting, self.asked.solver, monitor, budget, self.locked_legs, self.held
+        )
+
+    def retimed(self, plan: Plan, budget: float, share: float, measure: type[Waiting] = Waiting) -> Plan:
+        """The same crews and tails, at the best times by this measure that are found in this share of the time."""
+        if not self.monitor.remaining:
+            self.stop = self.monitor.stop_reason
+            return plan
+        with self.monitor.share(share):
+            search = self._timing(plan, budget, measure)
+        try:
+            search.run()
+        except Stopped as stopped:
+            self.stop = stopped.reason
+        return search.plan or plan
+
+    def timing_figures(self, result: Result) -> dict[str, float | None]:
+        """After re-timing, the plan's `flown_delay`, and a bound on it for all timings of the same crews and tails."""
+        if not (self.asked.retime and result.plan is not None and result.budget is not None):
+            return {}
+        if self.monitor.remaining <= self.overhead:
+            return {}
+        search = self._timing(result.plan, result.budget, Waiting)
+        with suppress(Stopped):
+            search.prove()
+        return {"flown_delay": self.flown_delay(result.plan), "timing_bound": search.proven}
+
     def has_time(self) -> bool:
         """Whether another solve would get to its search."""
         enough = self.monitor.remaining > self.overhead
@@ -127,6 +181,8 @@ class Stages:
             "settings": self.asked.record(),
             "notes": (*result.notes, *notes, *filter(None, [self.start_note])),
         }
+        if self.asked.retime:
+            whole["notes"] += (TIMING_ASSUMES,)
         if result.bound_for != "robust":  # the run ended before its own problem, so the bound is on cost
             whole |= {"bound": None, "gap": None}
         return replace(result, **whole | figures)

@@ -244,6 +244,8 @@ class Study:
             logger.warning(
                 "The study's reroute is for solve and backtest: a sweep keeps the planned rotations."
             )
+        if self.options.get("retime"):
+            logger.warning("The study's retime is for solve and backtest: a sweep keeps the planned times.")
         if "near" in self.settings:
             logger.warning("The study's near is for solve: a sweep does not price changes.")
         options = {key: value for key, value in self.options.items() if key in options_of(SearchOptions)}

@@ -41,7 +41,6 @@ _DISPLACES = {
 
 # An option that means nothing once another is turned off.
 _LEADERS = {
-    "rounds": "reroute",
     "hold_crews": "epsilon",
     "lock_before": "lock",
     "lock_legal": "lock",
@@ -139,6 +138,8 @@ def laid_over(options: Mapping[str, Any], changes: Mapping[str, Any]) -> dict[st
     """`options` with `changes` in force. Either of epsilon and budget takes the place of the other."""
     off = [name for name, value in changes.items() if value is None or value is False]
     displaced = [follower for follower, leader in _LEADERS.items() if leader in off]
+    if {"reroute", "retime"} & set(off) and not any(map({**options, **changes}.get, ("reroute", "retime"))):
+        displaced.append("rounds")
     if "epsilon" in changes or changes.get("budget") is not None:
         displaced += ["epsilon", "budget"]
     return {name: value for name, value in options.items() if name not in displaced} | dict(changes)

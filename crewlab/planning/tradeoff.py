@@ -16,7 +16,7 @@ from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import FrontierOptions, SearchOptions, SolveOptions
-from crewlab.evaluation.rotations import need_legal_rotations
+from crewlab.evaluation.rotations import need_legal_schedule
 from crewlab.planning.rule_of_thumb import best_charges
 from crewlab.planning.stages import Stages
 from crewlab.pricing.jit import on_two_cores
@@ -92,7 +92,7 @@ def frontier(
     if scenarios is None and not (asked.objective or asked.extend):
         raise InputError("a frontier needs delays: give scenarios or history")
     schedule = schedule if rides is None else schedule.with_rides(rides)
-    need_legal_rotations(schedule, rules)
+    need_legal_schedule(schedule, rules)
     compared = asked.rule_of_thumb
     if compared is None:
         compared = (

@@ -7,7 +7,7 @@ const LANE = 42; // pixels, at which a lane has room for its labels
 const PAIRING_GAP = 300; // between two pairings in one lane, which leaves room for a name
 const STEPS = [5, 15, 30, 60, 120, 180, 360, 720, DAY, 2 * DAY, 3 * DAY, 7 * DAY, 28 * DAY];
 const BARS = ["band", "duty", "rest", "connection", "leg", "deadhead", "uncovered", "found"];
-const SOURCES = [...BARS, "flight", "airport", "name", "change", "new"];
+const SOURCES = [...BARS, "flight", "airport", "name", "change", "new", "earlier", "later"];
 const LABEL_OFFSET = { flight: -0.31, airport: 0.35, name: 0 };
 
 const element = (id) => document.getElementById(id);
@@ -116,6 +116,8 @@ function describe(crews, rows, shown) {
   const facts = [shown.length < rows.length ? `${named(shown).length.toLocaleString("en")} of ${total}` : total];
   const loose = shown.length - named(shown).length;
   if (loose) facts.push(`${count(loose, "leg")} with no ${crews ? "crew" : "tail"}, at the bottom`);
+  const moved = new Set(legsOf(shown).flatMap((leg) => (leg.shift ? [leg.leg] : []))).size;
+  if (moved) facts.push(`${count(moved, "leg")} moved`);
   if (plans.length > 1) {
     const own = (crews ? named(shown) : legsOf(shown)).filter((one) => one.differs).length;
     const links = bars.filter((bar) => bar.differs && !isLeg(bar)).length;
@@ -129,6 +131,7 @@ function describe(crews, rows, shown) {
     entry.hidden = !bars.some((bar) => bar.kind === entry.dataset.kind);
   }
   element("change").hidden = !bars.some((bar) => bar.change);
+  element("moved").hidden = !bars.some((bar) => bar.shift);
 }
 
 // Bokeh is given only what is in view, which keeps a month quick and lets labels depend on the zoom.
@@ -151,6 +154,7 @@ function draw() {
         // Marks stand on the edges of a connection, so that its colour still shows.
         const at = (bar.start + bar.end) / 2;
         if (bar.change && size > 4) items.change.push({ at, y: number + 0.14, size: 0.85 * size });
+        if (bar.shift && size > 4) items[bar.shift < 0 ? "earlier" : "later"].push({ at, y: number, size: 0.9 * size });
         if (bar.differs && !isLeg(bar) && size > 4) items.new.push({ at, y: number - 0.13, size: 1.3 * size });
       }
     }

@@ -16,7 +16,7 @@ from matplotlib.colors import to_hex
 from crewlab.core.scenarios import ENOUGH_FLIGHTS
 from crewlab.core.schedule import DAY
 from crewlab.evaluation.timeline import Flight
-from crewlab.planning.handover.subject import Subject
+from crewlab.planning.subject import Subject
 from crewlab.plots.gantt_rows import (
     Bar,
     ChartRow,
@@ -125,6 +125,8 @@ class _Side:
             )
             lines = [*self._about_leg(flight), *self._about_crew(crew, link)]
             data["colour"] = LIGHT_BLUE
+            if shift := self.schedule.shifts.get(flight.leg):
+                data["shift"] = shift
             if outcome := self.flown.get(flight.leg):
                 lines = (
                     ["Cancelled", *self._about_leg(flight)]
@@ -170,6 +172,8 @@ class _Side:
         lands = _local(flight.arrival, schedule.local_arrivals[row] - schedule.arrivals[row])
         yield f"Departs: {leaves}"
         yield f"Arrives: {lands}"
+        if shift := schedule.shifts.get(flight.leg):
+            yield f"Moved: {_moved(shift)} than planned"
         planned = schedule.planned_tails.get(flight.leg)
         yield f"Tail: {flight.tail or 'unknown'}" + (f" (planned: {planned})" if planned else "")
         yield f"Leg: {flight.leg}" + (f", in period {flight.shift + 1}" if flight.shift else "")
@@ -213,6 +217,10 @@ def _about_link(link: Link, of_crews: bool) -> Iterator[str]:
         yield f"{who} risk: {link.risk.delay:.1f} min expected delay, in {link.risk.probability:.0%} of scenarios"
     if link.risk and link.risk.thin:
         yield f"That rests on thin history: fewer than {ENOUGH_FLIGHTS} past flights"
+
+
+def _moved(minutes: int) -> str:
+    return f"{abs(minutes)} min {'later' if minutes > 0 else 'earlier'}"
 
 
 def _length(minutes: int) -> str:

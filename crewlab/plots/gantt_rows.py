@@ -13,7 +13,7 @@ from crewlab.core.schedule import DAY, Schedule
 from crewlab.delays.rotations import aircraft_delays
 from crewlab.evaluation.risks import Risk, judge_risks
 from crewlab.evaluation.timeline import Flight, Trip, lay_out
-from crewlab.planning.handover.subject import Subject
+from crewlab.planning.subject import Subject
 
 PARKED = 240  # an aircraft that stands longer is drawn as resting
 SHORT_STOP = 120  # up to here, one label names the airport for both legs

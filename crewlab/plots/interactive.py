@@ -23,7 +23,7 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.evaluation.simulation.replay import Replay
 from crewlab.io.atomic import write_file
-from crewlab.planning.handover.subject import Subject, judged_alike
+from crewlab.planning.subject import Subject, judged_alike
 from crewlab.plots.gantt_data import REST, chart_data
 from crewlab.plots.gantt_rows import axis_airport
 from crewlab.plots.style import BLUE, COLOUR_LIMIT, GREY, LIGHT_BLUE, PALE, RED, risk_scale, risk_ticks
@@ -220,13 +220,20 @@ def _figure() -> Any:
         bars("uncovered", 0.34, fill_color="white", line_color=RED, line_width=1.5),
     ]
     bars("found", 0.42, fill_color=None, line_color="black", line_width=2)
-    for name, marker, colour in (("change", "triangle", "black"), ("new", "diamond", PURPLE)):
+    shapes = {
+        "change": ("triangle", "black", 0),
+        "new": ("diamond", PURPLE, 0),
+        "earlier": ("triangle", BLUE, np.pi / 2),
+        "later": ("triangle", BLUE, -np.pi / 2),
+    }
+    for name, (marker, colour, angle) in shapes.items():
         marks = source(name, "at", "size")
         figure.scatter(
             "at",
             "y",
             "size",
             marker=marker,
+            angle=angle,
             source=marks,
             fill_color=colour,
             line_color="white",

@@ -18,7 +18,7 @@ from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import DAY, Schedule
-from crewlab.planning.handover.subject import Subject
+from crewlab.planning.subject import Subject
 from crewlab.plots.gantt_rows import Bar, ChartRow, Label, axis_airport, crew_rows, flight_names
 from crewlab.plots.style import (
     BLUE,

@@ -29,7 +29,7 @@ from crewlab.plots.style import (
     nothing,
     plain,
 )
-from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES
+from crewlab.summaries import BACKTESTED_PLANS, OPERATION_NAMES, RULE_OF_THUMB
 
 if TYPE_CHECKING:  # it loads the solver, which no picture needs
     from crewlab.workbench.backtesting.outcome import Backtest
@@ -140,10 +140,13 @@ def backtest_windows(found: Backtest, operation: str = "recovery", *, ax: Axes |
     ax = canvas(ax, f"Delay on unseen days, against the {reference}", found.synthetic, (8, 4))
     windows = found.windows[found.windows["operation"] == operation]
     looks = {"cheapest": (GREY, "X"), "network": (BLUE, "D"), "network+reroute": (GREEN, "o")}
+    looks[RULE_OF_THUMB] = (ORANGE, "P")
     for plan, own in windows[windows["plan"] != found.reference].groupby("plan", sort=False):
-        colour, marker = looks.get(str(plan), (PINK, "s" if plan == "crew" else "v"))
+        colour, marker = looks.get(str(plan).removesuffix("+retime"), (PINK, "s" if plan == "crew" else "v"))
         label = BACKTESTED_PLANS[str(plan)]
-        ax.plot(own["window"], 100 * (own["ratio"] - 1), marker, color=colour, markersize=8, label=label)
+        fill: Any = "none" if str(plan).endswith("+retime") else "full"
+        ratios = 100 * (own["ratio"] - 1)
+        ax.plot(own["window"], ratios, marker, color=colour, markersize=8, fillstyle=fill, label=label)
     ax.axhline(0, color=ORANGE, linestyle="dashed", label=reference)
     ax.yaxis.set_major_formatter(lambda value, _: f"{value:+.10g}%".replace("-", "−") if value else "0")
     ax.tick_params("x", labelrotation=30 if windows["window"].nunique() > 6 else 0)

@@ -45,7 +45,7 @@ def binds_others(result: Result) -> bool:
     """Whether its bounds hold beyond its own options. Without a plan, it does not show that pairings were locked."""
     if result.bound_for is None or result.plan is None or result.changes is not None:
         return False
-    return not {"sample", "hold_crews", "extend"} & set(result.settings)
+    return not {"sample", "hold_crews", "extend", "retime"} & set(result.settings)
 
 
 def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
@@ -59,7 +59,7 @@ def _proven(earlier: Result | Plan | None, search: Search) -> float | None:
     if earlier.objective and network.rules.deadheads:  # it may have called for one crew on each leg
         return None
     if problem.name == "cheapest":
-        # After re-routing, the cheapest plan and its bound are those of the planned rotations.
+        # After re-routing, the cheapest plan and its bound are those of the planned tails.
         proven_for = earlier.cheapest_plan.schedule if earlier.cheapest_plan is not None else earlier.schedule
         same = proven_for.same_as(network.schedule) and earlier.rules == network.rules
         return earlier.min_cost_bound if same else None

@@ -23,7 +23,7 @@ from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
 from crewlab.evaluation.staffing import crews_of
 from crewlab.model.problem import DELAY, Problem
-from crewlab.model.rows import Row
+from crewlab.model.rows import Row, left_out_row
 from crewlab.model.staffing import held_crew_rows
 from crewlab.model.terms import sum_of
 from crewlab.pricing.columns import Columns
@@ -73,6 +73,9 @@ class Run:
         self.extension = _extension(options, scenarios)
         self.held: Mapping[tuple[str, str], int] | None = None  # the most crews, by base and family
         self.more_rows: Callable[[Network], Iterable[Row]] = lambda network: ()
+        self.left_out: pd.DataFrame | None = (
+            None  # as `uncovered`: legs to leave unflown, though they could be flown
+        )
         self.explains = True  # which rule leaves each leg uncovered
         self.robust_gap = options.gap
         self.on_begun: Callable[[], None] = lambda: None
@@ -149,13 +152,18 @@ class Run:
         # With deadheads off, a leg that a locked pairing rides must get a crew too.
         locked = self.earlier.legs((False,) if self.rules.deadheads else (False, True))
         legs = np.union1d(legs_flown(covering), np.array(locked, np.int32))
+        left_out = self.uncovered if self.left_out is None else self.left_out
+        unwanted = np.flatnonzero(self.schedule.legs["leg"].isin(left_out["leg"]))
+        barred = [left_out_row(network, unwanted)] if np.isin(unwanted, legs).any() else []
         with self.monitor.share(_SHARE_FOR_REASONS):
-            self.uncovered = uncovered_table(
-                network, legs, lambda: self.explains and self.monitor.remaining > 0
+            found = uncovered_table(
+                network, np.union1d(legs, unwanted), lambda: self.explains and self.monitor.remaining > 0
             )
+        self.uncovered = pd.concat([left_out, found], ignore_index=True) if len(left_out) else found
+        legs = legs[~np.isin(legs, unwanted)]
         problem = self.earlier.applied(Problem.cheapest(network, legs, check))
         held = () if self.held is None else held_crew_rows(network, self.held)
-        problem = problem.with_rows([*held, *self.more_rows(network)])
+        problem = problem.with_rows([*held, *barred, *self.more_rows(network)])
         proof = Proof(problem.with_single_operator_row(self.objective), options.gap, not options.sampled)
         return Search(proof, pricer, options, self.monitor), covering
 

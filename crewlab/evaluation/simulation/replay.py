@@ -111,7 +111,7 @@ def replay_day(setup: Setup, draws: Draws, date: pd.Timestamp) -> Replay:
         date,
         TimeTable.on(schedule, legs[~schedule.is_ride].reset_index(drop=True)),
         Plan(schedule, planned),
-        Plan(replace(schedule, legs=actual, planned_tails={}), flown),
+        Plan(replace(schedule, legs=actual, planned_tails={}, shifts={}), flown),
         setup.rules,
     )
 

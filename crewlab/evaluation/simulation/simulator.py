@@ -100,7 +100,7 @@ def simulate(
 
 
 def set_up(plans: list[Plan], rules: Rules, options: OperatingOptions) -> list[Setup]:
-    """For plans over the same flights, each with its own rotations."""
+    """For plans over the same flights, each with its own tails and times."""
     trips = [lay_out_on_clocks(plan, rules) for plan in plans]
     longest = max((trip.away for of_plan in trips for trip in of_plan), default=0)
     return [
@@ -132,7 +132,7 @@ def _metrics(counted: Values, prices: Prices, planned: float) -> Values:
 def flown_delays(plan: Plan, rules: Rules, scenarios: Scenarios) -> Values:
     """The propagated delay when each scenario is a run in which flights wait for crews and aircraft."""
     [setup] = set_up([plan], rules, OperatingOptions(cancel_after=None))
-    delays = scenarios.matrix(plan.schedule)
+    delays = scenarios.matrix(plan.schedule.at_planned_times)
     batch = batch_size(setup.timetable)
     totals = []
     for start in range(0, len(scenarios), batch):
@@ -159,7 +159,7 @@ def _common_schedule(plans: Mapping[str, Plan | None]) -> Schedule:
 
 
 def fly_together(schedules: list[Schedule]) -> bool:
-    """Whether they have the same flights, whatever their re-routing."""
+    """Whether they have the same flights, whatever their re-routing and re-timing."""
     first, *others = ((one.period, one.as_planned.legs[list(COLUMNS)].to_dict("list")) for one in schedules)
     return all(other == first for other in others)
 

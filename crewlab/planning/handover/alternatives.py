@@ -21,7 +21,7 @@ from crewlab.evaluation.timeline import Fault, Trip
 from crewlab.model.rows import AT_MOST, Row
 from crewlab.model.terms import OnePairing, Sum
 from crewlab.planning.handover.comparison import difference_table, differences
-from crewlab.planning.handover.subject import Subject
+from crewlab.planning.subject import Subject
 from crewlab.pricing.arcs import arc_ends
 from crewlab.pricing.columns import Columns
 from crewlab.pricing.network import Network

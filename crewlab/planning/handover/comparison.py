@@ -24,7 +24,7 @@ from crewlab.evaluation.simulation.intervals import Estimate, estimate, resample
 from crewlab.evaluation.simulation.money import NO_TOTAL
 from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.evaluation.simulation.simulator import flown_delays, fly_together, simulate
-from crewlab.planning.handover.subject import Subject, judged_alike, route
+from crewlab.planning.subject import Subject, judged_alike, route
 from crewlab.summaries import cut_short_note, sentences, synthetic_mark, unflown_note
 
 SHOWN = 20

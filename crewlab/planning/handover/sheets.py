@@ -16,7 +16,7 @@ from crewlab.evaluation.checker import Gauge, pairing_faults, trip_gauges
 from crewlab.evaluation.costs import Pay, costs_by_kind, credit, duty_pay
 from crewlab.evaluation.own_rules import lay_out_in_full
 from crewlab.evaluation.timeline import Trip
-from crewlab.planning.handover.subject import Subject, route
+from crewlab.planning.subject import Subject, route
 from crewlab.summaries import count_of, marked
 
 # The other limits are minutes.

@@ -23,10 +23,11 @@ from crewlab.core.scenarios import THIN_HISTORY, Scenarios
 from crewlab.display import number, protect
 from crewlab.evaluation.costs import costs_by_kind
 from crewlab.io.atomic import write_file
-from crewlab.io.results import all_notes, keep_aside, read_if_there
-from crewlab.planning.handover.subject import Subject, route
+from crewlab.io.results import all_notes, keep_aside, read_if_there, times_table
+from crewlab.planning.subject import Subject, route
+from crewlab.planning.timing.moves import SAVES, moves_table
 from crewlab.pricing.coverage import uncovered_legs
-from crewlab.summaries import meaning_of_delay
+from crewlab.summaries import TIMING_ASSUMES, meaning_of_delay
 
 _NOT_IN_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 _WIDEST = 110  # characters
@@ -41,7 +42,7 @@ def export_workbook(
     *,
     delay_model: str | None = None,
 ) -> Path:
-    """Write the summary, pairings, costs, staffing, shape, risks and uncovered legs as one xlsx file, with local times.
+    """Write the summary, pairings, costs, staffing, shape, risks, uncovered legs and moves as xlsx, in local times.
 
     A result brings its own rules and scenarios. A file at `path` that was edited, or is not from crewlab, is kept as
     plan.kept-1.xlsx and so on.
@@ -121,6 +122,10 @@ def _sheets(subject: Subject) -> Iterator[tuple[str, pd.DataFrame]]:
         yield "Limits", limits
     if result is not None and result.changes is not None:
         yield "Changes", result.changes
+    if subject.plan.schedule.shifts:
+        moves = moves_table(subject.plan, rules, subject.scenarios)
+        yield "Moves", moves.rename(columns={"shift": "shift (min)", "saves": "saves (min)"})
+        yield "Times", times_table(subject.plan.schedule)
     if len(found.faults):
         yield "Faults", found.faults
 
@@ -163,6 +168,9 @@ def _summary(subject: Subject) -> list[tuple[str, Any]]:
     rows += [("Editing", "crewlab reads the sheet Pairings back; the other sheets do not follow your edits")]
     notes += [meaning_of_delay(subject.delay_model)] if found.expected_delay is not None else []
     notes += [staffing_note(subject.rules)]
+    if schedule.shifts:
+        notes += [] if TIMING_ASSUMES in notes else [TIMING_ASSUMES]
+        notes += [] if subject.scenarios is None else [SAVES]
     notes += [THIN_HISTORY] if "thin_history" in found.connections else []
     notes += [subject.unchecked_note] if subject.unchecked else []
     return rows + [("Note", note) for note in notes]

@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from crewlab.core.aircraft import fleet_of, held_tails, legs_by_tail, local_days
+from crewlab.core.aircraft import fleet_of, held_tails, legs_by_tail, local_days, planned_rotations
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
@@ -32,7 +32,7 @@ def improve_rotations(
     It cools faster where the monitor's time would otherwise run out.
     """
     schedule = plan.schedule
-    ground, crews = _ground(schedule.as_planned, rules), _crews(plan, rules)
+    ground, crews = _ground(schedule, rules), _crews(plan, rules)
     flown = _flown(schedule, scenarios)
     fly_stale(ground, crews, flown, 0, len(schedule) - 1)
     scale = max(flown.waited.mean(), 1.0)
@@ -64,17 +64,17 @@ def improve_rotations(
     return schedule.rerouted(tails)
 
 
-def _onward(schedule: Schedule) -> Ints:
-    rotations = legs_by_tail(schedule).values()
+def _onward(schedule: Schedule, rotations: dict[str, list[int]]) -> Ints:
     onward = np.full(len(schedule) + len(rotations), -1)
-    for start, legs in enumerate(rotations, len(schedule)):
+    for start, legs in enumerate(rotations.values(), len(schedule)):
         onward[[start, *legs[:-1]]] = legs
     return onward
 
 
 def _flown(schedule: Schedule, scenarios: Scenarios) -> Flown:
     iad = scenarios.matrix(schedule).round().clip(-LONGEST, LONGEST).astype(np.int16)
-    onward, legs = _onward(schedule), len(schedule)
+    onward = _onward(schedule, legs_by_tail(schedule))
+    legs = len(schedule)
     inbound = np.full(legs, len(onward) - 1)  # a leg with no tail follows no leg
     inbound[onward[onward >= 0]] = np.flatnonzero(onward >= 0)
     return Flown(
@@ -91,23 +91,31 @@ def _flown(schedule: Schedule, scenarios: Scenarios) -> Flown:
     )
 
 
-def _ground(planned: Schedule, rules: Rules) -> Ground:
-    rotations, onward, count = legs_by_tail(planned), _onward(planned), len(planned)
+def _ground(schedule: Schedule, rules: Rules) -> Ground:
+    """At the times that the schedule has now, against the rotations that were planned."""
+    rotations = planned_rotations(schedule)
+    onward = _onward(schedule, rotations)
+    count = len(schedule)
     tails, firsts, lasts = list(rotations), onward[count:], [legs[-1] for legs in rotations.values()]
-    fleets, held = fleet_of(planned, rules), held_tails(tails, rules)
+    fleets, held = fleet_of(schedule.as_planned, rules), held_tails(tails, rules)
     origin, destination = (
-        pd.Index(planned.airports).get_indexer(pd.Index(planned.legs[end]))
+        pd.Index(schedule.airports).get_indexer(pd.Index(schedule.legs[end]))
         for end in ("origin", "destination")
     )
-    day_out, day_in = local_days(planned)
+    day_out, day_in = local_days(schedule)
     days = np.concatenate([day_out, day_in])
     day_out, day_in = day_out - days.min(), day_in - days.min()
 
     airport = np.append(destination, origin[firsts])
     fleet = pd.factorize(
-        pd.Series([fleets.get(tail) for tail in (*planned.legs["tail"].mask(planned.is_ride, ""), *tails)])
+        pd.Series(
+            [
+                fleets.get(tail)
+                for tail in (*pd.Series(schedule.tails_as_planned).mask(schedule.is_ride, ""), *tails)
+            ]
+        )
     )[0]
-    stand = np.where(fleet >= 0, fleet * len(planned.airports) + airport, FIXED)
+    stand = np.where(fleet >= 0, fleet * len(schedule.airports) + airport, FIXED)
     day = np.append(day_in, np.full(len(tails), -1))
     stand[(onward >= 0) & (day > day_out[onward])] = FIXED  # it leaves before the night in which it lands
     # Between two such legs the aircraft did something that the schedule does not show.
@@ -116,29 +124,34 @@ def _ground(planned: Schedule, rules: Rules) -> Ground:
     # Random codes stand for sets: a sum is unchanged only if the set is. A night stop is what lies between an
     # arrival and a departure, so a leg adds all later nights at its destination and takes those at its origin.
     random = np.random.default_rng(0).integers
-    nights = random(2**62, size=(len(planned.airports), np.ptp(days) + 1))
+    nights = random(2**62, size=(len(schedule.airports), np.ptp(days) + 1))
     codes = np.zeros((2, count), np.int64)
     codes[1] = nights[destination, day_in] - nights[origin, day_out]
     kept = np.flatnonzero((stand[:count] < 0) | broken[:count])
     codes[1, kept] += random(2**62, size=len(kept))
-    if planned.period:  # the next period must find each aircraft where this one did
+    if schedule.period:  # the next period must find each aircraft where this one did
         stand[count:] = FIXED
         codes[:, lasts] += random(2**62, size=len(lasts))
     is_held = np.array([tail in held for tail in tails], np.int64)
+    shifts = np.append(schedule.leg_shifts, np.zeros(len(tails), np.int64))
+    bound_by_days = not rules.longer_days
     return Ground(
         stand=stand,
-        ready=np.append(planned.arrivals + rules.aircraft_turn, planned.departures[firsts]),
+        ready=np.append(schedule.arrivals + rules.aircraft_turn, schedule.departures[firsts]),
         day_in=day,
         planned=onward,
-        departure=planned.departures,
-        day_out=np.append(day_out, -1),
+        squeezed=shifts[onward] < shifts,
+        cannot_open=(shifts < 0) & bound_by_days,
+        cannot_close=(shifts > 0) & bound_by_days,
+        departure=schedule.departures,
+        day_out=np.append(day_out, np.full(len(tails), -1)),
         most_slack=MAX_GROUND - rules.aircraft_turn,
         codes=codes,
         held=is_held,
         sums=np.array(
             [codes[row, legs].sum() for row, legs in zip(is_held, rotations.values(), strict=True)]
         ),
-        bound=bool(held or planned.period),
+        bound=bool(held or schedule.period),
     )
 
 

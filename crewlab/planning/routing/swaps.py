@@ -26,8 +26,11 @@ class Ground(NamedTuple):
     ready: Ints  # the earliest departure of a new onward leg
     day_in: Ints
     planned: Ints  # the planned onward leg, or -1
-    departure: Ints  # by leg, as is `day_out`, whose spare last cell is for no leg
-    day_out: Ints
+    squeezed: Mask  # whether new times have shortened the turn to that leg
+    cannot_open: Mask  # an aircraft's day, since it was moved to an earlier time
+    cannot_close: Mask
+    departure: Ints  # by leg
+    day_out: Ints  # -1 for the start of an aircraft, and so for no leg
     most_slack: int  # after more, no delay is passed on
     # The codes of an aircraft's legs must keep their sum. The second row is for those that are `held`.
     codes: Ints
@@ -116,7 +119,10 @@ def fly_stale(ground: Ground, crews: Stays, flown: Flown, first: int, last: int)
 
 @kernel
 def _may_fly(ground: Ground, node: int, leg: int) -> bool:
-    return bool(leg < 0 or leg == ground.planned[node] or ground.departure[leg] >= ground.ready[node])
+    if ground.day_out[node] != ground.day_out[leg] and (ground.cannot_close[node] or ground.cannot_open[leg]):
+        return False
+    as_planned = leg == ground.planned[node] and not ground.squeezed[node]
+    return bool(leg < 0 or as_planned or ground.departure[leg] >= ground.ready[node])
 
 
 @kernel

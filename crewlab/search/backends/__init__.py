@@ -49,8 +49,9 @@ class Backend(Protocol):
 
     def solve_integer(self, program: Program, controls: Controls) -> Outcome: ...
 
-    def solve_pyomo(self, factory: Callable[[str], Any], model: Any, monitor: Monitor, **options: Any) -> Any:
-        """Pyomo's results, from the interface that its `factory` makes for this solver."""
+    def pyomo_solver(self, factory: Callable[[str], Any], model: Any, monitor: Monitor) -> Callable[..., Any]:
+        """A function that solves the model as it then stands, by the interface that Pyomo's `factory` makes. It takes a
+        limit on nodes and Pyomo's options, and gives Pyomo's results."""
 
 
 def backend(solver: str) -> Backend:

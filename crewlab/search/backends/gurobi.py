@@ -143,12 +143,17 @@ def solve_integer(program: Program, controls: Controls) -> Outcome:
         return Outcome(float(model.ObjBound), int(model.NodeCount), int(model.IterCount))
 
 
-@_calling()
-def solve_pyomo(factory: Callable[[str], Any], model: Any, monitor: Monitor, **options: Any) -> Any:
-    solver = factory("gurobi_persistent")
-    results = solver.solve(model, **options)
-    # Pyomo has an environment of its own, which it gives up with its last solver.
-    _pyomo_solvers[:] = [solver]
-    if results.termination_condition.name == "interrupted":
-        monitor.interrupt()
-    return results
+def pyomo_solver(factory: Callable[[str], Any], model: Any, monitor: Monitor) -> Callable[..., Any]:
+    interface = factory("gurobi_persistent")
+
+    @_calling()
+    def solve(nodes: int | None, **options: Any) -> Any:
+        limits = {"NodeLimit": nodes or GRB.INFINITY, "TimeLimit": min(monitor.remaining, GRB.INFINITY)}
+        results = interface.solve(model, solver_options=limits, **options)
+        # Pyomo has an environment of its own, which it gives up with its last solver.
+        _pyomo_solvers[:] = [interface]
+        if results.termination_condition.name == "interrupted":
+            monitor.interrupt()
+        return results
+
+    return solve

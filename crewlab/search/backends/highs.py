@@ -111,9 +111,16 @@ def solve_integer(program: Program, controls: Controls) -> Outcome:
     return Outcome(float(info.mip_dual_bound), int(info.mip_node_count), int(info.simplex_iteration_count))
 
 
-def solve_pyomo(factory: Callable[[str], Any], model: Any, monitor: Monitor, **options: Any) -> Any:
-    highs = factory("highs")
-    highs.set_instance(model)
+def pyomo_solver(factory: Callable[[str], Any], model: Any, monitor: Monitor) -> Callable[..., Any]:
+    interface = factory("highs")
+    interface.set_instance(model)
     # Pyomo has no public way to stop HiGHS, and Ctrl-C must.
-    highs._solver_model.cbMipInterrupt.subscribe(lambda event: event.interrupt(not monitor.remaining))
-    return highs.solve(model, **options)
+    highs = interface._solver_model
+    highs.setOptionValue("output_flag", False)
+    highs.cbMipInterrupt.subscribe(lambda event: event.interrupt(not monitor.remaining))
+
+    def solve(nodes: int | None, **options: Any) -> Any:
+        limits = {"mip_max_nodes": nodes or 2**31 - 1, "time_limit": highs.getRunTime() + monitor.remaining}
+        return interface.solve(model, solver_options=limits, **options)
+
+    return solve

@@ -67,6 +67,7 @@ class Backtest:
     def summary(self) -> pd.DataFrame:
         """A row for each operation and plan, with means over the windows. Comparisons are with the `reference`."""
         needs = ["cost", "crews", "aircraft_changes", "swaps", "uncovered"]
+        needs += ["moved_share"] if "moved_share" in self.plans else []
         planned = self.plans.reindex(columns=["plan", *needs]).groupby("plan").mean()
         rows = []
         for (operation, plan), own in self.windows.groupby(["operation", "plan"], sort=False):
@@ -199,6 +200,9 @@ class Backtest:
             f"{self.reference}, with 95% intervals. The worst window is the highest ratio, a bad day is the 95th "
             "percentile of one day's delay, and on time is within 15 minutes."
         )
-        needs = self.summary.drop_duplicates("plan")[list(columns)]
-        table = needs.rename(columns=columns).dropna(axis=1, how="all")
+        needs = self.summary.drop_duplicates("plan")
+        table = needs[list(columns)].rename(columns=columns)
+        if "moved_share" in needs:
+            table["Flights moved (%)"] = (100 * needs["moved_share"]).round()
+        table = table.dropna(axis=1, how="all")
         yield Table(table, "What the plans need", " ".join([note, *(f"Note: {one}." for one in self.notes)]))

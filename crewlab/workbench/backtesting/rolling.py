@@ -20,6 +20,7 @@ from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SolveOptions, recipe_for
+from crewlab.core.time_limits import flights_of, named_flights, need_fixed_flights
 from crewlab.core.trial_settings import BacktestOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios
 from crewlab.display import to_csv
@@ -31,7 +32,7 @@ from crewlab.planning.calibration import calibrate
 from crewlab.planning.solving import solve
 from crewlab.search.run import Run
 from crewlab.search.solving import aim_for, solve_crews
-from crewlab.summaries import RULE_OF_THUMB
+from crewlab.summaries import RULE_OF_THUMB, TIMING_ASSUMES
 from crewlab.workbench.backtesting.outcome import CHEAPEST, Backtest
 from crewlab.workbench.jobs import Job, run_jobs, versions
 
@@ -149,6 +150,8 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     )  # which refuses what does not go together
     prices = Prices.of(rules, asked, set(options))
     windows = list_windows(history, asked)
+    if asked.retime:
+        need_fixed_flights(rules, history.flights["flight"])
     notes = [f"{NO_TOTAL}, since {prices.complaint}"] if prices.unpriced else []
     with_rule = all(window.schedule.has_tails for window in windows)
     if not with_rule:
@@ -193,6 +196,8 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
     if asked.reroute and not rules.fleets:
         typed = any(any(window.schedule.aircraft_types) for window in windows)
         notes.append(f"re-routing took all aircraft {'of one type ' * typed}as one fleet")
+    if asked.retime:
+        notes.append(TIMING_ASSUMES[0].lower() + TIMING_ASSUMES[1:-1])
     settings = vars(asked) | {"currency": prices.currency}
     if "realistic" in asked.operations:
         settings |= among(vars(simulation_options(realistic | {"operation": "realistic"})), OperatingOptions)
@@ -208,6 +213,8 @@ def backtest(history: History, rules: Rules, *, out: str | Path | None = None, *
 def _jobs(window: Window, rules: Rules, asked: BacktestOptions, with_rule: bool) -> Iterator[PlanJob]:
     """The cheapest plan, and those within its budget. The rule of thumb chooses on the richest scenarios too."""
     search = {name: getattr(asked, name) for name in ("method", "solver", "gap", "time_limit", "seed")}
+    flown = named_flights(list(rules.fixed_flights), window.schedule.legs["flight"]).any()
+    rules = rules.replace(fixed_flights=flown.index[flown].tolist())
     yield (cheapest := PlanJob(window.name, CHEAPEST, window.schedule, rules, asked.epsilon, search))
     ways: dict[str, Any] = {}
     if with_rule:
@@ -215,6 +222,10 @@ def _jobs(window: Window, rules: Rules, asked: BacktestOptions, with_rule: bool)
     ways |= {model: {"delay_model": model, **asked.own_model} for model in asked.delay_models}
     if asked.reroute:
         ways["network+reroute"] = {"delay_model": "network", "reroute": True}
+    if asked.retime:
+        ways.setdefault("network", {"delay_model": "network"})
+        for name in (name for name in (RULE_OF_THUMB, "network", "network+reroute") if name in ways):
+            ways[f"{name}+retime"] = ways[name] | {"retime": asked.retime}
     # Scenarios are made here and not in the jobs, so a recipe's function runs once and need not travel.
     built = {}
     for name, way in ways.items():
@@ -229,6 +240,8 @@ def _jobs(window: Window, rules: Rules, asked: BacktestOptions, with_rule: bool)
 def _plan_row(window: Window, name: str, result: Result) -> dict[str, Any]:
     counts = {"legs": len(window.schedule), "uncovered": len(result.uncovered)}
     figures = {figure: getattr(result, figure) for figure in _FIGURES}
+    if result.moves is not None:
+        figures["moved_share"] = result.moves / len(set(flights_of(window.schedule)))
     search = {
         "charge": result.settings.get("charge"),
         "search": verdict(result),

@@ -12,10 +12,11 @@ from crewlab.evaluation.simulation.airline.timetable import Ints, Mask, Values
 
 
 def fly(setup: Setup, own_delay: Values, recorded_cancelled: Mask) -> Log:
-    """Both draws are flights × runs."""
-    airline = _Airline(setup, own_delay)
-    for flight in range(len(setup.timetable)):
-        airline.dispatch(flight, recorded_cancelled[flight])
+    """Both draws are flights × runs, in the planned order of the flights."""
+    places = setup.timetable.planned_place
+    airline = _Airline(setup, own_delay[places])
+    for flight, place in enumerate(places.tolist()):
+        airline.dispatch(flight, recorded_cancelled[place])
     airline.log.reserves_in_use = airline.remedies.reserves.in_use
     return airline.log
 

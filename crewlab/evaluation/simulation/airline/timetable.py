@@ -26,12 +26,14 @@ class Timetable:
 
     Each flight has its `row` in the schedule, its operating `day`, the `previous` flight of its aircraft, the `turn`
     that it needs after that flight, and its `line`, which is named by its first flight. A `ride` is another's flight,
-    so only what crews do on it is counted. `travel` has the least flying time between any two airports.
+    so only what crews do on it is counted. `travel` has the least flying time between any two airports. Re-timing
+    may reorder flights, so each has its `planned_place`, at which the draws hold its delay.
     """
 
     schedule: Schedule
     periods: int
     row: Ints
+    planned_place: Ints
     day: Ints
     origin: Ints
     destination: Ints
@@ -98,11 +100,13 @@ def build_timetable(
         previous = before[row] + legs * (copy - (before[row] >= row))
         previous[(before[row] < 0) | (previous < 0)] = NONE
         turn = departure - arrival[previous] - slack[row]
+    planned = schedule.at_planned_times
     return Timetable(
         schedule=schedule,
         periods=periods,
         row=row,
-        day=_operating_days(schedule.departures[row] + copy * period, schedule.is_ride[row]),
+        planned_place=copy * legs + np.array([planned.position[leg] for leg in schedule.ids])[row],
+        day=_operating_days(planned.departures[row] + copy * period, planned.is_ride[row]),
         origin=origin[row],
         destination=destination[row],
         departure=departure,
