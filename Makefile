@@ -13,7 +13,7 @@ PYTEST := -m pytest -n auto --maxprocesses 4 --dist worksteal
 # Each notebook's kernel would otherwise compile the package again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: help install demo quick test test-lowest lint figures sweep lab bench
+.PHONY: help install demo quick test test-lowest lint reference figures sweep lab bench
 
 help: ## list these targets
 	@sed -n 's/^\([a-z-]*\):.*## \(.*\)/make \1: \2/p' Makefile
@@ -38,6 +38,9 @@ lint: install ## run ruff and mypy, and check the layers
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache --no-logo
+
+reference: install ## write docs/reference.md from the declared rules and options
+	$(BIN)/python docs/make_reference.py
 
 figures: install ## write STUDY's tables, figures and report under results/
 	$(BIN)/crewlab figures $(STUDY) $(OTHER_HISTORY)

@@ -1,6 +1,7 @@
 """Every ```python block of the manual runs: a page in order, in a folder fresh from `crewlab init`."""
 
 import re
+import runpy
 from pathlib import Path
 
 import pytest
@@ -45,6 +46,12 @@ def test_links_lead_somewhere(page):
         target = page.parent / name if name else page
         assert target.exists()
         assert not section or section in sections(target), f"{name}#{section}"
+
+
+def test_the_reference_is_what_its_generator_writes():
+    generator = runpy.run_path(str(ROOT / "docs/make_reference.py"))
+    page = (ROOT / "docs/reference.md").read_text(encoding="utf-8")
+    assert page == generator["reference"](), "run `make reference`"
 
 
 def test_every_public_name_loads_and_is_in_the_manual():

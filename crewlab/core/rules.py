@@ -57,21 +57,21 @@ class Rules:
     )
     max_crews: Mapping[str, int] = option(
         {},
-        "The most pairings of a base under way at once, each until its rest at home has ended.",
+        "The most pairings of a base, of all types, under way at once, each until its rest at home has ended.",
         kinds.COUNTS_AT,
     )
     max_credit: Mapping[str, int] = option(
         {}, "The most minutes of flying time for pay over a base's pairings.", kinds.COUNTS_AT
     )
-    min_credit: Mapping[str, int] = option({}, "The fewest such minutes.", kinds.COUNTS_AT)
+    min_credit: Mapping[str, int] = option({}, "The fewest minutes of the same.", kinds.COUNTS_AT)
     max_crew_days: Mapping[str, int | Sequence[int]] = option(
         {},
-        "The most pairings of a base that operate a leg on one calendar day: one number, or one for each day.",
+        "The most pairings of a base that operate a leg leaving on one local day: one number, or one for each day.",
         kinds.CREW_DAYS,
     )
     excess_price: Mapping[str, float] = option(
         {},
-        "Lets one of those four limits be passed, at this cost for each unit past it.",
+        "Lets max_crews, max_credit, min_credit or max_crew_days be passed, at this cost for each unit.",
         kinds.EXCESS_PRICES,
     )
     monthly_hours: float = option(
@@ -96,7 +96,7 @@ class Rules:
     debrief: int = option(0, "The time from a duty's last arrival to release.", kinds.WHOLE)
     max_duty: int = option(480, "The longest duty, from report to release.", kinds.POSITIVE)
     max_duty_in_24h: int = option(
-        480, "The most duty time in any 24 hours; 1440 turns it off.", kinds.POSITIVE
+        480, "A pairing's most duty time in any 24 hours; 1440 turns it off.", kinds.POSITIVE
     )
     min_rest: int = option(600, "The shortest rest, from release to the next report.", kinds.WHOLE)
     max_rest: int = option(1440, "The longest rest.", kinds.WHOLE)
@@ -118,7 +118,9 @@ class Rules:
     day_starts: str = option("00:00", "When such a day begins, on the base's clock.", kinds.TIME_OF_DAY)
     day_guarantee: float = option(0, "A pairing is paid at least this for each such day.", kinds.COST)
     duty_guarantee: float | Sequence[float] = option(
-        120, "The least that a duty is paid: one number, or one for 1, 2, ... legs.", kinds.GUARANTEE
+        120,
+        "The least that a duty is paid: one number, or one for 1, 2, ... legs, ridden ones included.",
+        kinds.GUARANTEE,
     )
     duty_rig: float = option(0.5, "A duty is paid at least this share of its length.", kinds.FRACTION)
     trip_rig: float = option(0.25, "A pairing is paid at least this share of its time away.", kinds.FRACTION)
@@ -139,7 +141,9 @@ class Rules:
         kinds.FAMILIES,
     )
     aircraft_turn: int = option(
-        30, "An aircraft's shortest turn. It concerns delay, re-routing and re-timing.", kinds.WHOLE
+        30,
+        "An aircraft's shortest turn. It concerns delay, re-routing and re-timing, and not legality.",
+        kinds.WHOLE,
     )
     fleets: Mapping[str, Sequence[str]] = option(
         {},
@@ -166,7 +170,7 @@ class Rules:
         (), "The flight numbers that re-timing does not move.", kinds.FLIGHTS
     )
     curfews: Mapping[str, Sequence[str]] = option(
-        {}, "Re-timing moves no departure or arrival into these local hours.", kinds.CURFEWS
+        {}, "Re-timing moves no departure or arrival into these local hours, by airport.", kinds.CURFEWS
     )
     max_moves: int | None = option(None, "The most flights that re-timing may move.", kinds.MOST)
     move_price: float = option(
@@ -192,16 +196,20 @@ class Rules:
     )
     fdp_extension: int = option(
         120,
-        "How far past its limit a flight duty period may run on the day. Only simulations use it.",
+        "How far a simulated flight duty period may run past its limit. Both regulations allow two hours.",
         kinds.WHOLE,
     )
     max_flying_by_report: Mapping[str, int] = option(
-        {}, "The most operated block time in a duty, by the same kind of band.", kinds.FLYING
+        {}, "The most operated block time in a duty, by report time.", kinds.FLYING
     )
-    rest_covers_duty: bool = option(False, "Whether a rest must last as long as the duty before it.", Flag)
+    rest_covers_duty: bool = option(
+        False, "Whether a rest, away or at home, must last as long as the duty before it.", Flag
+    )
     max_fdp_in_168h: int | None = option(None, "The most flight duty time in any 168 hours.", kinds.LIMIT)
     min_free_in_168h: int | None = option(
-        None, "One free stretch of this length must lie in the 168 hours before each report.", kinds.FREE_TIME
+        None,
+        "The 168 hours before each report need one free stretch this long. Time before the pairing is free.",
+        kinds.FREE_TIME,
     )
     max_duty_in_168h: int | None = option(None, "The most duty time in any 168 hours.", kinds.LIMIT)
     local_clock_within: int = option(
@@ -221,12 +229,12 @@ class Rules:
         (), "The row that takes the place of max_fdp for an unacclimatised crew.", kinds.FDP_ROW
     )
     zone_crossing: int = option(
-        240, "The time difference from which a duty crosses zones.", kinds.TIME_DIFFERENCE
+        240, "The time difference from which a flight duty period crosses zones.", kinds.TIME_DIFFERENCE
     )
     min_rest_after_crossing: int = option(0, "The shortest rest away after such a duty.", kinds.WHOLE)
     night: Sequence[str] = option(
         ("02:00", "05:59"),
-        "A duty is a night duty if its flight duty period touches these hours.",
+        "A duty is a night duty if its flight duty period touches these hours, on the clock of its report.",
         kinds.NIGHT,
     )
     night_to_release: bool = option(False, "Whether the whole duty counts for that, up to its release.", Flag)

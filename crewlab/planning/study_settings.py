@@ -91,28 +91,42 @@ _RULES = Annotated[InstanceOf[Rules] | InstanceOf[Mapping] | _PATH, Expect("a pa
 @dataclass(frozen=True)
 class Window:
     start: Any = option(None, "The first local day to plan.", _DAY)
-    end: Any = option(None, "The last.", _DAY)
+    end: Any = option(None, "The last local day to plan.", _DAY)
     legs: Any = option(None, "Keep only the first so many legs.", between(int, 1))
 
 
 @dataclass(frozen=True)
 class StudyKeys(FlightOptions):
     name: Any = option(None, "Shown in reports; by default, the file's name.", Text)
-    history: Any = option(None, "Files, folders or patterns.", list_of(_PATH, '["bts/*.zip"]', single=True))
+    history: Any = option(
+        None, "The flown flights: files, folders or patterns.", list_of(_PATH, '["bts/*.zip"]', single=True)
+    )
     demo: Any = option(
         None, "In place of history: the arguments of demo_airline.", _table(DemoOptions, "demo")
     )
-    split: Any = option(None, "The first day of the future; by default, the schedule's first day.", _DAY)
+    split: Any = option(
+        None, "The first day of the future; by default, and at the latest, the schedule's first day.", _DAY
+    )
     window: Any = option(None, "The days to plan: start, end and perhaps legs.", _table(Window, "window"))
-    schedule: Any = option(None, "A schedule file, in place of the window of the history.", _PATH)
+    schedule: Any = option(
+        None, "A schedule file, in place of the history's flights. A window cuts it.", _PATH
+    )
     rides: Any = option(None, "A schedule of legs that need no crew, and may be ridden.", _PATH)
     scenarios: Any = option(None, "A scenarios file, in place of those built from the past.", _PATH)
     rules: Any = option(None, "A rules file, or a table with the same keys.", _RULES)
     lock: Any = option(None, "A plan whose pairings are kept exactly.", _PATH)
     near: Any = option(None, "An earlier plan that solve stays near.", _PATH)
-    epsilons: Any = option(None, "The points of the frontier.", list_of(AMOUNT, "[0, 0.01]", single=True))
+    epsilons: Any = option(
+        None,
+        "The values of epsilon to compare. Default: 0, 0.01, 0.02 and 0.05, but a frontier chooses its own.",
+        list_of(AMOUNT, "[0, 0.01]", single=True),
+    )
     read: Any = option(None, "The reading options, for all of its files.", _table(ReadOptions, "read"))
-    solve: Any = option(None, "The options of solve.", _table(SolveOptions, "solve"))
+    solve: Any = option(
+        None,
+        "The options of solve, except progress and those that take a plan or a Python object.",
+        _table(SolveOptions, "solve"),
+    )
     simulate: Any = option(
         None,
         "The options of simulate, for every command that flies plans.",
