@@ -66,6 +66,10 @@ class Reader:
         return self._ask("[view.model.x_range.start, view.model.x_range.end]")
 
     @property
+    def top_lane(self):
+        return self._ask("view.model.y_range.end + 0.5")
+
+    @property
     def status(self):
         return self.frame.inner_text("#status")
 

@@ -6,14 +6,14 @@ const MONDAY = 4 * DAY; // the first one of 1970
 const LANE = 42; // pixels, at which a lane has room for its labels
 const PAIRING_GAP = 300; // between two pairings in one lane, which leaves room for a name
 const STEPS = [5, 15, 30, 60, 120, 180, 360, 720, DAY, 2 * DAY, 3 * DAY, 7 * DAY, 28 * DAY];
-const BARS = ["band", "duty", "rest", "connection", "leg", "deadhead", "uncovered", "found"];
-const SOURCES = [...BARS, "flight", "airport", "name", "change", "new", "earlier", "later"];
+const BARS = ["band", "duty", "rest", "connection", "leg", "deadhead", "uncovered", "found", "overlap"];
+const SOURCES = [...BARS, "flight", "airport", "name", "change", "new", "earlier", "later", "clash"];
 const LABEL_OFFSET = { flight: -0.31, airport: 0.35, name: 0 };
 
 const element = (id) => document.getElementById(id);
 const packed = Uint8Array.from(atob(element("content").textContent), (letter) => letter.charCodeAt(0));
 const unpacked = new Blob([packed]).stream().pipeThrough(new DecompressionStream("gzip"));
-const { plans, clock, figure } = await new Response(unpacked).json();
+const { plans, names, clock, figure } = await new Response(unpacked).json();
 
 let lanes = []; // each is a list of rows that follow each other in time
 let extent = [0, DAY];
@@ -23,6 +23,8 @@ const local = (time) => time + (clock.findLast(([from]) => from <= time) ?? cloc
 const count = (number, one, many = `${one}s`) => `${number.toLocaleString("en")} ${number === 1 ? one : many}`;
 const isLeg = (bar) => "leg" in bar;
 const legsOf = (rows) => rows.flatMap((row) => row.bars.filter(isLeg));
+const middleOf = (span) => (span.start + span.end) / 2;
+const searchBoxes = [...document.querySelectorAll("input[type=search]")];
 const inView = (span) => span.end > x.start && span.start < x.end;
 const pen = Object.assign(document.createElement("canvas").getContext("2d"), { font: "11px sans-serif" });
 const widths = new Map();
@@ -38,8 +40,7 @@ function timeLabel(time) {
 function laneLabel(number) {
   const lane = lanes[number] ?? [];
   const seen = lane.length > 1 ? lane.filter(inView) : lane;
-  const label = [seen.length === 1 && seen[0].name, lane[0]?.group].filter(Boolean).join(" · ");
-  return label.length > 24 ? `${label.slice(0, 23)}…` : label;
+  return [seen.length === 1 && seen[0].short, lane[0]?.group].filter(Boolean).join(" · ");
 }
 
 window.gantt = { timeLabel, laneLabel }; // for the axes' formatters
@@ -72,12 +73,14 @@ function matchingLegs(rows) {
 
 // The row with the bars that show what was found and what differs.
 function styled(row, crews, found) {
-  const bars = row.bars.map((bar) => ({ ...bar, alpha: isLeg(bar) && !found.has(bar) ? 0.35 : 1 }));
+  const alpha = (bar) => (isLeg(bar) && !found.has(bar) ? 0.35 : 1);
+  const bars = row.bars.map((bar) => ({ ...bar, alpha: alpha(bar), found: found.has(bar) }));
   const sought = element("flight").value.trim() || (crews && element("tail").value.trim());
   const outlines = sought ? row.bars.filter((bar) => found.has(bar)) : [];
   const bands = crews ? [row] : legsOf([row]);
   const added = (kind, margin) => (span) => ({ kind, start: span.start - margin, end: span.end + margin, alpha: 1 });
   bars.push(...outlines.map(added("found", 0)), ...bands.filter((one) => one.differs).map(added("band", 20)));
+  bars.push(...row.bars.filter((bar) => bar.overlap).map(added("overlap", 0)));
   return { ...row, bars };
 }
 
@@ -143,7 +146,7 @@ function draw() {
   const size = Math.min(10, perLane / 2.5, 50 * perMinute);
   for (const number of numbers) {
     for (const row of lanes[number].filter(inView)) {
-      const name = { kind: "name", text: row.name, at: row.start, room: PAIRING_GAP - 20 };
+      const name = { kind: "name", text: row.short, at: row.start, room: PAIRING_GAP - 20 };
       const labels = [...(perLane > 32 ? row.labels : []), ...(perLane > 12 && row.group && row.name ? [name] : [])];
       for (const label of labels) {
         const fits = label.at > x.start && label.at < x.end && width(label.text) <= label.room * perMinute;
@@ -152,9 +155,11 @@ function draw() {
       for (const bar of row.bars.filter(inView)) {
         items[bar.kind].push(Object.assign(bar, { y: number }));
         // Marks stand on the edges of a connection, so that its colour still shows.
-        const at = (bar.start + bar.end) / 2;
+        const at = middleOf(bar);
         if (bar.change && size > 4) items.change.push({ at, y: number + 0.14, size: 0.85 * size });
         if (bar.shift && size > 4) items[bar.shift < 0 ? "earlier" : "later"].push({ at, y: number, size: 0.9 * size });
+        // A fault must show at any zoom. Its mark stands at the start of the leg, clear of the others.
+        if (bar.overlap) items.clash.push({ at: bar.start, y: number, size: 13 });
         if (bar.differs && !isLeg(bar) && size > 4) items.new.push({ at, y: number - 0.13, size: 1.3 * size });
       }
     }
@@ -215,10 +220,125 @@ function showLanes(top, number = frame().height / LANE) {
   y.setv({ start: end + number, end, bounds: [-0.5, bottom] });
 }
 
-function zoom(factor) {
-  const [middle, half] = [(x.start + x.end) / 2, Math.max(30, ((x.end - x.start) * factor) / 2)];
-  showTimes(Math.max(middle - half, x.bounds[0]), Math.min(middle + half, x.bounds[1]));
+function showLane(number) {
+  if (!laneInView(number)) showLanes(number - 0.5, y.start - y.end);
 }
+
+// So many minutes from `start`, or as near to that as the bounds allow.
+function slideTo(start, length) {
+  const [earliest, latest] = x.bounds;
+  const from = Math.max(earliest, Math.min(start, latest - length));
+  x.setv({ start: from, end: Math.min(from + length, latest) });
+}
+
+const zoomed = (factor) => Math.max(x.min_interval, (x.end - x.start) * factor);
+const laneInView = (number) => number > y.end && number < y.start;
+
+function legsInTime() {
+  return lanes.flatMap((lane, number) => legsOf(lane.filter(inView)).filter(inView).map((leg) => ({ ...leg, number })));
+}
+
+// Legs on the lanes in view come before all others.
+function nearest(legs, time) {
+  const seen = legs.filter((leg) => laneInView(leg.number));
+  const distance = (leg) => Math.abs(middleOf(leg) - time);
+  return (seen.length ? seen : legs).toSorted((a, b) => distance(a) - distance(b))[0];
+}
+
+function nearestMatch(time) {
+  if (!searchBoxes.some((box) => box.value.trim())) return undefined;
+  return nearest(legsInTime().filter((leg) => leg.found), time);
+}
+
+// The middle of the view is often an empty night. So go to a match, or else keep some leg in view.
+function zoomIn() {
+  const [middle, length] = [middleOf(x), zoomed(0.5)];
+  const leg = nearest(legsInTime(), middle);
+  const lost = leg && Math.abs(middleOf(leg) - middle) > length / 2;
+  const target = nearestMatch(middle) ?? (lost ? leg : undefined);
+  slideTo((target ? middleOf(target) : middle) - length / 2, length);
+  if (target) showLane(target.number);
+}
+
+function zoomOut() {
+  slideTo(middleOf(x) - zoomed(2) / 2, zoomed(2));
+}
+
+// What is under the pointer stays in its place. Where that is nothing, the nearest match does.
+function zoomAt(time, number, factor) {
+  const onRow = lanes[number]?.some((row) => row.start <= time && time <= row.end && !restsAt(row, time));
+  const match = factor < 1 && !onRow ? nearestMatch(time) : undefined;
+  const fixed = Math.max(x.start, Math.min(match ? middleOf(match) : time, x.end));
+  const length = zoomed(factor);
+  slideTo(fixed - ((fixed - x.start) * length) / (x.end - x.start), length);
+  if (match) showLane(match.number);
+}
+
+function restsAt(row, time) {
+  return row.bars.some((bar) => bar.kind === "rest" && bar.start < time && time < bar.end);
+}
+
+function pan(right, down) {
+  const [length, number] = [x.end - x.start, y.start - y.end];
+  slideTo(x.start + (right * length) / 8, length);
+  showLanes(y.end + down * Math.ceil(number / 8), number);
+}
+
+function showOverlap(plan) {
+  const { overlap } = plan;
+  element("controls").reset();
+  element("plan").selectedIndex = plans.indexOf(plan);
+  element("view").value = overlap.view;
+  arrange();
+  showLanes(lanes.findIndex((lane) => lane.some((row) => row.name === overlap.row)) - 1.5);
+  showSpan(overlap.start - 180, overlap.end + 180);
+  drawSoon();
+}
+
+function warnOfOverlap(plan) {
+  const line = document.createElement("p");
+  const button = Object.assign(document.createElement("button"), { textContent: "Show it" });
+  button.onclick = () => showOverlap(plan);
+  line.append(plans.length > 1 ? `Plan “${plan.name}”. ` : "", plan.overlap.warning, " ", button);
+  element("warnings").append(line);
+}
+
+// Inside another page, the plain wheel belongs to that page. JupyterLab's viewer (a blob) has none to scroll.
+const embedded = window !== window.top && location.protocol !== "blob:";
+if (embedded) element("wheel").textContent = "hold Ctrl or ⌘ and scroll. Click the chart before you use the keys.";
+
+function onWheel(event) {
+  event.stopPropagation(); // or Bokeh would zoom too
+  if (embedded && !event.ctrlKey && !event.metaKey) return;
+  event.preventDefault();
+  const corner = element("chart").getBoundingClientRect();
+  const time = view.frame.x_scale.invert(event.clientX - corner.left);
+  const number = Math.round(view.frame.y_scale.invert(event.clientY - corner.top));
+  const pixels = event.deltaY * (event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : 40);
+  zoomAt(time, number, 2 ** Math.max(-1, Math.min(pixels / 300, 1)));
+}
+
+const KEYS = {
+  ArrowLeft: () => pan(-1, 0),
+  ArrowRight: () => pan(1, 0),
+  ArrowUp: () => pan(0, -1),
+  ArrowDown: () => pan(0, 1),
+  "+": zoomIn,
+  "=": zoomIn, // the same key without Shift
+  "-": zoomOut,
+};
+
+function onKey(event) {
+  const forBrowser = event.ctrlKey || event.metaKey || event.altKey;
+  if (forBrowser || event.target.matches("input[type=search], select") || !(event.key in KEYS)) return;
+  event.preventDefault();
+  KEYS[event.key]();
+}
+
+document.addEventListener("keydown", onKey);
+element("chart").addEventListener("wheel", onWheel, { capture: true, passive: false });
+// A click on the chart takes the keys back from a field.
+element("chart").addEventListener("pointerdown", () => element("chart").focus({ preventScroll: true }), true);
 
 element("controls").onsubmit = (event) => event.preventDefault();
 element("controls").oninput = ({ target }) => {
@@ -231,8 +351,8 @@ element("controls").oninput = ({ target }) => {
   else showTimes(x.start, x.end);
   drawSoon();
 };
-element("in").onclick = () => zoom(0.5);
-element("out").onclick = () => zoom(2);
+element("in").onclick = zoomIn;
+element("out").onclick = zoomOut;
 element("whole").onclick = () => {
   showSpan(...extent);
   showLanes(-0.5, Math.max(lanes.length, frame().height / LANE));
@@ -247,7 +367,11 @@ element("scroll").onscroll = ({ target }) => {
 };
 for (const range of [x, y]) range.change.connect(drawSoon);
 
-for (const plan of plans) element("plan").add(new Option(plan.name));
+for (const [number, plan] of plans.entries()) {
+  element("plan").add(Object.assign(new Option(plan.name), { title: names[number] }));
+  if (plan.overlap) warnOfOverlap(plan);
+}
+document.querySelector("h1").title = names.join("\n");
 const bases = new Set(plans.flatMap((plan) => plan.crews.map((row) => row.group)));
 for (const base of [...bases].sort()) element("base").add(new Option(base, base));
 for (const part of document.querySelectorAll(".two")) part.hidden = plans.length < 2;

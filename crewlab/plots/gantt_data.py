@@ -18,6 +18,7 @@ from crewlab.core.schedule import DAY
 from crewlab.evaluation.timeline import Flight
 from crewlab.planning.subject import Subject
 from crewlab.plots.gantt_rows import (
+    ROW_NAME,
     Bar,
     ChartRow,
     Link,
@@ -26,24 +27,31 @@ from crewlab.plots.gantt_rows import (
     crew_rows,
     flight_names,
     loose_rows,
+    overlap_warning,
+    overlaps,
+    overlaps_by_leg,
+    short_names,
 )
 from crewlab.plots.style import LIGHT_BLUE, PALE
 
 NO_CREW = "no crew"  # stands in for a base, so that the filter finds these legs
 REST = "#AAAAAA"  # the colour of a rest that has no risk
+PLAN_NAME = 40  # the letters that a plan's name may take
 
 
 def chart_data(
     subjects: Mapping[str, Subject], scale: ScalarMappable, flown: pd.DataFrame | None = None
 ) -> dict[str, Any]:
     """`flown` has the legs of a replay, which the first plan then shows."""
-    sides = [_Side(name, subject, scale) for name, subject in subjects.items()]
+    short = short_names(subjects, PLAN_NAME)
+    sides = [_Side(short[name], subject, scale) for name, subject in subjects.items()]
     if flown is not None:
         sides[0].flown = {leg["leg"]: leg for leg in flown.to_dict("records")}
     others = sides[::-1] if len(sides) > 1 else [None]
     rows = [row for side in sides for row in side.crews + side.uncrewed]
     return {
         "plans": [side.data(other) for side, other in zip(sides, others, strict=True)],
+        "names": list(subjects),
         "clock": _clock(sides[0].subject, rows),
     }
 
@@ -72,6 +80,9 @@ class _Side:
         self.crews = crew_rows(subject)
         self.uncrewed = loose_rows(self.schedule, subject.unflown, NO_CREW)
         self.aircraft = aircraft_rows(subject, self.crews)
+        self.row_names = short_names((row.name for row in self.crews + self.aircraft), ROW_NAME)
+        self.overlaps = overlaps(self.schedule, self.crews)
+        self.overlaps_by_leg = overlaps_by_leg(self.overlaps)
         self.operators = {
             flight.leg: (row, link)
             for row in self.crews
@@ -96,6 +107,19 @@ class _Side:
             "name": self.name,
             "crews": [self._row(row, True, other) for row in self.crews + self.uncrewed],
             "aircraft": [self._row(row, False, other) for row in aircraft],
+            "overlap": self._first_overlap(),
+        }
+
+    def _first_overlap(self) -> dict[str, Any] | None:
+        if not self.overlaps:
+            return None
+        first = self.overlaps[0]
+        return {
+            "warning": overlap_warning(self.subject, self.overlaps),
+            "view": "crews" if first.of_crew else "aircraft",
+            "row": first.name,
+            "start": first.first.departure,
+            "end": max(first.first.arrival, first.second.arrival),
         }
 
     def _row(self, row: ChartRow, of_crews: bool, other: _Side | None) -> dict[str, Any]:
@@ -108,6 +132,7 @@ class _Side:
             differs = row.identity not in other.pairings if row.name else "differs" in bars[0]
         return {
             **{"name": row.name, "group": row.group, "start": row.start, "end": row.end, "differs": differs},
+            "short": self.row_names.get(row.name, ""),
             **{"bars": bars, "labels": [label._asdict() for label in row.labels(self.flight_names)]},
         }
 
@@ -136,6 +161,10 @@ class _Side:
                 if outcome["arrival_delay"] > 0:
                     data["colour"] = self._colour(outcome["arrival_delay"])
             lines += _about_link(bar.link, False) if bar.link and not of_crews else []
+            if clashes := list(self._about_overlaps(flight, crew)):
+                data["overlap"] = True
+                lines += clashes
+            lines += self._about_other_time(flight, other) if other else []
             difference = self._leg_difference(flight, row, of_crews, other) if other else ""
         elif link := bar.link:
             title = f"{self.flight_names[link.before.row]} to {self.flight_names[link.after.row]}"
@@ -165,6 +194,18 @@ class _Side:
             return "" if flight.leg in other.uncovered else f"Has a crew in the other plan ({other.name})"
         tail = other.tails[flight.leg]
         return "" if tail == flight.tail else f"Tail in the other plan ({other.name}): {tail or 'unknown'}"
+
+    def _about_overlaps(self, flight: Flight, crew: ChartRow | None) -> Iterator[str]:
+        for overlap in self.overlaps_by_leg.get(flight.leg, []):
+            if overlap.touches(flight, crew.name if crew else None):
+                partner = overlap.second if overlap.first.leg == flight.leg else overlap.first
+                yield f"Overlap: {overlap.who} is also on flight {self.flight_names[partner.row]}"
+
+    def _about_other_time(self, flight: Flight, other: _Side) -> Iterator[str]:
+        if self.flown or other.flown or flight.leg not in other.tails:
+            return
+        if later := other.schedule.shifts.get(flight.leg, 0) - self.schedule.shifts.get(flight.leg, 0):
+            yield f"Departs {_moved(later)} in the other plan ({other.name})"
 
     def _about_leg(self, flight: Flight) -> Iterator[str]:
         schedule, row = self.schedule, flight.row

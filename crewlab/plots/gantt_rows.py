@@ -1,8 +1,12 @@
 """What both Gantt charts draw: rows of bars and labels. Times are minutes since 1970 UTC."""
 
+import re
+from collections import Counter
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from datetime import datetime, timedelta
 from itertools import pairwise
+from os.path import commonprefix
 from typing import NamedTuple
 
 import numpy as np
@@ -18,6 +22,8 @@ from crewlab.planning.subject import Subject
 PARKED = 240  # an aircraft that stands longer is drawn as resting
 SHORT_STOP = 120  # up to here, one label names the airport for both legs
 BESIDE = 15  # how far from its leg any other airport's label stands
+ROW_NAME = 24  # the letters that a row's name may take beside the chart
+MAGENTA, NAVY = "#D4009A", "#08306B"  # for overlaps and for moves: neither is on the scale of risk
 
 
 class LinkRisk(NamedTuple):
@@ -50,6 +56,25 @@ class Label(NamedTuple):
     text: str
     at: float
     room: float  # a label no wider than this touches no other
+
+
+class Overlap(NamedTuple):
+    """A crew, or an aircraft, on two legs at once."""
+
+    of_crew: bool
+    name: str  # the pairing's, or the tail
+    first: Flight
+    second: Flight  # which leaves before the first has landed
+
+    @property
+    def who(self) -> str:
+        return f"{'pairing' if self.of_crew else 'aircraft'} {self.name}"
+
+    def touches(self, flight: Flight, pairing: str | None) -> bool:
+        """Whether that leg, as that pairing flies it, is one of the two."""
+        if self.of_crew and pairing != self.name:
+            return False
+        return flight.leg in (self.first.leg, self.second.leg)
 
 
 @dataclass(frozen=True)
@@ -111,6 +136,79 @@ def flight_names(schedule: Schedule) -> list[str]:
     return [
         str(name or leg) for name, leg in zip(schedule.legs["flight"].fillna(""), schedule.ids, strict=True)
     ]
+
+
+def short_names(names: Iterable[str], most: int) -> dict[str, str]:
+    """Each in `most` letters, which show where it differs from the name most like it. Names that would still look
+    alike stay whole."""
+    ordered = sorted(set(names))
+    shared = [0, *(len(commonprefix(pair)) for pair in pairwise(ordered)), 0]
+    sides = zip(ordered, pairwise(shared), strict=False)
+    short = {name: _shortened(name, max(alike), most) for name, alike in sides}
+    uses = Counter(short.values())
+    return {name: text if uses[text] == 1 else name for name, text in short.items()}
+
+
+def _shortened(name: str, differs_at: int, most: int) -> str:
+    if len(name) <= most:
+        return name
+    context = most // 2
+    if differs_at > context:
+        start = differs_at - context + 1
+        word_break = re.search(r"[\s/\\_]", name[start - 1 : differs_at])
+        start += word_break.start() if word_break else 0
+        name = f"…{name[start:]}"
+    if len(name) <= most:
+        return name
+    ending = most // 4
+    return f"{name[: most - ending - 1]}…{name[-ending:]}"
+
+
+def overlaps(schedule: Schedule, crews: list[ChartRow]) -> list[Overlap]:
+    """Of these crews and of all aircraft, the earliest first."""
+    found = [Overlap(True, row.name, *pair) for row in crews for pair in _at_once(row.flights)]
+    legs = _scheduled(schedule)
+    for tail, positions in legs_by_tail(schedule).items():
+        flights = [legs[position] for position in positions]
+        if period := schedule.period:  # its last leg may land after its first has left again
+            landed = max(flight.arrival for flight in flights)
+            flights += [_next_period(one, period) for one in flights if one.departure + period < landed]
+        pairs = (pair for pair in _at_once(flights) if not pair[0].shift)
+        found += [Overlap(False, tail, *pair) for pair in pairs]
+    return sorted(found, key=lambda overlap: overlap.second.departure)
+
+
+def _next_period(flight: Flight, period: int) -> Flight:
+    return flight._replace(shift=1, departure=flight.departure + period, arrival=flight.arrival + period)
+
+
+def _at_once(flights: list[Flight]) -> Iterator[tuple[Flight, Flight]]:
+    airborne: list[Flight] = []
+    for flight in sorted(flights, key=lambda flight: flight.departure):
+        airborne = [earlier for earlier in airborne if earlier.arrival > flight.departure]
+        yield from ((earlier, flight) for earlier in airborne)
+        airborne.append(flight)
+
+
+def overlaps_by_leg(found: list[Overlap]) -> dict[str, list[Overlap]]:
+    by_leg: dict[str, list[Overlap]] = {}
+    for overlap in found:
+        for leg in {overlap.first.leg, overlap.second.leg}:
+            by_leg.setdefault(leg, []).append(overlap)
+    return by_leg
+
+
+def overlap_warning(subject: Subject, found: list[Overlap]) -> str:
+    """It names the first, at the time on the axis."""
+    schedule = subject.plan.schedule
+    names = flight_names(schedule)
+    first = found[0]
+    begins = first.second.departure
+    [ahead] = schedule.offsets([axis_airport(subject)], np.array([begins]))
+    time = datetime(1970, 1, 1) + timedelta(minutes=begins + int(ahead))
+    flights = f"{names[first.first.row]} and {names[first.second.row]}"
+    lead = "Two legs overlap:" if len(found) == 1 else f"{len(found):,} pairs of legs overlap. The first:"
+    return f"{lead} {first.who} is on flights {flights} at once, on {time:%a %d %b at %H:%M}."
 
 
 def axis_airport(subject: Subject) -> str:

@@ -24,8 +24,8 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.evaluation.simulation.replay import Replay
 from crewlab.io.atomic import write_file
 from crewlab.planning.subject import Subject, judged_alike
-from crewlab.plots.gantt_data import REST, chart_data
-from crewlab.plots.gantt_rows import axis_airport
+from crewlab.plots.gantt_data import PLAN_NAME, REST, chart_data
+from crewlab.plots.gantt_rows import MAGENTA, NAVY, axis_airport, short_names
 from crewlab.plots.style import BLUE, COLOUR_LIMIT, GREY, LIGHT_BLUE, PALE, RED, risk_scale, risk_ticks
 
 PURPLE, LIGHT_PURPLE = "#7B3FB5", "#ECE1F7"
@@ -89,7 +89,9 @@ def interactive_gantt(
         subjects = {name: replace(one, scenarios=scenarios) for name, one in subjects.items()}
     first = next(iter(subjects.values()))
     schedule = first.plan.schedule
-    title = "Pairings" if list(subjects) == ["plan"] else f"Pairings: {' against '.join(subjects)}"
+    short = short_names(subjects, PLAN_NAME)
+    names = " against ".join(short[name] for name in subjects)
+    title = "Pairings" if names == "plan" else f"Pairings: {names}"
     title += " (synthetic)" if any(one.plan.schedule.synthetic for one in subjects.values()) else ""
     notes = [_axis_note(first)]
     notes += [f"The schedule repeats every {schedule.period // 60} hours."] if schedule.period else []
@@ -152,7 +154,7 @@ def _page(title: str, note: str, data: dict[str, Any], scale: str, uncrewed: str
         bokeh="\n".join(Resources(mode="inline", components=["bokeh"], log_level="warn").js_raw),
         script=(folder / "gantt.js").read_text(encoding="utf-8"),
         **{"blue": BLUE, "grey": GREY, "light_blue": LIGHT_BLUE, "pale": PALE, "red": RED},
-        **{"purple": PURPLE, "light_purple": LIGHT_PURPLE, "rest": REST},
+        **{"purple": PURPLE, "light_purple": LIGHT_PURPLE, "rest": REST, "magenta": MAGENTA, "navy": NAVY},
     )
 
 
@@ -169,15 +171,16 @@ def _scale(scale: ScalarMappable, meaning: str = "expected delay") -> str:
 def _figure() -> Any:
     from bokeh import models, plotting
 
-    wheel = models.WheelZoomTool(dimensions="width", maintain_focus=False, speed=1 / 400)
+    # This serves two fingers on a touch screen. gantt.js takes the wheel itself.
+    pinch = models.WheelZoomTool(dimensions="width", maintain_focus=False, speed=1 / 400, visible=False)
     figure: Any = plotting.figure(
         name="plot",
         sizing_mode="stretch_both",
         x_range=models.Range1d(start=0, end=1, min_interval=60),
         y_range=models.Range1d(start=1, end=0),
         x_axis_location="above",
-        tools=[models.PanTool(), models.BoxZoomTool(), wheel, models.SaveTool(filename="gantt")],
-        active_scroll=wheel,
+        tools=[models.PanTool(), models.BoxZoomTool(), pinch, models.SaveTool(filename="gantt")],
+        active_scroll=pinch,
         min_border_left=90,
         min_border_top=42,
         lod_threshold=None,
@@ -220,11 +223,13 @@ def _figure() -> Any:
         bars("uncovered", 0.34, fill_color="white", line_color=RED, line_width=1.5),
     ]
     bars("found", 0.42, fill_color=None, line_color="black", line_width=2)
+    bars("overlap", 0.34, fill_color=None, line_color=MAGENTA, line_width=2.5)
     shapes = {
+        "clash": ("plus", MAGENTA, np.pi / 4),
         "change": ("triangle", "black", 0),
         "new": ("diamond", PURPLE, 0),
-        "earlier": ("triangle", BLUE, np.pi / 2),
-        "later": ("triangle", BLUE, -np.pi / 2),
+        "earlier": ("triangle", NAVY, np.pi / 2),
+        "later": ("triangle", NAVY, -np.pi / 2),
     }
     for name, (marker, colour, angle) in shapes.items():
         marks = source(name, "at", "size")

@@ -1,15 +1,19 @@
 """A plan as a Gantt chart."""
 
-from collections.abc import Iterable
+import textwrap
+from collections.abc import Iterable, Sequence
 from datetime import timedelta, timezone, tzinfo
+from math import ceil
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib import dates
+from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.text import Text
+from matplotlib.ticker import FuncFormatter, Locator
 
 from crewlab.core.errors import InputError
 from crewlab.core.options import between, checked, takes
@@ -19,7 +23,22 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import DAY, Schedule
 from crewlab.planning.subject import Subject
-from crewlab.plots.gantt_rows import Bar, ChartRow, Label, axis_airport, crew_rows, flight_names
+from crewlab.plots.gantt_rows import (
+    MAGENTA,
+    NAVY,
+    ROW_NAME,
+    Bar,
+    ChartRow,
+    Label,
+    Overlap,
+    axis_airport,
+    crew_rows,
+    flight_names,
+    overlap_warning,
+    overlaps,
+    overlaps_by_leg,
+    short_names,
+)
 from crewlab.plots.style import (
     BLUE,
     COLOUR_LIMIT,
@@ -34,7 +53,9 @@ from crewlab.plots.style import (
 )
 
 BAR = 0.32  # of a row's height; labels take the rest
-INCHES_A_DAY = 8  # leaves room for the labels of short legs
+WIDTH = 12  # inches. A notebook or a report would shrink a wider figure, and its text with it
+TEXT = 8  # points: the smallest that is drawn
+TIERS = {"flight": (-0.33, "black"), "airport": (0.37, GREY)}  # each label's place in its row, and its colour
 LABELLED_ROWS = 150  # more than these are drawn closer together, with no room for labels
 
 
@@ -57,21 +78,25 @@ def gantt(
     scale, subject = risk_scale(colour_limit), Subject.of(plan, rules, scenarios, delay_model)
     schedule = subject.plan.schedule
     rows, title = _chosen(subject, pairings)
-    height = 1.5 + len(rows) * (0.38 if len(rows) <= LABELLED_ROWS else 0.18)
+    height = 1.5 + len(rows) * (0.44 if len(rows) <= LABELLED_ROWS else 0.18)
     first, last = min((row.start for row in rows), default=0), max((row.end for row in rows), default=0)
-    width = min(max(INCHES_A_DAY * (last - first) / DAY, 12), 4 * INCHES_A_DAY)
-    ax = canvas(ax, title, schedule.synthetic, (width, max(3.2, height)))
+    ax = canvas(ax, title, schedule.synthetic, (WIDTH, max(3.2, height)))
     if not rows:
         return nothing(ax, "The plan has no pairings")
-    _draw_bars(ax, [(number, bar) for number, row in enumerate(rows) for bar in row.bars()], scale)
+    placed = [(number, bar) for number, row in enumerate(rows) for bar in row.bars()]
+    _draw_bars(ax, placed, scale)
+    _mark_moves(ax, placed, schedule)
+    if found := overlaps(schedule, rows):
+        _mark_overlaps(ax, rows, found)
+        _warn(ax, overlap_warning(subject, found))
     flights = flight_names(schedule)
     for number, row in enumerate(rows if len(rows) <= LABELLED_ROWS else []):
-        for label in row.labels(flights):
-            ax.add_artist(_FittingText(label, number)).set_clip_path(ax.patch)
+        labels = list(row.labels(flights))
+        for kind in ("airport", "flight"):
+            ax.add_artist(_Tier(ax, [label for label in labels if label.kind == kind], number))
     if subject.scenarios is not None:
         _colour_bar(ax, scale)
-    ax.set_yticks(range(len(rows)), [plain(f"{row.name} · {row.group}") for row in rows], fontsize=8)
-    ax.set(ylim=(len(rows) - 0.4, -0.6), ylabel="Pairing · base")
+    _row_axis(ax, rows)
     margin = 30 + (last - first) / 50  # for the outermost labels
     ax.set_xlim(_day(first - margin), _day(last + margin))
     _time_axis(ax, schedule, axis_airport(subject))
@@ -79,7 +104,9 @@ def gantt(
         ax.set_xlabel(f"{ax.get_xlabel()}. Legs with no crew are not drawn: {unflown:,}.")
     ax.grid(False, axis="y")
     place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    ax.legend(frameon=False, ncols=5, fontsize=9, columnspacing=1.2, handletextpad=0.5, **place)
+    entries = len(ax.get_legend_handles_labels()[1])
+    columns = 5 if entries <= 5 else 4  # a longer line would run into the title
+    ax.legend(frameon=False, ncols=columns, fontsize=9, columnspacing=1.2, handletextpad=0.5, **place)
     return ax
 
 
@@ -136,22 +163,115 @@ def _draw_bars(ax: Axes, placed: list[tuple[int, Bar]], scale: ScalarMappable) -
         ax.plot(middles, below, "k^", markersize=5.5, mec="white", mew=0.5, label="aircraft change")
 
 
-class _FittingText(Text):
-    """A label that shows only where it has room, which is not known until the figure is laid out and drawn."""
+def _mark_moves(ax: Axes, placed: list[tuple[int, Bar]], schedule: Schedule) -> None:
+    legs = [(number, bar, schedule.shifts.get(bar.flight.leg, 0)) for number, bar in placed if bar.flight]
+    for label, marker, sign in (("moved earlier", "<", -1), ("moved later", ">", 1)):
+        moved = [(number, bar) for number, bar, shift in legs if shift * sign > 0]
+        if moved:
+            middles = [_day((bar.start + bar.end) / 2) for _, bar in moved]
+            numbers = [number for number, _ in moved]
+            ax.plot(middles, numbers, marker, color=NAVY, markersize=6, mec="white", mew=0.5, label=label)
 
-    def __init__(self, label: Label, row: int) -> None:
-        offset, colour = (-0.31, "black") if label.kind == "flight" else (0.35, GREY)
-        place: dict[str, Any] = {"ha": "center", "va": "center", "in_layout": False}
-        super().__init__(
-            _day(label.at), row + offset, label.text, color=colour, size=7, parse_math=False, **place
+
+def _mark_overlaps(ax: Axes, rows: list[ChartRow], found: list[Overlap]) -> None:
+    by_leg = overlaps_by_leg(found)
+    marked = [
+        (number, flight.departure, flight.block)
+        for number, row in enumerate(rows)
+        for flight in row.flights
+        if any(overlap.touches(flight, row.name) for overlap in by_leg.get(flight.leg, []))
+    ]
+    if marked:
+        numbers, starts, lengths = np.array(marked).T
+        style: dict[str, Any] = {"fill": False, "edgecolor": MAGENTA, "linewidth": 1.8, "zorder": 3}
+        ax.barh(numbers, lengths / DAY, BAR, _day(starts), label="overlap", **style)
+
+
+def _warn(ax: Axes, warning: str) -> None:
+    """Under the time axis' label."""
+    letters = max(30, int(12 * ax.bbox.width / ax.figure.dpi))
+    place: dict[str, Any] = {
+        "xycoords": ax.xaxis.label,
+        "textcoords": "offset points",
+        "ha": "center",
+        "va": "top",
+    }
+    text = textwrap.fill(warning, letters)
+    ax.annotate(text, (0.5, 0), (0, -4), color=MAGENTA, size=10, weight="bold", parse_math=False, **place)
+
+
+class _Tier(Artist):
+    """The flights of one row, or its airports. Which have room is not known until the figure is drawn."""
+
+    zorder = 3
+
+    def __init__(self, ax: Axes, labels: list[Label], row: int) -> None:
+        super().__init__()
+        self.set_in_layout(False)
+        self.ax = ax
+        self.rooms = [label.room / DAY for label in labels]
+        self.texts = [self._text(label, row) for label in labels]
+
+    def _text(self, label: Label, row: int) -> Text:
+        offset, colour = TIERS[label.kind]
+        place: dict[str, Any] = {"ha": "center", "va": "center", "transform": self.ax.transData}
+        text = Text(
+            _day(label.at), row + offset, label.text, color=colour, size=TEXT, parse_math=False, **place
         )
-        self.room = label.room / DAY
+        text.set_figure(self.ax.figure)
+        return text
 
     def draw(self, renderer: Any) -> None:
-        wide, high = np.abs(np.diff(self.get_transform().transform([(0, 0), (self.room, 1)]), axis=0))[0]
-        tiers_fit = high >= renderer.points_to_pixels(3 * 7)
-        if tiers_fit and self.get_window_extent(renderer).width + renderer.points_to_pixels(1) <= wide:
-            super().draw(renderer)
+        day, row = np.abs(np.diff(self.ax.transData.transform([(0, 0), (1, 1)]), axis=0))[0]
+        if row < renderer.points_to_pixels(3 * TEXT):
+            return
+        frame = self.ax.bbox
+        free_from = frame.x0
+        for text, room in zip(self.texts, self.rooms, strict=True):
+            box = text.get_window_extent(renderer)
+            fits = free_from <= box.x0 and box.x1 <= frame.x1 and frame.y0 <= box.y0 and box.y1 <= frame.y1
+            # A label that reached over several legs would not say which is its own.
+            if fits and box.width <= 2 * room * day:
+                text.draw(renderer)
+                free_from = box.x1 + renderer.points_to_pixels(2)
+
+
+class _RowTicks(Locator):
+    """Every row, or as many as have room for their names."""
+
+    def __init__(self, ax: Axes, rows: int) -> None:
+        self.ax = ax
+        self.rows = rows
+
+    def __call__(self) -> Sequence[float]:
+        bottom, top = self.ax.get_ylim()
+        room = 72 * self.ax.bbox.height / self.ax.figure.dpi / (1.2 * TEXT)
+        return list(range(0, self.rows, ceil(abs(bottom - top) / max(room, 1))))
+
+
+class _TimeTicks(dates.AutoDateLocator):
+    """No more than have room for a date each."""
+
+    def __call__(self) -> Any:
+        ax: Any = self.axis.axes  # type: ignore[union-attr]
+        room = max(6, int(ax.bbox.width / ax.figure.dpi / 0.9))
+        self.minticks = min(5, int(0.45 * (room - 1)))  # with more, some spans would find no step that fits
+        self.maxticks = dict.fromkeys(self.maxticks, room)
+        ticks = np.asarray(super().__call__())
+        gaps = np.diff(ticks)
+        if len(gaps) < 2 or np.median(gaps) <= 1:
+            return ticks
+        # Counting days starts afresh each month, which may put the 1st right after the 31st.
+        return ticks[np.append(gaps >= 0.85 * np.median(gaps), True)]
+
+
+def _row_axis(ax: Axes, rows: list[ChartRow]) -> None:
+    short = short_names((row.name for row in rows), ROW_NAME)
+    names = {number: plain(f"{short[row.name]} · {row.group}") for number, row in enumerate(rows)}
+    ax.yaxis.set_major_locator(_RowTicks(ax, len(rows)))
+    ax.yaxis.set_major_formatter(FuncFormatter(lambda number, _: names.get(number, "")))
+    ax.tick_params(axis="y", labelsize=TEXT)
+    ax.set(ylim=(len(rows) - 0.4, -0.6), ylabel="Pairing · base")
 
 
 def _colour_bar(ax: Axes, scale: ScalarMappable) -> None:
@@ -166,7 +286,7 @@ def _time_axis(ax: Axes, schedule: Schedule, airport: str) -> None:
     if schedule.period:  # whose later periods keep the first one's clock
         offsets = set(schedule.offsets([airport] * len(schedule), schedule.departures).tolist())
         clock = timezone(timedelta(minutes=offsets.pop())) if len(offsets) == 1 else clock
-    ax.xaxis.set_major_locator(ticks := dates.AutoDateLocator(clock))
+    ax.xaxis.set_major_locator(ticks := _TimeTicks(clock))
     formats = ["%Y", "%b", "%a %d %b", "%H:%M", "%H:%M", "%S"]
     zeros = ["", "%b", "%a %d %b", "%a %d %b", "%H:%M", "%H:%M"]
     ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(ticks, clock, formats, None, zeros, False))

@@ -1,14 +1,18 @@
 """The interactive Gantt chart as a person uses it, and the static one, in chromium."""
 
 from dataclasses import replace
+from itertools import combinations
 
 import hand_made
 import matplotlib
 import pandas as pd
 import pytest
 from gantt_browser import Reader, chromium
+from matplotlib import pyplot
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
+from matplotlib.text import Text
 
 import crewlab
 from crewlab import InputError, Pairing, Plan, Rules, Scenarios, Schedule, Step, plots
@@ -85,7 +89,8 @@ def read(page, tmp_path):
     def opened(chart, framed=False):
         path = chart.save(tmp_path / "chart.html")
         if framed:
-            path.write_text(f'<meta charset="utf-8">{chart._repr_html_()}', encoding="utf-8")
+            notebook = f'<meta charset="utf-8">{chart._repr_html_()}<div style="height: 2000px"></div>'
+            path.write_text(notebook, encoding="utf-8")
         readers.append(Reader(page, path, framed))
         return readers[-1]
 
@@ -360,3 +365,226 @@ def test_a_replay_shows_what_was_late_swapped_and_cancelled(browser, tmp_path):
     assert set(late).isdisjoint(reader.drawn("leg", "colour"))
     assert not reader.trouble
     page.close()
+
+
+LONG = "results/hawaiian airlines/the summer of 2023/with the new contract"
+
+
+@pytest.mark.parametrize(
+    "pattern", [f"{LONG}/epsilon-{{}}", f"{{}} {LONG}", f"{LONG} {{}} {LONG}", 60 * "W" + "{}" + 60 * "W"]
+)
+def test_long_names_of_plans_show_where_they_differ(read, pattern):
+    names = [pattern.format(part) for part in ("0.01", "0.02")]
+    reader = read(plots.interactive_gantt(dict(zip(names, (PLAN, OTHER), strict=True)), RULES))
+    options = reader.frame.locator("#plan option")
+    first, second = options.all_inner_texts()
+    assert "0.01" in first
+    assert "0.02" in second
+    assert max(len(first), len(second)) <= 40
+    assert reader.page.title() == f"Pairings: {first} against {second} (synthetic)"
+    assert reader.hover("connection", "10 to 11")[-1] == f"Not in the other plan ({second})"
+    assert [option.get_attribute("title") for option in options.all()] == names
+    box = reader.frame.locator("#plan")
+    shown = box.bounding_box()["width"]
+    box.evaluate("(box) => box.style.maxWidth = 'none'")
+    assert box.bounding_box()["width"] == shown
+
+
+def test_long_names_of_pairings_show_where_they_differ(read):
+    plan = plan_of(SCHEDULE, **{f"{LONG} 1": ("JFK", "ab"), f"{LONG} 2": ("JFK", "c", "f")})
+    names = ["…contract 1 · JFK", "…contract 2 · JFK"]
+    assert read(plots.interactive_gantt(plan, RULES)).lanes[:2] == names
+    static = plots.gantt(plan, RULES, ax=Figure().subplots())
+    assert [label.get_text() for label in static.get_yticklabels()] == names
+
+
+def daily_plan(days, every=1):
+    """Flight 7 goes out and flight 8 comes back, once on each of those days."""
+    starts = pd.date_range("2024-01-08 14:00", periods=days, freq=f"{24 * every}h")
+    legs = [
+        (f"{flight}-{day}", flight, *airports, start + pd.Timedelta(hours=later), "N1")
+        for day, start in enumerate(starts)
+        for flight, airports, later in (("7", ("JFK", "ORD"), 0), ("8", ("ORD", "JFK"), 3))
+    ]
+    pairings = (Pairing("JFK", ((Step(f"7-{day}"), Step(f"8-{day}")),)) for day in range(days))
+    return Plan(schedule_of(legs), tuple(pairings))
+
+
+@pytest.mark.parametrize("way", ["button", "key", "wheel"])
+def test_zooming_in_after_a_search_goes_to_a_match(read, way):
+    reader = read(plots.interactive_gantt(daily_plan(2), RULES))
+    reader.frame.fill("#flight", "7")
+    assert len(reader.drawn("found")) == 2
+    reader.frame.click("#chart")  # in the night between the two
+    zoom = {
+        "button": lambda: reader.frame.click("#in"),
+        "key": lambda: reader.page.keyboard.press("+"),
+        "wheel": lambda: reader.page.mouse.wheel(0, -300),
+    }[way]
+    for _ in range(6):
+        zoom()
+        assert reader.drawn("found")
+    reader.frame.wait_for_function("() => gantt.view.model.x_range.end - gantt.view.model.x_range.start < 61")
+    assert reader.titles("leg") == ["7  JFK → ORD"]
+
+
+def test_zooming_in_with_no_search_keeps_a_leg_in_view(read):
+    reader = read(plots.interactive_gantt(daily_plan(2), RULES))
+    reader.frame.click("#whole")
+    for _ in range(6):
+        reader.frame.click("#in")
+        assert reader.drawn("leg")
+
+
+@pytest.mark.parametrize("key", ["Control", "Meta"])
+def test_in_a_notebook_the_wheel_scrolls_the_page_and_zooms_only_with_a_key(read, key):
+    reader = read(plots.interactive_gantt(PLAN, RULES), framed=True)
+    assert "hold Ctrl or ⌘ and scroll" in reader.frame.inner_text("footer")
+    _, end = reader.times
+    reader.point_at("leg", "11  ORD")
+    reader.page.keyboard.down(key)
+    reader.page.mouse.wheel(0, -200)
+    reader.page.keyboard.up(key)
+    reader.frame.wait_for_function("(end) => gantt.view.model.x_range.end < end", arg=end)
+    zoomed = reader.times
+    reader.page.mouse.move(600, 400)
+    reader.page.mouse.wheel(0, 120)
+    reader.page.wait_for_function("() => scrollY === 120")
+    assert reader.times == zoomed
+
+
+def test_with_scripts_blocked_the_page_says_to_trust_it(page, read):
+    chart = plots.interactive_gantt(PLAN, RULES)
+    # As JupyterLab's viewer holds a file that is not trusted.
+    page.set_content(chart._repr_html_().replace("allow-scripts allow-downloads", "", 1))
+    shown = page.frame_locator("iframe").locator("body").inner_text()
+    assert "press Trust HTML" in shown
+    assert "Loading" not in shown
+    shown = read(chart).frame.inner_text("body")
+    assert "Trust HTML" not in shown
+    assert "press + or −, or scroll." in shown
+
+
+def test_a_browser_that_cannot_draw_the_chart_says_so(page, tmp_path):
+    page.add_init_script("delete window.DecompressionStream")
+    page.goto(plots.interactive_gantt(PLAN, RULES).save(tmp_path / "chart.html").as_uri())
+    assert "DecompressionStream" in page.locator("#status", has_text="could not be drawn").inner_text()
+
+
+def test_keys_move_and_zoom_but_not_in_a_field(read):
+    reader = read(plots.interactive_gantt(daily_plan(30, every=0.1), RULES))
+    press = reader.page.keyboard.press
+    start, end = reader.times
+    reader.frame.click("#flight")
+    for key in ("ArrowRight", "ArrowDown"):
+        press(key)
+    assert reader.times == [start, end]
+    press("-")
+    assert reader.frame.input_value("#flight") == "-"
+    press("Backspace")
+
+    reader.frame.click("#chart")
+    start, end = reader.times
+    press("ArrowRight")
+    assert reader.times == pytest.approx([time + (end - start) / 8 for time in (start, end)], abs=0.01)
+    press("ArrowLeft")
+    assert reader.times == pytest.approx([start, end], abs=0.01)
+    for key, share in (("+", 0.5), ("-", 1), ("Control+-", 1)):
+        press(key)
+        assert reader.times[1] - reader.times[0] == pytest.approx(share * (end - start))
+
+
+def test_the_up_and_down_keys_move_through_the_lines(read):
+    legs = [(f"a{number}", "1", "JFK", "ORD", "2024-01-08 14:00", "") for number in range(30)]
+    reader = read(plots.interactive_gantt(Plan(schedule_of(legs), ()), RULES))
+    reader.page.keyboard.press("ArrowDown")
+    assert reader.top_lane == pytest.approx(2)
+    for _ in range(2):
+        reader.page.keyboard.press("ArrowUp")
+    assert reader.top_lane == pytest.approx(0)
+
+
+CREW_TWICE = plan_of(SCHEDULE, P1=("JFK", "abd"), P2=("JFK", "c", "f"))
+CREW_WARNING = "Two legs overlap: pairing P1 is on flights 11 and 13 at once, on Sat 09 Mar at 11:00."
+
+
+def test_a_crew_on_two_legs_at_once_is_named_and_marked(read):
+    reader = read(plots.interactive_gantt(CREW_TWICE, RULES, SCENARIOS))
+    assert reader.frame.inner_text("#warnings p") == f"{CREW_WARNING} Show it"
+    assert len(reader.drawn("overlap")) == len(reader.drawn("clash")) == 2
+    assert reader.frame.is_visible("[data-kind=overlap]")
+    reader.frame.select_option("#view", "aircraft")
+    assert reader.hover("leg", "13  ORD")[-1] == "Overlap: pairing P1 is also on flight 11"
+    assert not read(plots.interactive_gantt(PLAN, RULES)).frame.is_visible("#warnings")
+
+
+def test_an_aircraft_on_two_legs_at_once_is_named_and_shown_in_either_plan(read):
+    twice = Plan(SCHEDULE.rerouted({"d": "N2", "e": "N2"}), PLAN.pairings)
+    reader = read(plots.interactive_gantt({"old": PLAN, "new": twice}, RULES))
+    warning = "Plan “new”. 2 pairs of legs overlap. The first: aircraft N2 is on flights 11 and 13 at once"
+    assert reader.frame.inner_text("#warnings").startswith(warning)
+    assert reader.drawn("overlap") == []
+    reader.frame.fill("#flight", "15")
+    reader.frame.click("#warnings button")
+    assert [reader.frame.input_value(box) for box in ("#plan", "#view", "#flight")] == ["new", "aircraft", ""]
+    assert [reader.lanes[lane] for lane in reader.drawn("overlap")] == 4 * ["N2"]
+
+
+def test_an_aircraft_that_lands_after_its_next_period_began_overlaps(read):
+    legs = [
+        ("a", "1", "JFK", "ORD", "2024-01-08 00:30", "N1"),
+        ("b", "2", "ORD", "JFK", "2024-01-08 23:00", "N1"),
+    ]
+    reader = read(plots.interactive_gantt(Plan(schedule_of(legs, period=1440), ()), RULES))
+    assert "Two legs overlap: aircraft N1 is on flights 2 and 1" in reader.frame.inner_text("#warnings")
+
+
+RETIMED = Plan(SCHEDULE.retimed({"a": -10, "c": 5}), PLAN.pairings)
+
+
+def test_moved_legs_are_marked_counted_and_told_against_the_other_plan(read):
+    reader = read(plots.interactive_gantt({"moved": RETIMED, "planned": PLAN}, RULES))
+    assert "2 legs moved" in reader.status  # though one of them is also ridden
+    assert [reader.lanes[lane] for lane in reader.drawn("earlier")] == ["P1 · JFK"]
+    assert [reader.lanes[lane] for lane in reader.drawn("later")] == ["P3 · JFK", "P2 · ORD"]
+    assert reader.frame.is_visible("#moved")
+    lines = reader.hover("leg", "10  JFK")
+    assert {"Departs: Sat 09 Mar 07:50 (UTC−5)", "Moved: 10 min earlier than planned"} <= {*lines}
+    assert lines[-1] == "Departs 10 min later in the other plan (planned)"
+    reader.frame.select_option("#plan", "planned")
+    assert reader.drawn("earlier") == reader.drawn("later") == []
+    assert not reader.frame.is_visible("#moved")
+
+
+def test_the_static_chart_marks_moved_legs():
+    ax = plots.gantt(RETIMED, RULES, ax=Figure().subplots())
+    rows = {line.get_label(): list(line.get_ydata()) for line in ax.lines}
+    assert (rows["moved earlier"], rows["moved later"]) == ([0], [1, 2])
+
+
+def test_the_static_chart_warns_of_overlaps_and_marks_them():
+    ax = plots.gantt(CREW_TWICE, RULES, ax=Figure((12, 4)).subplots())
+    assert [text.get_text() for text in ax.texts] == [CREW_WARNING]
+    assert [len(group) for group in ax.containers if group.get_label() == "overlap"] == [2]
+
+
+@pytest.mark.parametrize(
+    ("days", "every", "size"), [(12, 2, None), (5, 1, None), (2, 1, None), (40, 1, (7, 3))]
+)
+def test_the_static_chart_fits_a_page_with_no_small_or_colliding_text(monkeypatch, days, every, size):
+    own = Figure(size, layout="constrained").subplots() if size else None
+    figure = plots.gantt(daily_plan(days, every), RULES, ax=own).figure
+    drawn, draw = [], Text.draw
+
+    def recording(text, renderer):
+        if text.get_visible() and text.get_text():
+            drawn.append((text.get_text(), text.get_size(), text.get_window_extent(renderer)))
+        draw(text, renderer)
+
+    monkeypatch.setattr(Text, "draw", recording)
+    FigureCanvasAgg(figure).draw()
+    pyplot.close(figure)
+    assert figure.get_figwidth() <= 12
+    assert min(size for _, size, _ in drawn) >= 8
+    assert [(a, b) for (a, _, one), (b, _, other) in combinations(drawn, 2) if one.overlaps(other)] == []
+    assert "1 · JFK" in [text for text, _, _ in drawn]
