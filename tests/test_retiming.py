@@ -46,6 +46,7 @@ SCHEDULE = schedule_of(
 RULES = Rules(bases=["A"])
 PLAN = plan_of(SCHEDULE, "a b c d")
 LATE = Scenarios(pd.DataFrame({"day": [0, 20, 0, 0]}, SCHEDULE.ids))
+ENDS = ("departure", "arrival")
 QUIET = {"progress": False}
 OPTIONS = {"epsilon": 0, "delay_model": "network", "retime": 10, **QUIET}
 
@@ -401,3 +402,70 @@ def test_the_command_and_the_backtest(tmp_path):
     found = crewlab.backtest(study.history, study.rules, retime=10, **asked, **QUIET)
     assert found.names[-2:] == ["rule-of-thumb+retime", "network+retime"]
     assert found.plans["uncovered"].nunique() == 1 and "Flights moved (%)" in str(found)
+
+
+def later(schedule, minutes):
+    step = pd.Timedelta(minutes=minutes)
+    return replace(schedule, legs=schedule.legs.assign(**{end: schedule.legs[end] + step for end in ENDS}))
+
+
+def test_the_bound_allows_for_legal_times_that_the_search_does_not_try():
+    near_midnight = later(SCHEDULE, 735)  # "c" leaves at 23:55, and keeps its date
+    found = retime(replace(PLAN, schedule=near_midnight), RULES, LATE, gap=0, **QUIET)
+    assert (found.delay, found.bound) == (10, pytest.approx(0, abs=0.01))
+    with_a_fault = retime(PLAN, RULES.replace(max_turn=45), LATE, gap=0, **QUIET)
+    assert (with_a_fault.delay, with_a_fault.bound) == (20, pytest.approx(0, abs=0.01))
+
+
+@pytest.mark.parametrize("delays", [[120, 0, 0, 60], [5, 0, 0, 120]], ids=str)
+def test_a_rotation_that_never_rests_starts_afresh_at_the_same_stop(delays):
+    legs = [("a", "AB", 200, 620), ("b", "BA", 700, 1120), ("c", "AB", 1160, 1330), ("d", "BA", 1370, 1565)]
+    schedule = schedule_of(*legs, period=1440)
+    days = Scenarios(pd.DataFrame({"day": delays}, schedule.ids))
+    found = retime(Plan(schedule, ()), RULES.replace(longer_days=True), days, within=5, gap=0, **QUIET)
+    assert found.bound <= found.delay + 1e-9 <= found.delay_before + 2e-9
+
+
+def test_legs_that_were_left_out_are_no_fault_of_the_plan(tmp_path):
+    strays = [("x", "AC", 400, 440), ("y", "CA", 505, 545), ("z", "AC", 575, 615), ("w", "CA", 700, 740)]
+    both = schedule_of(*((*leg, "V") for leg in strays)).legs
+    schedule = replace(SCHEDULE, legs=pd.concat([SCHEDULE.legs, both]))
+    days = Scenarios(pd.DataFrame({"day": [20.0 * (leg in "by") for leg in schedule.ids]}, schedule.ids))
+    result = solve(schedule, RULES, days, **OPTIONS)
+    assert (
+        "x" in result.plan.unflown
+        and "x" not in crewlab.uncovered_legs(result.schedule, RULES)["leg"].tolist()
+    )
+    assert main(["check", str(save_result(result, tmp_path))]) == 0
+    assert crewlab.what_if(result, leg="b").proven
+
+
+def test_planning_again_on_new_times_keeps_those_of_the_lock(solved, tmp_path):
+    again = solve(solved.schedule, RULES, LATE, lock=solved, **OPTIONS)
+    assert moved(again.schedule) == moved(solved.schedule)
+    assert "was re-timed" in str(solve(SCHEDULE, RULES, LATE, lock=solved, **OPTIONS))
+    with pytest.raises(InputError, match="retime is 5, but a flight has been moved by 10"):
+        solve(solved.schedule, RULES, LATE, **OPTIONS | {"retime": 5})
+    further = solve(SCHEDULE.retimed({"b": -5}), RULES, LATE, **OPTIONS)
+    saved = load_result(save_result(further, tmp_path))
+    assert (moved(saved.cheapest_plan.schedule), moved(saved.schedule)) == ({"b": -5}, {"b": -10, "c": 10})
+    assert solved.schedule.with_rides(SCHEDULE).rides == ()
+
+
+def test_the_users_model_sees_the_true_cost_and_each_flights_waiting():
+    rules = RULES.replace(avoid=[{"name": "middling", "connections": {"minutes": 40}, "price": 30}])
+
+    def thrifty(m):
+        m.cheap = pyo.Constraint(expr=m.cost <= 250)
+
+    assert retime(PLAN, rules, LATE, budget=1000, extend=thrifty, **QUIET).cost <= 250
+    own = retime(PLAN, RULES, LATE, extend=lambda m: m.objective.set_value(m.waiting["c", "A", "B"]), **QUIET)
+    assert own.objective_value == pytest.approx(0)
+    with pytest.raises(InputError, match="unbounded"):
+        retime(PLAN, RULES, LATE, extend=lambda m: m.objective.set_value(-m.delay), **QUIET)
+
+
+def test_a_curfew_is_kept_on_the_night_when_the_clocks_change():
+    night = later(schedule_of(("a", "AB", 415, 475), zones={"A": "America/New_York"}), 69 * 1440)
+    rules = Rules(bases=["A"], longer_days=True, curfews={"A": ["02:30", "06:00"]})
+    assert broken(night.retimed({"a": 10}), rules) == [["curfews", 10, 4, "shift of leg a"]]

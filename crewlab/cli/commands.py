@@ -31,11 +31,10 @@ from crewlab.display import to_csv
 from crewlab.io.atomic import write_files
 from crewlab.io.results import (
     CHART,
-    PAIRINGS,
     WORKBOOK,
     all_notes,
     keep_aside,
-    pairings_csv,
+    plan_files,
     read_if_there,
     save_result,
 )
@@ -187,10 +186,11 @@ def what_if(flags: Namespace) -> int:
         subject, **judged, **given(flags, "leg", "pairing", "change_price", "free_legs", "time_limit")
     )
     if flags.out and found.plan is not None:
-        path, content = Path(flags.out, PAIRINGS), pairings_csv(found.plan).encode()
-        if (old := read_if_there(path)) not in (None, content):
-            keep_aside(path, old or b"")
-        write_files(flags.out, {PAIRINGS: content})
+        files = plan_files(found.plan)
+        for name, content in files.items():
+            if (old := read_if_there(Path(flags.out, name))) not in (None, content):
+                keep_aside(Path(flags.out, name), old or b"")
+        write_files(flags.out, files)
     print(found)
     return 1 if found.plan is None else 0
 
@@ -276,8 +276,10 @@ def _beyond_reach(plan: Plan, rules: Rules) -> pd.DataFrame:
     if not (unflown := plan.unflown):
         return none
     rules.check_against(plan.schedule)
+    from crewlab.pricing.coverage import excused_legs  # numba takes a second to import
+
     try:
-        uncovered = crewlab.uncovered_legs(plan.schedule, rules)
+        uncovered = excused_legs(plan.schedule, rules)
     except InputError as error:  # too many duties to list; the plan can still be checked
         print(f"crewlab: every leg that is not flown counts as a fault, since {error}", file=sys.stderr)
         return none

@@ -155,7 +155,13 @@ def held_tails(tails: Sequence[str], rules: Rules) -> set[str]:
     return _matching(tails, rules.night_stops)
 
 
+def planned_local_times(schedule: Schedule) -> tuple[Ints, Ints]:
+    """Of each row's departure and arrival, before any re-timing."""
+    planned = schedule.at_planned_times
+    return planned.local_departures[schedule.planned_rows], planned.local_arrivals[schedule.planned_rows]
+
+
 def local_days(schedule: Schedule) -> tuple[Ints, Ints]:
     """The planned day of each departure and each arrival, since 1970, on its airport's clock and turning at `NIGHT`."""
-    begins = NIGHT + schedule.leg_shifts
-    return (schedule.local_departures - begins) // DAY, (schedule.local_arrivals - begins) // DAY
+    leaves, lands = planned_local_times(schedule)
+    return (leaves - NIGHT) // DAY, (lands - NIGHT) // DAY

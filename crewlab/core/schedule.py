@@ -15,6 +15,7 @@ from numpy.typing import ArrayLike, NDArray
 from crewlab.core.airports import Clocks
 from crewlab.core.arguments import check_class, need_table
 from crewlab.core.errors import InputError, naming
+from crewlab.core.options import between, checked
 from crewlab.summaries import count_of
 
 DAY = 1440
@@ -157,7 +158,7 @@ class Schedule:
         if self.period:
             with naming("rides"):
                 rides = rides._in_one_period(self.period)._folded(self.departures[0], self.period)
-        known = set(self._flights())
+        known = {*self._flights(), *self.at_planned_times._flights()}
         legs = rides.legs[np.array([flight not in known for flight in rides._flights()], bool)]
         notes = [f"rides: {note}" for note in rides.notes if note not in self.notes]
         if len(legs) < len(rides):
@@ -257,12 +258,20 @@ class Schedule:
         return replace(self, legs=self._legs_later(-self.leg_shifts).iloc[order], shifts={}, max_shift=None)
 
     @cached_property
+    def planned_rows(self) -> NDArray[np.int64]:
+        """Each leg's row in `at_planned_times`, since re-timing may change their order."""
+        return np.array([self.at_planned_times.position[leg] for leg in self.ids], np.int64)
+
+    @cached_property
     def as_planned(self) -> Schedule:
         """The schedule before any re-routing or re-timing."""
         return self.at_planned_times.rerouted({}) if self.planned_tails else self.at_planned_times
 
     def retimed(self, shifts: Mapping[str, int], max_shift: int | None = None) -> Schedule:
         """With these legs, by id, so many minutes later than planned. `check` says whether that keeps the limits."""
+        if not hasattr(shifts, "items"):
+            raise InputError(f"shifts must map leg ids to minutes, and a {type(shifts).__name__} does not")
+        max_shift = checked("max_shift", between(int) | None, max_shift)
         for leg, shift in shifts.items():
             if leg not in self.position:
                 raise InputError(f"a shift is given for leg {leg}, which is not in the schedule")

@@ -37,6 +37,7 @@ RECIPE = Annotated[RecipeName, WrapValidator(lambda value, check: value if calla
 AMOUNT = between(float, 0, math.inf)
 CHANGE_PRICE = 60
 SEED = between(int, 0, 2 * 10**9)
+USUAL_SHIFT = 10
 MOST_SHIFT = between(int, 0, 120)
 _COUNT = between(int, 1, math.inf)
 _EARLIER = instance_of("a Result or a Plan", "Result", "Plan")
@@ -327,8 +328,10 @@ def as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
 class TimingOptions:
     """The options of `retime`."""
 
-    within: int = option(
-        10, "Flights move by multiples of 5 minutes, up to this many either way.", MOST_SHIFT
+    within: int | None = option(
+        None,
+        f"The most minutes by which a flight moves. Default: as for the plan's present times, or else {USUAL_SHIFT}.",
+        MOST_SHIFT | None,
     )
     budget: float | None = as_in(
         SolveOptions,

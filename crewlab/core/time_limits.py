@@ -28,6 +28,13 @@ class TimeLimit(NamedTuple):
     least: int
     planned: int = 0
 
+    def difference(self, schedule: Schedule) -> int:
+        """At the schedule's present times."""
+        before, after = (
+            0 if leg is None else int(schedule.leg_shifts[leg]) for leg in (self.before, self.after)
+        )
+        return after - before
+
 
 def flights_of(schedule: Schedule) -> list[FlightKey]:
     """Each leg's flight, which moves alike on all days. A leg with no number is a flight of its own."""
@@ -52,7 +59,7 @@ def staying(rule: str, leg: int) -> Iterator[TimeLimit]:
 def timetable_limits(schedule: Schedule, rules: Rules, reach: int) -> Iterator[TimeLimit]:
     """Those that shifts of up to `reach` minutes could break, apart from the aircraft's turns."""
     yield from _fixed_legs(schedule, rules)
-    yield from _curfews(schedule, rules)
+    yield from _curfews(schedule, rules, reach)
     if not rules.longer_days:
         yield from _aircraft_days(schedule)
     if rules.passenger_turn is not None:
@@ -76,10 +83,17 @@ def need_movable(schedule: Schedule, rules: Rules) -> None:
     need_fixed_flights(rules, schedule.legs["flight"])
 
 
+def need_within(schedule: Schedule, option: str, minutes: int) -> None:
+    """Shifts count from the planned times, so those of a schedule that is re-timed already must fit."""
+    if (most := max(map(abs, schedule.shifts.values()), default=0)) > minutes:
+        raise InputError(f"{option} is {minutes}, but a flight has been moved by {most} minutes already")
+
+
 def need_fixed_flights(rules: Rules, flights: pd.Series) -> None:
     for name, found in named_flights(list(rules.fixed_flights), flights).any().items():
         if not found:
-            nearest = hint(name, flights.dropna().unique().tolist())
+            numbers = list(filter(None, flights.dropna().unique()))
+            nearest = hint(name, numbers) if numbers else "the flights have no numbers"
             raise InputError(f"fixed_flights names {name}, which is no flight's number; {nearest}")
 
 
@@ -95,20 +109,26 @@ def _fixed_legs(schedule: Schedule, rules: Rules) -> Iterator[TimeLimit]:
             yield from staying(rule, leg)
 
 
-def _curfews(schedule: Schedule, rules: Rules) -> Iterator[TimeLimit]:
+def _curfews(schedule: Schedule, rules: Rules, reach: int) -> Iterator[TimeLimit]:
     """A flight may move to the minute at which a curfew ends, but not to that at which it begins, nor on from there."""
-    events = {"origin": schedule.local_departures, "destination": schedule.local_arrivals}
+    events = {"origin": schedule.departures, "destination": schedule.arrivals}
     for airport, hours in rules.curfews.items():
         begins, ends = map(minute_of, hours)
-        open_for = (begins - ends) % DAY
         for end, times in events.items():
-            since_it_ended = (times - schedule.leg_shifts - ends) % DAY
-            for leg in np.flatnonzero(
-                (schedule.legs[end] == airport) & (since_it_ended <= open_for)
-            ).tolist():
-                since = int(since_it_ended[leg])
-                yield TimeLimit("curfews", None, leg, -since)
-                yield TimeLimit("curfews", leg, None, min(since + 1 - open_for, 0))
+            legs = np.flatnonzero(schedule.legs[end] == airport)
+            # Minute by minute, since the clocks may change on the way.
+            nearby = (times - schedule.leg_shifts)[legs, None] + np.arange(-reach, reach + 1)
+            local = nearby + schedule.offsets([airport] * nearby.size, nearby.ravel()).reshape(nearby.shape)
+            into_it = (local - begins) % DAY
+            closed = into_it < (ends - begins) % DAY
+            closed[:, reach] &= into_it[:, reach] > 0
+            for leg, minutes in zip(legs.tolist(), closed, strict=True):
+                if minutes[reach]:
+                    continue  # it was planned inside
+                if (earlier := minutes[reach::-1]).any():
+                    yield TimeLimit("curfews", None, leg, 1 - int(earlier.argmax()))
+                if (later := minutes[reach:]).any():
+                    yield TimeLimit("curfews", leg, None, 1 - int(later.argmax()))
 
 
 def _aircraft_days(schedule: Schedule) -> Iterator[TimeLimit]:

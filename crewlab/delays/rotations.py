@@ -1,6 +1,7 @@
 """Which leg follows which on the same aircraft, and the delay that this alone passes on."""
 
 from collections import defaultdict, deque
+from collections.abc import Iterable
 
 import numpy as np
 import pandas as pd
@@ -23,8 +24,14 @@ def rotations(schedule: Schedule, aircraft_turn: float) -> tuple[Ints, NDArray[n
     """
     rows = np.flatnonzero(schedule.in_window)  # of carried legs only a part is known
     previous, ground = np.full(len(schedule), -1), np.zeros(len(schedule), np.int64)
-    before, ground[rows] = follows(schedule.legs.iloc[rows], schedule.period)
+    before, ground[rows] = follows(schedule.legs.iloc[rows], schedule.period, cuts=not schedule.shifts)
     previous[rows] = np.where(before >= 0, rows[before], -1)
+    if (
+        schedule.shifts and schedule.period
+    ):  # new times must not move the stop at which a rotation starts afresh
+        order = np.argsort(schedule.planned_rows)
+        _cut_cycles(previous, ground - schedule.leg_shifts + schedule.leg_shifts[previous], order.tolist())
+        ground[previous < 0] = 0
     return previous, slack_of(ground, aircraft_turn)
 
 
@@ -59,7 +66,7 @@ def slack_of(ground: Ints, aircraft_turn: float) -> NDArray[np.float64]:
     return np.maximum(ground - float(aircraft_turn), 0.0)
 
 
-def follows(legs: pd.DataFrame, period: int | None = None) -> tuple[Ints, Ints]:
+def follows(legs: pd.DataFrame, period: int | None = None, cuts: bool = True) -> tuple[Ints, Ints]:
     """Each row's previous row on its aircraft (-1 for none) and the planned ground time (0 for none)."""
     count = len(legs)
     airports = pd.factorize(pd.concat([legs["origin"], legs["destination"]]))[0]
@@ -78,8 +85,8 @@ def follows(legs: pd.DataFrame, period: int | None = None) -> tuple[Ints, Ints]:
         ground = departure - arrival[previous]
         if period:
             ground %= period
-    if period:
-        _cut_cycles(previous, ground)
+    if period and cuts:
+        _cut_cycles(previous, ground, range(count))
     return previous, np.where(previous >= 0, ground, 0)
 
 
@@ -122,10 +129,10 @@ def _first_in_first_out(
     return np.array([i if following[i] == j else -1 for j, i in enumerate(previous)], dtype=np.int64)
 
 
-def _cut_cycles(previous: Ints, ground: Ints) -> None:
+def _cut_cycles(previous: Ints, ground: Ints, order: Iterable[int]) -> None:
     """A repeating rotation that never stops for long starts afresh after its longest stop."""
     seen = previous < 0
-    for start in range(len(previous)):
+    for start in order:
         path, leg = [], start
         while not seen[leg]:
             seen[leg] = True

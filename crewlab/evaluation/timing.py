@@ -13,18 +13,17 @@ def timing_faults(schedule: Schedule, rules: Rules) -> Iterator[Fault]:
     if not schedule.shifts:
         return
     yield from dict.fromkeys(_shift_faults(schedule))
-    shifts = schedule.leg_shifts.tolist()
-    for limit in timetable_limits(schedule, rules, max(map(abs, shifts))):
-        before, after = (0 if leg is None else shifts[leg] for leg in (limit.before, limit.after))
-        if after - before >= limit.least:
+    for limit in timetable_limits(schedule, rules, max(map(abs, schedule.shifts.values()))):
+        if (difference := limit.difference(schedule)) >= limit.least:
             continue
         names = [schedule.ids[leg] for leg in (limit.before, limit.after) if leg is not None]
         if len(names) == 2:
-            minutes = limit.planned + after - before
-            yield Fault(limit.rule, minutes, limit.planned + limit.least, " to ".join(names))
+            yield Fault(
+                limit.rule, limit.planned + difference, limit.planned + limit.least, " to ".join(names)
+            )
         else:
-            allowed = limit.least if limit.before is None else -limit.least
-            yield Fault(limit.rule, before + after, allowed, f"shift of leg {names[0]}")
+            sign = 1 if limit.before is None else -1
+            yield Fault(limit.rule, sign * difference, sign * limit.least, f"shift of leg {names[0]}")
     moves = len(moved_flights(schedule))
     if rules.max_moves is not None and moves > rules.max_moves:
         yield Fault("max_moves", moves, rules.max_moves, "moved flights")

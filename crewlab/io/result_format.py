@@ -71,12 +71,13 @@ def encode(result: Result) -> dict[str, bytes]:
     record |= {"carried": schedule.carried} if schedule.carried else {}
     record |= {"rides": schedule.rides} if schedule.rides else {}
     cheapest = schedule if result.cheapest_plan is None else result.cheapest_plan.schedule
-    if schedule.planned_tails:
-        record["planned_tails"] = schedule.planned_tails
-        record["cheapest_plan_as_planned"] = not cheapest.planned_tails
+    record |= {"planned_tails": schedule.planned_tails} if schedule.planned_tails else {}
     if schedule.shifts:
         record |= {"shifts": schedule.shifts, "max_shift": schedule.max_shift}
-        record["cheapest_plan_at_planned_times"] = not cheapest.shifts
+    if not cheapest.same_as(schedule):  # it has the tails and times with which the run began
+        tails = dict(zip(cheapest.ids, cheapest.legs["tail"], strict=True))
+        record["cheapest_plan_tails"] = {leg: tails[leg] for leg in cheapest.planned_tails}
+        record["cheapest_plan_shifts"] = cheapest.shifts
     if scenarios is not None:
         delays = scenarios.delays
         record["scenarios"] = {
@@ -114,8 +115,10 @@ def decode(read: Callable[[str], bytes]) -> Result:
         shifts=record.get("shifts", {}),
         max_shift=record.get("max_shift"),
     )
-    cheapest = schedule.at_planned_times if record.get("cheapest_plan_at_planned_times") else schedule
-    cheapest = cheapest.rerouted({}) if record.get("cheapest_plan_as_planned") else cheapest
+    cheapest = schedule.as_planned if record.get("cheapest_plan_as_planned") else schedule  # as in 0.2.0
+    if "cheapest_plan_tails" in record:
+        cheapest = schedule.as_planned.rerouted(record["cheapest_plan_tails"])
+        cheapest = cheapest.retimed(shifts) if (shifts := record["cheapest_plan_shifts"]) else cheapest
     scenarios = None
     if saved := record["scenarios"]:
         values = np.load(io.BytesIO(read(_DELAYS)), allow_pickle=False)

@@ -184,6 +184,16 @@ def summary(result: Result) -> dict[str, Any]:
     }
 
 
+def plan_files(plan: Plan) -> dict[str, bytes]:
+    """Its pairings, and any new tails and times of its schedule."""
+    texts = {PAIRINGS: pairings_csv(plan)}
+    if plan.schedule.planned_tails:
+        texts[ROTATIONS] = rotations_csv(plan.schedule)
+    if plan.schedule.shifts:
+        texts[TIMES] = times_csv(plan.schedule)
+    return {name: text.encode() for name, text in texts.items()}
+
+
 def pairings_csv(plan: Plan) -> str:
     """A row for each leg of each pairing, with times on each airport's clock and their offset."""
     return to_csv(with_offsets(plan.to_frame()))
@@ -202,7 +212,7 @@ def times_table(schedule: Schedule) -> pd.DataFrame:
     schedule = schedule.without_rides
     table = schedule.legs.copy()
     table.insert(1, "shift", schedule.leg_shifts)
-    planned = schedule.at_planned_times.legs.set_index("leg").loc[schedule.ids].reset_index()
+    planned = schedule.at_planned_times.legs.iloc[schedule.planned_rows].reset_index()
     table = table.assign(planned_departure=planned["departure"], planned_arrival=planned["arrival"])
     return TimeTable.on(schedule, table)
 

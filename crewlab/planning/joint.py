@@ -148,7 +148,10 @@ class _Turns:
             return False
         if self.asked.retime:
             schedule = replace(schedule, max_shift=self.asked.retime)
-            if stages.locked_legs.intersection(leg for leg, shift in schedule.shifts.items() if shift):
+            if any(
+                schedule.shifts.get(leg, 0) != stages.schedule.shifts.get(leg, 0)
+                for leg in stages.locked_legs
+            ):
                 return False
         elif schedule.shifts != stages.schedule.shifts:
             return False

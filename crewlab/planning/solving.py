@@ -14,7 +14,7 @@ from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
-from crewlab.core.time_limits import need_movable
+from crewlab.core.time_limits import need_movable, need_within
 from crewlab.evaluation.rotations import need_legal_schedule
 from crewlab.evaluation.staffing import crews_of
 from crewlab.search.earlier import feed
@@ -52,9 +52,7 @@ def solve(
     need_legal_schedule(schedule, rules)
     if asked.retime:
         need_movable(schedule, rules)
-        schedule = (
-            schedule.as_planned if schedule.shifts else schedule
-        )  # the budget and the shifts count from there
+        need_within(schedule, "retime", asked.retime)
     if asked.reroute or asked.retime or asked.method == RULE_OF_THUMB:
         # These bring in the simulator, which a plain solve need not wait for.
         from crewlab.planning.joint import plan_jointly

@@ -63,3 +63,10 @@ def uncovered_legs(schedule: Schedule, rules: Rules) -> pd.DataFrame:
     """The legs that lie in no legal pairing, each with the reason."""
     network = Network(schedule, rules, most_listed=Tuning().most_listed(len(schedule)))
     return uncovered_table(network, cover_all(network).cover.indices)
+
+
+def excused_legs(schedule: Schedule, rules: Rules) -> pd.DataFrame:
+    """Those that a plan need not fly. After re-timing, they include the uncovered legs of the planned timetable."""
+    versions = [schedule, schedule.as_planned] if schedule.shifts else [schedule]
+    tables = [uncovered_legs(version, rules) for version in versions]
+    return pd.concat(tables).drop_duplicates("leg", ignore_index=True)

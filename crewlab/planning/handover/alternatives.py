@@ -24,6 +24,7 @@ from crewlab.planning.handover.comparison import difference_table, differences
 from crewlab.planning.subject import Subject
 from crewlab.pricing.arcs import arc_ends
 from crewlab.pricing.columns import Columns
+from crewlab.pricing.coverage import excused_legs
 from crewlab.pricing.network import Network
 from crewlab.search.monitor import Monitor
 from crewlab.search.run import Run
@@ -158,6 +159,9 @@ def _solve(
     rows: Callable[[Network], Iterable[Row]] | None = None,
 ) -> Result:
     run = Run(subject.plan.schedule, subject.rules, None, asked, monitor)
+    if subject.plan.schedule.shifts and subject.unflown:
+        excused = excused_legs(subject.plan.schedule, subject.rules)
+        run.left_out = excused[excused["leg"].isin(subject.unflown)]
     run.more_rows = rows or run.more_rows
     found = solve_crews(run, asked)
     if run.searches and (missed := set(subject.unflown) - set(found.uncovered["leg"])):

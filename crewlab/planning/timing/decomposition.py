@@ -44,6 +44,8 @@ class Decomposition:
         self.bound = -math.inf
         self.value = math.inf
         self.best: Floats | None = None
+        self.minds_cost = False  # whether the user's part of the model does
+        self.ending = ""  # of the last solve
         self._goal = model.objective.expr
         self._added: list[Any] = []  # the user's constraints
         self._add_slack(waiting.reach)
@@ -56,7 +58,9 @@ class Decomposition:
 
     def _solve(self, gap: float = 0.0, nodes: int | None = None) -> Solved:
         self.monitor.check()
-        return self._solver.solve(gap, nodes)
+        solved = self._solver.solve(gap, nodes)
+        self.ending = solved.ending
+        return solved
 
     def _add_slack(self, reach: int) -> None:
         """Each link's slack as a line over `self._variables`. A turn that was planned too short gains no slack until
@@ -95,14 +99,19 @@ class Decomposition:
         edit_model(m, edit)
         rows = list(m.component_data_objects(pyo.Constraint, active=True))
         self._added = [row for row in rows if id(row) not in ours]
-        for name, body in [
-            ("the objective", only_objective(m).expr),
-            *((row.name, row.body) for row in self._added),
-        ]:
-            if not generate_standard_repn(body, quadratic=False).is_linear():
+        self.minds_cost = m.cost.fixed or m.cost.bounds != (None, None)
+        bodies = {"the objective": only_objective(m).expr} | {row.name: row.body for row in self._added}
+        for name, body in bodies.items():
+            parts = generate_standard_repn(body, quadratic=False)
+            if not parts.is_linear():
                 raise InputError(
                     f"{name} is not linear, and extend takes only linear constraints and objectives"
                 )
+            self.minds_cost |= any(variable is m.cost for variable in parts.linear_vars)
+        for estimate in (one for one in m.waiting.values() if one.fixed):
+            raise InputError(
+                f"{estimate.name} follows from the times, so it cannot be fixed: limit it from above"
+            )
 
     @contextmanager
     def spending(self, budget: float) -> Iterator[None]:
@@ -215,10 +224,16 @@ class Decomposition:
         shifts = self.shifts.round()
         waits, cuts = self.cut_at(self.waiting.slack_at(shifts))
         value = self._true_value(waits)
-        if value < self.value - _TOLERANCE and all(row.slack() > -1e-5 for row in self._added):
+        if value < self.value - _TOLERANCE and self._keeps_what_was_added():
             if not self.accept(shifts):
                 return False, cuts
             self.value = value
             self.best = shifts
         self.monitor.show("times", self.bound, self.value)
         return True, cuts
+
+    def _keeps_what_was_added(self) -> bool:
+        """At the true waiting, which may be more than the solver took it to be."""
+        room = [row.slack() for row in self._added]
+        room += [one.ub - one.value for one in self.model.waiting.values() if one.has_ub()]
+        return min(room, default=0) > -10 * _TOLERANCE

@@ -15,8 +15,8 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result, StopReason, relative_gap
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
-from crewlab.core.settings import TimingOptions
-from crewlab.core.time_limits import moved_flights, need_movable
+from crewlab.core.settings import USUAL_SHIFT, TimingOptions
+from crewlab.core.time_limits import moved_flights, need_movable, need_within
 from crewlab.display import Table, facts_html, facts_text, number
 from crewlab.evaluation.rotations import need_legal_schedule
 from crewlab.evaluation.simulation.simulator import flown_delay
@@ -37,8 +37,9 @@ class Retiming:
     wait however long.
 
     `objective_value` is that delay with the price of the moves, or else the objective that `extend` set. No legal
-    timing of these crews and tails, within the budget, has less than `bound`, which is None if time ran out before
-    one was proven. `model` is the Pyomo model that was solved, with its cuts.
+    timing of these crews and tails, within the budget, has less than `bound`, which is None if none was proven.
+    It gives no credit for lengthening a stop past six hours, after which the simulator forgets an aircraft's delay.
+    `model` is the Pyomo model that was solved, with its cuts.
     """
 
     plan: Plan
@@ -106,8 +107,10 @@ def retime(
         raise InputError("re-timing needs delays: give scenarios as well")
     start = subject.plan
     need_movable(start.schedule, subject.rules)
-    need_legal_schedule(replace(start.schedule, max_shift=asked.within), subject.rules)
-    waiting = Waiting(start, subject.rules, subject.scenarios, asked.within)
+    within = (start.schedule.max_shift or USUAL_SHIFT) if asked.within is None else asked.within
+    need_within(start.schedule, "within", within)
+    need_legal_schedule(replace(start.schedule, max_shift=within), subject.rules)
+    waiting = Waiting(start, subject.rules, subject.scenarios, within)
     search = TimingSearch(start, subject.rules, waiting, asked.solver, monitor, **_limits(subject, asked))
     if asked.extend:
         search.extend(asked.extend)
@@ -115,6 +118,8 @@ def retime(
         search.run(asked.gap)
     cut_short = not monitor.remaining
     if search.plan is None:
+        if search.decomposition.ending.lower().endswith("unbounded"):
+            raise InputError(f"the model of {plain(asked.extend)} is unbounded, or has no solution")
         if not cut_short:
             raise InputError(f"no legal timing was found that keeps what {plain(asked.extend)} added")
         ending = "it was interrupted" if monitor.stop_reason == StopReason.INTERRUPTED else "time ran out"

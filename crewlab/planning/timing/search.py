@@ -4,7 +4,6 @@ import math
 from collections import Counter
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,6 @@ from crewlab.core.calendar import day_of
 from crewlab.core.errors import InputError
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
-from crewlab.core.schedule import Schedule
 from crewlab.core.time_limits import TimeLimit
 from crewlab.evaluation.costs import Pay, costs_by_kind
 from crewlab.evaluation.evaluate import Evaluation, evaluate
@@ -22,15 +20,15 @@ from crewlab.evaluation.staffing import crews_of
 from crewlab.evaluation.timeline import Trip
 from crewlab.model.rows import BUDGET_TOLERANCE
 from crewlab.planning.timing.decomposition import Decomposition
-from crewlab.planning.timing.model import add_limits, build_model, crew_limits, may_change
+from crewlab.planning.timing.limits import FIXED, FREE, cautious_limits, crew_limits, held_limits
+from crewlab.planning.timing.model import add_limits, build_model
 from crewlab.planning.timing.waiting import Waiting
 from crewlab.pricing.flights import Floats
 from crewlab.search.monitor import Monitor
 
-# How tightly a pairing is held to its present times, one more for each time that the checker refuses it.
-FREE, SHRINKING, ENDS_FIXED, FIXED = range(4)
 _ROUGH_GAP = 2e-3
 _ROUGH_NODES = 50
+_ROUNDING = 1e-4  # in a cost that the solver gives
 
 
 class TimingSearch:
@@ -63,7 +61,10 @@ class TimingSearch:
             raise InputError(
                 f"the plan costs {self._judged.cost:,.12g}, which is over the budget of {budget:,.12g}"
             )
-        self._holds = [FIXED if self._stays(trip, locked) else FREE for trip in self._trips]
+        faulty = set(self._judged.faults["pairing"])
+        self._locked = [locked.issuperset(flight.leg for flight in trip.flights) for trip in self._trips]
+        both = zip(self._trips, self._locked, strict=True)
+        self._holds = [FIXED if is_locked or trip.name in faulty else FREE for trip, is_locked in both]
         self.model = build_model(
             plan.schedule, self._trips, rules, reach, self._judged.cost, self._first_limits()
         )
@@ -71,16 +72,20 @@ class TimingSearch:
         self._frozen_bound: float | None = None
         self._extended = False
 
-    def _stays(self, trip: Trip, locked: frozenset[str]) -> bool:
-        is_locked = locked.issuperset(flight.leg for flight in trip.flights)
-        return is_locked or trip.name in self._judged.faults["pairing"].tolist()
-
     def _first_limits(self) -> Iterator[TimeLimit]:
         schedule = self.start.schedule
-        for trip, hold in zip(self._trips, self._holds, strict=True):
-            yield from (
-                _held(schedule, trip, hold) if hold else crew_limits(schedule, trip, self.rules, self.reach)
-            )
+        for trip, is_locked, hold in zip(self._trips, self._locked, self._holds, strict=True):
+            if is_locked:
+                yield from held_limits(schedule, trip, FIXED)
+            elif hold == FREE:
+                yield from crew_limits(schedule, trip, self.rules, self.reach)
+
+    def _limits_after_the_proof(self) -> Iterator[TimeLimit]:
+        schedule = self.start.schedule
+        yield from cautious_limits(schedule, self.rules, self.reach)
+        for trip, is_locked, hold in zip(self._trips, self._locked, self._holds, strict=True):
+            if hold == FIXED and not is_locked:
+                yield from held_limits(schedule, trip, FIXED)
 
     def extend(self, edit: Callable[[Any], Any]) -> None:
         """Let a user's function edit the model. The present times may then be no solution."""
@@ -99,19 +104,21 @@ class TimingSearch:
         with solving.spending(self.budget + may_fall):
             solving.relax()
         if may_fall:
-            self._freeze_the_bound()
+            self._frozen_bound = -math.inf if solving.minds_cost else solving.bound
 
     def run(self, gap: float | None = None) -> None:
         """Round the relaxation and, with `gap`, branch until that is reached."""
         solving = self.decomposition
         self.prove()
+        if add_limits(self.model, self.start.schedule, self._limits_after_the_proof()):
+            self._freeze_the_bound()
         with solving.spending(self.budget):
             solving.round()
-            if gap is not None:
-                solving.branch(gap)
-            elif self.rules.move_price or self.rules.max_moves is not None:
+            if self.rules.move_price or self.rules.max_moves is not None:
                 # The relaxation moves many flights a little, so it says little about which few to move.
                 solving.branch(_ROUGH_GAP, _ROUGH_NODES)
+            if gap is not None:
+                solving.branch(gap)
 
     @property
     def proven(self) -> float | None:
@@ -143,7 +150,9 @@ class TimingSearch:
         broken = _faults(judged) - _faults(self._judged)
         crews = Counter({} if self.most_crews is None else crews_of(plan, self.rules))
         too_many = any(count > (self.most_crews or {}).get(group, 0) for group, count in crews.items())
-        too_dear = judged.cost > self.model.cost.ub + BUDGET_TOLERANCE
+        # What the user's own model says of the cost is true only if the model knew the cost.
+        most = self.model.cost.value + _ROUNDING if self.decomposition.minds_cost else math.inf
+        too_dear = judged.cost > min(most, self.budget + BUDGET_TOLERANCE)
         if not (broken or too_many or too_dear):
             self.plan = plan
             self.cost = judged.cost
@@ -178,7 +187,7 @@ class TimingSearch:
         for place in places:
             self._holds[place] += 1
             schedule = self.start.schedule
-            add_limits(self.model, schedule, _held(schedule, self._trips[place], self._holds[place]))
+            add_limits(self.model, schedule, held_limits(schedule, self._trips[place], self._holds[place]))
 
 
 def _faults(judged: Evaluation) -> Counter[tuple[str, str]]:
@@ -188,22 +197,3 @@ def _faults(judged: Evaluation) -> Counter[tuple[str, str]]:
 def _unmodelled(trip: Trip, rules: Rules) -> float:
     costs = costs_by_kind(trip, rules)
     return sum(cost for kind, cost in costs.items() if kind == "own rules" or kind.startswith("price of "))
-
-
-def _held(schedule: Schedule, trip: Trip, hold: int) -> Iterator[TimeLimit]:
-    shifts = schedule.leg_shifts.tolist()
-    if hold == SHRINKING:
-        first = trip.flights[0].row
-        last = trip.flights[-1].row
-        yield TimeLimit("held", None, first, shifts[first])
-        yield TimeLimit("held", last, None, -shifts[last])
-        for duty in trip.duties:
-            for end in (duty.flights[-1], *duty.operated[-1:]):
-                yield from may_change(schedule, "held", duty.flights[0], end, None, 0)
-        for before, after in pairwise(trip.duties):
-            yield from may_change(schedule, "held", before.flights[-1], after.flights[0], 0, None)
-        return
-    ends = [end for duty in trip.duties for end in (duty.flights[0], duty.flights[-1])]
-    for flight in trip.flights if hold == FIXED else ends:
-        yield TimeLimit("held", None, flight.row, shifts[flight.row])
-        yield TimeLimit("held", flight.row, None, -shifts[flight.row])

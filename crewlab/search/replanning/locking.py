@@ -53,6 +53,8 @@ def lock_in(
         note += f"; the others are outside the window{' or start later' if before else ''}"
     brought = len(locked.schedule) - len(schedule)
     note += f". They bring {brought:,} legs from outside the window." if brought else "."
+    if any(shift != schedule.shifts.get(leg, 0) for leg, shift in plan.schedule.shifts.items()):
+        note += " That plan was re-timed, and they are flown at this schedule's times instead."
     return locked, [Moved(one, f"it {faults[one.name]}", False) for one in asked if one.name in faults], note
 
 

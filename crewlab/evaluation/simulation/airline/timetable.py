@@ -105,7 +105,7 @@ def build_timetable(
         schedule=schedule,
         periods=periods,
         row=row,
-        planned_place=copy * legs + np.array([planned.position[leg] for leg in schedule.ids])[row],
+        planned_place=copy * legs + schedule.planned_rows[row],
         day=_operating_days(planned.departures[row] + copy * period, planned.is_ride[row]),
         origin=origin[row],
         destination=destination[row],
