@@ -128,6 +128,7 @@ class BacktestOptions(PriceOptions, OperatingOptions):
         None,
         "Also re-time the network plans by up to these minutes, and even out the rule of thumb's slack likewise.",
     )
+    rounds: int | None = as_in(SolveOptions, "rounds", None)
     operations: Sequence[str] = option(
         ("waiting", "recovery"),
         f"The plans are flown under each. {OPERATION_HELP}",

@@ -7,7 +7,7 @@ from crewlab.delays.split import delay_statistics
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.planning.study import Study
-from crewlab.summaries import sentences, synthetic_mark
+from crewlab.summaries import sentences
 
 LABELS = {
     "days": "Days",
@@ -45,17 +45,6 @@ def delay_table(study: Study) -> Table:
         *past.notes,
     )
     return Table(table, "Delay statistics", note, synthetic=study.synthetic)
-
-
-def delay_finding(study: Study) -> str:
-    past, future = (delay_statistics(part, study.rules.aircraft_turn) for part in (study.past, study.future))
-    return sentences(
-        f"in the {synthetic_mark(study.synthetic)}past, {past.flown:,} flights were {past.total_delay:,.0f} "
-        f"minutes late in all, and {past.propagated_share:.1%} of that came from an aircraft's flight before",
-        f"the paper's airline had {PAPER_SHARE:.0%}",
-        f"the mean flight was {past.total_delay / past.flown:.1f} minutes late in the past, "
-        f"and {future.total_delay / future.flown:.1f} in the future",
-    )
 
 
 def delay_costs_table() -> Table:

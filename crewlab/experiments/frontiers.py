@@ -10,15 +10,22 @@ from crewlab.core.scenarios import Scenarios
 from crewlab.display import Table
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.simulation.outcome import Simulation
-from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import change, limit_note, operation
+from crewlab.experiments.wording import operation
 from crewlab.planning.recommendation import Recommendation
-from crewlab.summaries import RULE_OF_THUMB, cut_short_note, epsilon_label, percent_over, proven, sentences
+from crewlab.summaries import (
+    OPERATION_NAMES,
+    RULE_OF_THUMB,
+    cut_short_note,
+    epsilon_label,
+    percent_over,
+    proven,
+    sentences,
+)
 
 ALONE, RULE = "aircraft alone", "rule of thumb"
 
 
-def _delay_on(future: Scenarios, result: Result) -> float | None:
+def delay_on(future: Scenarios, result: Result) -> float | None:
     if result.plan is None:
         return None
     return evaluate(result.plan, result.rules, future, delay_model=result.delay_model).expected_delay
@@ -30,29 +37,9 @@ def frontier_table(front: Frontier, future: Scenarios) -> Table:
     table.frame.insert(
         list(table.frame).index("Gap (%)"),
         "Delay on the future (min)",
-        [_delay_on(future, result) for result in results],
+        [delay_on(future, result) for result in results],
     )
     return table
-
-
-def frontier_finding(front: Frontier, future: Scenarios) -> str:
-    """What the first point, the last and the one nearest to 1% gain by the delay model's own measure."""
-    need_plan(cheapest := front.cheapest)
-    before = _delay_on(future, cheapest) or 0
-
-    def effect(result: Result) -> str:
-        past = change(result.expected_delay or 0, cheapest.expected_delay or 0)
-        later = change(_delay_on(future, result) or 0, before)
-        return f"at {result.label}, {past} on the past and {later} on the future"
-
-    points = [point for point in front.points if point.plan is not None]
-    middle = min(points, key=lambda point: abs((point.epsilon or 0) - 0.01))
-    shown = dict.fromkeys([points[0], middle, points[-1]])
-    return sentences(
-        f"by the {cheapest.delay_model} model's own measure, a robust plan's expected delay compares with the "
-        f"cheapest plan's like this: {'; '.join(map(effect, shown))}",
-        limit_note([cheapest, *shown]),
-    )
 
 
 def simulated_points(results: Mapping[str, Result], flown: Simulation) -> pd.DataFrame:
@@ -116,32 +103,6 @@ def models_table(points: pd.DataFrame) -> Table:
     return Table(table[list(columns)].rename(columns=columns), caption, note, synthetic=synthetic)
 
 
-def _way(model: str) -> str:
-    return model if model == RULE else f"{model} model"
-
-
-def models_finding(points: pd.DataFrame, epsilon: float = 0.01) -> str:
-    """Which delay model did better on the future, at the point nearest `epsilon`."""
-    robust, cheapest = points.dropna(subset=["epsilon"]), points.iloc[0]
-    if robust.empty or cheapest["added"] <= 1e-9:
-        return "The cheapest plan's crews add no delay to the aircraft's own, so no model has any to remove."
-    nearest = robust.loc[(robust["epsilon"] - epsilon).abs().groupby(robust["model"], sort=False).idxmin()]
-    gains = (
-        f"the {_way(model)} at {epsilon_label(at)} has {change(delay, cheapest['delay'])}"
-        for model, at, delay in nearest[["model", "epsilon", "delay"]].to_numpy()
-    )
-    best = nearest["model"][nearest["delay"].round() == nearest["delay"].round().min()].tolist()
-    return sentences(
-        f"simulated on the future, the cheapest plan has {cheapest['delay']:,.0f} minutes of propagated delay, of "
-        f"which aircraft would cause {cheapest['delay'] - cheapest['added']:,.0f} with any crews",
-        f"against that plan, {'; '.join(gains)}",
-        f"on these legs the {_way(best[0])} does best"
-        if len(best) == 1
-        else f"the {' and the '.join(map(_way, best))} do equally well here",
-        cut_short_note([cheapest["cut_short"], *nearest["cut_short"]]),
-    )
-
-
 def choice_table(advice: Recommendation) -> Table:
     """The candidates of a recommendation."""
     table = advice.table
@@ -169,7 +130,7 @@ def choice_table(advice: Recommendation) -> Table:
         "every flight waits for its crew, with no reserves and no cancellations, so delay and the saving are "
         "larger than an airline that recovers would see"
         if advice.operation == "waiting"
-        else "reserves replace late crews, and very late flights are cancelled",
+        else f"the plans are flown {OPERATION_NAMES[advice.operation]}",
         "an ε whose plan is no better than a cheaper one on the fitted days is left out",
         *advice.caveats,
     )

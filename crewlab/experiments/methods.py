@@ -11,7 +11,7 @@ from crewlab.core.result import Effort, Result, gap_percent, relative_gap, verdi
 from crewlab.display import Table
 from crewlab.experiments import paper
 from crewlab.pricing.pool import Pool
-from crewlab.summaries import METHOD_NAMES, is_proof, proven_in_a_word, sentences
+from crewlab.summaries import METHOD_NAMES, proven_in_a_word, sentences
 
 if TYPE_CHECKING:
     from crewlab.paper.solving import Solution
@@ -83,7 +83,7 @@ def paper_row(run: str, method: str, found: Solution, pool: Pool, time_limit: fl
     }
 
 
-def _by_role(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
+def by_role(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     """Each method's runs. `bp` stands above the paper's figures for B&P only where the paper's own did not run."""
     roles = {"cg-bc": "B&C", "paper-bp": "B&P", "bp": "Full" if "paper-bp" in set(runs["method"]) else "B&P"}
     return {
@@ -91,7 +91,7 @@ def _by_role(runs: pd.DataFrame) -> dict[str, pd.DataFrame]:
     }
 
 
-def _name(own: pd.DataFrame) -> str:
+def method_name(own: pd.DataFrame) -> str:
     return METHOD_NAMES[own["method"].iloc[0]]
 
 
@@ -100,14 +100,14 @@ def methods_table(runs: pd.DataFrame, pools: str = "each pool is a random sample
 
     `pools` says how the pools were grown.
     """
-    roles = _by_role(runs)
+    roles = by_role(runs)
     timed = roles.get("B&P", next(iter(roles.values())))
     groups = [
         ("Depth-first search", "", timed, _LISTING),
         ("Column generation at the root", "", timed, _ROOT),
     ]
     groups += [
-        (f"{_name(own).capitalize()} ({own['method'].iloc[0]})", role, own, _WORK[role] + _OUTCOME)
+        (f"{method_name(own).capitalize()} ({own['method'].iloc[0]})", role, own, _WORK[role] + _OUTCOME)
         for role, own in roles.items()
     ]
     headings = [("", "Source"), ("", "Run")]
@@ -130,29 +130,9 @@ def methods_table(runs: pd.DataFrame, pools: str = "each pool is a random sample
         if (runs["run"] == "network").any()
         else "",
         f"each solve starts from a cheapest plan (gap {first['cheapest_gap']:.2f}%), has the same budget{limit}",
-        f"the root is timed in the run of {_name(timed)}, and the methods' times leave it out",
+        f"the root is timed in the run of {method_name(timed)}, and the methods' times leave it out",
         f"{paper.ELSEWHERE} and machine ({paper.MACHINE}); its times are CPU time, and ours are wall time",
     )
     frame = data.set_axis(pd.MultiIndex.from_tuples([*headings, ("", "Time limit hit")]), axis=1)
     data = data.assign(synthetic=data["Source"] == "here") if synthetic else data
     return Table(frame, "The methods compared, as in the paper's Table 2", note, data, synthetic)
-
-
-def methods_finding(runs: pd.DataFrame) -> str:
-    """What each method proved and how long it took, whether or not the paper agrees."""
-    roles = _by_role(runs)
-    best = runs.groupby("run")["expected_delay"].min()
-
-    def record(own: pd.DataFrame) -> str:
-        found = (own["expected_delay"] <= best[own.index] * (1 + 1e-4) + 1e-6).sum()
-        stopped = f", and hit the time limit in {own['limited'].sum()}" if own["limited"].any() else ""
-        return (
-            f"{_name(own)} had the best plan found in {found} of {len(own)} runs, and proved an optimum in "
-            f"{own['verdict'].map(is_proof).sum()}; it took a median of {own['tree_seconds'].median():,.2f} s after "
-            f"the root{stopped}"
-        )
-
-    return sentences(
-        *map(record, roles.values()),
-        f"the paper reports its branch-and-price up to {paper.BEST_GAIN:.1f} times as fast as its branch-and-cut",
-    )

@@ -8,7 +8,9 @@ import pandas as pd
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.options import choices_of, options_of
 from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import staffing_estimate, staffing_note
 from crewlab.core.result import Result, gap_percent, verdict
+from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY
 from crewlab.core.trial_settings import SimulationOptions
 from crewlab.display import Table
@@ -17,8 +19,8 @@ from crewlab.evaluation.simulation.intervals import Estimate
 from crewlab.evaluation.simulation.outcome import Simulation
 from crewlab.experiments import paper
 from crewlab.experiments.plans import need_plan
-from crewlab.experiments.wording import change, operation, shift
-from crewlab.summaries import cut_short_note, sentences, unlike_legs_note
+from crewlab.experiments.wording import operation
+from crewlab.summaries import cut_short_note, sentences
 
 CHOICES = {
     name: choices_of(options_of(SimulationOptions)[name].kind) for name in ("draws", "recovery", "holds")
@@ -109,28 +111,6 @@ def _departures(simulation: Simulation, cheapest: Result) -> Iterator[str]:
         )
 
 
-def simulation_finding(simulation: Simulation, plan: str, reference: str = "cheapest") -> str:
-    delay, on_time = (
-        simulation.excess(plan, reference, metric) for metric in ("propagated_delay", "on_time_15")
-    )
-    other = (
-        "rule of thumb"
-        if reference.startswith("rule of thumb")
-        else f"{reference.removesuffix(' plan')} plan"
-    )
-    ours = f"plan at {plan}" if plan.startswith("ε") else f"{plan.removesuffix(' plan')} plan"
-    size = change(simulation.mean(plan), simulation.mean(reference))
-    return sentences(
-        f"against the {other}, the {ours} has {size} propagated delay, which is {shift(delay, 'minutes')}",
-        "" if delay.is_not_zero else "that is not distinguishable from zero",
-        f"its share of flights on time is {shift(on_time, 'percentage points', 1, ('lower', 'higher'))}",
-        unlike_legs_note(
-            {name: legs for name, legs in simulation.unflown.items() if name in (plan, reference)}
-        ),
-        cut_short_note(name in simulation.cut_short for name in (plan, reference)),
-    )
-
-
 def variants_table(simulations: Sequence[Simulation], reference: str, plan: str) -> Table:
     """Two plans' propagated delay in simulations that differ in their draws, recovery or what holds a flight."""
     rows = []
@@ -153,3 +133,8 @@ def variants_table(simulations: Sequence[Simulation], reference: str, plan: str)
     caption = "Propagated delay under other assumptions"
     note = sentences(note, cut_short_note(name in simulations[0].cut_short for name in (reference, plan)))
     return Table(pd.DataFrame(rows), caption, note, synthetic=simulations[0].synthetic)
+
+
+def staffing_table(simulation: Simulation, rules: Rules) -> Table:
+    """The crews and reserves that each simulated plan needs at each base."""
+    return staffing_estimate(simulation.staffing, staffing_note(rules, with_reserves=True))

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -11,19 +12,16 @@ from crewlab.core.errors import CrewlabError
 from crewlab.core.interrupts import stop_an_interrupted_cell
 from crewlab.core.options import options_of
 from crewlab.core.plan import Plan
+from crewlab.core.plan_tables import cost_table
 from crewlab.core.result import Result, gap_percent, verdict
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import THIN_HISTORY
-from crewlab.display import Table, number
-from crewlab.evaluation.checker import check
+from crewlab.display import Table
 from crewlab.evaluation.evaluate import Evaluation, evaluate
-from crewlab.experiments.wording import change, limit_note
+from crewlab.experiments.wording import limit_note
 from crewlab.summaries import (
-    EXACT,
-    RULE_OF_THUMB,
-    cut_short_note,
+    count_of,
     percent_over,
-    proven,
     proven_in_a_word,
     sentences,
     unflown_note,
@@ -45,7 +43,7 @@ def need_plan(result: Result) -> Plan:
     return result.plan
 
 
-def _judge(result: Result, plan: Plan | None = None) -> Evaluation:
+def judge(result: Result, plan: Plan | None = None) -> Evaluation:
     """A plan, by default the result's own, under the result's rules and scenarios."""
     plan, excused = need_plan(result) if plan is None else plan, result.uncovered["leg"]
     return evaluate(plan, result.rules, result.scenarios, delay_model=result.delay_model, excused=excused)
@@ -70,7 +68,7 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
     unflown = {}
     for name, entry in entries.items():
         source = entry if isinstance(entry, Result) else result
-        judged = _judge(source, entry if isinstance(entry, Plan) else None)
+        judged = judge(source, entry if isinstance(entry, Plan) else None)
         unflown[name] = judged.unflown
         gap, search = (
             (gap_percent(entry), verdict(entry)) if isinstance(entry, Result) else (None, "not solved")
@@ -99,66 +97,9 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
     return Table(pd.DataFrame(rows), caption, note, synthetic=result.schedule.synthetic)
 
 
-def plan_finding(result: Result) -> str:
-    """What the result's extra cost bought, and what is proven."""
-    if result.plan is None:
-        return sentences(f"there is no plan ({verdict(result)})", result.cause or "")
-    robust, cheapest = _judge(result), _judge(result, result.cheapest_plan)
-    before, after = cheapest.expected_delay or 0, robust.expected_delay or 0
-    unit = result.objective_name or "minutes"
-    if result.method == RULE_OF_THUMB:
-        proof = "the plan follows the rule of thumb, which proves nothing"
-    elif result.gap is None:
-        proof = f"nothing is proven about the plan ({verdict(result)})"
-    elif result.rerouted:
-        proof = f"the rotations are a heuristic's, and the crews are {proven(result.gap)} for those"
-    else:
-        proof = f"the plan is {proven(result.gap)}"
-        if result.gap > EXACT:
-            proof += f": no plan within its budget has less than {number(result.bound)} {unit}"
-    return sentences(
-        f"within its {result.label}, the robust plan has {after:,.1f} minutes of expected delay"
-        if result.cheapest_plan is None
-        else f"against the cheapest plan found, the {result.delay_model} model's plan has "
-        f"{change(robust.cost, cheapest.cost)} cost and {change(after, before)} expected delay: "
-        f"{after:,.1f} minutes against {before:,.1f}",
-        f"that is the {result.delay_model} model's own measure, on the past days that the plan was fitted to, and the "
-        "airline's total delay usually falls by a far smaller share",
-        proof,
-        limit_note([result]),
-        "the airline is synthetic" if result.schedule.synthetic else "",
-    )
-
-
-def change_finding(what: str, before: Result, after: Result | Plan) -> str:
-    """What a new rule or constraint did to cost and delay."""
-    old, new = _judge(before), _judge(after) if isinstance(after, Result) else _judge(before, after)
-    return sentences(
-        f"with {what}, the plan has {change(new.cost, old.cost)} cost, "
-        f"{change(new.expected_delay or 0, old.expected_delay or 0)} expected delay, and "
-        f"{len(new.pairings)} pairings against {len(old.pairings)}",
-        unflown_note({"the plan before": old.unflown, "this one": new.unflown}),
-        cut_short_note(one.cut_short for one in (before, after)),
-    )
-
-
-def legality_finding(result: Result) -> str:
-    plan, uncovered = need_plan(result), result.uncovered
-    faults = check(plan, result.rules, excused=uncovered["leg"])
-    found = f"{len(faults)} broken rules, first {faults['rule'].iloc[0]}" if len(faults) else "no broken rule"
-    legs = int(result.schedule.in_window.sum())
-    return sentences(
-        f"the checker finds {found} in {len(plan):,} pairings, which need {result.crews} crews",
-        f"they fly {legs - len(uncovered):,} of the {legs:,} legs; the others lie in no legal pairing "
-        f"(first {uncovered['leg'].iloc[0]}: {uncovered['reason'].iloc[0]})"
-        if len(uncovered)
-        else f"they fly all {legs:,} legs",
-    )
-
-
 def risk_table(result: Result) -> Table:
     """The connections between two flights that pass on the most delay, over all days on which the plan makes them."""
-    risks, legs = _judge(result).connections, result.schedule.legs.set_index("leg")
+    risks, legs = judge(result).connections, result.schedule.legs.set_index("leg")
     flights = (legs["flight"] + " " + legs["origin"] + "–" + legs["destination"]).str.strip()
     keys = {"From flight": risks["from_leg"].map(flights), "To flight": risks["to_leg"].map(flights)}
     keys |= {"Rest": risks["rest"]} if "rest" in risks else {}
@@ -187,3 +128,10 @@ def rules_table(rules: Rules) -> Table:
             rows.append((name, textwrap.shorten(names, 60), option.help))
     note = "Durations and costs are minutes. help(crewlab.Rules) lists the rules that are not in use."
     return Table(pd.DataFrame(rows, columns=["Rule", "Value", "Meaning"]), "The rules", note, synthetic=False)
+
+
+def contract_table(judged: Evaluation) -> Table:
+    """What each base pays, by kind of cost."""
+    table = cost_table(judged.breakdown, judged.currency)
+    broken = count_of(len(judged.faults), "broken rule")
+    return replace(table, note=f"The checker finds {broken} in the plan's {len(judged.pairings):,} pairings.")

@@ -1,11 +1,9 @@
 """Phrases that tables and findings share."""
 
-import math
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 from crewlab.core.result import Result
-from crewlab.evaluation.simulation.intervals import Estimate
 from crewlab.summaries import cut_short_note, sentences, unflown_note
 
 _DRAWS = {
@@ -21,26 +19,6 @@ def change(new: float, old: float) -> str:
         return "the same"
     size = f"{abs(new / old - 1):.{2 if abs(new / old - 1) < 0.02 else 1}%}" if old else f"{new:,.1f} minutes"
     return f"{size} {'more' if new > old else 'less'}"
-
-
-def shift(
-    difference: Estimate, unit: str, decimals: int = 0, ways: tuple[str, str] = ("less", "more")
-) -> str:
-    """A difference with its direction, such as "41 minutes less (95% interval: 90 less to 8 more)"."""
-    sign, unit = ("%", "") if unit == "%" else ("", f" {unit}")
-    mean, low, high = (f"{abs(value):,.{decimals}f}{sign}" for value in difference)
-    way, low_way, high_way = (ways[int(value > 0)] for value in difference)
-    if math.isnan(difference.low):
-        return f"{mean}{unit} {way}"
-    if low_way != high_way:
-        ends = f"{low} {low_way} to {high} {high_way}"
-    else:
-        ends = f"{low} to {high} {low_way}" if difference.low > 0 else f"{high} to {low} {low_way}"
-    return f"{mean}{unit} {way} (95% interval: {ends})"
-
-
-def doubt(difference: Estimate) -> str:
-    return "" if difference.is_not_zero else ", which may be chance"
 
 
 def operation(settings: Mapping[str, Any]) -> str:

@@ -7,7 +7,8 @@ from .network import route_map as route_map
 from .pairings import gantt as gantt
 from .search import convergence as convergence
 from .search import method_comparison as method_comparison
-from .tradeoff import backtest_windows as backtest_windows
-from .tradeoff import distribution as distribution
 from .tradeoff import frontier as frontier
 from .tradeoff import simulated_frontier as simulated_frontier
+from .unseen_days import backtest_windows as backtest_windows
+from .unseen_days import distribution as distribution
+from .unseen_days import plan_delays as plan_delays

@@ -91,10 +91,13 @@ def show_figure(name: str, drawing: Axes | Figure, caption: str) -> None:
             figure.savefig(buffer := io.BytesIO(), format=kind, dpi=DPI, metadata=metadata, facecolor="white")
         return base64.b64encode(buffer.getvalue()).decode()
 
-    picture = {"text/plain": caption, "image/png": encoded("png")}
+    picture = {"text/plain": caption or figure.axes[0].get_title("left"), "image/png": encoded("png")}
     size = {"image/png": {"width": round(figure.get_figwidth() * SHOWN_DPI)}}
     _publish(picture, size, kind="figure", name=name, pdf=encoded("pdf", CreationDate=None))
-    _publish({"text/plain": caption, "text/html": paragraph(caption, "font-size:smaller")}, kind="caption")
+    if caption:
+        _publish(
+            {"text/plain": caption, "text/html": paragraph(caption, "font-size:smaller")}, kind="caption"
+        )
     pyplot.close(figure)
 
 

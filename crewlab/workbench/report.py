@@ -23,7 +23,7 @@ dl { display: grid; grid-template-columns: max-content auto; gap: 0.3em 1.2em; m
 dt { font-weight: bold }
 dd { margin: 0 }
 .summary:first-of-type { background: #f3f7fa; padding: 0.3em 1.2em; margin-bottom: 2.5em }
-.summary p { max-width: none !important; border: 0 !important; padding: 0 !important; margin: 0.7em 0 }
+.summary p { border: 0 !important; padding: 0 !important; margin: 0.7em 0 }
 @media print { body { font-size: 12px; margin: 0 } table { font-size: 8.5px } img, table { break-inside: avoid } }
 .warning { background: #fff4d6; padding: 0.6em 1em }
 """
@@ -40,7 +40,10 @@ TERMS = {
     "what aircraft cause anyway. The network model also counts what that waiting does to the aircraft's later flights.",
     "Rule of thumb": "The cheapest plan when each change of aircraft is charged for, with the best charge that stays "
     "within ε.",
-    "Recovery": "Reserve crews replace very late crews, and very late flights are cancelled.",
+    "Re-routing, re-timing": "Giving flights other aircraft, and moving departures by a few minutes. Both are taken to "
+    "be free, and to leave each flight's own delays and its demand as they are.",
+    "Realistic operation": "A simulated day on which crews time out, reserves are few, aircraft and crews are swapped, "
+    "and a cancellation strands them. With recovery alone, free reserves replace very late crews.",
     "Gap": "How far a plan is above a proven lower bound. No plan is better by more than this.",
     "The paper": "Soykan and Erol, A Branch-and-Price Algorithm for the Robust Airline Crew Pairing Problem.",
 }

@@ -2,6 +2,7 @@
 
 import pytest
 from hand_made import history_of, schedule_of
+from matplotlib.figure import Figure
 
 import crewlab
 from crewlab import experiments
@@ -82,3 +83,20 @@ def test_each_measure_holds_the_plans_against_its_own_reference():
         ["flown", "cheapest", 200, "50.0% less"],
         ["flown", "rule", 125, "20.0% less"],
     ]
+
+
+def test_the_headline_the_table_and_the_chart_give_the_same_figures(contest):
+    flown = contest.flown
+    assert experiments.headline(flown, "robust plan", "rule of thumb") == (
+        "On 4 unseen synthetic days, the robust plan passes on 100% less delay than the rule of thumb "
+        "(95% interval: 100% to 100%)."
+    )
+    assert "cannot be told from" in experiments.headline(flown, "cheapest plan", "rule of thumb")
+    assert "passes on no delay" in experiments.headline(flown, "rule of thumb", "robust plan")
+    table = experiments.answer_table(contest.results, flown, "rule of thumb", "Plans").frame
+    assert table["Extra pay (%)"].tolist() == [0, 0, 20]
+    assert table["Propagated delay (min)"].tolist() == [40, 40, 0]
+    assert table["Change in delay (%)"].iloc[2] == "−100.0 (−100.0 to −100.0)"
+    ax = crewlab.plots.plan_delays(flown, "rule of thumb", ax=Figure().subplots())
+    assert [bar.get_width() for bar in ax.patches] == pytest.approx([40, 40, 0])
+    assert [text.get_text() for text in ax.texts] == ["40  (+0%)", "40", "0  (−100%)"]

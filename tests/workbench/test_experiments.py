@@ -10,8 +10,9 @@ import crewlab
 from crewlab import Status, StopReason, experiments, plots
 from crewlab.delays.scenarios import daily_delays
 from crewlab.evaluation.simulation.intervals import Estimate
-from crewlab.experiments import first_release
-from crewlab.experiments.wording import change, shift
+from crewlab.experiments.earlier_notebooks import whole_experiments
+from crewlab.experiments.earlier_notebooks.findings import shift
+from crewlab.experiments.wording import change
 from crewlab.parts import Columns
 
 
@@ -46,8 +47,14 @@ def runs_of(*rows):
 
 
 def test_pools_are_the_papers_or_its_shares():
-    assert first_release.pool_sizes(15_631_026) == [3_000_000, 4_000_000, 5_000_000, 6_000_000, 15_631_026]
-    assert first_release.pool_sizes(6894) == [3000, 4000, 5000, 6000, 6894]
+    assert whole_experiments.pool_sizes(15_631_026) == [
+        3_000_000,
+        4_000_000,
+        5_000_000,
+        6_000_000,
+        15_631_026,
+    ]
+    assert whole_experiments.pool_sizes(6894) == [3000, 4000, 5000, 6000, 6894]
 
 
 def test_pools_by_rank_are_nested_and_hold_the_plan(study, front):
@@ -81,7 +88,7 @@ def test_the_methods_finding_follows_the_runs_against_the_paper():
 def test_with_too_many_pairings_only_the_network_runs_and_all_methods_share_a_budget(
     study, front, monkeypatch
 ):
-    monkeypatch.setattr(first_release, "MOST_LISTED", 10)
+    monkeypatch.setattr(whole_experiments, "MOST_LISTED", 10)
     runs = experiments.compare_methods(study, 0.01, time_limit=600, methods=["bp", "cg-bc", "paper-bp"])
     assert runs["run"].tolist() == ["network"] * 3
     assert runs["budget"].tolist() == pytest.approx([1.01 * front.cheapest.cost] * 3)

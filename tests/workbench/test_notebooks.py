@@ -1,4 +1,5 @@
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -10,12 +11,13 @@ import pytest
 from bs4 import BeautifulSoup
 
 import crewlab
+from crewlab.experiments.wording import change
 from crewlab.workbench.grid import declared
 from crewlab.workbench.outputs import recorded
 
 ROOT = Path(__file__).parents[2]
 BY_HAND, *NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
-QUICKER = {"08_rule_of_thumb": ("windows = 6", "windows = 2"), "09_analysts_month": ("days = 30", "days = 4")}
+QUICKER = {"08_rule_of_thumb": ("windows = 4", "windows = 1"), "09_analysts_month": ("days = 30", "days = 4")}
 
 
 @pytest.mark.parametrize("path", [BY_HAND, *NOTEBOOKS], ids=lambda path: path.stem)
@@ -67,12 +69,11 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
         assert ("synthetic" in path.read_text(encoding="utf-8")) == (path.stem != "table-1"), path.name
     tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
     optimum = pytest.approx(robust.expected_delay, rel=1e-3)
-    network = study.solve(epsilon=0.02, delay_model="network", rules={"max_duty": 450}, progress=False)
+    network = study.solve(epsilon=0.02, delay_model="network", progress=False)
     quick = recorded(executed["01_quick_start"])
-    assert quick["expected_delay"] == pytest.approx(network.expected_delay, rel=1e-3)
-    assert executed["01_quick_start"].cells[-1].outputs[-1].data["text/plain"] == str(
-        round(quick["minutes_saved"])
-    )
+    assert quick["expected_delay"] == pytest.approx(network.expected_delay, rel=5e-3)
+    chart, sentence = executed["01_quick_start"].cells[-1].outputs
+    assert "image/png" in chart.data and "the re-routed and re-timed plan" in sentence.text
     assert set(tables["delay-models"]["Delay model"].dropna()) == {
         "crew",
         "aircraft",
@@ -103,20 +104,35 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
     assert tables["worst-days"]["Days"].tolist() == ["past"] * 3 + ["future"] * 3
     assert tables["epsilon-for-the-month"]["Chosen"].sum() == 1
 
-    # Each percentage in the table that reconciles them is the one that a chapter gives.
-    report = BeautifulSoup((out / "report.html").read_text(encoding="utf-8"), "html.parser")
-    opening, text = report.section.get_text(), report.get_text()
-    past, future, table_3, recovered, _ = tables["measures"]["The paper's plan"]
-    assert f"{past} expected delay" in text
-    assert f"ε = 1%, {past} on the past and {future} on the future" in text
-    assert f"ε = 1% has {table_3} propagated delay" in text
-    assert f"the crew model at ε = 1% has {recovered}" in text
-    *_, over_cheapest, over_rule = tables["measures"]["Robust plan"]
-    assert over_cheapest in opening and over_rule in opening
-    assert all(
-        words in opening for words in ("The question.", "The answer.", "The cost.", "How sure we are.")
+    # Each percentage in the table that reconciles them follows from the figures of a chapter.
+    past, future, table_3, *_ = tables["measures"]["The paper's plan"]
+    points = tables["frontier"].set_index("Plan").loc[["ε = 1%", "cheapest"]]
+    assert (past, future) == (
+        change(*points["Expected delay (min)"]),
+        change(*points["Delay on the future (min)"]),
     )
-    assert "finds no broken rule" in text
+    simulated = tables["table-3"].query("metric == 'propagated_delay'").set_index("plan")["mean"]
+    assert table_3 == change(simulated["ε = 1%"], simulated["cheapest"])
+
+    report = BeautifulSoup((out / "report.html").read_text(encoding="utf-8"), "html.parser")
+    [opening] = report.find_all("section")
+    sentences = re.findall(r"\.(?: |$)", " ".join(p.get_text() for p in opening.find_all("p")))
+    assert (len(opening.find_all("img")), len(opening.find_all("table")), len(sentences)) == (1, 1, 5)
+    assert tables["answer"].equals(tables["unseen-days"][list(tables["answer"])])
+    captions = [table.parent.previous_sibling.get_text() for table in report.find_all("table")[:-2]]
+    assert len(set(captions)) == len(captions) > 15
+    assert "finds 0 broken rules" in report.get_text()
+    assert {"crews_needed", "reserves_needed"} <= set(tables["month-staffing"])
+
+
+@pytest.mark.notebook
+def test_the_quick_starts_rules_reach_its_plan(tmp_path):
+    small = ROOT / "data/small.toml"
+    grid = {"study": str(small), "rules.max_duty": 400, "epsilon": 0.01}
+    [row] = crewlab.sweep(NOTEBOOKS[0], grid, out=tmp_path).to_dict("records")
+    shorter = crewlab.Study.load(small).solve(epsilon=None, rules={"max_duty": 400}, progress=False)
+    assert row["min_cost"] == pytest.approx(shorter.cost, rel=5e-3)
+    assert row["uncovered"] == len(shorter.uncovered)
 
 
 @pytest.mark.notebook

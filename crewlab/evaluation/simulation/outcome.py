@@ -103,6 +103,11 @@ class Simulation:
         """One row of `difference`."""
         return estimate((self._of(plan) - self._of(reference))[_place(metric)])
 
+    def ratio(self, plan: str, reference: str, metric: str = "propagated_delay") -> Estimate:
+        """A metric of `plan` over that of `reference`, with a paired interval."""
+        ours, theirs = (self._of(name)[_place(metric)] for name in (plan, reference))
+        return estimate(ours / np.where(theirs > 1e-9, theirs, np.nan))
+
     def difference(self, plan: str, reference: str) -> pd.DataFrame:
         """Each metric of `plan` minus that of `reference`, with a paired interval."""
         rows = [(metric, *self.excess(plan, reference, metric)) for metric in METRICS]

@@ -234,6 +234,8 @@ def _jobs(window: Window, rules: Rules, asked: BacktestOptions, with_rule: bool)
             with naming(f"the window of {window.name}"):
                 built[key] = build_scenarios(window.schedule, window.past, rules.aircraft_turn, recipe=recipe)
         options = search | {"hold_crews": asked.hold_crews} | way
+        if asked.rounds and name.startswith("network+"):
+            options["rounds"] = asked.rounds
         yield replace(cheapest, name=name, options=options, scenarios=built[key])
 
 

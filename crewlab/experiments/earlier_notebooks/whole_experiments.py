@@ -1,4 +1,4 @@
-"""Whole experiments that the first release's notebooks call. Today's notebooks hold these steps themselves."""
+"""Whole experiments in one call. Today's notebooks hold these steps themselves."""
 
 import itertools
 from collections.abc import Iterator, Mapping, Sequence
