@@ -25,7 +25,7 @@ BENCHMARKS = {
     "ordinary": ordinary.ordinary,
     "hard": ordinary.hard,
     "windows": solving.windows,
-    "targets": solving.targets,
+    "large": solving.large,
     "frontiers": solving.frontiers,
     "worst-days": extending.worst_days_benchmark,
     "american": race,

@@ -9,38 +9,31 @@ from typing import Any
 import crewlab
 from benchmarks.harness import FRONTIER, OUT, Row
 from benchmarks.problems import FRONTIER_RULES, hawaiian_study, history
-from crewlab.core.operating import OPERATIONS
 
 HEADER = (
-    *(
-        "airline",
-        "plan",
-        "extra cost",
-        "crews",
-        "widest gap",
-        "operation",
-        "delay",
-        "worst window",
-        "total cost",
-    ),
-    *("worst window", "on time (%)", "cancelled", "reserves", "time-outs"),
-)
-FLYING: dict[str, Any] = {"operations": list(OPERATIONS), "calibrate": True, "reroute": True}
+    *("airline", "limits", "plan", "extra cost", "crews", "flights moved", "widest gap", "operation"),
+    *("delay", "worst window", "total cost", "worst window", "on time (%)", "cancelled", "reserves", "time-outs"),
+)  # fmt: skip
+FLYING: dict[str, Any] = {"operations": ["waiting", "realistic"], "calibrate": True, "reroute": True}
+LOOSE = {"longer_days": True, "passenger_turn": None}
 
 
-def rows(airline: str, found: crewlab.Backtest) -> Iterator[Row]:
-    """Delay and total cost are ratios to the rule of thumb's."""
+def rows(airline: str, limits: str, found: crewlab.Backtest) -> Iterator[Row]:
+    """Delay and total cost are ratios to the rule of thumb's on the planned timetable."""
     gaps = found.plans.groupby("plan")["gap"].max()
     totals = found.windows.pivot(index=["operation", "window"], columns="plan", values="total_cost")
     worst_totals = totals.div(totals[found.reference], axis=0).groupby("operation").max()
     cheapest = found.plans.query("plan == 'cheapest'")["cost"].mean()
     for row in found.summary.to_dict("records"):
-        plan, operation = row["plan"], row["operation"]
+        plan = row["plan"]
+        operation = row["operation"]
         yield (
             airline,
+            limits,
             plan,
             f"{row['cost'] / cheapest - 1:.2%}",
             f"{row['crews']:.1f}",
+            f"{row['moved_share']:.0%}".replace("nan%", ""),
             f"{gaps[plan]:.2%}".replace("nan%", ""),
             operation,
             "{:.3f} ({:.3f} to {:.3f})".format(*found.ratio(plan, operation=operation)),
@@ -51,47 +44,49 @@ def rows(airline: str, found: crewlab.Backtest) -> Iterator[Row]:
         )
 
 
-def hawaiian(workers: int | None = None) -> Iterator[Row]:
-    study = hawaiian_study()
-    airline = "synthetic demo airline" if study.synthetic else "Hawaiian"
-    options = {"delay_models": ["crew", "aircraft", "network"], "gap": 0.005, "time_limit": 120}
-    out = OUT / f"backtest-{study.name}"
-    found = crewlab.backtest(study.history, study.rules, workers=workers, out=out, **options, **FLYING)
-    yield HEADER
-    yield from rows(airline, found)
+def _both_limits(
+    airline: str, flights: crewlab.History, rules: crewlab.Rules, models: list[str], **options: Any
+) -> Iterator[Row]:
+    """Re-timing by up to 10 minutes under the default limits, and by up to 15 under loose ones."""
+    out = OUT / f"backtest-{airline.split()[0].lower()}"
+    found = crewlab.backtest(flights, rules, out=out, delay_models=models, retime=10, **options, **FLYING)
+    yield from rows(airline, "default, ±10", found)
     picture = crewlab.plots.backtest_windows(found, "realistic")
-    picture.set_title(
-        f"{airline.capitalize()}: {picture.get_title('left').lower()}", loc="left", fontweight="bold"
+    picture.set_title(f"{airline}: {picture.get_title('left').lower()}", loc="left", fontweight="bold")
+    picture.figure.savefig(out.with_suffix(".png"), dpi=110)
+    found = crewlab.backtest(
+        flights, rules.replace(**LOOSE), out=out / "loose", retime=15, **options, **FLYING
     )
-    picture.figure.savefig(OUT / "backtest.png", dpi=110)
+    yield from (row for row in rows(airline, "loose, ±15", found) if row[2].endswith("+retime"))
 
 
-def frontier(workers: int | None = None) -> Iterator[Row]:
+def hawaiian() -> Iterator[Row]:
+    study = hawaiian_study()
+    airline = "Synthetic demo airline" if study.synthetic else "Hawaiian"
+    models = ["crew", "aircraft", "network"]
+    yield HEADER
+    yield from _both_limits(airline, study.history, study.rules, models, gap=0.005, time_limit=120)
+
+
+def frontier() -> Iterator[Row]:
     yield HEADER
     if FRONTIER.is_dir():
-        rules, out = crewlab.read_rules(FRONTIER_RULES), OUT / "backtest-frontier"
-        options = {"days": 2, "gap": 0.03, "time_limit": 600, "workers": workers}
-        yield from rows(
-            "Frontier", crewlab.backtest(history("Frontier"), rules, out=out, **options, **FLYING)
-        )
+        rules = crewlab.read_rules(FRONTIER_RULES)
+        options = {"days": 2, "gap": 0.03, "time_limit": 600}
+        yield from _both_limits("Frontier", history("Frontier"), rules, ["network"], **options)
 
 
 def rerouting() -> Iterator[Row]:
-    yield "work", "target", "measured"
-    for held in ((), "*"):
+    yield "work", "measured"
+    ways: dict[str, Any] = {
+        "re-routed": {"reroute": True},
+        "re-routed, all night stops held": {"reroute": True, "rules": {"night_stops": "*"}},
+        "re-timed": {"retime": 10},
+        "re-routed and re-timed": {"reroute": True, "retime": 10},
+    }
+    for name, way in ways.items():
         began = time.perf_counter()
         study = hawaiian_study()
-        options = {"delay_model": "network", "reroute": True, "gap": 0.005, "progress": False}
-        result = study.solve(rules={"night_stops": held}, **options)
+        result = study.solve(delay_model="network", gap=0.005, progress=False, **way)
         seconds = time.perf_counter() - began
-        plans = {
-            "rerouted": result.plan,
-            "rule": study.solve(method="rule-of-thumb", **options | {"reroute": False}).plan,
-        }
-        flown = crewlab.simulate(plans, study.rules, study.future, draws="stand-ins", cancel_after=None)
-        ours, theirs = flown.summary.query("metric == 'propagated_delay'")["mean"]
-        yield (
-            f"{study.name}, {len(study.schedule)} legs, re-routed{', all night stops held' if held else ''}",
-            "" if held else "60 s",
-            f"{seconds:.0f} s; gap {result.gap:.2%}; {result.swaps} swaps; {ours / theirs:.3f} of the rule's delay",
-        )
+        yield f"{study.name}, {len(study.schedule)} legs, {name}", f"{seconds:.0f} s; gap {result.gap:.2%}"

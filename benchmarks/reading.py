@@ -75,7 +75,7 @@ def read_and_build(source: Path, carrier: str) -> int:
 
 
 def reading() -> Iterator[Row]:
-    yield "work", "target", "measured"
+    yield "work", "measured"
     with tempfile.TemporaryDirectory() as small, tempfile.TemporaryDirectory() as large:
         source, name, carrier = FRONTIER, "Frontier", "F9"
         if not FRONTIER.exists():
@@ -83,10 +83,10 @@ def reading() -> Iterator[Row]:
             for month in range(1, 7):
                 write_month(source, month, 13_700, 1)
         months = [apart(write_month, Path(large), month, 600_000, 10).answer for month in range(1, 13)]
-        for label, target, *call in (
-            (f"read six months of {name} and build its scenarios", "5 s", read_and_build, source, carrier),
-            ("read a synthetic BTS month of 600,000 rows, zipped", "seconds", read, months[0]),
-            ("read a year of them, filtered to one carrier in ten", "2 GB", read, Path(large), "A0"),
+        for label, *call in (
+            (f"read six months of {name} and build its scenarios", read_and_build, source, carrier),
+            ("read a synthetic BTS month of 600,000 rows, zipped", read, months[0]),
+            ("read a year of them, filtered to one carrier in ten", read, Path(large), "A0"),
         ):
             run = apart(*call)
-            yield label, target, f"{run}, {run.answer:,} flights"
+            yield label, f"{run}, {run.answer:,} flights"

@@ -1,4 +1,4 @@
-"""The solver against its targets and its two baselines."""
+"""The solver on problems of all sizes, against `cg-bc` and the textbook's way."""
 
 from __future__ import annotations
 
@@ -16,10 +16,10 @@ import numpy as np
 import crewlab
 from benchmarks.harness import ROOT, Row, apart
 from benchmarks.problems import WINDOWS, label, load
-from benchmarks.runs import RELEASE, SMALL, Outcome, solve, solve_by_release
+from benchmarks.runs import SMALL, Outcome, solve
 
 ROBUST: dict[str, Any] = {"epsilon": 0.01}
-TARGETS = [  # problem, options, seconds
+LARGE = [  # problem, options, seconds
     ("Hawaiian week", ROBUST | {"gap": 0.005}, 60),
     ("Hawaiian week, faa117", ROBUST | {"gap": 0.01, "delay_model": "aircraft"}, 30),
     ("GERAD 1", {"gap": 0.001}, 15),
@@ -34,11 +34,6 @@ WINDOW_SECONDS = 30
 BASELINE_SECONDS = 180
 USUAL_WAY_SECONDS = 60
 DEMO = "synthetic, 376 legs, 90 scenarios"
-_WAYS = {
-    "bp": solve,
-    RELEASE: solve_by_release,
-    "cg-bc": lambda name, limit, options: solve(name, limit, options | {"method": "cg-bc"}),
-}
 
 
 def _hurried(name: str, seconds: float, options: dict[str, Any], full: Outcome) -> str:
@@ -50,16 +45,22 @@ def _hurried(name: str, seconds: float, options: dict[str, Any], full: Outcome) 
     return f"delay {short.value / full.value - 1:+.1%}, {cost}" if "epsilon" in options else cost
 
 
-def targets() -> Iterator[Row]:
-    """The baselines get as long as `bp` took, up to `BASELINE_SECONDS`."""
-    yield "problem", "asked", "bp", "its plan, given a fifth of that time", RELEASE, "cg-bc"
-    for name, options, seconds in TARGETS:
+def large() -> Iterator[Row]:
+    """The baseline gets as long as `bp` took, up to `BASELINE_SECONDS`."""
+    yield "problem", "asked", "bp", "its plan, given a fifth of that time", "cg-bc"
+    for name, options, seconds in LARGE:
         ours = solve(name, seconds, options)
         given = min(ours.seconds, seconds, BASELINE_SECONDS)
-        others = (str(way(name, given, options)) for way in list(_WAYS.values())[1:])
+        baseline = solve(name, given, options | {"method": "cg-bc"})
         kind = f"ε = 1%, `{options.get('delay_model', 'crew')}`" if "epsilon" in options else "cheapest"
         asked = f"{100 * options['gap']:g}% in {seconds:,} s"
-        yield f"{label(name)}, {kind}", asked, str(ours), _hurried(name, seconds, options, ours), *others
+        yield (
+            f"{label(name)}, {kind}",
+            asked,
+            str(ours),
+            _hurried(name, seconds, options, ours),
+            str(baseline),
+        )
 
 
 def _over_windows(runs: list[Outcome]) -> Row:
@@ -84,8 +85,9 @@ def windows() -> Iterator[Row]:
         "widest gap",
     )
     for model in ("crew", "network"):
-        for method, way in _WAYS.items():
-            runs = [way(name, WINDOW_SECONDS, ROBUST | {"delay_model": model}) for name in WINDOWS]
+        for method in ("bp", "cg-bc"):
+            options = ROBUST | {"delay_model": model, "method": method}
+            runs = [solve(name, WINDOW_SECONDS, options) for name in WINDOWS]
             yield f"`{model}`", method, *_over_windows(runs)
 
 

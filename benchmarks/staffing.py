@@ -10,7 +10,7 @@ from benchmarks.problems import LIMITED, WINDOWS, label, load, published
 from benchmarks.runs import solve
 from benchmarks.solving import DEMO
 
-TARGETS = [("GERAD 1", 0.01, 120), ("GERAD 2", 0.01, 120), ("GERAD 4", 0.02, 900), ("GERAD 7", 0.02, 900)]
+PROBLEMS = [("GERAD 1", 0.01, 120), ("GERAD 2", 0.01, 120), ("GERAD 4", 0.02, 900), ("GERAD 7", 0.02, 900)]
 PILOTS = {"GERAD 1": 33, "GERAD 2": 34, "GERAD 4": 145, "GERAD 7": 305}
 HELD = [  # problem, delay model, gap, seconds
     (WINDOWS[0], "crew", 5e-3, 120),
@@ -23,7 +23,7 @@ HELD = [  # problem, delay model, gap, seconds
 def limits() -> Iterator[Row]:
     """The limits belong to the GERAD data, so nothing stands in where it is absent."""
     yield "problem", "asked", "published plan", "bp"
-    for name, gap, seconds in TARGETS if GERAD.is_dir() else ():
+    for name, gap, seconds in PROBLEMS if GERAD.is_dir() else ():
         ours = solve(name + LIMITED, seconds, {"gap": gap})
         theirs = f"{published(name + LIMITED).cost:,.1f}"
         yield name, f"gap {gap:.0%} in {seconds} s", theirs, str(ours)
