@@ -18,17 +18,22 @@ _BRIEF = ["Plan", "Extra pay (%)", "Crews", "Propagated delay (min)", "On time (
 
 def headline(flown: Simulation, plan: str, against: str) -> str:
     """One sentence on the propagated delay of `plan`."""
+    stopped = ", though a search was cut short" if flown.cut_short & {plan, against} else ""
+    return f"{_finding(flown, plan, against)}{stopped}."
+
+
+def _finding(flown: Simulation, plan: str, against: str) -> str:
     ratio = flown.ratio(plan, against)
     days = f"On {flown.days} unseen {synthetic_mark(flown.synthetic)}days"
     if math.isnan(ratio.mean):
-        return f"{days}, the {against} passes on no delay, and the {plan} {flown.mean(plan):,.0f} minutes."
+        return f"{days}, the {against} passes on no delay, and the {plan} {flown.mean(plan):,.0f} minutes"
     if not flown.excess(plan, against).is_not_zero:
-        return f"{days}, the delay that the {plan} passes on cannot be told from the {against}'s."
+        return f"{days}, the delay that the {plan} passes on cannot be told from the {against}'s"
     low, high = sorted(100 * abs(end - 1) for end in ratio[1:])
     digits = 0 if low >= 1 else 1
     size = f"{abs(ratio.mean - 1):.{digits}%} {'less' if ratio.mean < 1 else 'more'}"
     interval = f"95% interval: {low:.{digits}f}% to {high:.{digits}f}%"
-    return f"{days}, the {plan} passes on {size} delay than the {against} ({interval})."
+    return f"{days}, the {plan} passes on {size} delay than the {against} ({interval})"
 
 
 def _in_percent(ratio: Estimate) -> str | None:
@@ -59,9 +64,9 @@ def answer_table(
                 "Flights moved": result.moves,
                 "Propagated delay (min)": round(flown.mean(name)),
                 "Change in delay (%)": delay,
-                "On time (%)": round(flown.mean(name, "on_time_15"), 1),
-                "Reserves called": round(flown.mean(name, "reserves"), 1),
-                "Flights cancelled": round(flown.mean(name, "cancellations"), 1),
+                "On time (%)": flown.mean(name, "on_time_15"),
+                "Reserves called": flown.mean(name, "reserves"),
+                "Flights cancelled": flown.mean(name, "cancellations"),
                 money: round(flown.mean(name, "total_cost"), 0),
                 "Change in total cost (%)": total,
             }

@@ -58,7 +58,9 @@ def plan_figures(result: Result) -> dict[str, Any]:
     }
 
 
-def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = None) -> Table:
+def plans_table(
+    result: Result, others: Mapping[str, Result | Plan] | None = None, caption: str = ""
+) -> Table:
     """A robust result beside its cheapest plan and `others`. A bare plan is judged by the result's rules."""
     entries: dict[str, Result | Plan] = (
         {} if result.cheapest_plan is None else {"cheapest": result.cheapest_plan}
@@ -92,7 +94,7 @@ def plans_table(result: Result, others: Mapping[str, Result | Plan] | None = Non
             }
         )
     note = limit_note(entry for entry in entries.values() if isinstance(entry, Result))
-    caption = f"Plans under the {result.delay_model} delay model"
+    caption = caption or f"Plans under the {result.delay_model} delay model"
     note = sentences("the cheapest plan's gap is on cost", unflown_note(unflown), note)
     return Table(pd.DataFrame(rows), caption, note, synthetic=result.schedule.synthetic)
 

@@ -36,12 +36,12 @@ def plan_delays(simulation: Simulation, against: str, *, ax: Axes | None = None)
     theirs = simulation.mean(against)
     names = simulation.runs["plan"].unique().tolist()
     way = OPERATION_NAMES.get(simulation.settings.get("operation") or "", "")
-    title = f"Delay passed on over {simulation.days} unseen days {way}".strip()
+    title = f"Delay on unseen days {way}".strip()
     ax = canvas(ax, title, simulation.synthetic, (8.5, 1.3 + 0.45 * len(names)))
     ends = []
     for place, name in enumerate(names):
         delay = simulation.mean(name)
-        colour = ORANGE if name == against else BLUE if place > names.index(against) else "#AAAAAA"
+        colour = ORANGE if name.startswith(against) else BLUE if place > names.index(against) else "#AAAAAA"
         ax.barh(place, delay, 0.62, color=colour)
         ratio = simulation.ratio(name, against)
         label = f"{delay:,.0f}"
