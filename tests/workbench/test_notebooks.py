@@ -69,7 +69,7 @@ def test_every_notebook_runs_and_the_results_agree(tmp_path, monkeypatch):
         assert ("synthetic" in path.read_text(encoding="utf-8")) == (path.stem != "table-1"), path.name
     tables = {path.stem: pd.read_csv(path) for path in out.glob("tables/*.csv")}
     optimum = pytest.approx(robust.expected_delay, rel=1e-3)
-    network = study.solve(epsilon=0.02, delay_model="network", progress=False)
+    network = study.solve(epsilon=0.01, delay_model="network", progress=False)
     quick = recorded(executed["01_quick_start"])
     assert quick["expected_delay"] == pytest.approx(network.expected_delay, rel=5e-3)
     chart, sentence = executed["01_quick_start"].cells[-1].outputs
