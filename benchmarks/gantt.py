@@ -22,6 +22,7 @@ _TIMED = """async ([id, value]) => {
     const painted = new Promise((done) => gantt.view.repainted.connect(() => done()));
     if (value === null) control.click();
     else Object.assign(control, {value}).dispatchEvent(new Event("input", {bubbles: true}));
+    gantt.view.request_repaint();  // in case nothing has moved
     await painted;
     await new Promise(requestAnimationFrame);
     return performance.now() - began;

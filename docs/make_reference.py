@@ -11,7 +11,7 @@ from crewlab.cli.parser import parser
 from crewlab.core.operating import OPERATION_HELP, OPERATIONS, OperatingOptions, PriceOptions
 from crewlab.core.options import REQUIRED, Option, choices_of, options_of
 from crewlab.core.rules import Rules
-from crewlab.core.settings import FrontierOptions, SearchOptions, SolveOptions, TimingOptions
+from crewlab.core.settings import FrontierOptions, SearchOptions, SolveOptions
 from crewlab.core.trial_settings import (
     BacktestOptions,
     CalibrationOptions,
@@ -21,6 +21,7 @@ from crewlab.core.trial_settings import (
 from crewlab.delays.demo import DemoOptions
 from crewlab.io.options import ReadOptions
 from crewlab.planning.study_settings import StudyKeys, Window
+from crewlab.planning.timing.options import TimingOptions
 
 PAGE = Path(__file__).with_name("reference.md")
 OPENING = """# Reference

@@ -37,7 +37,6 @@ RECIPE = Annotated[RecipeName, WrapValidator(lambda value, check: value if calla
 AMOUNT = between(float, 0, math.inf)
 CHANGE_PRICE = 60
 SEED = between(int, 0, 2 * 10**9)
-USUAL_SHIFT = 10
 MOST_SHIFT = between(int, 0, 120)
 _COUNT = between(int, 1, math.inf)
 _EARLIER = instance_of("a Result or a Plan", "Result", "Plan")
@@ -321,39 +320,6 @@ def as_in(cls: type, name: str, default: Any, help: str | None = None) -> Any:
     """The same option with another default."""
     one = options_of(cls)[name]
     return option(default, help or one.help, one.kind, one.flag)
-
-
-@declared("keyword")
-@dataclass(frozen=True, kw_only=True)
-class TimingOptions:
-    """The options of `retime`."""
-
-    within: int | None = option(
-        None,
-        f"The most minutes by which a flight moves. Default: as for the plan's present times, or else {USUAL_SHIFT}.",
-        MOST_SHIFT | None,
-    )
-    budget: float | None = as_in(
-        SolveOptions,
-        "budget",
-        None,
-        "The most that the plan may cost. Default: a result's own, or else its cost now.",
-    )
-    extend: Callable[[Any], Any] | None = as_in(
-        SearchOptions,
-        "extend",
-        None,
-        "A function that edits the Pyomo model of the times before it is solved.",
-    )
-    gap: float = as_in(
-        SearchOptions, "gap", 0.01, "Stop when the times are proven within this share of the best."
-    )
-    time_limit: float | None = as_in(SearchOptions, "time_limit", None)
-    solver: str = as_in(SearchOptions, "solver", "highs")
-    progress: bool = as_in(SearchOptions, "progress", True)
-
-    def __post_init__(self) -> None:
-        check_shift("within", self.within)
 
 
 @declared("keyword")

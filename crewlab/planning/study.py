@@ -3,11 +3,10 @@
 from __future__ import annotations
 
 import copy
-import hashlib
 import time
 from collections.abc import Collection, Mapping
 from dataclasses import replace
-from functools import cache, cached_property
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +29,7 @@ from crewlab.core.trial_settings import BacktestOptions, among
 from crewlab.delays.demo import demo_airline
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.io import read_history, read_scenarios
+from crewlab.io.digests import digest
 from crewlab.io.results import read_earlier
 from crewlab.io.rules import read_rules
 from crewlab.io.schedules import read_legs, read_rides
@@ -346,18 +346,3 @@ def with_time_left(options: dict[str, Any], started: float) -> dict[str, Any]:
         return options
     left = limit - (time.monotonic() - started) - min(0.04 * limit, 1.0)
     return options | {"time_limit": max(left, _LEAST_TIME)}
-
-
-def digest(path: Path) -> str:
-    """A file's SHA-256."""
-    try:
-        state = path.stat()
-        return _digest(path.absolute(), state.st_size, state.st_mtime_ns, state.st_ctime_ns)
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-
-
-@cache
-def _digest(path: Path, *state: int) -> str:
-    with path.open("rb") as file:
-        return hashlib.file_digest(file, "sha256").hexdigest()

@@ -360,7 +360,6 @@ element("whole").onclick = () => {
 element("near").onclick = () => {
   showReadably(x.start);
   showLanes(y.end);
-  view.request_repaint(); // even if nothing moved, since the benchmark waits for this picture
 };
 element("scroll").onscroll = ({ target }) => {
   const number = y.start - y.end;

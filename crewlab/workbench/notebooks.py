@@ -13,7 +13,7 @@ from typing import Any
 
 from crewlab.core.errors import InputError
 from crewlab.io.atomic import write_file
-from crewlab.planning.study import digest
+from crewlab.io.digests import digest
 from crewlab.workbench.grid import Parameter, declared
 from crewlab.workbench.jobs import Job, digest_of, versions
 from crewlab.workbench.outputs import Notebook

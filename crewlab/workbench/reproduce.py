@@ -14,7 +14,8 @@ from crewlab.core.errors import CrewlabError, InputError, hint
 from crewlab.core.options import takes
 from crewlab.core.progress import logger
 from crewlab.io.atomic import write_if_changed
-from crewlab.planning.study import Study, digest
+from crewlab.io.digests import digest
+from crewlab.planning.study import Study
 from crewlab.workbench import outputs
 from crewlab.workbench.grid import declared
 from crewlab.workbench.jobs import run_jobs, versions

@@ -15,7 +15,6 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result, StopReason, relative_gap
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
-from crewlab.core.settings import USUAL_SHIFT, TimingOptions
 from crewlab.core.time_limits import moved_flights, need_movable, need_within
 from crewlab.display import Table, facts_html, facts_text, number
 from crewlab.evaluation.rotations import need_legal_schedule
@@ -23,6 +22,7 @@ from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.evaluation.staffing import crews_of
 from crewlab.planning.subject import Subject
 from crewlab.planning.timing.moves import SAVES, moves_table
+from crewlab.planning.timing.options import USUAL_SHIFT, TimingOptions
 from crewlab.planning.timing.search import TimingSearch
 from crewlab.planning.timing.waiting import Waiting
 from crewlab.search.monitor import Monitor, Stopped
