@@ -49,6 +49,7 @@ def answer_table(
     """`results` by name, from the cheapest on, whose plans were `flown` together under those names."""
     cheapest = next(iter(results.values())).cost or math.nan
     money = f"Total cost ({currency or flown.currency})".removesuffix(" ()")
+    named = flown.settings.get("operation")
     rows = []
     for name, result in results.items():
         delay, total = (
@@ -74,7 +75,7 @@ def answer_table(
     note = sentences(
         f"means for flying the schedule once, over {flown.days} days that no plan had seen",
         f"changes are against the {against}, with 95% intervals, and on time is within 15 minutes",
-        operation(flown.settings),
+        f"they are flown {OPERATION_NAMES[named]}" if named else operation(flown.settings),
         caveats(results),
         *(note for note in flown.notes if "interval" in note or "total cost" in note),
     )
@@ -96,7 +97,8 @@ def paired_table(flown: Simulation, plan: str, references: list[str]) -> Table:
     ]
     stopped = cut_short_note(name in flown.cut_short for name in (plan, *references))
     note = sentences(
-        "each is a mean with its 95% interval. One whose interval holds 0 may be chance", stopped
+        "each is this plan's figure less the other's, with a 95% interval. One whose interval holds 0 may be chance",
+        stopped,
     )
     return Table(
         pd.DataFrame(rows), f"Paired differences of the plan at {plan}", note, synthetic=flown.synthetic

@@ -1,6 +1,7 @@
 """The paper's Table 3: plans flown through simulated future operations."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -137,4 +138,5 @@ def variants_table(simulations: Sequence[Simulation], reference: str, plan: str)
 
 def staffing_table(simulation: Simulation, rules: Rules) -> Table:
     """The crews and reserves that each simulated plan needs at each base."""
-    return staffing_estimate(simulation.staffing, staffing_note(rules, with_reserves=True))
+    table = staffing_estimate(simulation.staffing, staffing_note(rules, with_reserves=True))
+    return replace(table, synthetic=simulation.synthetic)

@@ -21,6 +21,7 @@ from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.experiments.wording import limit_note
 from crewlab.summaries import (
     count_of,
+    meaning_of_delay,
     percent_over,
     proven_in_a_word,
     sentences,
@@ -95,7 +96,12 @@ def plans_table(
         )
     note = limit_note(entry for entry in entries.values() if isinstance(entry, Result))
     caption = caption or f"Plans under the {result.delay_model} delay model"
-    note = sentences("the cheapest plan's gap is on cost", unflown_note(unflown), note)
+    note = sentences(
+        "the cheapest plan's gap is on cost",
+        unflown_note(unflown),
+        note,
+        meaning_of_delay(result.delay_model),
+    )
     return Table(pd.DataFrame(rows), caption, note, synthetic=result.schedule.synthetic)
 
 
@@ -132,8 +138,9 @@ def rules_table(rules: Rules) -> Table:
     return Table(pd.DataFrame(rows, columns=["Rule", "Value", "Meaning"]), "The rules", note, synthetic=False)
 
 
-def contract_table(judged: Evaluation) -> Table:
+def contract_table(judged: Evaluation, synthetic: bool) -> Table:
     """What each base pays, by kind of cost."""
     table = cost_table(judged.breakdown, judged.currency)
     broken = count_of(len(judged.faults), "broken rule")
-    return replace(table, note=f"The checker finds {broken} in the plan's {len(judged.pairings):,} pairings.")
+    note = f"The checker finds {broken} in the plan's {len(judged.pairings):,} pairings."
+    return replace(table, note=note, synthetic=synthetic)
