@@ -208,7 +208,8 @@ def overlap_warning(subject: Subject, found: list[Overlap]) -> str:
     time = datetime(1970, 1, 1) + timedelta(minutes=begins + int(ahead))
     flights = f"{names[first.first.row]} and {names[first.second.row]}"
     lead = "Two legs overlap:" if len(found) == 1 else f"{len(found):,} pairs of legs overlap. The first:"
-    return f"{lead} {first.who} is on flights {flights} at once, on {time:%a %d %b at %H:%M}."
+    cause = "" if first.of_crew else " A history has this where aircraft were swapped on the day."
+    return f"{lead} {first.who} is on flights {flights} at once, on {time:%a %d %b at %H:%M}.{cause}"
 
 
 def axis_airport(subject: Subject) -> str:

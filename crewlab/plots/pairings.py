@@ -86,7 +86,8 @@ def gantt(
     placed = [(number, bar) for number, row in enumerate(rows) for bar in row.bars()]
     _draw_bars(ax, placed, scale)
     _mark_moves(ax, placed, schedule)
-    if found := overlaps(schedule, rows):
+    drawn = {flight.leg for row in rows for flight in row.flights}
+    if found := [one for one in overlaps(schedule, rows) if {one.first.leg, one.second.leg} & drawn]:
         _mark_overlaps(ax, rows, found)
         _warn(ax, overlap_warning(subject, found))
     flights = flight_names(schedule)

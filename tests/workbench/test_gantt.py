@@ -562,6 +562,15 @@ def test_the_static_chart_marks_moved_legs():
     assert (rows["moved earlier"], rows["moved later"]) == ([0], [1, 2])
 
 
+def test_the_static_chart_warns_only_of_overlaps_that_it_draws():
+    legs = [("a", "AB", 500, 560), ("b", "BA", 600, 660), ("c", "AB", 800, 860), ("d", "BA", 900, 960)]
+    plan = hand_made.plan_of(hand_made.schedule_of(*legs, ("x", "BC", 910, 970)), "a b", "c d")
+    rules = crewlab.Rules(bases=["A"])
+    for name, warnings in (("1", 0), ("2", 1)):
+        ax = crewlab.plots.gantt(plan, rules, pairings=[name], ax=Figure().subplots())
+        assert sum("overlap" in text.get_text() for text in ax.texts) == warnings
+
+
 def test_the_static_chart_warns_of_overlaps_and_marks_them():
     ax = plots.gantt(CREW_TWICE, RULES, ax=Figure((12, 4)).subplots())
     assert [text.get_text() for text in ax.texts] == [CREW_WARNING]
