@@ -56,11 +56,12 @@ def test_every_value_of_a_preset_can_be_overridden(preset):
     given = {"preset": preset, "bases": ["A", "B"], "currency": "EUR", "pay_rate": 1, "max_crews": {"A": 1}}
     given["max_fdp"] = {"00:00": [600]}
     usual = read_rules(given)
-    flags = ("rest_covers_duty", "night_to_release", "rest_before_riding")
+    flags = ("rest_covers_duty", "night_to_release", "rest_before_riding", "longer_days")
     others = OTHER_VALUES | {key: not getattr(usual, key) for key in flags}
     others |= {"regulation": "faa117" if preset == "easa" else "easa", "max_fdp_unacclimatised": [600, 0]}
     others |= {"acclimatised_after": {"00:00": 600}}
     others |= {"fleets": {"jet": ["N1*"]}, "night_stops": ["N1"]}
+    others |= {"slot_airports": ["B"], "fixed_flights": ["7"], "curfews": {"B": ["22:00", "07:00"]}}
     for key in {field.name for field in fields(Rules)} - {"duty_rule", "pairing_rule", "constraints"}:
         value, needed = others.get(key, 37), {"deadheads": True} if key == "deadhead_fee" else {}
         changed = vars(read_rules(given | needed | {key: value}))

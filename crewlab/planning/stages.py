@@ -44,9 +44,7 @@ class Stages:
     stop: StopReason | None = None  # why some stage ended early
     logs: list[pd.DataFrame] = field(default_factory=list)
     held: Mapping[tuple[str, str], int] | None = None  # the cheapest plan's crews, if they limit later solves
-    left_out: pd.DataFrame | None = (
-        None  # the legs that stay unflown, though new times may let a crew fly them
-    )
+    left_out: pd.DataFrame | None = None  # legs that stay unflown, even if new times let a crew fly them
     start_note: str | None = None
     overhead: float = 0.0  # the seconds that a stage takes to set up and to check, apart from its search
     closing_share: float = 0.0  # of the time, for other work after the last solve

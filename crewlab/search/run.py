@@ -73,9 +73,7 @@ class Run:
         self.extension = _extension(options, scenarios)
         self.held: Mapping[tuple[str, str], int] | None = None  # the most crews, by base and family
         self.more_rows: Callable[[Network], Iterable[Row]] = lambda network: ()
-        self.left_out: pd.DataFrame | None = (
-            None  # as `uncovered`: legs to leave unflown, though they could be flown
-        )
+        self.left_out: pd.DataFrame | None = None  # as `uncovered`: legs that no pairing may operate
         self.explains = True  # which rule leaves each leg uncovered
         self.robust_gap = options.gap
         self.on_begun: Callable[[], None] = lambda: None

@@ -1,5 +1,6 @@
 """The Pyomo model of re-timing. Every limit but the budget is a difference of two shifts."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -58,12 +59,15 @@ def add_limits(m: Any, schedule: Schedule, limits: Iterable[TimeLimit]) -> int:
     rows = len(m.limits)
     tightest: dict[tuple[FlightKey | None, ...], int] = {}
     for limit in limits:
-        pair = tuple(None if leg is None else m.flight_of[schedule.ids[leg]] for leg in limit[1:3])
-        steps = -(-limit.least // SHIFT_STEP)
+        pair = tuple(
+            None if leg is None else m.flight_of[schedule.ids[leg]] for leg in (limit.before, limit.after)
+        )
+        steps = math.ceil(limit.least / SHIFT_STEP)
         tightest[pair] = max(tightest.get(pair, steps), steps)
     for (before, after), steps in tightest.items():
         difference = (0 if after is None else m.steps[after]) - (0 if before is None else m.steps[before])
-        if before != after and steps > -m.most_steps * (2 - (None in (before, after))):
+        movable = 1 if None in (before, after) else 2
+        if before != after and steps > -movable * m.most_steps:
             m.limits.add(difference >= steps)
     return len(m.limits) - rows
 
