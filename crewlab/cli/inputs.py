@@ -170,9 +170,8 @@ def open_plan(source: str, study: Study) -> Plan:
         schedule = schedule.retimed(moved, saved.settings.get("retime", saved.schedule.max_shift))
         if path.name != ARCHIVE and (edited := path.with_name(TIMES)).is_file():
             newest = read_shifts(edited, schedule, **reading)
-            with suppress(
-                InputError
-            ):  # its pairings may have the times as they were saved, or as they are now
+            # Its pairings may have the times as they were saved, or as they are now.
+            with suppress(InputError):
                 plan = _plan_on(schedule, path, saved, study)
                 return replace(plan, schedule=replace(newest, notes=plan.schedule.notes))
             schedule = newest

@@ -6,8 +6,9 @@ from typing import Any, NoReturn, get_origin
 
 from crewlab import __version__
 from crewlab.core.errors import InputError, hint
+from crewlab.core.flight_settings import FlightOptions
 from crewlab.core.options import choices_of, options_of, parts_of
-from crewlab.core.settings import FlightOptions, FrontierOptions, SearchOptions, SolveOptions
+from crewlab.core.settings import FrontierOptions, SearchOptions, SolveOptions
 from crewlab.core.trial_settings import (
     BacktestOptions,
     CalibrationOptions,

@@ -157,6 +157,11 @@ class Result:
         return None if self.min_cost is None else relative_gap(self.min_cost, self.min_cost_bound or 0)
 
     @property
+    def locked(self) -> list[str]:
+        """The names of the pairings that `lock` kept."""
+        return [] if self.changes is None else self.changes.query("change == 'locked'")["pairing"].tolist()
+
+    @property
     def rerouted(self) -> bool:
         return bool(self.settings.get("reroute") or self.schedule.planned_tails)
 
@@ -178,7 +183,8 @@ class Result:
     def label(self) -> str:
         """Such as "cheapest", "ε = 1%", "budget 16,700" or "rule of thumb, ε = 1%"."""
         way = "rule of thumb" if self.method == RULE_OF_THUMB else "re-routed" if self.rerouted else ""
-        return ", ".join(filter(None, [way, "re-timed" if self.retimed else "", budget_label(self)]))
+        times = "re-timed" if self.retimed else ""
+        return ", ".join(filter(None, [way, times, budget_label(self)]))
 
     def summary(self) -> str:
         """A few lines: what was found, and what is proven about it."""

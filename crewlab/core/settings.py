@@ -8,14 +8,13 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
-from pydantic import AfterValidator, Field, InstanceOf, WrapValidator
+from pydantic import AfterValidator, Field, InstanceOf
 
 from crewlab.core.errors import InputError
 from crewlab.core.options import (
     About,
     Expect,
     Flag,
-    NameOrNumber,
     Text,
     between,
     declared,
@@ -32,8 +31,6 @@ if TYPE_CHECKING:
     from crewlab.core.result import Result
 
 DelayModel = Literal["crew", "aircraft", "network"]
-RecipeName = Literal["plain", "validated", "stand-ins", "hedged", "pooled", "pooled+hedged"]
-RECIPE = Annotated[RecipeName, WrapValidator(lambda value, check: value if callable(value) else check(value))]
 AMOUNT = between(float, 0, math.inf)
 CHANGE_PRICE = 60
 SEED = between(int, 0, 2 * 10**9)
@@ -42,15 +39,6 @@ _COUNT = between(int, 1, math.inf)
 _EARLIER = instance_of("a Result or a Plan", "Result", "Plan")
 DATE = Annotated[InstanceOf[datetime.date] | Text | None, Expect("a date")]
 _ABOVE_ZERO = Annotated[float, Field(gt=0), Expect("a number above 0")]
-RECIPE_HELP = (
-    "How history becomes scenarios. plain makes one of each day, with means in the gaps. The others keep the long "
-    "delays, and validated chooses a hedged one on the past. Default: validated for the network model, else plain. "
-    "In Python it may also be a function of (past) or (past, schedule) that returns scenarios."
-)
-
-
-def recipe_for(delay_model: str, recipe: str | Callable[..., Any] | None = None) -> str | Callable[..., Any]:
-    return recipe or ("validated" if delay_model == "network" else "plain")
 
 
 @declared("keyword")
@@ -349,24 +337,3 @@ class FrontierOptions(SearchOptions):
         if (self.objective or self.extend) and self.rule_of_thumb:
             other = "an objective" if self.objective else "extend"
             raise InputError(f"the rule of thumb is compared by delay, so it does not go with {other}")
-
-
-@dataclass(frozen=True)
-class FlightOptions:
-    """Which flights to plan, and how to learn their delays: the keys of a study that are also flags."""
-
-    carrier: Any = option(None, "Keep this carrier's flights.", Text, "CODE")
-    airports: Any = option(
-        None, "Keep the flights between these.", list_of(Text, '["HNL", "OGG"]', single=True), "CODE"
-    )
-    fleet: Any = option(
-        None,
-        "Plan only the legs of these aircraft types or families; * stands for any text.",
-        list_of(NameOrNumber, '["AT7", "73*"]', single=True),
-        "TYPE",
-    )
-    ride_other_fleets: Any = option(None, "With fleet, crews may ride the legs that it leaves out.", Flag, "")
-    repeat: Any = option(
-        None, "The schedule wraps around, and its file needs no dates.", Literal["daily", "weekly"], ""
-    )
-    recipe: Any = option(None, RECIPE_HELP, RECIPE, "")

@@ -51,9 +51,13 @@ def moved_flights(schedule: Schedule) -> dict[FlightKey, int]:
     return {flight: shift for flight, shift in shifts if shift}
 
 
-def staying(rule: str, leg: int) -> Iterator[TimeLimit]:
-    yield TimeLimit(rule, None, leg, 0)
-    yield TimeLimit(rule, leg, None, 0)
+def price_of_moves(schedule: Schedule, rules: Rules) -> float:
+    return rules.move_price * len(moved_flights(schedule))
+
+
+def staying(rule: str, leg: int, shift: int = 0) -> Iterator[TimeLimit]:
+    yield TimeLimit(rule, None, leg, shift)
+    yield TimeLimit(rule, leg, None, -shift)
 
 
 def timetable_limits(schedule: Schedule, rules: Rules, reach: int) -> Iterator[TimeLimit]:

@@ -5,13 +5,12 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Literal
 
 from crewlab.core.errors import InputError
+from crewlab.core.flight_settings import RECIPE, RECIPE_HELP
 from crewlab.core.operating import OPERATION_HELP, OPERATIONS, OperatingOptions, Operation, PriceOptions
 from crewlab.core.options import Flag, Text, between, declared, list_of, option, options_of
 from crewlab.core.settings import (
     AMOUNT,
     DATE,
-    RECIPE,
-    RECIPE_HELP,
     DelayModel,
     FrontierOptions,
     SearchOptions,

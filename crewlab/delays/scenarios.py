@@ -10,11 +10,11 @@ import pandas as pd
 
 from crewlab.core.constraints import plain
 from crewlab.core.errors import InputError, naming
+from crewlab.core.flight_settings import RECIPE
 from crewlab.core.history import History
 from crewlab.core.options import checked, takes
 from crewlab.core.scenarios import ENOUGH_FLIGHTS, Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import RECIPE
 from crewlab.delays.recipes import FEWEST_DAYS, RECIPES, cook, validate
 from crewlab.delays.rotations import checked_turn
 from crewlab.delays.split import rotation_notes, split_delays, with_time_made_up

@@ -10,10 +10,10 @@ import pandas as pd
 from crewlab.core.aircraft import select_fleet
 from crewlab.core.airports import airport_code
 from crewlab.core.errors import InputError
+from crewlab.core.flight_settings import FlightOptions
 from crewlab.core.history import MAX_LEGS, Day, leg_ids, to_day
 from crewlab.core.options import checked, options_of, takes
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import FlightOptions
 from crewlab.io import gerad, ssim
 from crewlab.io.cells import carrier_code, each_value, is_nothing, number, recode
 from crewlab.io.files import File, Source, as_path, one_source

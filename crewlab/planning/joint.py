@@ -190,17 +190,18 @@ class _Turns:
         if left < 2 * stages.overhead:  # no solve is to follow
             share = 1 - checking / left
         if self.asked.reroute:
-            plan = self._rerouted(plan, uncovered, share / (1 + bool(self.asked.retime)))
+            delay, plan = self._rerouted(plan, uncovered, share / 2 if self.asked.retime else share)
         if self.asked.retime:
             plan = stages.retimed(plan, self.budget, max(share, stages.closing_share))
-        return stages.flown_delay(plan), plan
+            delay = stages.flown_delay(plan)
+        return delay, plan
 
-    def _rerouted(self, plan: Plan, uncovered: set[str], share: float) -> Plan:
+    def _rerouted(self, plan: Plan, uncovered: set[str], share: float) -> tuple[float, Plan]:
         """Unless the rules mind that."""
         fitted = Plan(self._tails(plan, share), plan.pairings)
         judged = evaluate(fitted, self.stages.rules, excused=uncovered)
         plans = [plan, fitted] if judged.legal and judged.cost <= self.budget + 1e-6 else [plan]
-        return min(plans, key=self.stages.flown_delay)
+        return min(((self.stages.flown_delay(one), one) for one in plans), key=lambda pair: pair[0])
 
 
 def _share(rounds_left: int) -> float:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from crewlab.core.errors import CrewlabError, InputError
+from crewlab.core.flight_settings import recipe_for
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.history import History
 from crewlab.core.operating import OperatingOptions, PriceOptions
@@ -14,7 +15,7 @@ from crewlab.core.options import options_of, takes
 from crewlab.core.result import Result
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import FrontierOptions, recipe_for
+from crewlab.core.settings import FrontierOptions
 from crewlab.core.trial_settings import RecommendOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios, first_day
 from crewlab.display import Table, number

@@ -90,7 +90,7 @@ def master_model(result: Result, columns: int = 1500) -> ConcreteModel:
     if "change_price" in result.settings:
         raise InputError("a master model cannot price changes; solve without near, and lock what should stay")
     if result.changes is not None:
-        options["lock"] = result.plan.select(result.changes.query("change == 'locked'")["pairing"])
+        options["lock"] = result.plan.select(result.locked)
     run = Run(result.schedule, result.rules, result.scenarios, SearchOptions(**options))
     if "hold_crews" in result.settings and result.robust and result.cheapest_plan is not None:
         run.held = crews_of(result.cheapest_plan, result.rules)

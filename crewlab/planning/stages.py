@@ -16,7 +16,7 @@ from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
 from crewlab.core.settings import SearchOptions, SolveOptions
-from crewlab.core.time_limits import moved_flights
+from crewlab.core.time_limits import price_of_moves
 from crewlab.evaluation.evaluate import evaluate
 from crewlab.evaluation.simulation.simulator import flown_delay
 from crewlab.evaluation.staffing import crews_of
@@ -114,8 +114,7 @@ class Stages:
 
     def flown_delay(self, plan: Plan) -> float:
         """In the scenarios, with the price of the plan's moves."""
-        price = self.rules.move_price * len(moved_flights(plan.schedule))
-        return flown_delay(plan, self.rules, self.scenarios) + price
+        return flown_delay(plan, self.rules, self.scenarios) + price_of_moves(plan.schedule, self.rules)
 
     def _timing(self, plan: Plan, budget: float, measure: type[Waiting]) -> "TimingSearch":
         from crewlab.planning.timing.search import TimingSearch  # Pyomo takes a second to import

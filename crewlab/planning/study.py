@@ -15,6 +15,7 @@ import pandas as pd
 from crewlab.core.aircraft import select_fleet
 from crewlab.core.constraints import plain
 from crewlab.core.errors import InputError, naming
+from crewlab.core.flight_settings import recipe_for
 from crewlab.core.frontier_result import Frontier
 from crewlab.core.history import History
 from crewlab.core.operating import OPERATIONS, OperatingOptions, PriceOptions
@@ -24,7 +25,7 @@ from crewlab.core.result import Result
 from crewlab.core.rules import Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import DelayModel, FrontierOptions, SearchOptions, SolveOptions, recipe_for
+from crewlab.core.settings import DelayModel, FrontierOptions, SearchOptions, SolveOptions
 from crewlab.core.trial_settings import BacktestOptions, among
 from crewlab.delays.demo import demo_airline
 from crewlab.delays.scenarios import build_scenarios, first_day

@@ -11,6 +11,7 @@ from typing import Annotated, Any
 from pydantic import AfterValidator, InstanceOf, PlainValidator
 
 from crewlab.core.errors import InputError, naming
+from crewlab.core.flight_settings import FlightOptions
 from crewlab.core.history import to_day
 from crewlab.core.options import (
     About,
@@ -24,7 +25,7 @@ from crewlab.core.options import (
     refuse_unknown,
 )
 from crewlab.core.rules import Rules
-from crewlab.core.settings import AMOUNT, FlightOptions, SolveOptions
+from crewlab.core.settings import AMOUNT, SolveOptions
 from crewlab.core.trial_settings import SimulationOptions
 from crewlab.delays.demo import DemoOptions
 from crewlab.io.options import ReadOptions

@@ -118,8 +118,8 @@ def what_if(
     fixed = {
         trip.name for trip in subject.trips if any(one.leg in whole.schedule.carried for one in trip.flights)
     }
-    if result is not None and result.changes is not None:
-        fixed.update(result.changes.query("change == 'locked'")["pairing"])
+    if result is not None:
+        fixed.update(result.locked)
     if target.name in fixed:
         raise InputError(f"pairing {target.name} is locked, so it is flown no other way")
     freed = _nearest(target, [trip for trip in subject.trips if trip.name not in fixed], free_legs)
@@ -127,13 +127,16 @@ def what_if(
     asked = SolveOptions(lock=lock, near=whole, change_price=change_price, gap=0, time_limit=time_limit)
     monitor = Monitor(asked.time_limit)
     with monitor.catching_interrupts():
+        left_out = _left_out(subject)
         if change_price is None:
             with monitor.share(0.4):
-                cheapest = _solve(subject, SolveOptions(lock=lock, start=whole), monitor.child("cheapest"))
+                cheapest = _solve(
+                    subject, left_out, SolveOptions(lock=lock, start=whole), monitor.child("cheapest")
+                )
             saving = 0.0 if cheapest.cost is None else max(subject.evaluation.cost - cheapest.cost, 0.0)
             asked = replace(asked, change_price=math.ceil(saving - 1e-6) + _TIE_BREAK)
         other_way = partial(_other_way, whole, whole.select([target.name]).pairings[0], leg)
-        found = _solve(subject, asked, monitor, other_way)
+        found = _solve(subject, left_out, asked, monitor, other_way)
     question, proven = f"leg {leg}" if leg else f"pairing {target.name}", found.stop_reason in _PROVEN
     answer = Alternative(question, len(freed), asked.price_of_a_change, proven, subject.rules)
     if found.plan is None:
@@ -152,16 +155,23 @@ def what_if(
     )
 
 
+def _left_out(subject: Subject) -> pd.DataFrame | None:
+    """The legs that a re-timed plan need not fly, though its new times may let a crew do so."""
+    if not (subject.plan.schedule.shifts and subject.unflown):
+        return None
+    excused = excused_legs(subject.plan.schedule, subject.rules)
+    return excused[excused["leg"].isin(subject.unflown)]
+
+
 def _solve(
     subject: Subject,
+    left_out: pd.DataFrame | None,
     asked: SolveOptions,
     monitor: Monitor,
     rows: Callable[[Network], Iterable[Row]] | None = None,
 ) -> Result:
     run = Run(subject.plan.schedule, subject.rules, None, asked, monitor)
-    if subject.plan.schedule.shifts and subject.unflown:
-        excused = excused_legs(subject.plan.schedule, subject.rules)
-        run.left_out = excused[excused["leg"].isin(subject.unflown)]
+    run.left_out = left_out
     run.more_rows = rows or run.more_rows
     found = solve_crews(run, asked)
     if run.searches and (missed := set(subject.unflown) - set(found.uncovered["leg"])):

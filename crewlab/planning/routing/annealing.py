@@ -107,14 +107,8 @@ def _ground(schedule: Schedule, rules: Rules) -> Ground:
     day_out, day_in = day_out - days.min(), day_in - days.min()
 
     airport = np.append(destination, origin[firsts])
-    fleet = pd.factorize(
-        pd.Series(
-            [
-                fleets.get(tail)
-                for tail in (*pd.Series(schedule.tails_as_planned).mask(schedule.is_ride, ""), *tails)
-            ]
-        )
-    )[0]
+    own_tails = pd.Series(schedule.tails_as_planned).mask(schedule.is_ride, "")
+    fleet = pd.factorize(pd.Series([fleets.get(tail) for tail in (*own_tails, *tails)]))[0]
     stand = np.where(fleet >= 0, fleet * len(schedule.airports) + airport, FIXED)
     day = np.append(day_in, np.full(len(tails), -1))
     stand[(onward >= 0) & (day > day_out[onward])] = FIXED  # it leaves before the night in which it lands

@@ -29,7 +29,7 @@ _ROUNDINGS = 2
 
 
 class Decomposition:
-    """`bound` is the last one proven on the model as it then stood. `best` has the shifts of the least `value`.
+    """`bound` is the last one proven on the model as it then stood. `value` is the best accepted timing's.
 
     `accept` judges a timing by what the model does not know. Where it refuses one, it must add limits that rule it out.
     """
@@ -43,7 +43,6 @@ class Decomposition:
         self.accept = accept
         self.bound = -math.inf
         self.value = math.inf
-        self.best: Floats | None = None
         self.minds_cost = False  # whether the user's part of the model does
         self.ending = ""  # of the last solve
         self._goal = model.objective.expr
@@ -133,7 +132,6 @@ class Decomposition:
         """Cut at these times. They are the best so far, if the `price` of their moves is known."""
         waits, _ = self.cut_at(self.waiting.slack_at(shifts))
         if price is not None:
-            self.best = shifts
             self.value = float(waits.sum()) + price
 
     @property
@@ -213,7 +211,7 @@ class Decomposition:
 
     def branch(self, gap: float, nodes: int | None = None) -> None:
         """Solve the whole integer program again and again, until its cuts are true at its solution."""
-        while relative_gap(self.value, self.bound) > gap or self.best is None:
+        while self.value == math.inf or relative_gap(self.value, self.bound) > gap:
             solved = self._solve(gap / 2, nodes)
             self.bound = max(self.bound, solved.bound - self._most_tie_break)
             if not solved.found or self._offer() == (True, 0):
@@ -228,7 +226,6 @@ class Decomposition:
             if not self.accept(shifts):
                 return False, cuts
             self.value = value
-            self.best = shifts
         self.monitor.show("times", self.bound, self.value)
         return True, cuts
 

@@ -10,7 +10,7 @@ from crewlab.core.aircraft import aircraft_turns, planned_local_times
 from crewlab.core.calendar import NIGHT
 from crewlab.core.rules import Rules
 from crewlab.core.schedule import DAY, Schedule
-from crewlab.core.time_limits import TimeLimit
+from crewlab.core.time_limits import TimeLimit, staying
 from crewlab.delays.rotations import MAX_GROUND
 from crewlab.evaluation.timeline import Duty, Flight, Trip
 
@@ -78,8 +78,7 @@ def held_limits(schedule: Schedule, trip: Trip, hold: int) -> Iterator[TimeLimit
         return
     ends = [end for duty in trip.duties for end in (duty.flights[0], duty.flights[-1])]
     for flight in trip.flights if hold == FIXED else ends:
-        yield TimeLimit("held", None, flight.row, shifts[flight.row])
-        yield TimeLimit("held", flight.row, None, -shifts[flight.row])
+        yield from staying("held", flight.row, shifts[flight.row])
 
 
 def cautious_limits(schedule: Schedule, rules: Rules, reach: int) -> Iterator[TimeLimit]:

@@ -15,7 +15,7 @@ from crewlab.core.plan import Plan
 from crewlab.core.result import Result, StopReason, relative_gap
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
-from crewlab.core.time_limits import moved_flights, need_movable, need_within
+from crewlab.core.time_limits import moved_flights, need_movable, need_within, price_of_moves
 from crewlab.display import Table, facts_html, facts_text, number
 from crewlab.evaluation.rotations import need_legal_schedule
 from crewlab.evaluation.simulation.simulator import flown_delay
@@ -127,7 +127,7 @@ def retime(
     found = replace(search.plan, cut_short=cut_short or start.cut_short)
     delay = flown_delay(found, subject.rules, subject.scenarios)
     own_value = search.decomposition.value
-    priced = delay + subject.rules.move_price * len(moved_flights(found.schedule))
+    priced = delay + price_of_moves(found.schedule, subject.rules)
     return Retiming(
         plan=found,
         rules=subject.rules,
@@ -150,9 +150,7 @@ def _limits(subject: Subject, asked: TimingOptions) -> dict[str, Any]:
         return {"budget": asked.budget}
     budget = None if result.budget is None else result.budget - result.change_charge
     limits: dict[str, Any] = {"budget": budget if asked.budget is None else asked.budget}
-    if result.changes is not None:
-        locked = subject.plan.select(result.changes.query("change == 'locked'")["pairing"])
-        limits["locked"] = locked.legs
+    limits["locked"] = subject.plan.select(result.locked).legs
     if "hold_crews" in result.settings and result.cheapest_plan is not None:
         limits["most_crews"] = crews_of(result.cheapest_plan, subject.rules)
     return limits

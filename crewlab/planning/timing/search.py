@@ -6,13 +6,11 @@ from collections.abc import Callable, Iterator, Mapping
 from dataclasses import replace
 from typing import Any
 
-import numpy as np
-
 from crewlab.core.calendar import day_of
 from crewlab.core.errors import InputError
 from crewlab.core.plan import Plan
 from crewlab.core.rules import Rules
-from crewlab.core.time_limits import TimeLimit
+from crewlab.core.time_limits import TimeLimit, price_of_moves
 from crewlab.evaluation.costs import Pay, costs_by_kind
 from crewlab.evaluation.evaluate import Evaluation, evaluate
 from crewlab.evaluation.own_rules import lay_out_in_full
@@ -70,7 +68,6 @@ class TimingSearch:
         )
         self.decomposition = Decomposition(self.model, waiting, solver, monitor, self._accept)
         self._frozen_bound: float | None = None
-        self._extended = False
 
     def _first_limits(self) -> Iterator[TimeLimit]:
         schedule = self.start.schedule
@@ -91,15 +88,12 @@ class TimingSearch:
         """Let a user's function edit the model. The present times may then be no solution."""
         self.decomposition.extend(edit)
         self.plan = None
-        self._extended = True
 
     def prove(self) -> None:
         """The relaxation's bound, which allows for all that the costs outside the model might fall by."""
         solving = self.decomposition
-        present = self.waiting.shifts_now
-        solving.start_from(
-            present, None if self._extended else self.rules.move_price * np.count_nonzero(present)
-        )
+        price = None if self.plan is None else price_of_moves(self.plan.schedule, self.rules)
+        solving.start_from(self.waiting.shifts_now, price)
         may_fall = self._may_fall()
         with solving.spending(self.budget + may_fall):
             solving.relax()
@@ -148,8 +142,7 @@ class TimingSearch:
         plan = replace(self.start, schedule=self.start.schedule.retimed(of_leg, self.reach))
         judged = evaluate(plan, self.rules, excused=plan.unflown)
         broken = _faults(judged) - _faults(self._judged)
-        crews = Counter({} if self.most_crews is None else crews_of(plan, self.rules))
-        too_many = any(count > (self.most_crews or {}).get(group, 0) for group, count in crews.items())
+        too_many = self._needs_more_crews(plan)
         # What the user's own model says of the cost is true only if the model knew the cost.
         most = self.model.cost.value + _ROUNDING if self.decomposition.minds_cost else math.inf
         too_dear = judged.cost > min(most, self.budget + BUDGET_TOLERANCE)
@@ -165,6 +158,13 @@ class TimingSearch:
             [place for place, trip in enumerate(self._trips) if everyone or trip.name in names], judged
         )
         return False
+
+    def _needs_more_crews(self, plan: Plan) -> bool:
+        if self.most_crews is None:
+            return False
+        return any(
+            count > self.most_crews.get(group, 0) for group, count in crews_of(plan, self.rules).items()
+        )
 
     def _dearer(self, plan: Plan) -> set[str]:
         """The pairings that cost more than the model knows."""

@@ -12,6 +12,7 @@ import pandas as pd
 
 from crewlab.core.constraints import Total, plain
 from crewlab.core.errors import CrewlabError, InputError, naming
+from crewlab.core.flight_settings import recipe_for
 from crewlab.core.history import History, to_day
 from crewlab.core.operating import FITTED, OperatingOptions, PriceOptions
 from crewlab.core.options import takes
@@ -19,7 +20,7 @@ from crewlab.core.result import Result, StopReason, verdict
 from crewlab.core.rules import RULES_ELSEWHERE, Rules
 from crewlab.core.scenarios import Scenarios
 from crewlab.core.schedule import Schedule
-from crewlab.core.settings import SolveOptions, recipe_for
+from crewlab.core.settings import SolveOptions
 from crewlab.core.time_limits import flights_of, named_flights, need_fixed_flights
 from crewlab.core.trial_settings import BacktestOptions, among, simulation_options
 from crewlab.delays.scenarios import build_scenarios
